@@ -1,0 +1,40 @@
+"""Marine size-spectrum models from interchangeable, compiled xarray-simlab processes."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from process_library import kernel
+from xsizespec import models
+from xsizespec.analysis import accessor as _accessor  # noqa: F401  (registers Dataset.sizespec)
+from xsizespec.engine.errors import KernelError, SimulationError
+from xsizespec.engine.simlab import patch as _patch
+
+if TYPE_CHECKING:
+    from xsizespec.engine.model import Model
+    from xsizespec.engine.rebuild import rebuild
+    from xsizespec.engine.run import run
+    from xsizespec.engine.setup import create_setup
+
+__all__ = ["KernelError", "Model", "SimulationError", "create_setup", "kernel", "models", "rebuild", "run"]
+
+# Imported on first use, which keeps `import xsizespec` quick.
+_LAZY = {
+    "Model": "engine.model",
+    "create_setup": "engine.setup",
+    "rebuild": "engine.rebuild",
+    "run": "engine.run",
+}
+
+_patch.install()
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

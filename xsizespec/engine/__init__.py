@@ -1,0 +1,1 @@
+"""Setup, compiling, the driver, sweeps and the store. Nothing here is public."""

@@ -1,0 +1,74 @@
+"""The size axis, which plankton and consumers share."""
+
+import numpy as np
+import xsimlab as xs
+
+from process_library._loops import Array
+from process_library._variables import UNSET, output, parameter
+
+__all__ = ["Grid", "Logarithmic"]
+
+
+@xs.process
+class Grid:
+    """What every grid provides. A subclass calls `build` from its `initialize`."""
+
+    size = xs.index("size", global_name="mass", description="class mass", attrs={"units": "g"})
+    width = xs.index("size", global_name="width", description="class width", attrs={"units": "g"})
+    edge = xs.index("edge", global_name="edges", description="class edge", attrs={"units": "g"})
+    step_up = output("size", "mass to gain to reach the next class", "g", global_name="step_up")
+    step_down = output("size", "mass to lose to reach the class below", "g", global_name="step_down")
+    first_consumer = output((), "first class that can hold consumers", "1", global_name="first_consumer")
+    log_step = output((), "ln of the ratio of successive masses, 0 if it varies", "1", global_name="log_step")
+    unresolved = xs.any_object(
+        global_name="unresolved_mass",
+        description="smaller masses that the first class stands for as prey",
+        attrs={"units": "g"},
+    )
+
+    def build(self, edges: Array, mass: Array, first_consumer: int, log_step: float = 0.0) -> None:
+        """Set every variable from the class edges and the mass that stands for each class."""
+        steps = np.diff(mass)
+        if not (np.isfinite(edges).all() and (steps > 0).all()):
+            raise ValueError("the class masses must be finite and rise from class to class")
+        self.size, self.edge, self.width = mass, edges, np.diff(edges)
+        self.step_up = np.append(steps, steps[-1] * (steps[-1] / steps[-2]))
+        self.step_down = np.append(min(steps[0] * (steps[0] / steps[1]), mass[0]), steps)
+        self.first_consumer, self.log_step = first_consumer, log_step
+        self.unresolved = np.empty(0)
+
+
+@xs.process
+class Logarithmic(Grid):
+    """Masses in a constant ratio δ: m_i = min_mass δ^(i - plankton_classes).
+
+    Each mass is the logarithmic mean of its class's edges, so a class is m ln δ wide.
+    """
+
+    classes = parameter(50, "number of classes, plankton included", "1", static=True, integer=True, minimum=3)
+    min_mass = parameter(1e-3, "mass of the first class after the plankton", "g", static=True, strict=True)
+    max_mass = parameter(1e-3 * 1.5**48, "mass of the last class", "g", static=True, strict=True)
+    plankton_classes = parameter(1, "classes below min_mass", "1", static=True, integer=True)
+    unresolved_min_mass = parameter(
+        UNSET,
+        "the first class also stands for prey down to this mass; unset, for itself alone",
+        "g",
+        static=True,
+        strict=True,
+    )
+
+    def initialize(self) -> None:
+        if self.max_mass <= self.min_mass:
+            raise ValueError(f"max_mass ({self.max_mass:g}) must exceed min_mass ({self.min_mass:g})")
+        steps = self.classes - self.plankton_classes - 1
+        if steps < 1:
+            raise ValueError("classes must exceed plankton_classes by at least 2")
+        ratio = (self.max_mass / self.min_mass) ** (1 / steps)
+        nodes = self.min_mass * ratio ** (np.arange(self.classes + 1.0) - self.plankton_classes)
+        log_step = float(np.log(ratio))
+        self.build(nodes * log_step / (ratio - 1), nodes[:-1], self.plankton_classes, log_step)
+        if not np.isnan(self.unresolved_min_mass):
+            count = round(np.log(nodes[0] / self.unresolved_min_mass) / log_step)
+            if count < 0:
+                raise ValueError(f"unresolved_min_mass must be below the first class, {nodes[0]:g} g")
+            self.unresolved = nodes[0] / ratio ** np.arange(1.0, count + 1)

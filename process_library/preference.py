@@ -1,0 +1,99 @@
+"""Which sizes a predator eats, and so how much food there is for it.
+
+Preferences peak near 1 and are not normalised. To write one, subclass `Preference` and give
+`curve`.
+"""
+
+import numpy as np
+import xsimlab as xs
+
+from process_library._kernel import kernel
+from process_library._loops import Array, occupied
+from process_library._sized import Sized
+from process_library._sums import Plan, Weights, run_jobs, spans
+from process_library._variables import SPECTRA, by_species, exponent, output
+
+__all__ = ["Lognormal", "Preference"]
+
+_TINY = 1e-100  # products of smaller weights would be subnormal, and slow
+
+
+@xs.process
+class Preference(Sized):
+    """Food of species s in class i: Σ_j φ_sij m_j (θ_s,plankton P_j + Σ_k θ_sk n_kj)."""
+
+    food = output(SPECTRA, "prey biomass, weighted by preference", "g", global_name="food", needs_reader=True)
+    weights = xs.any_object(global_name="preference", description="the preference φ", attrs={"units": "1"})
+
+    abundance = xs.global_ref("abundance")
+    plankton = xs.global_ref("plankton_abundance")
+    overlap = xs.global_ref("overlap")
+    log_step = xs.global_ref("log_step")
+    unresolved = xs.global_ref("unresolved_mass")
+
+    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+        """The preference φ of one species, for predator and prey masses that broadcast."""
+        raise NotImplementedError
+
+    def by_ratio_alone(self) -> bool:
+        """Whether φ depends only on the ratio of the masses, which allows faster sums."""
+        return False
+
+    def _tabulate(self, s: int, by_lag: bool) -> Array:
+        mass = self.mass
+        if by_lag:
+            ratio = mass / mass[0]
+            return self.curve(s, np.concatenate([1 / ratio[:0:-1], ratio]), np.ones(1))
+        table = self.curve(s, mass[:, None], np.concatenate([mass, self.unresolved]))
+        table[:, 0] += table[:, len(mass) :].sum(axis=1)
+        return table[:, : len(mass)]
+
+    def initialize(self) -> None:
+        count, classes = len(self.first), len(self.mass)
+        by_lag = self.log_step > 0 and not self.unresolved.size and self.by_ratio_alone()
+        values = np.array([self._tabulate(s, by_lag) for s in range(count)], dtype=float)
+        if not (np.isfinite(values) & (values >= 0)).all():
+            raise ValueError("the preference curve must be finite and not negative")
+        values[values < _TINY] = 0.0
+        self.weights = Weights(values)
+
+        ranges, whole = spans(self.first, self.stop), [(0, classes)]
+        plan = Plan(classes)
+        biomass, prey, food = plan.spectra(count + 1), plan.spectra(count), plan.spectra(count)
+        plan.mix(prey, self.overlap, biomass, ranges + whole, whole * count)
+        plan.weigh(food, self.weights, prey, whole * count, ranges)
+        self._work, self._jobs = plan.build()
+        self._biomass, self._sums = plan.view(biomass, count + 1), plan.view(food, count)
+
+    @kernel
+    def run_step(self) -> None:
+        count = len(self.first)
+        for s in range(count):
+            for i in occupied(self, s):
+                self._biomass[s, i] = self.mass[i] * self.abundance[s, i]
+        for i in range(len(self.mass)):
+            self._biomass[count, i] = self.mass[i] * self.plankton[i]
+        run_jobs(self._work, self._jobs)
+        for s in range(count):
+            for i in occupied(self, s):
+                self.food[s, i] = self._sums[s, i]
+
+
+@xs.process
+class Lognormal(Preference):
+    """φ = exp(-ln²(β prey / predator) / 2σ²) for smaller prey, with β = ratio predator^τ."""
+
+    ratio = by_species(100.0, "preferred predator-prey mass ratio at 1 g (β)", "1", static=True, strict=True)
+    ratio_exponent = exponent(0.0, "exponent of predator mass in the preferred ratio (τ)")
+    sigma = by_species(1.3, "width of the preference in ln mass (σ)", "1", static=True, strict=True)
+
+    def by_ratio_alone(self) -> bool:
+        return not self.ratio_exponent.any()
+
+    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+        preferred = self.ratio[species] * predator ** self.ratio_exponent[species]
+        return _lognormal(predator / prey, preferred, self.sigma[species])
+
+
+def _lognormal(ratio: Array, preferred: Array, sigma: float) -> Array:
+    return np.where(ratio > 1, np.exp(-(np.log(ratio / preferred) ** 2) / (2 * sigma**2)), 0.0)

@@ -1,0 +1,50 @@
+"""Egg production. `recruitment` decides how many of the eggs enter the spectrum."""
+
+import numpy as np
+import xsimlab as xs
+
+from process_library._kernel import kernel
+from process_library._loops import occupied, powers, rate_factor, scale_rows
+from process_library._sized import Sized
+from process_library._variables import by_species, exponent, term
+
+__all__ = ["Allometric", "Reproduction"]
+
+
+@xs.process
+class Reproduction(Sized):
+    """What every kind of reproduction provides."""
+
+    eggs = term("eggs", "eggs produced", "yr-1")
+
+    abundance = xs.global_ref("abundance")
+
+
+def _count_eggs(self: Reproduction) -> None:
+    for s in range(len(self.first)):
+        spawned = 0.0
+        for i in occupied(self, s):
+            spawned += self.spawning[s, i] * self.abundance[s, i]
+        self.eggs[s] = self.efficiency[s] * spawned / self.mass[self.first[s]]
+
+
+@xs.process
+class Allometric(Reproduction):
+    """All above the egg class spawn c A m^r from their body. Eggs = α Σ c A m^r n / egg mass."""
+
+    coefficient = by_species(10.0, "mass spawned at 1 g (c)", "g yr-1")
+    exponent = exponent(0.75, "exponent of mass in spawning (r)")
+    efficiency = by_species(0.5, "share of the spawn that becomes eggs (α)", "1", maximum=1.0)
+
+    spawning = term("mass_loss", "body mass spawned", "g yr-1")
+
+    rate_factors = xs.group("rate_factor")
+
+    def initialize(self) -> None:
+        self._shape = powers(self.mass, self.exponent)
+        self._shape[np.arange(len(self.first)), self.first] = 0.0
+
+    @kernel
+    def run_step(self) -> None:
+        scale_rows(self, self.spawning, self.coefficient, rate_factor(self), self._shape)
+        _count_eggs(self)

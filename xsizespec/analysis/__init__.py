@@ -1,0 +1,1 @@
+"""What users ask of a result. Reached through `Dataset.sizespec`; nothing here is imported directly."""

@@ -1,0 +1,95 @@
+"""Cuts a sweep into blocks of members. A block is one task, and one chunk of each array."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xsizespec.engine.errors import SimulationError
+from xsizespec.engine.layout import FAILED, SKIPPED, SUCCESS, Output
+from xsizespec.engine.plan import Block, Source, changed_coordinate
+from xsizespec.engine.simulation import Recipe, Simulation
+
+CHUNK_BYTES = 4e6
+_MOST_MEMBERS = 128
+_FEWEST_BLOCKS = 32
+_MOST_WORK = 2e8  # class-steps: a few seconds, which is all that a crash can lose per worker
+
+Results = dict[str, NDArray[Any]]
+
+
+def block_shape(shape: tuple[int, ...], member_bytes: float, member_work: float) -> tuple[int, ...]:
+    """Depends on the sweep alone, so that every scheduler writes the same chunks."""
+    limits = (_MOST_MEMBERS, prod(shape) / _FEWEST_BLOCKS, CHUNK_BYTES / member_bytes, _MOST_WORK / member_work)
+    room, lengths = max(1, int(min(limits))), []
+    for size in reversed(shape):
+        pieces = -(-size // room)
+        lengths.append(-(-size // pieces))
+        room //= lengths[-1]
+    return tuple(reversed(lengths))
+
+
+def blocks(shape: tuple[int, ...], lengths: tuple[int, ...]) -> Iterator[Block]:
+    cuts = [
+        [slice(start, min(start + length, size)) for start in range(0, size, length)]
+        for size, length in zip(shape, lengths, strict=True)
+    ]
+    return product(*cuts)
+
+
+def members_in(block: Block) -> tuple[int, ...]:
+    return tuple(cut.stop - cut.start for cut in block)
+
+
+@dataclass
+class Job:
+    """All that a worker needs besides a block's own input values."""
+
+    recipe: Recipe
+    shape: tuple[int, ...]
+    outputs: dict[str, Output]
+    coordinates: dict[str, NDArray[Any]]
+    shared: dict[str, Source]
+    store: Any  # a ResultStore, or None to return the results
+
+    def run(self, block: Block, sources: dict[str, Source], skipped: NDArray[Any], pulse: Callable[..., None]) -> Results | None:
+        members = members_in(block)
+        sources = {**self.shared, **sources}
+        if self.store is not None:
+            sources |= self.store.read_inputs(block)
+        results = {name: output.blank(members) for name, output in self.outputs.items()}
+        for index in np.ndindex(members):
+            pulse()
+            if skipped[index]:
+                outcome: dict[str, Any] = {"status": SKIPPED, "reason": "skipped: an input is all NaN here"}
+            else:
+                place = tuple(cut.start + i for cut, i in zip(block, index, strict=True))
+                inputs = {name: source.at(index) for name, source in sources.items()}
+                outcome = self._member(inputs, int(np.ravel_multi_index(place, self.shape)), pulse)
+            for name, values in outcome.items():
+                results[name][index] = values
+        if self.store is None:
+            return results
+        self.store.write(block, results)
+        return None
+
+    def _member(self, inputs: dict[str, Any], number: int, pulse: Callable[..., None]) -> dict[str, Any]:
+        try:
+            simulation = Simulation(self.recipe, inputs, number)
+            if changed := changed_coordinate(self.coordinates, simulation.instance.labels()):
+                raise ValueError(f"its inputs change the {changed!r} axis, which all members must share")
+            records = simulation.run(pulse)
+            for name, values in records.items():
+                output = self.outputs[name]
+                if values.shape != output.shape or not np.can_cast(values.dtype, output.dtype):
+                    raise ValueError(f"{name} differs in shape or type from the first member's")
+            return {**records, "status": SUCCESS}
+        except (OSError, MemoryError):
+            raise  # the machine's trouble, not the member's: leave it to be resumed
+        except Exception as error:
+            kind = "" if isinstance(error, SimulationError) else f"{type(error).__name__}: "
+            return {"status": FAILED, "reason": "; ".join([f"{kind}{error}", *getattr(error, "__notes__", [])])}

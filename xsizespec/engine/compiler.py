@@ -1,0 +1,141 @@
+"""Turns a kernel into machine code that the loop can call by address."""
+
+import dis
+import linecache
+import re
+from functools import cache
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
+
+from xsizespec.engine.cache import compile_cached, toolchain
+from xsizespec.engine.errors import KernelError
+from xsizespec.engine.fingerprint import (
+    NATIVE,
+    Fingerprint,
+    digest,
+    is_external,
+    names_in,
+    python_function,
+    references,
+)
+from xsizespec.engine.native import Field, Self
+
+_COMMON = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# No flag that assumes finite values: the solvers' NaN checks must survive.
+_LIBRARY = {**_COMMON, "fastmath": {"reassoc", "contract"}, "_nrt": False}
+# A user's kernel does its arithmetic in the order written, and cannot write past an array.
+_USER = {**_COMMON, "boundscheck": True}
+
+# The dispatchers own the machine code, so they are kept for good.
+_compiled: dict[tuple[Any, ...], tuple[int, Any]] = {}
+_helpers: dict[tuple[str, str, int], Any] = {}
+
+
+@cache
+def _native(function: FunctionType) -> Any:
+    return getattr(function, NATIVE)()
+
+
+def _options(function: FunctionType) -> dict[str, Any]:
+    return _LIBRARY if (function.__module__ or "").startswith("process_library.") else _USER
+
+
+def _blank_copy(function: FunctionType, key: str) -> FunctionType:
+    cells = tuple(CellType() for _ in function.__closure__ or ())
+    scope = {"__name__": __name__}
+    copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells or None)
+    # The hash in the name keeps the symbols of an edited function apart from the old ones.
+    copy.__qualname__ = f"{function.__name__}_{key}"
+    return copy
+
+
+def _link(copy: FunctionType, function: FunctionType) -> FunctionType:
+    """Point a copy at compiled versions of the functions that the original calls."""
+    names = names_in(function.__code__)
+    copy.__globals__.update({name: _linked(value, names) for name, value in references(function)})
+    for cell, original in zip(copy.__closure__ or (), function.__closure__ or (), strict=True):
+        cell.cell_contents = _linked(original.cell_contents, names)
+    return copy
+
+
+def _linked(value: Any, names: tuple[str, ...]) -> Any:
+    if isinstance(value, ModuleType) and not is_external(value.__name__):
+        module = ModuleType(value.__name__)
+        for name in names:
+            if name in vars(value):
+                rest = tuple(other for other in names if other != name)
+                setattr(module, name, _linked(vars(value)[name], rest))
+        return module
+    function = python_function(value)
+    if function is None:
+        return value
+    if hasattr(function, NATIVE):
+        return _native(function)
+    key = Fingerprint(function).digest
+    place = key, function.__code__.co_filename, function.__code__.co_firstlineno
+    if place not in _helpers:
+        copy = _blank_copy(function, key)
+        _helpers[place] = numba.njit(**_options(function))(copy)
+        _link(copy, function)
+    return _helpers[place]
+
+
+def _entry(function: FunctionType, runtime_args: tuple[str, ...]) -> FunctionType:
+    """A function of `self` alone and free of closures, as the loop and the cache need."""
+    if not runtime_args and function.__closure__ is None:
+        return _link(_blank_copy(function, "kernel"), function)
+    arguments = "".join(f", self.{runtime_field(name)}" for name in runtime_args)
+    scope = {"__name__": __name__, "body": _linked(function, ())}
+    exec(f"def entry(self): body(self{arguments})", scope)
+    return scope["entry"]  # type: ignore[return-value]
+
+
+def runtime_field(name: str) -> str:
+    return f"runtime_{name}_"
+
+
+def _explain(error: Exception, function: FunctionType, owner: str) -> KernelError:
+    code = function.__code__
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    own_lines = {line for _, line in dis.findlinestarts(code)}
+    places = [int(line) for line in re.findall(r'(?:", line |\.py \(|> \()(\d+)', text)]
+    line = next((n for n in places if n in own_lines), code.co_firstlineno)
+    source = linecache.getline(code.co_filename, line).strip()
+    lines = [part.strip() for part in text.splitlines()]
+    ours = [part for part in lines if part.startswith("self.") and " this process" in part]
+    reasons = ours or [p for p in lines if p and not p.startswith(("Failed in", ">>>"))]
+    return KernelError(
+        f"cannot compile {owner}, at line {line} of {code.co_filename}:\n    {source}\n"
+        f"{reasons[0]}\nWithout @kernel the method runs as plain Python."
+    )
+
+
+def compile_kernel(
+    function: FunctionType,
+    fingerprint: Fingerprint,
+    fields: tuple[Field, ...],
+    runtime_args: tuple[str, ...],
+    owner: str,
+) -> int:
+    """The address of a kernel's machine code, from memory, from the cache or compiled now."""
+    identity = fingerprint.digest, fields, runtime_args
+    if identity not in _compiled:
+        with global_compiler_lock:
+            if identity not in _compiled:
+                options = _options(function)
+                key = digest(identity, toolchain(), options is _LIBRARY)
+                arguments = (Self(fields, digest(fields)),)
+                try:
+                    dispatcher = compile_cached(_entry(function, runtime_args), key, arguments, **options)
+                except (NumbaError, UnsupportedBytecodeError, NotImplementedError) as error:
+                    raise _explain(error, function, owner) from error
+                result = dispatcher.overloads[arguments]
+                if result.signature.return_type != numba.types.none:
+                    raise KernelError(f"{owner} returns a value, which a kernel cannot pass on")
+                address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+                _compiled[identity] = address, dispatcher
+    return _compiled[identity][0]

@@ -1,0 +1,18 @@
+"""The errors that users may want to catch, and help in wording them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class KernelError(TypeError):
+    """Numba cannot compile a kernel."""
+
+
+class SimulationError(RuntimeError):
+    """A run cannot go on."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A suggestion to end a message with, or nothing."""
+    matches = get_close_matches(name, list(known), n=1)
+    return f" Did you mean {matches[0]!r}?" if matches else ""

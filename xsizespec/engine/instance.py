@@ -1,0 +1,97 @@
+"""One member's processes, given their inputs and initialised. Nothing here is compiled."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from xsimlab.process import SimulationStage
+
+from xsizespec.engine.composition import Composition, Key, Variable
+from xsizespec.engine.state import State
+
+
+def _coerce(variable: Variable, value: Any) -> Any:
+    """A private copy in a fixed type, so that 5 and 5.0 share a compilation."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiu":
+        return array.copy() if array.ndim else array.item()
+    own_integer = not variable.spec.broadcast and (
+        type(variable.field.default) is int or (array.ndim > 0 and array.dtype.kind != "f")
+    )
+    whole = variable.spec.integer or (own_integer and not variable.is_state and bool((array % 1 == 0).all()))
+    array = np.array(array, dtype=np.int64 if whole else float, order="C")
+    return array if array.ndim else array.item()
+
+
+class Instance:
+    """A cheap copy of a model with a state of its own; `Model.clone` takes milliseconds."""
+
+    def __init__(
+        self, composition: Composition, inputs: Mapping[str, Any], floats: frozenset[Key] = frozenset()
+    ) -> None:
+        self.composition = composition
+        self.state = State(composition, floats)
+        self.processes = {key: composition.classes[key]() for key in composition.order}
+        self.model = object.__new__(type(composition.model))
+        vars(self.model).update(
+            vars(composition.model), _processes=self.processes, _mapping=self.processes, _state=self.state
+        )
+        for key, process in self.processes.items():
+            process.__xsimlab_model__, process.__xsimlab_name__ = self.model, key
+            process.__xsimlab_state__ = self.state
+            process.__xsimlab_state_keys__ = composition.state_keys[key]
+            process.__xsimlab_od_keys__ = composition.od_keys[key]
+        self._inputs: dict[str, list[Variable]] = {key: [] for key in self.processes}
+        for name, variable in composition.inputs.items():
+            value = _coerce(variable, inputs.get(name, variable.field.default))
+            converter = variable.field.converter
+            self.state[variable.key] = converter(value) if converter else value
+            self._inputs[variable.key[0]].append(variable)
+
+    def _fit(self, variable: Variable) -> None:
+        """Check an input's shape against the sizes known so far, and broadcast it if it asks."""
+        value = self.state[variable.key]
+        shape = np.shape(value)
+        for dim, length in zip(variable.dims_of(len(shape)), shape, strict=True):
+            known = self.state.size(dim)
+            if known is None:
+                self.state.sizes[dim] = length
+            elif known != length:
+                raise ValueError(f"{variable.name} has {length} values along {dim!r}, where the model has {known}")
+        if variable.spec.broadcast and len(shape) < len(variable.widest):
+            full: list[Any] = [self.state.size(dim) for dim in variable.widest]
+            if None not in full:
+                self.state[variable.key] = np.full(full, value, object if variable.spec.text else None)
+
+    def execute(self, key: str, stage: SimulationStage, context: Mapping[str, Any]) -> Any:
+        """Run one method of one process as plain Python."""
+        process = self.processes[key]
+        executor = process.__xsimlab_executor__.runtime_executors.get(stage)
+        return executor.execute(process, context) if executor else None
+
+    def initialize(
+        self,
+        context: Mapping[str, Any],
+        *,
+        only: set[str] | None = None,
+        around: Callable[[Callable[[], Any]], Any] = lambda action: action(),
+    ) -> None:
+        for key, process in self.processes.items():
+            if only is not None and key not in only:
+                continue
+            for variable in self._inputs[key]:
+                if variable.widest:
+                    self._fit(variable)
+                if variable.field.validator:
+                    variable.field.validator(process, variable.field, self.state[variable.key])
+            try:
+                around(lambda key=key: self.execute(key, SimulationStage.INITIALIZE, context))  # type: ignore[misc]
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from error
+            except NotImplementedError as error:
+                name = type(process).__name__
+                raise ValueError(f"{key}: {name} is a base class; use one of its subclasses") from error
+
+    def labels(self) -> dict[str, np.ndarray]:
+        """The index variables, under the short names that they have in results."""
+        return {v.key[1]: np.asarray(self.state[v.key]) for v in self.composition.indexes}

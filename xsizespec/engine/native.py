@@ -1,0 +1,183 @@
+"""The `self` of a compiled kernel.
+
+A kernel is compiled to take one pointer, to a *frame*: a table of the addresses and shapes of the
+attributes it uses. All kernels then have the same machine signature, so one loop, compiled once,
+can run any composition through function pointers. Arrays from a frame own no memory, so they
+cost no reference counting.
+
+Words of a frame, by field: a scalar has its address; an array its address and shape; a group
+the address of a table of such entries, and their number.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.errors import TypingError
+from numba.core.imputils import RefType, iternext_impl
+from numba.core.typing.templates import AttributeTemplate, signature
+from numba.extending import (
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+from numba.np.arrayobj import populate_array
+
+WORD = ir.IntType(64)
+
+
+class Field(NamedTuple):
+    """One attribute of `self`. `ndim` is 0 for a scalar, and a group's is that of its terms."""
+
+    name: str
+    dtype: str
+    ndim: int
+    group: bool
+    writable: bool
+
+    @property
+    def words(self) -> int:
+        return 2 if self.group else 1 + self.ndim
+
+
+def _value_type(field: Field) -> Any:
+    item = numba.from_dtype(np.dtype(field.dtype))
+    return types.Array(item, field.ndim, "C") if field.ndim else item
+
+
+class Self(types.Type):
+    def __init__(self, fields: tuple[Field, ...], digest: str) -> None:
+        self.fields = {field.name: field for field in fields}
+        self.offsets = dict(zip(self.fields, np.cumsum([0] + [f.words for f in fields]).tolist(), strict=False))
+        super().__init__(f"process_{digest}")
+
+
+class Terms(types.IteratorType):
+    """The members of a group. Their number is not part of the type, so adding one compiles nothing."""
+
+    def __init__(self, item: Any) -> None:
+        self.item = item
+        types.Type.__init__(self, f"group({item})")
+
+    @property
+    def yield_type(self) -> Any:
+        return self.item
+
+    @property
+    def iterator_type(self) -> Any:
+        return self
+
+
+@register_model(Self)
+class _SelfModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, WORD.as_pointer())
+
+
+@register_model(Terms)
+class _TermsModel(models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        words = types.CPointer(types.int64)
+        position = types.EphemeralPointer(types.int64)
+        super().__init__(manager, kind, [("table", words), ("count", types.int64), ("position", position)])
+
+
+@infer_getattr
+class _SelfAttributes(AttributeTemplate):
+    key = Self
+
+    def generic_resolve(self, owner: Self, name: str) -> Any:
+        if name not in owner.fields:
+            raise TypingError(
+                f"self.{name} is not a number, a numeric array or a group of this process. "
+                "Set it in initialize; and call plain functions, not methods."
+            )
+        field = owner.fields[name]
+        return Terms(_value_type(field)) if field.group else _value_type(field)
+
+
+def _fixed(builder: Any, pointer: Any) -> Any:
+    """Load what cannot change during a call, so that LLVM may hoist it out of loops."""
+    value = builder.load(pointer)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+def _word(builder: Any, table: Any, index: int) -> Any:
+    return _fixed(builder, builder.gep(table, [WORD(index)]))
+
+
+def _address(context: Any, builder: Any, entry: Any, item: Any) -> Any:
+    return builder.inttoptr(_word(builder, entry, 0), context.get_data_type(item).as_pointer())
+
+
+def _read(context: Any, builder: Any, entry: Any, kind: Any, writable: bool) -> Any:
+    if not isinstance(kind, types.Array):
+        address = _address(context, builder, entry, kind)
+        data = builder.load(address) if writable else _fixed(builder, address)
+        return context.data_model_manager[kind].from_data(builder, data)
+    shape = [_word(builder, entry, 1 + axis) for axis in range(kind.ndim)]
+    strides = [WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    data = _address(context, builder, entry, kind.dtype)
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+@lower_getattr_generic(Self)
+def _get(context: Any, builder: Any, owner: Self, frame: Any, name: str) -> Any:
+    field = owner.fields[name]
+    entry = builder.gep(frame, [WORD(owner.offsets[name])])
+    if not field.group:
+        return _read(context, builder, entry, _value_type(field), field.writable)
+    terms = context.make_helper(builder, Terms(_value_type(field)))
+    terms.table = builder.inttoptr(_word(builder, entry, 0), WORD.as_pointer())
+    terms.count = _word(builder, entry, 1)
+    terms.position = cgutils.alloca_once_value(builder, WORD(0))
+    return terms._getvalue()
+
+
+def _assign(target: Any, value: Any) -> None:
+    target[:] = value
+
+
+@lower_setattr_generic(Self)
+def _set(context: Any, builder: Any, call: Any, args: Any, name: str) -> None:
+    owner, (frame, value) = call.args[0], args
+    field = owner.fields[name]
+    if not field.writable:
+        raise TypingError(f"self.{name} is an input of this process, and cannot be assigned")
+    kind, entry = _value_type(field), builder.gep(frame, [WORD(owner.offsets[name])])
+    if field.ndim:
+        target = _read(context, builder, entry, kind, True)
+        context.compile_internal(builder, _assign, signature(types.none, kind, kind), [target, value])
+    else:
+        context.pack_value(builder, kind, value, _address(context, builder, entry, kind))
+
+
+@lower_builtin("iternext", Terms)
+@iternext_impl(RefType.BORROWED)
+def _next_term(context: Any, builder: Any, call: Any, args: Any, result: Any) -> None:
+    item = call.args[0].item
+    terms = context.make_helper(builder, call.args[0], args[0])
+    position = builder.load(terms.position)
+    more = builder.icmp_signed("<", position, terms.count)
+    result.set_valid(more)
+    with builder.if_then(more):
+        entry = builder.gep(terms.table, [builder.mul(position, WORD(1 + getattr(item, "ndim", 0)))])
+        result.yield_(_read(context, builder, entry, item, True))
+        builder.store(builder.add(position, WORD(1)), terms.position)
+
+
+@lower_builtin("getiter", Terms)
+def _iterate(context: Any, builder: Any, call: Any, args: Any) -> Any:
+    return args[0]
+

@@ -1,0 +1,176 @@
+"""Reads a setup Dataset into what the engine needs: the clock, the members and their inputs."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xsizespec.engine.checks import check_gaps, check_values
+from xsizespec.engine.clock import TOLERANCE, holding, to_years
+from xsizespec.engine.composition import Variable
+from xsizespec.engine.instance import Instance
+from xsizespec.engine.model import Model
+from xsizespec.engine.program import Context
+from xsizespec.engine.simulation import Recipe
+
+# Holds an input's values when the sweep dimension of its name holds labels instead.
+VALUES = "_values"
+Block = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input's values, with its sweep axes first, then time, then its own."""
+
+    values: Any
+    axes: tuple[int, ...]  # which of the sweep's dimensions it varies along
+
+    def cut(self, block: Block) -> "Source":
+        part = self.values[tuple(block[axis] for axis in self.axes)] if self.axes else self.values
+        return Source(np.asarray(part), self.axes)
+
+    def at(self, index: tuple[int, ...]) -> Any:
+        return np.asarray(self.values[tuple(index[axis] for axis in self.axes)] if self.axes else self.values)
+
+
+class Plan:
+    """A checked setup. Values that are still lazy are checked only if `thorough`."""
+
+    def __init__(
+        self, setup: xr.Dataset, model: Model, hooks: list[Callable[..., Any]], thorough: bool = True
+    ) -> None:
+        if not isinstance(setup, xr.Dataset) or setup.xsimlab.master_clock_dim is None:
+            raise TypeError("setup must be a Dataset with a clock, as xss.create_setup returns")
+        self.setup, self.composition = setup, model._composition
+        self.clock: str = setup.xsimlab.master_clock_dim
+        ticks = to_years(setup.variables[self.clock].values, self.clock)
+        if len(ticks) < 2:
+            raise ValueError(f"{self.clock} needs a start and an end")
+        self.holders = dict(self._holders())
+        given = {variable: setup.variables[holder] for variable, holder in self.holders.items()}
+        used = {dim for values in given.values() for dim in values.dims}
+        own = {self.clock, *self.composition.dims}
+        self.sweep = {dim: size for dim, size in setup.sizes.items() if dim in used and dim not in own}
+        if 0 in self.sweep.values():
+            raise ValueError(f"the sweep has no members: its sizes are {self.sweep}")
+        self.shape = tuple(self.sweep.values())
+        self.arranged = {variable: self._arrange(variable, values) for variable, values in given.items()}
+        checked = {v: x for v, x in self.arranged.items() if thorough or x.chunks is None}
+        labels = {name: setup.variables[name] for name in setup.xindexes}
+        for variable, values in checked.items():
+            check_values(variable, values, labels)
+        self.skipped = check_gaps(checked, self.sweep, labels, self.clock)
+        self.sources = {
+            v.name: Source(x.data, tuple(axis for axis, dim in enumerate(self.sweep) if dim in x.dims))
+            for v, x in self.arranged.items()
+        }
+        timed = frozenset(v.name for v, x in self.arranged.items() if self.clock in x.dims)
+        outputs = self._outputs()
+        rows = {clock: self._rows(clock, ticks) for clock in dict.fromkeys(outputs.values())}
+        self.recipe = Recipe(model, ticks, timed, outputs, rows, hooks, prod(self.shape) if self.sweep else -1)
+
+    def _holders(self) -> Iterator[tuple[Variable, str]]:
+        """Each input that has values, and the variable of the setup that holds them."""
+        variables, inputs = self.setup.variables, self.composition.inputs
+        for name in map(str, variables):
+            if "__" in name and name not in self.setup.dims and name.removesuffix(VALUES) not in inputs and name not in inputs:
+                self.composition.input(name)
+        for name, variable in inputs.items():
+            holder = name + VALUES if name + VALUES in variables and name + VALUES not in inputs else name
+            if holder in variables:
+                values = variables[holder]
+                if not (variable.may_be_unset and values.ndim == 0 and values.isnull()):
+                    yield variable, holder
+            elif not variable.may_be_unset:
+                raise ValueError(f"the setup has no value for {name}. Was it made for another model?")
+
+    def _arrange(self, variable: Variable, values: xr.Variable) -> xr.Variable:
+        outer = [dim for dim in (*self.sweep, self.clock) if dim in values.dims]
+        own = {dim for dim in values.dims if dim not in outer}
+        dims = next((dims for dims in variable.dims if set(dims) == own), None)
+        if dims is None:
+            raise ValueError(f"{variable.name} has dims {tuple(sorted(map(str, own)))}, but takes {variable.shapes}")
+        if self.clock in outer:
+            if not self.composition.follows_time(variable):
+                raise ValueError(f"{variable.name} is read once, at the start, so it cannot vary along {self.clock}")
+            if values.dtype.kind not in "fiub":
+                raise ValueError(f"{variable.name} varies along {self.clock}, so it must be numeric")
+        order = (*outer, *dims)
+        if isinstance(values, xr.IndexVariable):
+            return xr.Variable(order, values.values)
+        return values if values.dims == order else values.transpose(*order)
+
+    def _outputs(self) -> dict[str, str | None]:
+        outputs = {"__".join(key): clock for key, clock in self.setup.xsimlab.output_vars.items()}
+        return {name: outputs[name] for name in sorted(outputs) if self.composition.output(name)}
+
+    def _rows(self, clock: str | None, ticks: NDArray[np.float64]) -> NDArray[np.int64]:
+        times = ticks[-1:] if clock is None else to_years(self.setup.variables[clock].values, clock)
+        places = holding(times, ticks)
+        if (np.abs(ticks[places] - times) > TOLERANCE).any():
+            raise ValueError(f"the clock {clock!r} has times that are not on {self.clock!r}")
+        rows = np.full(len(ticks), -1)
+        rows[places] = np.arange(len(times))
+        return rows
+
+    @property
+    def first_member(self) -> tuple[int, ...]:
+        return tuple(map(int, np.unravel_index(self.skipped.argmin(), self.shape)))
+
+    def inputs(self, index: tuple[int, ...]) -> dict[str, Any]:
+        return {name: source.at(index) for name, source in self.sources.items()}
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        """A member, by its labels."""
+        labels = (self.setup[dim].values[i] for dim, i in zip(self.sweep, index, strict=True))
+        return ", ".join(f"{dim}={label}" for dim, label in zip(self.sweep, labels, strict=True))
+
+    def initialized(self, index: tuple[int, ...], only: set[str] | None = None) -> Instance:
+        """A member after `initialize`, which shows whether its inputs fit together."""
+        timed = self.recipe.timed
+        start = {name: value[0] if name in timed else value for name, value in self.inputs(index).items()}
+        instance = Instance(self.composition, start)
+        instance.initialize(Context(self.recipe.ticks), only=only)
+        return instance
+
+    def check_coordinates(self, coordinates: Mapping[str, NDArray[Any]]) -> None:
+        """All members share one set of coordinates, and the setup's labels must be those."""
+        for name, labels in coordinates.items():
+            if name in self.setup.xindexes and not same_labels(self.setup.variables[name].values, labels):
+                raise ValueError(f"the setup's {name!r} labels are not those of the model; make the setup anew")
+        for variable, values in self.arranged.items():
+            swept = [dim for dim in self.sweep if dim in values.dims]
+            if swept and variable.key[0] in self.composition.shaping and self.clock not in values.dims:
+                for index in self._extremes(values, swept):
+                    other = self.initialized(index, self.composition.shaping).labels()
+                    if changed := changed_coordinate(coordinates, other):
+                        raise ValueError(
+                            f"sweeping {variable.name} changes the {changed!r} axis, which all members "
+                            "must share. Make a separate run for each value."
+                        )
+
+    def _extremes(self, values: xr.Variable, swept: list[Any]) -> set[tuple[int, ...]]:
+        """The members with an input's least and greatest values: the likeliest to differ."""
+        shape = values.shape[: len(swept)]
+        table = values.values.reshape(prod(shape), -1)
+        if table.dtype.kind == "f":
+            table = np.nan_to_num(table)
+        members = set()
+        for flat in {*table.argmin(axis=0), *table.argmax(axis=0)}:
+            place = dict(zip(swept, map(int, np.unravel_index(flat, shape)), strict=True))
+            members.add(tuple(place.get(dim, i) for dim, i in zip(self.sweep, self.first_member, strict=True)))
+        return {index for index in members if not self.skipped[index]}
+
+
+def same_labels(a: NDArray[Any], b: NDArray[Any]) -> bool:
+    if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f":
+        return bool((np.abs(a - b) <= 1e-9 * np.abs(b)).all())
+    return a.tolist() == b.tolist()
+
+
+def changed_coordinate(a: Mapping[str, Any], b: Mapping[str, Any]) -> str | None:
+    return next((name for name in a if not same_labels(a[name], b[name])), None)

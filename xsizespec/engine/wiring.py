@@ -1,0 +1,98 @@
+"""Checks, when a model is built, that its processes fit together."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from importlib import import_module
+from pkgutil import walk_packages
+from typing import Any
+
+import attr
+from xsimlab.variable import VarType
+
+import process_library
+from process_library._variables import GROUPS, SPEC
+from xsizespec.engine.errors import nearest
+
+Metadata = Mapping[str, Any]
+
+
+def library_processes() -> Iterator[type]:
+    """Every public process class of the library."""
+    for found in walk_packages(process_library.__path__, "process_library."):
+        if "._" not in found.name and not found.ispkg:
+            module = import_module(found.name)
+            yield from (getattr(module, name) for name in module.__all__)
+
+
+def label(cls: type) -> str:
+    return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix("__main__.")
+
+
+@cache
+def declared_variables(cls: type) -> dict[str, Metadata]:
+    return {field.name: field.metadata for field in attr.fields(cls) if "var_type" in field.metadata}
+
+
+def _provides(variable: Metadata) -> str | None:
+    return None if variable["var_type"] is VarType.GLOBAL else variable.get("global_name")
+
+
+def _reads(variable: Metadata) -> set[tuple[str, str]]:
+    if variable["var_type"] is VarType.GLOBAL:
+        return {("variable", variable["global_name"])}
+    return {("group", variable["group"])} if "group" in variable else set()
+
+
+def _roles_with(test: Callable[[Metadata], bool]) -> str:
+    """Name the library's processes that have such a variable, or their module if all do."""
+    modules: dict[str, dict[str, bool]] = {}
+    for cls in library_processes():
+        has = any(map(test, declared_variables(cls).values()))
+        modules.setdefault(label(cls).rpartition(".")[0], {})[label(cls)] = has
+    names = []
+    for module, classes in modules.items():
+        fitting = [name for name, has in classes.items() if has]
+        names += [f"a process of process_library.{module}"] if len(fitting) == len(classes) else fitting
+    return " or ".join(names)
+
+
+def _missing(who: str, name: str, provided: set[Any]) -> ValueError:
+    providers = _roles_with(lambda variable: _provides(variable) == name)
+    advice = f" Add {providers}." if providers else nearest(name, provided)
+    return ValueError(f"{who} needs {name!r}, which is missing from the model.{advice}")
+
+
+def _unread(who: str, offers: set[tuple[str, str]]) -> ValueError:
+    kind, name = min(offers)
+    readers = _roles_with(lambda variable: bool(_reads(variable) & offers))
+    advice = f" It needs {readers}." if readers else nearest(name, GROUPS)
+    return ValueError(f"{who} would have no effect: a process that reads the {kind} {name!r} is missing.{advice}")
+
+
+def check_wiring(classes: Mapping[str, type]) -> None:
+    variables = [
+        (f"process {key!r} ({label(cls)})", name, variable)
+        for key, cls in classes.items()
+        for name, variable in declared_variables(cls).items()
+    ]
+    provided = {_provides(variable) for _, _, variable in variables} - {None}
+    read = {item for _, _, variable in variables for item in _reads(variable)}
+    for who, _, variable in variables:
+        if variable["var_type"] is VarType.GLOBAL and variable["global_name"] not in provided:
+            raise _missing(who, variable["global_name"], provided)
+    for who, name, variable in variables:
+        groups = variable.get("groups", ())
+        for group in groups:
+            if group in GROUPS and variable.get("dims", (GROUPS[group],)) != (GROUPS[group],):
+                raise ValueError(f"{who}: {name} joins the group {group!r}, so it needs dims={GROUPS[group]}")
+        offers = {("group", group) for group in groups}
+        if SPEC in variable and variable[SPEC].needs_reader:
+            offers.add(("variable", variable["global_name"]))
+        if offers and not offers & read:
+            raise _unread(who, offers)
+    solvers = [key for key, cls in classes.items() if "step_control" in declared_variables(cls)]
+    if len(solvers) != 1:
+        raise ValueError(
+            f"a size-spectrum model needs one process of process_library.solver, and this has {len(solvers)}. "
+            "Run other xarray-simlab models with setup.xsimlab.run(model=model)."
+        )
