@@ -1,16 +1,71 @@
-"""Small functions that kernels share. They are compiled into each kernel that calls them."""
+"""The vocabulary of library kernels.
 
-from typing import Any
+`for i in classes(lo, hi)` walks size classes. In plain Python it yields one slice, so the body
+is NumPy code. Compiled, it yields eight classes at a time, and the body works on SIMD vectors
+(see `_vectors.py`). Spectra are too short for the compiler's own vectoriser, which spends more
+on checks and remainders than on the arithmetic. In such a body use arithmetic, `<`, `>`, and the
+functions here.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+LANES = 8
 Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def occupied(self: Any, species: int) -> range:
-    """The size classes that a species can be in."""
-    return range(self.first[species], self.stop[species])
+def native(module: str) -> Callable[[Function], Function]:
+    """Have the engine compile a function as the one of the same name in another module."""
+
+    def mark(function: Function) -> Function:
+        function.__xsizespec_native__ = f"process_library.{module}"  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+@native("_vectors")
+def classes(first: int, stop: int) -> Any:
+    return (slice(int(first), int(stop)),)
+
+
+@native("_vectors")
+def occupied(self: Any, species: int) -> Any:
+    """The classes that a species can be in."""
+    return classes(self.first[species], self.stop[species])
+
+
+@native("_vectors")
+def shifted(i: Any, by: int) -> Any:
+    return slice(i.start + by, i.stop + by)
+
+
+@native("_vectors")
+def where(condition: Any, yes: Any, no: Any) -> Any:
+    return np.where(condition, yes, no)
+
+
+@native("_vectors")
+def total(values: Any) -> float:
+    """The sum over classes. Unused lanes load as zero, so sum products, not quotients."""
+    return float(np.sum(values))
+
+
+def positive(values: Any) -> Any:
+    """max(values, 0), which keeps NaN."""
+    return where(values < 0.0, 0.0, values)
+
+
+def summed(terms: Any, s: int, i: Any) -> Any:
+    """The sum of a group of (species, size) terms."""
+    result = 0.0
+    for term in terms:
+        result = result + term[s, i]
+    return result
 
 
 def rate_factor(self: Any) -> float:
@@ -21,15 +76,9 @@ def rate_factor(self: Any) -> float:
     return product
 
 
-def add_terms(self: Any, total: Array, terms: Any) -> None:
-    """Set `total` to the sum of a group of (species, size) terms."""
-    for s in range(len(self.first)):
-        for i in occupied(self, s):
-            total[s, i] = 0.0
-    for values in terms:
-        for s in range(len(self.first)):
-            for i in occupied(self, s):
-                total[s, i] += values[s, i]
+def powers(mass: Array, exponents: Array) -> Array:
+    """Mass to each species' exponent, as (species, size). For `initialize`, not for kernels."""
+    return np.power(mass, exponents[:, None])
 
 
 def scale_rows(self: Any, out: Array, coefficients: Array, factor: float, shape: Array) -> None:
@@ -38,8 +87,3 @@ def scale_rows(self: Any, out: Array, coefficients: Array, factor: float, shape:
         scale = coefficients[s] * factor
         for i in occupied(self, s):
             out[s, i] = scale * shape[s, i]
-
-
-def powers(mass: Array, exponents: Array) -> Array:
-    """Mass to each species' exponent, as (species, size). For `initialize`, not for kernels."""
-    return np.power(mass, exponents[:, None])

@@ -1,4 +1,4 @@
-"""The inner loop of the predator-prey sums, written with explicit SIMD vectors.
+"""The compiled side of `_sums.run_job`, the inner loop of the predator-prey sums.
 
 Numba vectorises simple loops, but does not keep a block of sums in registers across an outer
 loop, which is what brings these sums near the processor's peak. LLVM lowers the 8-wide vectors
@@ -7,37 +7,25 @@ used here to whatever the machine has.
 
 from typing import Any
 
-import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
-from process_library._loops import Array
-
-LANES = 8
-ROW_BLOCK = 16  # results per job that adds up rows; such a job has an even number of rows
-SLIDING_BLOCK = 32  # results per job that slides a window; its count is a multiple of LANES
-
-
-def run_job(work: Array, out: int, weights: int, count: int, data: int, stride: int) -> None:
-    """work[out + b] = Σ_k work[weights + k] work[data + k stride + b], for one block of b."""
-    block = SLIDING_BLOCK if stride == 1 else ROW_BLOCK
-    rows = data + stride * np.arange(count)[:, None] + np.arange(block)
-    work[out : out + block] = work[weights : weights + count] @ work[rows]
+from process_library._sums import ROW_BLOCK, SLIDING_BLOCK
+from process_library._vectors import LANES, VECTOR, ZEROS, splat
 
 
 class _Vectors:
     """Emits vector loads and multiply-adds on one flat array of doubles."""
 
     def __init__(self, builder: Any, base: Any) -> None:
-        from llvmlite import ir
-
-        self.ir, self.builder, self.base = ir, builder, base
-        self.type = ir.VectorType(ir.DoubleType(), LANES)
-        self.zero = self.type([0.0] * LANES)
+        self.builder, self.base = builder, base
 
     def shift(self, index: Any, by: int) -> Any:
         return self.builder.add(index, index.type(by))
 
     def pointer(self, index: Any) -> Any:
-        return self.builder.bitcast(self.builder.gep(self.base, [index]), self.type.as_pointer())
+        return self.builder.bitcast(self.builder.gep(self.base, [index]), VECTOR.as_pointer())
 
     def load(self, index: Any) -> Any:
         return self.builder.load(self.pointer(index), align=8)
@@ -46,15 +34,10 @@ class _Vectors:
         self.builder.store(value, self.pointer(index), align=8)
 
     def broadcast(self, index: Any) -> Any:
-        i32 = self.ir.IntType(32)
-        value = self.builder.load(self.builder.gep(self.base, [index]))
-        one = self.builder.insert_element(self.zero, value, i32(0))
-        return self.builder.shuffle_vector(one, one, self.ir.VectorType(i32, LANES)([0] * LANES))
+        return splat(self.builder, self.builder.load(self.builder.gep(self.base, [index])))
 
     def slots(self, count: int) -> list[Any]:
-        from numba.core import cgutils
-
-        return [cgutils.alloca_once_value(self.builder, self.zero) for _ in range(count)]
+        return [cgutils.alloca_once_value(self.builder, ZEROS) for _ in range(count)]
 
     def accumulate(self, slot: Any, weight: Any, values: Any) -> None:
         product = self.builder.fmul(weight, values, flags=["contract"])
@@ -62,8 +45,6 @@ class _Vectors:
         self.builder.store(total, slot)
 
     def steps(self, stop: Any, step: int) -> Any:
-        from numba.core import cgutils
-
         return cgutils.for_range_slice(self.builder, stop.type(0), stop, stop.type(step))
 
 
@@ -102,26 +83,18 @@ def _emit_sliding(v: _Vectors, out: Any, weights: Any, count: Any, data: Any) ->
         v.store(b.load(slot), v.shift(out, j * LANES))
 
 
-def _compiled_run_job() -> Any:
-    from numba import types
-    from numba.extending import intrinsic
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        work, out, weights, count, data, stride = args
-        v = _Vectors(builder, context.make_array(signature.args[0])(context, builder, work).data)
+@intrinsic
+def run_job(
+    typing: Any, work: Any, out: Any, weights: Any, count: Any, data: Any, stride: Any
+) -> Any:
+    def emit(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        array, *job, stride = args
+        v = _Vectors(builder, context.make_array(work)(context, builder, array).data)
         with builder.if_else(builder.icmp_signed("==", stride, stride.type(1))) as (sliding, rows):
             with sliding:
-                _emit_sliding(v, out, weights, count, data)
+                _emit_sliding(v, *job)
             with rows:
-                _emit_rows(v, out, weights, count, data, stride)
+                _emit_rows(v, *job, stride)
         return context.get_dummy_value()
 
-    @intrinsic
-    def job(typing: Any, work: Any, out: Any, weights: Any, n: Any, data: Any, stride: Any) -> Any:
-        return types.none(work, *[types.int64] * 5), emit
-
-    return job
-
-
-# The engine compiles this in place of the NumPy version above.
-run_job.__xsizespec_native__ = _compiled_run_job  # type: ignore[attr-defined]
+    return types.none(work, *[types.int64] * 5), emit

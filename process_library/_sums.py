@@ -1,6 +1,6 @@
 """The two sums over the prey preference: food per predator, and hunting pressure per prey.
 
-Both are planned once, as a list of jobs on one flat array (see `_simd.run_job`). The plan skips
+Both are planned once, as a list of jobs on one flat array (see `run_job`). The plan skips
 the classes that a species does not occupy and the weights that vanish. On a logarithmic grid a
 preference that depends on the mass ratio alone is a convolution, and one row of weights by lag
 stands in for the matrix.
@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from process_library._loops import Array
-from process_library._simd import LANES, ROW_BLOCK, SLIDING_BLOCK, run_job
+from process_library._loops import LANES, Array, native
+
+ROW_BLOCK = 16  # results per job that adds up rows; such a job has an even number of rows
+SLIDING_BLOCK = 32  # results per job that slides a window; its count is a multiple of LANES
 
 # Weights below this share of their peak are skipped: a hundredth of the rounding error.
 NEGLIGIBLE = 1e-18
@@ -40,6 +42,14 @@ class Weights:
             return self.values
         classes = np.arange((self.values.shape[1] + 1) // 2)
         return self.values[:, classes[:, None] - classes + classes[-1]]
+
+
+@native("_simd")
+def run_job(work: Array, out: int, weights: int, count: int, data: int, stride: int) -> None:
+    """work[out + b] = Σ_k work[weights + k] work[data + k stride + b], for one block of b."""
+    block = SLIDING_BLOCK if stride == 1 else ROW_BLOCK
+    rows = data + stride * np.arange(count)[:, None] + np.arange(block)
+    work[out : out + block] = work[weights : weights + count] @ work[rows]
 
 
 def run_jobs(work: Array, jobs: Array) -> None:
@@ -78,7 +88,9 @@ class Plan:
         self._reserve(self.margin)
         return self._reserve((count + 1) * self.stride)
 
-    def mix(self, out: int, shares: Array, source: int, held: list[Span], wanted: list[Span]) -> None:
+    def mix(
+        self, out: int, shares: Array, source: int, held: list[Span], wanted: list[Span]
+    ) -> None:
         """Row r of `out` becomes Σ_k shares[r, k] (row k of `source`), over span wanted[r]."""
         width = shares.shape[1] + 1
         padded = np.pad(shares, ((0, 0), (0, 1))).ravel()
@@ -90,12 +102,20 @@ class Plan:
                 continue
             count, data = _round_up(rows[-1] + 1 - rows[0], 2), source + rows[0] * self.stride
             self.jobs += [
-                (out + r * self.stride + start, weights + r * width + rows[0], count, data + start, self.stride)
+                (
+                    out + r * self.stride + start,
+                    weights + r * width + rows[0],
+                    count,
+                    data + start,
+                    self.stride,
+                )
                 for r, (lo, hi) in enumerate(wanted)
                 if lo < stop and hi > start
             ]
 
-    def weigh(self, out: int, weights: Weights, source: int, held: list[Span], wanted: list[Span]) -> list[Span]:
+    def weigh(
+        self, out: int, weights: Weights, source: int, held: list[Span], wanted: list[Span]
+    ) -> list[Span]:
         """out[s, i] becomes Σ_j weights[s, i, j] source[s, j]. Returns the spans it fills."""
         add = self._convolve if weights.by_lag else self._multiply
         return [
@@ -130,7 +150,9 @@ class Plan:
             packed = np.zeros((_round_up(count, 2), ROW_BLOCK))
             packed[:count, : len(block)] = block[:, kept[0] : kept[-1] + 1].T
             data = self._constant(packed.ravel(), packed.size)
-            self.jobs.append((out + start, source + held[0] + int(kept[0]), len(packed), data, ROW_BLOCK))
+            self.jobs.append(
+                (out + start, source + held[0] + int(kept[0]), len(packed), data, ROW_BLOCK)
+            )
         return wanted
 
     def build(self) -> tuple[Array, Array]:

@@ -1,9 +1,11 @@
 """Adds up all the terms into the consumers' rate of change."""
 
+from typing import Any
+
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import add_terms, occupied
+from process_library._loops import classes, occupied, shifted, summed
 from process_library._sized import Sized
 from process_library._variables import SPECTRA, output
 
@@ -18,10 +20,11 @@ class Balance(Sized):
     from above. A boundary may blend the result with a relaxation of its own.
     """
 
-    mortality = output(SPECTRA, "total mortality", "yr-1")
     loss = output(SPECTRA, "rate of leaving a class for any reason", "yr-1", global_name="loss")
     source = output(SPECTRA, "arrivals other than by growth", "yr-1", global_name="source")
-    weight = output("size", "share of the change that the ecology governs", "1", global_name="blend_weight")
+    weight = output(
+        "size", "share of the change that the ecology governs", "1", global_name="blend_weight"
+    )
     change = output(SPECTRA, "rate of change of abundance", "yr-1", global_name="change")
 
     abundance = xs.global_ref("abundance")
@@ -36,47 +39,58 @@ class Balance(Sized):
     blend_outflows = xs.group("blend_outflow")
 
     def initialize(self) -> None:
-        self.weight[:] = 1.0
         self._blended = bool(list(self.blend_weights))
+        self.weight[:] = 1.0
 
     @kernel
     def run_step(self) -> None:
         n = self.abundance
-        add_terms(self, self.mortality, self.deaths)
         for s in range(len(self.first)):
             egg, last = self.first[s], self.stop[s] - 1
-            for i in occupied(self, s):
-                self.loss[s, i] = self.mortality[s, i] + self.sinking[s, i] + self.leaving[s, i]
-            self.loss[s, last] = self.mortality[s, last] + self.sinking[s, last] + self.exit_rate[s]
-            for j in range(last - egg):
-                self.source[s, egg + j] = self.sinking[s, egg + j + 1] * n[s, egg + j + 1]
-            self.source[s, last] = 0.0
+            recruited = 0.0
             for recruits in self.recruits:
-                self.source[s, egg] += recruits[s]
+                recruited += recruits[s]
+            _add_up(
+                self,
+                s,
+                egg,
+                self.leaving[s, egg],
+                0.0,
+                recruited + self.sinking[s, egg + 1] * n[s, egg + 1],
+            )
+            for i in classes(egg + 1, last):
+                below, above = shifted(i, -1), shifted(i, 1)
+                _add_up(
+                    self,
+                    s,
+                    i,
+                    self.leaving[s, i],
+                    self.rising[s, below] * n[s, below],
+                    self.sinking[s, above] * n[s, above],
+                )
+            _add_up(
+                self, s, last, self.exit_rate[s], self.rising[s, last - 1] * n[s, last - 1], 0.0
+            )
         if self._blended:
             _blend(self)
-        for s in range(len(self.first)):
-            egg = self.first[s]
-            self.change[s, egg] = self.source[s, egg] - self.loss[s, egg] * n[s, egg]
-            for j in range(self.stop[s] - egg - 1):
-                i = egg + j + 1
-                grown = self.weight[i] * self.rising[s, egg + j] * n[s, egg + j]
-                self.change[s, i] = self.source[s, i] + grown - self.loss[s, i] * n[s, i]
+
+
+def _add_up(self: Balance, s: int, i: Any, leaving: Any, grown: Any, source: Any) -> None:
+    loss = summed(self.deaths, s, i) + self.sinking[s, i] + leaving
+    self.loss[s, i], self.source[s, i] = loss, source
+    self.change[s, i] = source + grown - loss * self.abundance[s, i]
 
 
 def _blend(self: Balance) -> None:
-    for i in range(len(self.weight)):
-        self.weight[i] = 1.0
-    for weight in self.blend_weights:
-        for i in range(len(self.weight)):
-            self.weight[i] *= weight[i]
     for s in range(len(self.first)):
         for i in occupied(self, s):
-            self.loss[s, i] *= self.weight[i]
-            self.source[s, i] *= self.weight[i]
-        for inflow in self.blend_inflows:
-            for i in occupied(self, s):
-                self.source[s, i] += inflow[s, i]
-        for outflow in self.blend_outflows:
-            for i in occupied(self, s):
-                self.loss[s, i] += outflow[i]
+            weight, outflow = 1.0, 0.0
+            for factor in self.blend_weights:
+                weight *= factor[i]
+            for rate in self.blend_outflows:
+                outflow += rate[i]
+            inflow = summed(self.blend_inflows, s, i)
+            self.weight[i] = weight
+            self.loss[s, i] = weight * self.loss[s, i] + outflow
+            self.source[s, i] = weight * self.source[s, i] + inflow
+            self.change[s, i] = weight * self.change[s, i] + inflow - outflow * self.abundance[s, i]

@@ -35,13 +35,14 @@ class Community:
         raise NotImplementedError
 
     def initialize(self) -> None:
-        egg = np.maximum(np.searchsorted(self.mass, self.smallest, "right") - 1, self.first_consumer)
+        egg = np.maximum(
+            np.searchsorted(self.mass, self.smallest, "right") - 1, self.first_consumer
+        )
         # The first class above the largest mass catches those that outgrow it.
         stop = np.minimum(np.searchsorted(self.mass, self.largest, "right") + 1, len(self.mass))
         if (narrow := stop - egg < 2).any():
             raise ValueError(f"{self.names[narrow][0]} spans fewer than two classes of the grid")
-        # Unsigned bounds spare compiled loops the test for negative indices, so they vectorise.
-        self.first, self.stop = egg.astype(np.uint32), stop.astype(np.uint32)
+        self.first, self.stop = egg.astype(np.int64), stop.astype(np.int64)
         classes = np.arange(len(self.mass))
         self._inside = (classes >= egg[:, None]) & (classes < stop[:, None])
         self.reference = self.spectrum()

@@ -6,7 +6,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import Array, occupied
+from process_library._loops import Array, occupied, total
 from process_library._sized import Sized
 from process_library._variables import UNSET, output, parameter, term
 
@@ -25,12 +25,12 @@ class Fishing(Sized):
 
 def _fish(self: Fishing, scale: float) -> None:
     for s in range(len(self.first)):
-        for i in occupied(self, s):
-            self.mortality[s, i] = scale * self._pattern[i]
         caught = 0.0
         for i in occupied(self, s):
-            caught += self.mortality[s, i] * self.mass[i] * self.abundance[s, i]
-        self.catch[s] = caught
+            mortality = scale * self._pattern[i]
+            self.mortality[s, i] = mortality
+            caught += mortality * self.mass[i] * self.abundance[s, i]
+        self.catch[s] = total(caught)
 
 
 def _above(mass: Array, threshold: float) -> Array:
@@ -49,10 +49,6 @@ def _large_fish(mass: Array) -> float:
 @xs.process
 class Unfished(Fishing):
     """No fishing: mortality and yield stay zero."""
-
-    @kernel
-    def run_step(self) -> None:
-        pass
 
 
 @xs.process

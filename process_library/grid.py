@@ -4,9 +4,15 @@ import numpy as np
 import xsimlab as xs
 
 from process_library._loops import Array
+from process_library._memory import require_memory
 from process_library._variables import UNSET, output, parameter
 
 __all__ = ["Grid", "Logarithmic"]
+
+
+def _check_size(classes: float) -> None:
+    # A model holds some fifty arrays over size.
+    require_memory(400.0 * classes, f"a grid of {classes:.3g} classes", "Lower grid__classes.")
 
 
 @xs.process
@@ -17,9 +23,15 @@ class Grid:
     width = xs.index("size", global_name="width", description="class width", attrs={"units": "g"})
     edge = xs.index("edge", global_name="edges", description="class edge", attrs={"units": "g"})
     step_up = output("size", "mass to gain to reach the next class", "g", global_name="step_up")
-    step_down = output("size", "mass to lose to reach the class below", "g", global_name="step_down")
-    first_consumer = output((), "first class that can hold consumers", "1", global_name="first_consumer")
-    log_step = output((), "ln of the ratio of successive masses, 0 if it varies", "1", global_name="log_step")
+    step_down = output(
+        "size", "mass to lose to reach the class below", "g", global_name="step_down"
+    )
+    first_consumer = output(
+        (), "first class that can hold consumers", "1", global_name="first_consumer"
+    )
+    log_step = output(
+        (), "ln of the ratio of successive masses, 0 if it varies", "1", global_name="log_step"
+    )
     unresolved = xs.any_object(
         global_name="unresolved_mass",
         description="smaller masses that the first class stands for as prey",
@@ -45,8 +57,12 @@ class Logarithmic(Grid):
     Each mass is the logarithmic mean of its class's edges, so a class is m ln δ wide.
     """
 
-    classes = parameter(50, "number of classes, plankton included", "1", static=True, integer=True, minimum=3)
-    min_mass = parameter(1e-3, "mass of the first class after the plankton", "g", static=True, strict=True)
+    classes = parameter(
+        50, "number of classes, plankton included", "1", static=True, integer=True, minimum=3
+    )
+    min_mass = parameter(
+        1e-3, "mass of the first class after the plankton", "g", static=True, strict=True
+    )
     max_mass = parameter(1e-3 * 1.5**48, "mass of the last class", "g", static=True, strict=True)
     plankton_classes = parameter(1, "classes below min_mass", "1", static=True, integer=True)
     unresolved_min_mass = parameter(
@@ -59,10 +75,13 @@ class Logarithmic(Grid):
 
     def initialize(self) -> None:
         if self.max_mass <= self.min_mass:
-            raise ValueError(f"max_mass ({self.max_mass:g}) must exceed min_mass ({self.min_mass:g})")
+            raise ValueError(
+                f"max_mass ({self.max_mass:g}) must exceed min_mass ({self.min_mass:g})"
+            )
         steps = self.classes - self.plankton_classes - 1
         if steps < 1:
             raise ValueError("classes must exceed plankton_classes by at least 2")
+        _check_size(self.classes)
         ratio = (self.max_mass / self.min_mass) ** (1 / steps)
         nodes = self.min_mass * ratio ** (np.arange(self.classes + 1.0) - self.plankton_classes)
         log_step = float(np.log(ratio))
@@ -70,5 +89,7 @@ class Logarithmic(Grid):
         if not np.isnan(self.unresolved_min_mass):
             count = round(np.log(nodes[0] / self.unresolved_min_mass) / log_step)
             if count < 0:
-                raise ValueError(f"unresolved_min_mass must be below the first class, {nodes[0]:g} g")
+                raise ValueError(
+                    f"unresolved_min_mass must be below the first class, {nodes[0]:g} g"
+                )
             self.unresolved = nodes[0] / ratio ** np.arange(1.0, count + 1)

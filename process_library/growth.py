@@ -3,7 +3,7 @@
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import add_terms, scale_rows
+from process_library._loops import occupied, summed
 from process_library._sized import Sized
 from process_library._variables import by_species, term
 
@@ -30,5 +30,8 @@ class FixedEfficiency(Growth):
 
     @kernel
     def run_step(self) -> None:
-        scale_rows(self, self.rate, self.efficiency, 1.0, self.intake)
-        add_terms(self, self.shrinkage, self.maintenance)
+        for s in range(len(self.first)):
+            efficiency = self.efficiency[s]
+            for i in occupied(self, s):
+                self.rate[s, i] = efficiency * self.intake[s, i]
+                self.shrinkage[s, i] = summed(self.maintenance, s, i)

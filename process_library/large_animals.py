@@ -13,7 +13,9 @@ __all__ = ["LargeAnimals", "Outflow"]
 class LargeAnimals(Sized):
     """What every upper boundary provides."""
 
-    exit_rate = output("species", "rate of leaving the last class by growth", "yr-1", global_name="exit_rate")
+    exit_rate = output(
+        "species", "rate of leaving the last class by growth", "yr-1", global_name="exit_rate"
+    )
     overflow = output("species", "mass that grows out of the last class", "g yr-1")
 
     abundance = xs.global_ref("abundance")

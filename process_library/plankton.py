@@ -4,11 +4,13 @@ Unless a process says otherwise, plankton fills the classes below the smallest e
 least the first class. It starts from the community's default spectrum.
 """
 
+from typing import Any
+
 import numpy as np
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import Array, occupied
+from process_library._loops import Array, classes, occupied, total
 from process_library._sized import Sized
 from process_library._variables import output, state
 
@@ -22,10 +24,15 @@ class Plankton(Sized):
     abundance = state(("size",), "plankton per class", "plankton_abundance")
     gain = output("size", "plankton produced", "yr-1", global_name="plankton_gain")
     loss = output("size", "plankton mortality", "yr-1", global_name="plankton_loss")
-    classes = output((), "number of classes that hold plankton", "1", global_name="plankton_classes")
-    closed = output((), "whether the model's total mass is conserved", "1", global_name="closed_loop")
+    classes = output(
+        (), "number of classes that hold plankton", "1", global_name="plankton_classes"
+    )
+    closed = output(
+        (), "whether the model's total mass is conserved", "1", global_name="closed_loop"
+    )
 
     reference = xs.global_ref("reference_spectrum")
+    deaths = xs.group("plankton_mortality")
 
     def extent(self) -> int:
         """How many classes, from the first, hold plankton."""
@@ -38,26 +45,25 @@ class Plankton(Sized):
     def initialize(self) -> None:
         self.classes, self.closed = self.extent(), False
         if np.isnan(self.abundance).all():
-            self.abundance = np.where(np.arange(len(self.mass)) < self.classes, self.spectrum(), 0.0)
+            self.abundance = np.where(
+                np.arange(len(self.mass)) < self.classes, self.spectrum(), 0.0
+            )
         elif self.abundance[self.classes :].any():
-            raise ValueError(f"abundance must be zero beyond the first {self.classes} classes, which hold plankton")
+            raise ValueError(
+                f"abundance must be zero beyond the first {self.classes} classes, which hold plankton"
+            )
 
 
-def _add_deaths(self: Plankton) -> None:
-    for i in range(self.classes):
-        self.loss[i] = 0.0
+def _deaths(self: Plankton, i: Any) -> Any:
+    rate = 0.0
     for deaths in self.deaths:
-        for i in range(self.classes):
-            self.loss[i] += deaths[i]
+        rate += deaths[i]
+    return rate
 
 
 @xs.process
 class Constant(Plankton):
     """Plankton stays as it starts, however much is eaten."""
-
-    @kernel
-    def run_step(self) -> None:
-        pass
 
 
 @xs.process
@@ -72,7 +78,6 @@ class Recycling(Plankton):
     recycled = output((), "mass that returns as plankton", "g yr-1")
 
     change = xs.global_ref("change")
-    deaths = xs.group("plankton_mortality")
     supplies = xs.group("recycled")
 
     def initialize(self) -> None:
@@ -86,15 +91,19 @@ class Recycling(Plankton):
 
     @kernel
     def run_step(self) -> None:
-        _add_deaths(self)
-        recycled = 0.0
+        recycled, eaten = 0.0, 0.0
         for supply in self.supplies:
             recycled += supply
-        for i in range(self.classes):
-            recycled += self.loss[i] * self.abundance[i] * self.mass[i]
+        for i in classes(0, self.classes):
+            deaths = _deaths(self, i)
+            self.loss[i] = deaths
+            eaten += deaths * self.abundance[i] * self.mass[i]
         for s in range(len(self.first)):
+            gained = 0.0
             for i in occupied(self, s):
-                recycled -= self.change[s, i] * self.mass[i]
+                gained += self.change[s, i] * self.mass[i]
+            recycled -= total(gained)
+        recycled += total(eaten)
         self.recycled = recycled
-        for i in range(self.classes):
+        for i in classes(0, self.classes):
             self.gain[i] = recycled * self._per_gram[i]

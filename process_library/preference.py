@@ -8,7 +8,8 @@ import numpy as np
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import Array, occupied
+from process_library._loops import Array, classes, occupied
+from process_library._memory import require_memory
 from process_library._sized import Sized
 from process_library._sums import Plan, Weights, run_jobs, spans
 from process_library._variables import SPECTRA, by_species, exponent, output
@@ -22,8 +23,18 @@ _TINY = 1e-100  # products of smaller weights would be subnormal, and slow
 class Preference(Sized):
     """Food of species s in class i: Σ_j φ_sij m_j (θ_s,plankton P_j + Σ_k θ_sk n_kj)."""
 
-    food = output(SPECTRA, "prey biomass, weighted by preference", "g", global_name="food", needs_reader=True)
-    weights = xs.any_object(global_name="preference", description="the preference φ", attrs={"units": "1"})
+    food = output(
+        SPECTRA, "prey biomass, weighted by preference", "g", global_name="food", needs_reader=True
+    )
+    weights = xs.any_object(
+        global_name="preference", description="the preference φ", attrs={"units": "1"}
+    )
+    unresolved_weights = output(
+        SPECTRA,
+        "summed preference for plankton below the grid",
+        "1",
+        global_name="unresolved_preference",
+    )
 
     abundance = xs.global_ref("abundance")
     plankton = xs.global_ref("plankton_abundance")
@@ -39,51 +50,70 @@ class Preference(Sized):
         """Whether φ depends only on the ratio of the masses, which allows faster sums."""
         return False
 
-    def _tabulate(self, s: int, by_lag: bool) -> Array:
-        mass = self.mass
-        if by_lag:
-            ratio = mass / mass[0]
-            return self.curve(s, np.concatenate([1 / ratio[:0:-1], ratio]), np.ones(1))
-        table = self.curve(s, mass[:, None], np.concatenate([mass, self.unresolved]))
-        table[:, 0] += table[:, len(mass) :].sum(axis=1)
-        return table[:, : len(mass)]
-
-    def initialize(self) -> None:
-        count, classes = len(self.first), len(self.mass)
-        by_lag = self.log_step > 0 and not self.unresolved.size and self.by_ratio_alone()
-        values = np.array([self._tabulate(s, by_lag) for s in range(count)], dtype=float)
+    def _tabulate(self, predator: Array, prey: Array) -> Array:
+        values = np.array(
+            [self.curve(s, predator, prey) for s in range(len(self.first))], dtype=float
+        )
         if not (np.isfinite(values) & (values >= 0)).all():
             raise ValueError("the preference curve must be finite and not negative")
         values[values < _TINY] = 0.0
-        self.weights = Weights(values)
+        return values
 
-        ranges, whole = spans(self.first, self.stop), [(0, classes)]
-        plan = Plan(classes)
+    def initialize(self) -> None:
+        mass, count = self.mass, len(self.first)
+        if self.log_step > 0 and self.by_ratio_alone():
+            ratio = mass / mass[0]
+            self.weights = Weights(
+                self._tabulate(np.concatenate([1 / ratio[:0:-1], ratio]), np.ones(1))
+            )
+        else:
+            require_memory(
+                32.0 * count * len(mass) ** 2, "the preference matrix", "Use fewer classes."
+            )
+            self.weights = Weights(self._tabulate(mass[:, None], mass))
+        self.unresolved_weights = self.overlap[:, -1:] * self._tabulate(
+            mass[:, None], self.unresolved
+        ).sum(axis=2)
+
+        ranges, whole = spans(self.first, self.stop), [(0, len(mass))]
+        plan = Plan(len(mass))
         biomass, prey, food = plan.spectra(count + 1), plan.spectra(count), plan.spectra(count)
-        plan.mix(prey, self.overlap, biomass, ranges + whole, whole * count)
+        if count > 1:
+            plan.mix(prey, self.overlap, biomass, ranges + whole, whole * count)
         plan.weigh(food, self.weights, prey, whole * count, ranges)
         self._work, self._jobs = plan.build()
-        self._biomass, self._sums = plan.view(biomass, count + 1), plan.view(food, count)
+        self._biomass, self._prey = plan.view(biomass, count + 1), plan.view(prey, count)
+        self._sums = plan.view(food, count)
 
     @kernel
     def run_step(self) -> None:
-        count = len(self.first)
-        for s in range(count):
-            for i in occupied(self, s):
-                self._biomass[s, i] = self.mass[i] * self.abundance[s, i]
-        for i in range(len(self.mass)):
-            self._biomass[count, i] = self.mass[i] * self.plankton[i]
+        count, mass = len(self.first), self.mass
+        if count == 1:
+            own, plankton = self.overlap[0, 0], self.overlap[0, 1]
+            for i in classes(0, len(mass)):
+                self._prey[0, i] = mass[i] * (
+                    own * self.abundance[0, i] + plankton * self.plankton[i]
+                )
+        else:
+            for s in range(count):
+                for i in occupied(self, s):
+                    self._biomass[s, i] = mass[i] * self.abundance[s, i]
+            for i in classes(0, len(mass)):
+                self._biomass[count, i] = mass[i] * self.plankton[i]
         run_jobs(self._work, self._jobs)
+        smallest = mass[0] * self.plankton[0]
         for s in range(count):
             for i in occupied(self, s):
-                self.food[s, i] = self._sums[s, i]
+                self.food[s, i] = self._sums[s, i] + smallest * self.unresolved_weights[s, i]
 
 
 @xs.process
 class Lognormal(Preference):
     """φ = exp(-ln²(β prey / predator) / 2σ²) for smaller prey, with β = ratio predator^τ."""
 
-    ratio = by_species(100.0, "preferred predator-prey mass ratio at 1 g (β)", "1", static=True, strict=True)
+    ratio = by_species(
+        100.0, "preferred predator-prey mass ratio at 1 g (β)", "1", static=True, strict=True
+    )
     ratio_exponent = exponent(0.0, "exponent of predator mass in the preferred ratio (τ)")
     sigma = by_species(1.3, "width of the preference in ln mass (σ)", "1", static=True, strict=True)
 

@@ -4,7 +4,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import occupied, powers, rate_factor, scale_rows
+from process_library._loops import occupied, powers, rate_factor, total
 from process_library._sized import Sized
 from process_library._variables import by_species, exponent, term
 
@@ -18,14 +18,6 @@ class Reproduction(Sized):
     eggs = term("eggs", "eggs produced", "yr-1")
 
     abundance = xs.global_ref("abundance")
-
-
-def _count_eggs(self: Reproduction) -> None:
-    for s in range(len(self.first)):
-        spawned = 0.0
-        for i in occupied(self, s):
-            spawned += self.spawning[s, i] * self.abundance[s, i]
-        self.eggs[s] = self.efficiency[s] * spawned / self.mass[self.first[s]]
 
 
 @xs.process
@@ -46,5 +38,11 @@ class Allometric(Reproduction):
 
     @kernel
     def run_step(self) -> None:
-        scale_rows(self, self.spawning, self.coefficient, rate_factor(self), self._shape)
-        _count_eggs(self)
+        factor = rate_factor(self)
+        for s in range(len(self.first)):
+            scale, spawned = self.coefficient[s] * factor, 0.0
+            for i in occupied(self, s):
+                spawning = scale * self._shape[s, i]
+                self.spawning[s, i] = spawning
+                spawned += spawning * self.abundance[s, i]
+            self.eggs[s] = self.efficiency[s] * total(spawned) / self.mass[self.first[s]]

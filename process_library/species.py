@@ -12,9 +12,18 @@ __all__ = ["Single", "Species"]
 class Species:
     """What every list of species provides."""
 
-    species = xs.index("species", global_name="species", description="species name")
-    smallest = output("species", "egg mass; 0 for the grid's first consumer class", "g", global_name="smallest_mass")
-    largest = output("species", "largest mass; infinite for the end of the grid", "g", global_name="largest_mass")
+    species = xs.index(
+        "species", global_name="species", description="species name", attrs={"units": "1"}
+    )
+    smallest = output(
+        "species",
+        "egg mass; 0 for the grid's first consumer class",
+        "g",
+        global_name="smallest_mass",
+    )
+    largest = output(
+        "species", "largest mass; infinite for the end of the grid", "g", global_name="largest_mass"
+    )
     overlap = xs.any_object(
         global_name="overlap",
         description="availability to each species (rows) of each species and then of plankton",

@@ -8,7 +8,7 @@ individuals down at L / (m_i - m_(i-1)) in every scheme. Gains and losses are ne
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import Array, add_terms, occupied
+from process_library._loops import Array, occupied, summed
 from process_library._sized import Sized
 from process_library._variables import SPECTRA, output
 
@@ -19,8 +19,6 @@ __all__ = ["Jump", "Transport"]
 class Transport(Sized):
     """What every growth scheme provides. A subclass gives `coefficients`."""
 
-    gain = output(SPECTRA, "all gains of body mass", "g yr-1", global_name="mass_gain")
-    loss = output(SPECTRA, "all losses of body mass", "g yr-1")
     leaving = output(SPECTRA, "rate of leaving a class by growth", "yr-1", global_name="leaving")
     rising = output(SPECTRA, "rate of entering the class above", "yr-1", global_name="rising")
     sinking = output(SPECTRA, "rate of moving to the class below", "yr-1", global_name="sinking")
@@ -41,19 +39,12 @@ class Transport(Sized):
 
     @kernel
     def run_step(self) -> None:
-        _first_order(self)
-
-
-def _first_order(self: Transport) -> None:
-    add_terms(self, self.gain, self.gains)
-    add_terms(self, self.loss, self.losses)
-    for s in range(len(self.first)):
-        for i in occupied(self, s):
-            gain = self.gain[s, i]
-            self.leaving[s, i] = gain * self._leave[i]
-            self.rising[s, i] = gain * self._rise[i]
-        for i in occupied(self, s):
-            self.sinking[s, i] = self.loss[s, i] * self._sink[i]
+        for s in range(len(self.first)):
+            for i in occupied(self, s):
+                gain = summed(self.gains, s, i)
+                self.leaving[s, i] = gain * self._leave[i]
+                self.rising[s, i] = gain * self._rise[i]
+                self.sinking[s, i] = summed(self.losses, s, i) * self._sink[i]
 
 
 @xs.process

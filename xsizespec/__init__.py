@@ -15,7 +15,16 @@ if TYPE_CHECKING:
     from xsizespec.engine.run import run
     from xsizespec.engine.setup import create_setup
 
-__all__ = ["KernelError", "Model", "SimulationError", "create_setup", "kernel", "models", "rebuild", "run"]
+__all__ = [
+    "KernelError",
+    "Model",
+    "SimulationError",
+    "create_setup",
+    "kernel",
+    "models",
+    "rebuild",
+    "run",
+]
 
 # Imported on first use, which keeps `import xsizespec` quick.
 _LAZY = {

@@ -24,7 +24,12 @@ Results = dict[str, NDArray[Any]]
 
 def block_shape(shape: tuple[int, ...], member_bytes: float, member_work: float) -> tuple[int, ...]:
     """Depends on the sweep alone, so that every scheduler writes the same chunks."""
-    limits = (_MOST_MEMBERS, prod(shape) / _FEWEST_BLOCKS, CHUNK_BYTES / member_bytes, _MOST_WORK / member_work)
+    limits = (
+        _MOST_MEMBERS,
+        prod(shape) / _FEWEST_BLOCKS,
+        CHUNK_BYTES / member_bytes,
+        _MOST_WORK / member_work,
+    )
     room, lengths = max(1, int(min(limits))), []
     for size in reversed(shape):
         pieces = -(-size // room)
@@ -56,7 +61,13 @@ class Job:
     shared: dict[str, Source]
     store: Any  # a ResultStore, or None to return the results
 
-    def run(self, block: Block, sources: dict[str, Source], skipped: NDArray[Any], pulse: Callable[..., None]) -> Results | None:
+    def run(
+        self,
+        block: Block,
+        sources: dict[str, Source],
+        skipped: NDArray[Any],
+        pulse: Callable[..., None],
+    ) -> Results | None:
         members = members_in(block)
         sources = {**self.shared, **sources}
         if self.store is not None:
@@ -65,7 +76,10 @@ class Job:
         for index in np.ndindex(members):
             pulse()
             if skipped[index]:
-                outcome: dict[str, Any] = {"status": SKIPPED, "reason": "skipped: an input is all NaN here"}
+                outcome: dict[str, Any] = {
+                    "status": SKIPPED,
+                    "reason": "skipped: an input is all NaN here",
+                }
             else:
                 place = tuple(cut.start + i for cut, i in zip(block, index, strict=True))
                 inputs = {name: source.at(index) for name, source in sources.items()}
@@ -77,11 +91,15 @@ class Job:
         self.store.write(block, results)
         return None
 
-    def _member(self, inputs: dict[str, Any], number: int, pulse: Callable[..., None]) -> dict[str, Any]:
+    def _member(
+        self, inputs: dict[str, Any], number: int, pulse: Callable[..., None]
+    ) -> dict[str, Any]:
         try:
             simulation = Simulation(self.recipe, inputs, number)
             if changed := changed_coordinate(self.coordinates, simulation.instance.labels()):
-                raise ValueError(f"its inputs change the {changed!r} axis, which all members must share")
+                raise ValueError(
+                    f"its inputs change the {changed!r} axis, which all members must share"
+                )
             records = simulation.run(pulse)
             for name, values in records.items():
                 output = self.outputs[name]
@@ -92,4 +110,7 @@ class Job:
             raise  # the machine's trouble, not the member's: leave it to be resumed
         except Exception as error:
             kind = "" if isinstance(error, SimulationError) else f"{type(error).__name__}: "
-            return {"status": FAILED, "reason": "; ".join([f"{kind}{error}", *getattr(error, "__notes__", [])])}
+            return {
+                "status": FAILED,
+                "reason": "; ".join([f"{kind}{error}", *getattr(error, "__notes__", [])]),
+            }

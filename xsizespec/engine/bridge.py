@@ -21,7 +21,10 @@ def run(setup: xr.Dataset, model: xs.Model, **options: Any) -> xr.Dataset:
         if (options[name] or None) != value:
             raise ValueError(f"{name}={options[name]!r} is not supported for size-spectrum models")
     batch_dim = options["batch_dim"]
-    if batch_dim is not None and batch_dim not in Plan(setup, as_model(model), [], thorough=False).sweep:
+    if (
+        batch_dim is not None
+        and batch_dim not in Plan(setup, as_model(model), [], thorough=False).sweep
+    ):
         raise KeyError(f"no input varies along the batch dimension {batch_dim!r}")
     scheduler = options["scheduler"] or (None if options["parallel"] else "synchronous")
     return run_setup(setup, model, options["store"], scheduler, hooks=options["hooks"])

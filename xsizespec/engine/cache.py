@@ -39,12 +39,16 @@ def _anchor(key: str) -> Path:
     return path
 
 
-def compile_cached(function: FunctionType, key: str, arguments: tuple[Any, ...], **options: Any) -> Any:
+def compile_cached(
+    function: FunctionType, key: str, arguments: tuple[Any, ...], **options: Any
+) -> Any:
     """A numba dispatcher for one signature. A cache that is unusable only costs the compile."""
     # Numba pickles a closure into its own key, so such a function would never be found again.
     if function.__closure__ is None:
         with suppress(OSError, RuntimeError):
-            filed = FunctionType(function.__code__.replace(co_filename=str(_anchor(key))), function.__globals__)
+            filed = FunctionType(
+                function.__code__.replace(co_filename=str(_anchor(key))), function.__globals__
+            )
             filed.__module__, filed.__qualname__ = __name__, f"{function.__name__}_{key}"
             return _compile(numba.njit(cache=True, **options)(filed), arguments, key)
     dispatcher = numba.njit(**options)(function)

@@ -12,7 +12,9 @@ from xsizespec.engine.errors import nearest
 
 
 def _where(bad: xr.Variable, coords: Mapping[Any, Any]) -> tuple[str, dict[Any, int]]:
-    index = dict(zip(bad.dims, map(int, np.unravel_index(int(bad.data.argmax()), bad.shape)), strict=True))
+    index = dict(
+        zip(bad.dims, map(int, np.unravel_index(int(bad.data.argmax()), bad.shape)), strict=True)
+    )
     places = [f"{dim}={coords[dim].values[i] if dim in coords else i}" for dim, i in index.items()]
     return (f" at {', '.join(places)}" if places else ""), index
 
@@ -24,7 +26,12 @@ def _rules(spec: Spec) -> list[tuple[Any, str]]:
     if spec.strict:
         rules.append((lambda x: x <= spec.minimum, f"above {spec.minimum:g}"))
     elif spec.minimum > -np.inf:
-        rules.append((lambda x: x < spec.minimum, f"at least {spec.minimum:g}" if spec.minimum else "zero or more, not negative"))
+        rules.append(
+            (
+                lambda x: x < spec.minimum,
+                f"at least {spec.minimum:g}" if spec.minimum else "zero or more, not negative",
+            )
+        )
     if spec.maximum < np.inf:
         rules.append((lambda x: x > spec.maximum, f"at most {spec.maximum:g}"))
     if spec.integer:
@@ -39,7 +46,9 @@ def _check_text(variable: Variable, values: xr.Variable) -> None:
             raise ValueError(f"{variable.name} must be text, not {value!r}")
         if choices and value not in choices:
             options = ", ".join(repr(choice) for choice in choices if choice)
-            raise ValueError(f"{variable.name} must be one of {options}, not {str(value)!r}.{nearest(value, choices)}")
+            raise ValueError(
+                f"{variable.name} must be one of {options}, not {str(value)!r}.{nearest(value, choices)}"
+            )
 
 
 def check_values(variable: Variable, values: xr.Variable, coords: Mapping[Any, Any]) -> None:
@@ -47,19 +56,27 @@ def check_values(variable: Variable, values: xr.Variable, coords: Mapping[Any, A
     if variable.spec.text:
         return _check_text(variable, values)
     default = variable.field.default
-    numeric = variable.spec.broadcast or (isinstance(default, int | float) and not isinstance(default, bool))
+    numeric = variable.spec.broadcast or (
+        isinstance(default, int | float) and not isinstance(default, bool)
+    )
     if values.dtype.kind not in "fiub":
         if numeric and not variable.field.converter:
             raise ValueError(f"{variable.name} must be numeric, not {values.values.flat[0]!r}")
         return
+    data = values.data
     for breaks, rule in _rules(variable.spec):
-        if breaks(values.data).any():
-            place, index = _where(xr.Variable(values.dims, breaks(values.data)), coords)
-            raise ValueError(f"{variable.name} must be {rule}, but is {values.isel(index).values}{place}")
+        if breaks(data).any():
+            place, index = _where(xr.Variable(values.dims, breaks(data)), coords)
+            raise ValueError(
+                f"{variable.name} must be {rule}, but is {values.isel(index).values}{place}"
+            )
 
 
 def check_gaps(
-    inputs: Mapping[Variable, xr.Variable], sweep: Mapping[Any, int], coords: Mapping[Any, Any], clock: str
+    inputs: Mapping[Variable, xr.Variable],
+    sweep: Mapping[Any, int],
+    coords: Mapping[Any, Any],
+    clock: str,
 ) -> np.ndarray:
     """Refuse NaN, except in members for which a map holds nothing else. Returns those members."""
     land = xr.Variable(tuple(sweep), np.zeros(tuple(sweep.values()), dtype=bool))

@@ -44,7 +44,9 @@ def to_years(labels: Any, what: str) -> Years:
         raise ValueError(f"{what} must be a list of times")
     if is_dated(labels):
         starts = [(date, _new_year(date, date.year)) for date in _dates(labels)]
-        years = np.array([d.year + (d - start) / (_new_year(d, d.year + 1) - start) for d, start in starts])
+        years = np.array(
+            [d.year + (d - start) / (_new_year(d, d.year + 1) - start) for d, start in starts]
+        )
     elif np.asarray(labels).dtype.kind in "fiu":
         years = np.array(labels, dtype=float)
     else:
@@ -79,7 +81,9 @@ def _off_clock(times: Years, ticks: Years) -> Years:
     return inside[inside - ticks[holding(inside, ticks)] > TOLERANCE]
 
 
-def build_clock(years: Any, time: Any, save_every: Any, start: Any, forcings: Mapping[str, Any]) -> NDArray[Any]:
+def build_clock(
+    years: Any, time: Any, save_every: Any, start: Any, forcings: Mapping[str, Any]
+) -> NDArray[Any]:
     """The ticks. `start` is where an earlier result ended, and `forcings` holds time labels."""
     if time is not None:
         if years is not None or save_every != 1:
@@ -91,13 +95,17 @@ def build_clock(years: Any, time: Any, save_every: Any, start: Any, forcings: Ma
     like = start if start is not None else next(iter(forcings.values()), [0.0])
     for name, labels in forcings.items():
         _same_calendar(name, labels, like)
-    first = to_years(like, "time")[0] if start is not None or not series else max(s[0] for s in series)
+    first = (
+        to_years(like, "time")[0] if start is not None or not series else max(s[0] for s in series)
+    )
     if years is None:
         if not series or max(s[-1] for s in series) <= first:
             raise ValueError("say how long to run, with years= or time=")
         years = max(s[-1] for s in series) - first
     years, save_every = _positive("years", years), _positive("save_every", save_every)
-    require_memory(years / save_every * 64, f"a clock of {years / save_every:.3g} ticks", "Raise save_every.")
+    require_memory(
+        years / save_every * 64, f"a clock of {years / save_every:.3g} ticks", "Raise save_every."
+    )
     count = max(1, int(np.ceil(years / save_every - TOLERANCE / save_every)))
     ticks = np.append(first + save_every * np.arange(count), first + years)
     for times in series:
@@ -107,7 +115,9 @@ def build_clock(years: Any, time: Any, save_every: Any, start: Any, forcings: Ma
 
 def _same_calendar(name: str, labels: Any, clock: Any) -> None:
     if calendar(labels) != calendar(clock):
-        raise ValueError(f"{name} is labelled in {calendar(labels)}, but the clock in {calendar(clock)}")
+        raise ValueError(
+            f"{name} is labelled in {calendar(labels)}, but the clock in {calendar(clock)}"
+        )
 
 
 def on_clock(name: str, forcing: xr.DataArray, clock: NDArray[Any]) -> xr.DataArray:

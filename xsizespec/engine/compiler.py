@@ -3,7 +3,7 @@
 import dis
 import linecache
 import re
-from functools import cache
+from importlib import import_module
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -35,9 +35,8 @@ _compiled: dict[tuple[Any, ...], tuple[int, Any]] = {}
 _helpers: dict[tuple[str, str, int], Any] = {}
 
 
-@cache
 def _native(function: FunctionType) -> Any:
-    return getattr(function, NATIVE)()
+    return getattr(import_module(getattr(function, NATIVE)), function.__name__)
 
 
 def _options(function: FunctionType) -> dict[str, Any]:
@@ -107,10 +106,11 @@ def _explain(error: Exception, function: FunctionType, owner: str) -> KernelErro
     source = linecache.getline(code.co_filename, line).strip()
     lines = [part.strip() for part in text.splitlines()]
     ours = [part for part in lines if part.startswith("self.") and " this process" in part]
-    reasons = ours or [p for p in lines if p and not p.startswith(("Failed in", ">>>"))]
+    reasons = ours or [p for p in lines if p and not p.startswith("Failed in")]
+    reason = " ".join(reasons[: 2 if reasons[0].endswith(":") else 1]).replace(">>> ", "")
     return KernelError(
         f"cannot compile {owner}, at line {line} of {code.co_filename}:\n    {source}\n"
-        f"{reasons[0]}\nWithout @kernel the method runs as plain Python."
+        f"{reason}\nWithout @kernel the method runs as plain Python."
     )
 
 
@@ -130,7 +130,9 @@ def compile_kernel(
                 key = digest(identity, toolchain(), options is _LIBRARY)
                 arguments = (Self(fields, digest(fields)),)
                 try:
-                    dispatcher = compile_cached(_entry(function, runtime_args), key, arguments, **options)
+                    dispatcher = compile_cached(
+                        _entry(function, runtime_args), key, arguments, **options
+                    )
                 except (NumbaError, UnsupportedBytecodeError, NotImplementedError) as error:
                     raise _explain(error, function, owner) from error
                 result = dispatcher.overloads[arguments]

@@ -103,7 +103,9 @@ class Composition:
         self.dims = {dim for v in self.by_key.values() for dims in v.dims for dim in dims}
         self.solver = next(key for key, name in self.by_key if name == "step_control")
         # xarray-simlab's own orders vary with Python's hash seed, and sums would vary with them.
-        self.state_keys = {key: _sorted_groups(p.__xsimlab_state_keys__) for key, p in model.items()}
+        self.state_keys = {
+            key: _sorted_groups(p.__xsimlab_state_keys__) for key, p in model.items()
+        }
         self.od_keys = {key: _sorted_groups(p.__xsimlab_od_keys__) for key, p in model.items()}
         self.shaping = self._ancestors({v.key[0] for v in self.indexes})
         self.order = self._order()
@@ -137,7 +139,11 @@ class Composition:
             if cls.__module__.endswith(f".{role}") and short in attr.fields_dict(cls)
         ]
         if others:
-            now = f"its {role!r} is {label(declared_class(self.classes[role]))}" if role in self.classes else f"it has no {role!r}"
+            now = (
+                f"its {role!r} is {label(declared_class(self.classes[role]))}"
+                if role in self.classes
+                else f"it has no {role!r}"
+            )
             raise ValueError(
                 f"the model would ignore {name!r}, as {now}. "
                 f"Swap in one of {', '.join(others)} with model.update_processes."
@@ -156,7 +162,9 @@ class Composition:
             return False
         for key, cls in self.classes.items():
             for name, target in self.state_keys[key].items():
-                reads = target == variable.key or (isinstance(target, list) and variable.key in target)
+                reads = target == variable.key or (
+                    isinstance(target, list) and variable.key in target
+                )
                 if reads and name in _names_after_start(cls):
                     return True
         return False

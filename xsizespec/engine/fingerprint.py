@@ -58,6 +58,15 @@ def file_digest(path: str) -> str:
     return digest(Path(path).read_bytes())
 
 
+@cache
+def _native_sources(path: str) -> list[str]:
+    """The library's hand-written machine code, as a whole: its modules use each other."""
+    return [
+        file_digest(str(Path(path).with_name(f"_{name}.py")))
+        for name in ("loops", "vectors", "sums", "simd")
+    ]
+
+
 def references(function: FunctionType) -> Iterator[tuple[str, Any]]:
     """The globals that a function names."""
     for name in names_in(function.__code__):
@@ -84,7 +93,10 @@ class Fingerprint:
                 self._visit_function(function)
         elif isinstance(value, ModuleType):
             self._parts.append(value.__name__)
-            if not is_external(value.__name__) and (key := hash((id(value), names))) not in self._seen:
+            if (
+                not is_external(value.__name__)
+                and (key := hash((id(value), names))) not in self._seen
+            ):
                 self._seen.add(key)
                 for name in names:
                     if name in vars(value):
@@ -100,14 +112,17 @@ class Fingerprint:
         elif inner := python_function(getattr(value, "_dispatcher", None)):  # numba.vectorize
             self._visit(inner, names)
         else:
-            self._parts.append(getattr(value, "__qualname__", None) or getattr(value, "__name__", type(value).__name__))
+            self._parts.append(
+                getattr(value, "__qualname__", None)
+                or getattr(value, "__name__", type(value).__name__)
+            )
 
     def _visit_function(self, function: FunctionType) -> None:
-        if hasattr(function, NATIVE):
-            self._parts.append(file_digest(function.__code__.co_filename))
-            return
         names = names_in(function.__code__)
         self._names.update(dict.fromkeys(names))
+        if hasattr(function, NATIVE):
+            self._parts.append(_native_sources(function.__code__.co_filename))
+            return
         self._parts.append(_known_code(function.__code__))
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         for value in [*(v for _, v in references(function)), *cells, function.__defaults__]:

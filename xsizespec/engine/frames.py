@@ -65,7 +65,9 @@ class Binder:
         terms = [self.buffer(key) for key in keys]
         kinds = {None if t is None else (t.dtype.str, t.ndim) for t in terms}
         if None in kinds or len(kinds) > 1:
-            raise KernelError(f"the terms of the group {group!r} must be numeric and have the same dims")
+            raise KernelError(
+                f"the terms of the group {group!r} must be numeric and have the same dims"
+            )
         dtype, ndim = kinds.pop() if kinds else ("<f8", len(GROUPS.get(group, ())))  # type: ignore[misc]
         table = np.array([self._entry(term) for term in terms], dtype=np.int64)  # type: ignore[arg-type]
         return Field(name, dtype, ndim, True, False), (self._entry(table)[0], len(terms))
@@ -102,7 +104,9 @@ class Binder:
                 if name in vars(process) or hasattr(type(process), name):
                     add(name, self._private(key, name, name in assigned), True)
             elif metadata["var_type"] is VarType.GROUP:
-                field, entry = self._group(name, metadata["group"], state_keys[name] + od_keys[name])
+                field, entry = self._group(
+                    name, metadata["group"], state_keys[name] + od_keys[name]
+                )
                 fields.append(field)
                 words.extend(entry)
             elif metadata["var_type"] is not VarType.GROUP_DICT:

@@ -17,7 +17,9 @@ def flatten(given: Any, what: str) -> dict[str, Any]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
-        raise TypeError(f"{what} must map names such as 'fishing__effort' to values, not be a {type(given).__name__}")
+        raise TypeError(
+            f"{what} must map names such as 'fishing__effort' to values, not be a {type(given).__name__}"
+        )
     flat = {}
     for key, value in given.items():
         if isinstance(key, str) and "__" not in key and isinstance(value, Mapping):
@@ -38,7 +40,12 @@ def _array(name: str, value: Any) -> np.ndarray:
 
 def labelled(variable: Variable, value: Any) -> xr.DataArray:
     """One value of an input, with named dimensions."""
-    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str | tuple) and np.ndim(value[1]):
+    if (
+        isinstance(value, tuple)
+        and len(value) == 2
+        and isinstance(value[0], str | tuple)
+        and np.ndim(value[1])
+    ):
         value = xr.Variable(*value)
     if isinstance(value, xr.Variable | xr.DataArray):
         array = xr.DataArray(value)
@@ -48,10 +55,14 @@ def labelled(variable: Variable, value: Any) -> xr.DataArray:
         value = pd.Series(value)
     if isinstance(value, pd.Series | pd.DataFrame):
         named = [axis.name for axis in value.axes]
-        own = next((dims for dims in variable.dims if len(dims) == value.ndim - (named[0] == "time")), None)
+        own = next(
+            (dims for dims in variable.dims if len(dims) == value.ndim - (named[0] == "time")), None
+        )
         dims = named if None not in named else own and [*named[: value.ndim - len(own)], *own]
         if not dims:
-            raise ValueError(f"{variable.name} takes {variable.shapes}. To vary it in time, name the index 'time'.")
+            raise ValueError(
+                f"{variable.name} takes {variable.shapes}. To vary it in time, name the index 'time'."
+            )
         return xr.DataArray(value.to_numpy(), [axis.to_numpy() for axis in value.axes], dims)
     array = _array(variable.name, value)
     if array.ndim not in map(len, variable.dims):
@@ -67,7 +78,9 @@ def swept(variable: Variable, dim: str, value: Any, composition: Composition) ->
     if isinstance(value, xr.Variable | xr.DataArray):
         array = labelled(variable, value)
         if not set(array.dims) - composition.dims - {"time"}:
-            raise ValueError(f"the sweep of {variable.name} has no dimension to sweep along; put it in inputs")
+            raise ValueError(
+                f"the sweep of {variable.name} has no dimension to sweep along; put it in inputs"
+            )
         return array
     if isinstance(value, str) or not np.iterable(value):
         raise ValueError(f"the sweep of {variable.name} must be a list of values, not {value!r}")
@@ -80,23 +93,37 @@ def swept(variable: Variable, dim: str, value: Any, composition: Composition) ->
             raise ValueError(f"the sweep of {variable.name} mixes numbers and text")
         return xr.DataArray(np.array(cases), {dim: cases if labels is None else labels}, dim)
     try:
-        array = xr.concat([labelled(variable, case).reset_coords(drop=True) for case in cases], dim, join="exact")
+        array = xr.concat(
+            [labelled(variable, case).reset_coords(drop=True) for case in cases], dim, join="exact"
+        )
     except xr.AlignmentError as error:
-        raise ValueError(f"the cases in the sweep of {variable.name} differ in shape or labels") from error
+        raise ValueError(
+            f"the cases in the sweep of {variable.name} differ in shape or labels"
+        ) from error
     return array.assign_coords({dim: np.arange(len(cases)) if labels is None else labels})
 
 
-def evaluated(variable: Variable, function: Any, coordinates: Mapping[str, np.ndarray]) -> xr.DataArray:
+def evaluated(
+    variable: Variable, function: Any, coordinates: Mapping[str, np.ndarray]
+) -> xr.DataArray:
     """A function of mass, on the grid: one argument for each of the input's size dimensions."""
-    masses = {dim: coordinates.get(dim) for dim in variable.widest if dim.endswith(("size", "edge"))}
+    masses = {
+        dim: coordinates.get(dim) for dim in variable.widest if dim.endswith(("size", "edge"))
+    }
     if not masses:
         raise ValueError(f"{variable.name} does not depend on size, so it cannot be a function")
-    grids = np.meshgrid(*(coordinates["size"] if m is None else m for m in masses.values()), indexing="ij", sparse=True)
+    grids = np.meshgrid(
+        *(coordinates["size"] if m is None else m for m in masses.values()),
+        indexing="ij",
+        sparse=True,
+    )
     shape = np.broadcast_shapes(*(grid.shape for grid in grids))
     try:
         return xr.DataArray(np.array(np.broadcast_to(function(*grids), shape)), dims=list(masses))
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{variable.name} must be a function of the arrays ({', '.join(masses)}): {error}") from error
+        raise ValueError(
+            f"{variable.name} must be a function of the arrays ({', '.join(masses)}): {error}"
+        ) from error
 
 
 def aligned(name: str, array: xr.DataArray, coordinates: Mapping[str, np.ndarray]) -> xr.DataArray:
@@ -109,9 +136,15 @@ def aligned(name: str, array: xr.DataArray, coordinates: Mapping[str, np.ndarray
             continue
         given, wanted = given.astype(str).tolist(), wanted.astype(str).tolist()
         if unknown := [label for label in given if label not in wanted]:
-            raise ValueError(f"{name} has {dim} {unknown[0]!r}, which the model has not.{nearest(unknown[0], wanted)}")
+            raise ValueError(
+                f"{name} has {dim} {unknown[0]!r}, which the model has not.{nearest(unknown[0], wanted)}"
+            )
         if wrong := [label for label in wanted if given.count(label) != 1]:
             raise ValueError(f"{name} needs exactly one value for {dim} {wrong[0]!r}")
         array = array.isel({dim: [given.index(label) for label in wanted]})
-    stale = [key for key, coord in array.coords.items() if not coord.dims or set(coord.dims) & set(coordinates)]
+    stale = [
+        key
+        for key, coord in array.coords.items()
+        if not coord.dims or set(coord.dims) & set(coordinates)
+    ]
     return array.drop_vars(stale)

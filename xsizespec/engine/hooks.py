@@ -15,7 +15,9 @@ def collect_hooks(hooks: Iterable[Any] | None) -> list[Callable[..., Any]]:
 
 
 class Hooks:
-    def __init__(self, hooks: list[Callable[..., Any]], model: Any, context: Mapping[str, Any]) -> None:
+    def __init__(
+        self, hooks: list[Callable[..., Any]], model: Any, context: Mapping[str, Any]
+    ) -> None:
         self._grouped = group_hooks(hooks)
         self._arguments = model, Frozen(context), Frozen(model.state)
 

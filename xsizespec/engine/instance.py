@@ -18,7 +18,9 @@ def _coerce(variable: Variable, value: Any) -> Any:
     own_integer = not variable.spec.broadcast and (
         type(variable.field.default) is int or (array.ndim > 0 and array.dtype.kind != "f")
     )
-    whole = variable.spec.integer or (own_integer and not variable.is_state and bool((array % 1 == 0).all()))
+    whole = variable.spec.integer or (
+        own_integer and not variable.is_state and bool((array % 1 == 0).all())
+    )
     array = np.array(array, dtype=np.int64 if whole else float, order="C")
     return array if array.ndim else array.item()
 
@@ -27,14 +29,20 @@ class Instance:
     """A cheap copy of a model with a state of its own; `Model.clone` takes milliseconds."""
 
     def __init__(
-        self, composition: Composition, inputs: Mapping[str, Any], floats: frozenset[Key] = frozenset()
+        self,
+        composition: Composition,
+        inputs: Mapping[str, Any],
+        floats: frozenset[Key] = frozenset(),
     ) -> None:
         self.composition = composition
         self.state = State(composition, floats)
         self.processes = {key: composition.classes[key]() for key in composition.order}
         self.model = object.__new__(type(composition.model))
         vars(self.model).update(
-            vars(composition.model), _processes=self.processes, _mapping=self.processes, _state=self.state
+            vars(composition.model),
+            _processes=self.processes,
+            _mapping=self.processes,
+            _state=self.state,
         )
         for key, process in self.processes.items():
             process.__xsimlab_model__, process.__xsimlab_name__ = self.model, key
@@ -57,11 +65,15 @@ class Instance:
             if known is None:
                 self.state.sizes[dim] = length
             elif known != length:
-                raise ValueError(f"{variable.name} has {length} values along {dim!r}, where the model has {known}")
+                raise ValueError(
+                    f"{variable.name} has {length} values along {dim!r}, where the model has {known}"
+                )
         if variable.spec.broadcast and len(shape) < len(variable.widest):
             full: list[Any] = [self.state.size(dim) for dim in variable.widest]
             if None not in full:
-                self.state[variable.key] = np.full(full, value, object if variable.spec.text else None)
+                self.state[variable.key] = np.full(
+                    full, value, object if variable.spec.text else None
+                )
 
     def execute(self, key: str, stage: SimulationStage, context: Mapping[str, Any]) -> Any:
         """Run one method of one process as plain Python."""
@@ -90,7 +102,9 @@ class Instance:
                 raise ValueError(f"{key}: {error}") from error
             except NotImplementedError as error:
                 name = type(process).__name__
-                raise ValueError(f"{key}: {name} is a base class; use one of its subclasses") from error
+                raise ValueError(
+                    f"{key}: {name} is a base class; use one of its subclasses"
+                ) from error
 
     def labels(self) -> dict[str, np.ndarray]:
         """The index variables, under the short names that they have in results."""

@@ -47,7 +47,9 @@ def outputs_of(simulation: Simulation) -> dict[str, Output]:
         if clock is not None:
             dims, shape = (clock, *dims), (int(recipe.rows[clock].max()) + 1, *shape)
         outputs[name] = Output(dims, shape, live.dtype, blank(live.dtype), variable.attrs)
-    outputs["reason"] = Output((), (), np.dtype(object), "", {"long_name": "why the run has no results"})
+    outputs["reason"] = Output(
+        (), (), np.dtype(object), "", {"long_name": "why the run has no results"}
+    )
     outputs["status"] = Output((), (), np.dtype(np.int8), PENDING, _STATUS)
     return outputs
 
@@ -56,14 +58,16 @@ def _plain(variable: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
     # Fixed-width text has no agreed form in zarr 3.
     data = variable.values.astype(object) if variable.dtype.kind in "UT" else variable.data
-    return xr.Variable(variable.dims, data, attrs)
+    return xr.Variable(
+        variable.dims, data, attrs, fastpath=data.ndim > 0 and data.dtype.kind == "f"
+    )
 
 
-def described(plan: Plan, simulation: Simulation) -> xr.Dataset:
-    """A result without its outputs: the inputs, the coordinates and the provenance."""
-    setup = plan.setup
-    if stacked := [dim for dim in setup.dims if dim in setup.xindexes and setup.indexes[dim].nlevels > 1]:
-        setup = setup.reset_index(stacked)
+def described(
+    plan: Plan, simulation: Simulation, outputs: dict[str, xr.Variable] | None = None
+) -> xr.Dataset:
+    """A result: any outputs, with the inputs, the coordinates and the provenance."""
+    setup = plan.setup.reset_index(list(plan.stacked)) if plan.stacked else plan.setup
     variables = {
         # The start of a state variable shares its name with the output.
         f"{name}{START}" if name in plan.recipe.outputs else name: _plain(variable)
@@ -74,4 +78,4 @@ def described(plan: Plan, simulation: Simulation) -> xr.Dataset:
         labels = np.asarray(simulation.state[index.key])
         coords[index.key[1]] = _plain(xr.Variable(index.dims[0], labels, index.attrs))
     own = {key: value for key, value in setup.attrs.items() if not key.startswith("__xsimlab")}
-    return xr.Dataset(variables, coords, {**own, **provenance(plan)})
+    return xr.Dataset((outputs or {}) | variables, coords, {**own, **provenance(plan)})

@@ -28,7 +28,7 @@ DONE, WANTS_PYTHON, RAISED, FAULTED, STALLED, PAUSED = range(6)
 # Cells of `cursor`.
 ROW, TICK, STEP, PASSES, AT_TICK = range(5)
 # Cells of `clock`.
-STEP_START, STEP_END, STEP_DELTA, BEGUN = range(4)
+STEP_START, STEP_END, STEP_DELTA, BEGUN, LENGTH = range(5)
 
 MOST_PASSES = 200_000  # of the solver within one step
 
@@ -86,12 +86,12 @@ def _advance(
             if cursor[AT_TICK]:
                 for k in range(len(forcings)):
                     _copy(forcings[k, 0], forcings[k, 1] + tick * forcings[k, 2], forcings[k, 2])
-            if cursor[PASSES] == 0:
                 # Equal steps that end on the next tick; the last record borrows the one before.
                 span = min(tick, len(ticks) - 2)
-                length = (ticks[span + 1] - ticks[span]) / steps[span]
-                clock[BEGUN] = ticks[tick] + cursor[STEP] * length
-                control[REMAINING] = length
+                clock[LENGTH] = (ticks[span + 1] - ticks[span]) / steps[span]
+            if cursor[PASSES] == 0:
+                clock[BEGUN] = ticks[tick] + cursor[STEP] * clock[LENGTH]
+                control[REMAINING] = clock[LENGTH]
             clock[STEP_START] = clock[BEGUN] + control[OFFSET]
             clock[STEP_END] = clock[BEGUN] + control[REMAINING]
             clock[STEP_DELTA] = control[REMAINING]

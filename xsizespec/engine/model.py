@@ -18,7 +18,9 @@ class Model(xs.Model):
     falls back to that class's defaults.
     """
 
-    def __init__(self, processes: Mapping[str, type], inputs: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, processes: Mapping[str, type], inputs: Mapping[str, Any] | None = None
+    ) -> None:
         self._classes = {key: declared_class(cls) for key, cls in processes.items()}
         check_wiring(self._classes)
         super().__init__(self._classes)
@@ -40,7 +42,9 @@ class Model(xs.Model):
         kept = {key for key, cls in self._classes.items() if model._classes.get(key) is cls}
         inputs = model._composition.inputs
         model._inputs = {
-            name: value for name, value in self._inputs.items() if name in inputs and inputs[name].key[0] in kept
+            name: value
+            for name, value in self._inputs.items()
+            if name in inputs and inputs[name].key[0] in kept
         }
         return model
 
@@ -67,5 +71,7 @@ def as_model(model: Any) -> Model:
     if isinstance(model, Model):
         return model
     if not isinstance(model, xs.Model):
-        raise TypeError(f"model must be a model such as xss.models.xia_yamakawa, not {type(model).__name__}")
+        raise TypeError(
+            f"model must be a model such as xss.models.xia_yamakawa, not {type(model).__name__}"
+        )
     return Model({key: type(process) for key, process in model.items()})

@@ -54,7 +54,9 @@ def _value_type(field: Field) -> Any:
 class Self(types.Type):
     def __init__(self, fields: tuple[Field, ...], digest: str) -> None:
         self.fields = {field.name: field for field in fields}
-        self.offsets = dict(zip(self.fields, np.cumsum([0] + [f.words for f in fields]).tolist(), strict=False))
+        self.offsets = dict(
+            zip(self.fields, np.cumsum([0] + [f.words for f in fields]).tolist(), strict=False)
+        )
         super().__init__(f"process_{digest}")
 
 
@@ -85,7 +87,9 @@ class _TermsModel(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         words = types.CPointer(types.int64)
         position = types.EphemeralPointer(types.int64)
-        super().__init__(manager, kind, [("table", words), ("count", types.int64), ("position", position)])
+        super().__init__(
+            manager, kind, [("table", words), ("count", types.int64), ("position", position)]
+        )
 
 
 @infer_getattr
@@ -128,7 +132,9 @@ def _read(context: Any, builder: Any, entry: Any, kind: Any, writable: bool) -> 
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(kind)(context, builder)
     data = _address(context, builder, entry, kind.dtype)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
     return array._getvalue()
 
 
@@ -158,7 +164,9 @@ def _set(context: Any, builder: Any, call: Any, args: Any, name: str) -> None:
     kind, entry = _value_type(field), builder.gep(frame, [WORD(owner.offsets[name])])
     if field.ndim:
         target = _read(context, builder, entry, kind, True)
-        context.compile_internal(builder, _assign, signature(types.none, kind, kind), [target, value])
+        context.compile_internal(
+            builder, _assign, signature(types.none, kind, kind), [target, value]
+        )
     else:
         context.pack_value(builder, kind, value, _address(context, builder, entry, kind))
 
@@ -172,7 +180,9 @@ def _next_term(context: Any, builder: Any, call: Any, args: Any, result: Any) ->
     more = builder.icmp_signed("<", position, terms.count)
     result.set_valid(more)
     with builder.if_then(more):
-        entry = builder.gep(terms.table, [builder.mul(position, WORD(1 + getattr(item, "ndim", 0)))])
+        entry = builder.gep(
+            terms.table, [builder.mul(position, WORD(1 + getattr(item, "ndim", 0)))]
+        )
         result.yield_(_read(context, builder, entry, item, True))
         builder.store(builder.add(position, WORD(1)), terms.position)
 
@@ -180,4 +190,3 @@ def _next_term(context: Any, builder: Any, call: Any, args: Any, result: Any) ->
 @lower_builtin("getiter", Terms)
 def _iterate(context: Any, builder: Any, call: Any, args: Any) -> Any:
     return args[0]
-

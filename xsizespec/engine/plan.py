@@ -34,14 +34,20 @@ class Source:
         return Source(np.asarray(part), self.axes)
 
     def at(self, index: tuple[int, ...]) -> Any:
-        return np.asarray(self.values[tuple(index[axis] for axis in self.axes)] if self.axes else self.values)
+        return np.asarray(
+            self.values[tuple(index[axis] for axis in self.axes)] if self.axes else self.values
+        )
 
 
 class Plan:
     """A checked setup. Values that are still lazy are checked only if `thorough`."""
 
     def __init__(
-        self, setup: xr.Dataset, model: Model, hooks: list[Callable[..., Any]], thorough: bool = True
+        self,
+        setup: xr.Dataset,
+        model: Model,
+        hooks: list[Callable[..., Any]],
+        thorough: bool = True,
     ) -> None:
         if not isinstance(setup, xr.Dataset) or setup.xsimlab.master_clock_dim is None:
             raise TypeError("setup must be a Dataset with a clock, as xss.create_setup returns")
@@ -54,51 +60,78 @@ class Plan:
         given = {variable: setup.variables[holder] for variable, holder in self.holders.items()}
         used = {dim for values in given.values() for dim in values.dims}
         own = {self.clock, *self.composition.dims}
-        self.sweep = {dim: size for dim, size in setup.sizes.items() if dim in used and dim not in own}
+        self.sweep = {
+            dim: size for dim, size in setup.sizes.items() if dim in used and dim not in own
+        }
         if 0 in self.sweep.values():
             raise ValueError(f"the sweep has no members: its sizes are {self.sweep}")
+        indexes = {dim: setup.indexes[dim] for dim in self.sweep if dim in setup.xindexes}
+        self.stacked = {dim: index.names for dim, index in indexes.items() if index.nlevels > 1}
         self.shape = tuple(self.sweep.values())
-        self.arranged = {variable: self._arrange(variable, values) for variable, values in given.items()}
+        self.arranged = {
+            variable: self._arrange(variable, values) for variable, values in given.items()
+        }
         checked = {v: x for v, x in self.arranged.items() if thorough or x.chunks is None}
         labels = {name: setup.variables[name] for name in setup.xindexes}
         for variable, values in checked.items():
             check_values(variable, values, labels)
         self.skipped = check_gaps(checked, self.sweep, labels, self.clock)
         self.sources = {
-            v.name: Source(x.data, tuple(axis for axis, dim in enumerate(self.sweep) if dim in x.dims))
+            v.name: Source(
+                x.data, tuple(axis for axis, dim in enumerate(self.sweep) if dim in x.dims)
+            )
             for v, x in self.arranged.items()
         }
         timed = frozenset(v.name for v, x in self.arranged.items() if self.clock in x.dims)
         outputs = self._outputs()
         rows = {clock: self._rows(clock, ticks) for clock in dict.fromkeys(outputs.values())}
-        self.recipe = Recipe(model, ticks, timed, outputs, rows, hooks, prod(self.shape) if self.sweep else -1)
+        self.recipe = Recipe(
+            model, ticks, timed, outputs, rows, hooks, prod(self.shape) if self.sweep else -1
+        )
 
     def _holders(self) -> Iterator[tuple[Variable, str]]:
         """Each input that has values, and the variable of the setup that holds them."""
         variables, inputs = self.setup.variables, self.composition.inputs
         for name in map(str, variables):
-            if "__" in name and name not in self.setup.dims and name.removesuffix(VALUES) not in inputs and name not in inputs:
+            if (
+                "__" in name
+                and name not in self.setup.dims
+                and name.removesuffix(VALUES) not in inputs
+                and name not in inputs
+            ):
                 self.composition.input(name)
         for name, variable in inputs.items():
-            holder = name + VALUES if name + VALUES in variables and name + VALUES not in inputs else name
+            holder = (
+                name + VALUES
+                if name + VALUES in variables and name + VALUES not in inputs
+                else name
+            )
             if holder in variables:
                 values = variables[holder]
                 if not (variable.may_be_unset and values.ndim == 0 and values.isnull()):
                     yield variable, holder
             elif not variable.may_be_unset:
-                raise ValueError(f"the setup has no value for {name}. Was it made for another model?")
+                raise ValueError(
+                    f"the setup has no value for {name}. Was it made for another model?"
+                )
 
     def _arrange(self, variable: Variable, values: xr.Variable) -> xr.Variable:
         outer = [dim for dim in (*self.sweep, self.clock) if dim in values.dims]
         own = {dim for dim in values.dims if dim not in outer}
         dims = next((dims for dims in variable.dims if set(dims) == own), None)
         if dims is None:
-            raise ValueError(f"{variable.name} has dims {tuple(sorted(map(str, own)))}, but takes {variable.shapes}")
+            raise ValueError(
+                f"{variable.name} has dims {tuple(sorted(map(str, own)))}, but takes {variable.shapes}"
+            )
         if self.clock in outer:
             if not self.composition.follows_time(variable):
-                raise ValueError(f"{variable.name} is read once, at the start, so it cannot vary along {self.clock}")
+                raise ValueError(
+                    f"{variable.name} is read once, at the start, so it cannot vary along {self.clock}"
+                )
             if values.dtype.kind not in "fiub":
-                raise ValueError(f"{variable.name} varies along {self.clock}, so it must be numeric")
+                raise ValueError(
+                    f"{variable.name} varies along {self.clock}, so it must be numeric"
+                )
         order = (*outer, *dims)
         if isinstance(values, xr.IndexVariable):
             return xr.Variable(order, values.values)
@@ -132,7 +165,9 @@ class Plan:
     def initialized(self, index: tuple[int, ...], only: set[str] | None = None) -> Instance:
         """A member after `initialize`, which shows whether its inputs fit together."""
         timed = self.recipe.timed
-        start = {name: value[0] if name in timed else value for name, value in self.inputs(index).items()}
+        start = {
+            name: value[0] if name in timed else value for name, value in self.inputs(index).items()
+        }
         instance = Instance(self.composition, start)
         instance.initialize(Context(self.recipe.ticks), only=only)
         return instance
@@ -140,11 +175,19 @@ class Plan:
     def check_coordinates(self, coordinates: Mapping[str, NDArray[Any]]) -> None:
         """All members share one set of coordinates, and the setup's labels must be those."""
         for name, labels in coordinates.items():
-            if name in self.setup.xindexes and not same_labels(self.setup.variables[name].values, labels):
-                raise ValueError(f"the setup's {name!r} labels are not those of the model; make the setup anew")
+            if name in self.setup.xindexes and not same_labels(
+                self.setup.variables[name].values, labels
+            ):
+                raise ValueError(
+                    f"the setup's {name!r} labels are not those of the model; make the setup anew"
+                )
         for variable, values in self.arranged.items():
             swept = [dim for dim in self.sweep if dim in values.dims]
-            if swept and variable.key[0] in self.composition.shaping and self.clock not in values.dims:
+            if (
+                swept
+                and variable.key[0] in self.composition.shaping
+                and self.clock not in values.dims
+            ):
                 for index in self._extremes(values, swept):
                     other = self.initialized(index, self.composition.shaping).labels()
                     if changed := changed_coordinate(coordinates, other):
@@ -162,7 +205,11 @@ class Plan:
         members = set()
         for flat in {*table.argmin(axis=0), *table.argmax(axis=0)}:
             place = dict(zip(swept, map(int, np.unravel_index(flat, shape)), strict=True))
-            members.add(tuple(place.get(dim, i) for dim, i in zip(self.sweep, self.first_member, strict=True)))
+            members.add(
+                tuple(
+                    place.get(dim, i) for dim, i in zip(self.sweep, self.first_member, strict=True)
+                )
+            )
         return {index for index in members if not self.skipped[index]}
 
 

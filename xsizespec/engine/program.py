@@ -25,7 +25,7 @@ class Context(Mapping[str, Any]):
 
     def __init__(self, ticks: NDArray[Any], member: int = -1, members: int = -1) -> None:
         self.cursor = np.zeros(5, dtype=np.int64)
-        self.clock = np.array([ticks[0], ticks[0], 0.0, ticks[0]])
+        self.clock = np.array([ticks[0], ticks[0], 0.0, ticks[0], 0.0])
         self.cells = {
             "batch": np.array(member),
             "batch_size": np.array(members),
@@ -107,7 +107,9 @@ class Program:
         try:
             signal = self.instance.execute(key, stage, self.context)
         except Exception as error:
-            error.add_note(f"in {stage.value} of process {key!r}, at time {self.context['step_start']:g}")
+            error.add_note(
+                f"in {stage.value} of process {key!r}, at time {self.context['step_start']:g}"
+            )
             raise
         self.binder.pull(key)
         for cached in self.instance.model._od_vars:

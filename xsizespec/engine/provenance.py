@@ -48,7 +48,9 @@ def provenance(plan: Plan) -> dict[str, Any]:
     names = {key: class_name(cls) for key, cls in classes.items()}
     facts = {
         "processes": names,
-        "process_code": {key: _code(cls) for key, cls in classes.items() if not in_library(names[key])},
+        "process_code": {
+            key: _code(cls) for key, cls in classes.items() if not in_library(names[key])
+        },
         "outputs": plan.recipe.outputs,
         "sweep": list(plan.sweep),
         "versions": _versions(),

@@ -15,7 +15,9 @@ from xsizespec.engine.wiring import library_processes
 _EAGER_BYTES = 1e8
 
 
-def rebuild(result: Any, processes: Mapping[str, type] | None = None) -> tuple[xr.Dataset, xs.Model]:
+def rebuild(
+    result: Any, processes: Mapping[str, type] | None = None
+) -> tuple[xr.Dataset, xs.Model]:
     """The setup and the model that made a result, given as a store or a Dataset.
 
     Only classes of the process library are looked up by name, so a store cannot make Python
@@ -29,7 +31,9 @@ def rebuild(result: Any, processes: Mapping[str, type] | None = None) -> tuple[x
     if unused := supplied.keys() - names.keys():
         raise ValueError(f"processes has {min(unused)!r}, which the result's model had not")
     library = {class_name(cls): cls for cls in library_processes()}
-    if missing := [key for key, name in names.items() if key not in supplied and name not in library]:
+    if missing := [
+        key for key, name in names.items() if key not in supplied and name not in library
+    ]:
         raise ValueError(
             f"process {missing[0]!r} was {names[missing[0]]}, which is not in the library. "
             f"Pass it as processes={{{missing[0]!r}: ...}}."
@@ -42,7 +46,9 @@ def rebuild(result: Any, processes: Mapping[str, type] | None = None) -> tuple[x
     for variable in setup.variables.values():
         if variable.nbytes < _EAGER_BYTES:
             variable.load()
-    setup.attrs = {key: value for key, value in setup.attrs.items() if not key.startswith("xsizespec_")}
+    setup.attrs = {
+        key: value for key, value in setup.attrs.items() if not key.startswith("xsizespec_")
+    }
     composition = Model(classes)._composition
     fixed = {
         name: setup.variables[name].values

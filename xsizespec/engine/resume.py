@@ -15,7 +15,11 @@ def _in_model(stored: xr.Dataset, wanted: xr.Dataset) -> str | None:
     was, now = (recorded(result.attrs, "versions") for result in (stored, wanted))
     if was["xsizespec"] != now["xsizespec"]:
         return f"it was made by xsizespec {was['xsizespec']}, and this is {now['xsizespec']}"
-    for fact, noun in [("processes", "process"), ("outputs", "output"), ("process_code", "the code of process")]:
+    for fact, noun in [
+        ("processes", "process"),
+        ("outputs", "output"),
+        ("process_code", "the code of process"),
+    ]:
         old, new = (recorded(result.attrs, fact) for result in (stored, wanted))
         for key in sorted(old.keys() | new.keys()):
             before, after = old.get(key, "absent"), new.get(key, "absent")
@@ -40,6 +44,10 @@ def difference(stored: xr.Dataset, wanted: xr.Dataset, outputs: dict[str, Output
         if old.dtype.kind == "T":
             old = xr.Variable(old.dims, old.values.astype(object))
         if not old.to_base_variable().equals(new.to_base_variable()):
-            values = f": {_brief(old)} in the store, {_brief(new)} here" if max(old.size, new.size) <= 20 else ""
+            values = (
+                f": {_brief(old)} in the store, {_brief(new)} here"
+                if max(old.size, new.size) <= 20
+                else ""
+            )
             return f"{name} differs{values}"
     return None

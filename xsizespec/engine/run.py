@@ -63,20 +63,27 @@ def run(
     target = None if store is None else ResultStore(store)
     exists = target is not None and target.holds_results()
     if exists and not (resume or overwrite):
-        raise FileExistsError(f"{store} exists. Use resume to finish it, or overwrite to replace it.")
+        raise FileExistsError(
+            f"{store} exists. Use resume to finish it, or overwrite to replace it."
+        )
     if target and target.in_memory and not schedulers.shares_memory(scheduler):
-        raise ValueError("workers in other processes cannot write to a store in this one's memory; use a path")
+        raise ValueError(
+            "workers in other processes cannot write to a store in this one's memory; use a path"
+        )
 
     plan = Plan(setup, as_model(model), collect_hooks(hooks))
     first = first_simulation(plan.recipe, plan.inputs(plan.first_member), quiet=bool(plan.sweep))
     plan.check_coordinates(first.instance.labels())
-    outputs, skeleton = outputs_of(first), described(plan, first)
+    outputs = outputs_of(first)
     _check_size(plan, outputs, target)
     if target is None:
         results = _compute(plan, first, outputs, scheduler, progress)
-        result = skeleton.assign({n: ((*plan.sweep, *o.dims), results[n], o.attrs) for n, o in outputs.items()})
-        status = results["status"]
+        filled = {
+            n: xr.Variable((*plan.sweep, *o.dims), results[n], o.attrs) for n, o in outputs.items()
+        }
+        result, status = described(plan, first, filled), results["status"]
     else:
+        skeleton = described(plan, first)
         if not (exists and resume):
             target.create(skeleton, outputs, plan.sweep, _block_lengths(plan, first, outputs))
         elif found := difference(target.open(), skeleton, outputs):
@@ -88,8 +95,7 @@ def run(
             raise
         result, status = target.open(), target.status()
     _report(plan, status, result)
-    stacked = {dim: index.names for dim, index in setup.indexes.items() if dim in setup.dims and index.nlevels > 1}
-    return result.set_index(stacked) if stacked else result
+    return result.set_index(plan.stacked) if plan.stacked else result
 
 
 def _check_size(plan: Plan, outputs: dict[str, Output], target: ResultStore | None) -> None:
@@ -102,7 +108,9 @@ def _check_size(plan: Plan, outputs: dict[str, Output], target: ResultStore | No
 
 def _block_lengths(plan: Plan, first: Simulation, outputs: dict[str, Output]) -> tuple[int, ...]:
     cells = (first.state.size("size") or 1) * (first.state.size("species") or 1)
-    return block_shape(plan.shape, sum(o.nbytes for o in outputs.values()), float(first.steps.sum()) * cells)
+    return block_shape(
+        plan.shape, sum(o.nbytes for o in outputs.values()), float(first.steps.sum()) * cells
+    )
 
 
 def _bar(progress: bool | None, **options: Any) -> tqdm:
@@ -129,7 +137,11 @@ def _compute(
     if not todo:
         return {}
     start, end = plan.recipe.ticks[[0, -1]]
-    with _bar(progress, total=end - start, bar_format="{l_bar}{bar}| {n:.4g}/{total:.4g} yr [{elapsed}<{remaining}]") as bar:
+    with _bar(
+        progress,
+        total=end - start,
+        bar_format="{l_bar}{bar}| {n:.4g}/{total:.4g} yr [{elapsed}<{remaining}]",
+    ) as bar:
         results = first.run(lambda now: bar.update(min(now, end) - start - bar.n))
         bar.update(end - start - bar.n)
     results |= {"reason": outputs["reason"].blank(()), "status": np.array(SUCCESS, np.int8)}
@@ -159,7 +171,11 @@ def _sweep(
     shared = {name: source for name, source in sources.items() if not source.axes}
     job = Job(plan.recipe, plan.shape, outputs, first.instance.labels(), shared, target)
     tasks = [
-        (block, {name: source.cut(block) for name, source in sources.items() if source.axes}, plan.skipped[block])
+        (
+            block,
+            {name: source.cut(block) for name, source in sources.items() if source.axes},
+            plan.skipped[block],
+        )
         for block in todo
     ]
     results = {} if target else {name: output.blank(plan.shape) for name, output in outputs.items()}
@@ -177,7 +193,9 @@ def _sweep(
 
 def _report(plan: Plan, status: np.ndarray, result: xr.Dataset) -> None:
     if pending := int((status == PENDING).sum()):
-        raise RuntimeError(f"{pending} members did not reach the store. Do all workers see the same one?")
+        raise RuntimeError(
+            f"{pending} members did not reach the store. Do all workers see the same one?"
+        )
     if failed := np.argwhere(status == FAILED).tolist():
         index = tuple(failed[0])
         warnings.warn(

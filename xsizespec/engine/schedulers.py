@@ -24,7 +24,12 @@ from xsizespec.engine.errors import nearest
 Task = tuple[Any, ...]  # the first arguments of Job.run
 Finished = Callable[[int, Any], None]
 _NAMES = ("threads", "processes", "synchronous")
-_ALIASES = {"threading": "threads", "multiprocessing": "processes", "sync": "synchronous", "single-threaded": "synchronous"}
+_ALIASES = {
+    "threading": "threads",
+    "multiprocessing": "processes",
+    "sync": "synchronous",
+    "single-threaded": "synchronous",
+}
 
 
 class _Stopped(BaseException):
@@ -114,7 +119,15 @@ def _in_processes(job: Job, tasks: list[Task], finished: Finished, workers: int)
     run = partial(_run_in_process, cloudpickle.dumps(job))
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_process) as pool:
         try:
-            _local(dask.multiprocessing.get, run, tasks, finished, pool=pool, chunksize=1, optimize_graph=False)
+            _local(
+                dask.multiprocessing.get,
+                run,
+                tasks,
+                finished,
+                pool=pool,
+                chunksize=1,
+                optimize_graph=False,
+            )
         except BrokenExecutor as error:
             raise RuntimeError(
                 "a worker process was lost. If that happened at once, put the script's work "
@@ -142,7 +155,9 @@ def _run_on_worker(task: Task, packed: bytes, running: str) -> Any:
         return None
 
 
-def _on_cluster(client: distributed.Client, job: Job, tasks: list[Task], finished: Finished) -> None:
+def _on_cluster(
+    client: distributed.Client, job: Job, tasks: list[Task], finished: Finished
+) -> None:
     name = f"xsizespec-{uuid.uuid4().hex}"
     running = distributed.Event(name, client)
     running.set()

@@ -57,10 +57,14 @@ def create_setup(
     given, tried = flatten(inputs, "inputs"), flatten(sweep, "sweep")
     for name in [*given, *tried]:
         composition.input(name.partition("[")[0])
+    if twice := sorted(given.keys() & tried.keys()):
+        raise ValueError(f"{twice[0]} is in both inputs and sweep")
     values = _defaults(composition) | dict(model.reference_inputs)
     start, carried = _carry_on(initial, composition, given, tried)
     values |= carried | {name: value for name, value in given.items() if "[" not in name}
-    arrays = {name: _single(composition, name, value, name in carried) for name, value in values.items()}
+    arrays = {
+        name: _single(composition, name, value, name in carried) for name, value in values.items()
+    }
     for name, value in tried.items():
         if "[" not in name:
             arrays[name] = swept(composition.inputs[name], name, value, composition)
@@ -70,14 +74,28 @@ def create_setup(
 
     labels = _labels(composition, arrays)
     arrays = {
-        name: aligned(name, evaluated(composition.inputs[name], value, labels) if callable(value) else value, labels)
+        name: aligned(
+            name,
+            evaluated(composition.inputs[name], value, labels) if callable(value) else value,
+            labels,
+        )
         for name, value in arrays.items()
     }
-    parts = {name: _part(composition, name, value, name in tried) for name, value in (given | tried).items() if "[" in name}
-    series = {name: a["time"].values for name, a in (arrays | parts).items() if "time" in a.dims and "time" in a.coords}
+    parts = {
+        name: _part(composition, name, value, name in tried)
+        for name, value in (given | tried).items()
+        if "[" in name
+    }
+    series = {
+        name: a["time"].values
+        for name, a in (arrays | parts).items()
+        if "time" in a.dims and "time" in a.coords
+    }
     clock = build_clock(years, time, save_every, start, series)
     for group in (arrays, parts):
-        group.update({name: on_clock(name, a, clock) for name, a in group.items() if "time" in a.dims})
+        group.update(
+            {name: on_clock(name, a, clock) for name, a in group.items() if "time" in a.dims}
+        )
     for name, part in parts.items():
         _put_part(composition, arrays, name, part, labels)
 
@@ -91,15 +109,23 @@ def create_setup(
 
 
 def _defaults(composition: Composition) -> dict[str, Any]:
-    return {name: v.field.default for name, v in composition.inputs.items() if v.has_default and not v.may_be_unset}
+    return {
+        name: v.field.default
+        for name, v in composition.inputs.items()
+        if v.has_default and not v.may_be_unset
+    }
 
 
-def _carry_on(initial: Any, composition: Composition, given: dict[str, Any], tried: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def _carry_on(
+    initial: Any, composition: Composition, given: dict[str, Any], tried: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
     """The last time and state of an earlier result."""
     if initial is None:
         return None, {}
     if not isinstance(initial, xr.Dataset):
-        raise TypeError(f"initial must be an earlier result, a Dataset, not {type(initial).__name__}")
+        raise TypeError(
+            f"initial must be an earlier result, a Dataset, not {type(initial).__name__}"
+        )
     last = initial.isel(time=-1) if "time" in initial.dims else initial
     carried = {}
     for name, variable in composition.inputs.items():
@@ -110,12 +136,22 @@ def _carry_on(initial: Any, composition: Composition, given: dict[str, Any], tri
         if name in last:
             carried[name] = last[name].compute().drop_vars("time", errors="ignore")
         elif variable.spec.saved or not variable.has_default:
-            raise ValueError(f"initial has no {name}. Keep that among the outputs of the earlier run.")
+            raise ValueError(
+                f"initial has no {name}. Keep that among the outputs of the earlier run."
+            )
     # The members of an earlier sweep go on with the values that label them.
-    for dim in {str(dim) for array in carried.values() for dim in array.dims} & set(composition.inputs):
+    for dim in {str(dim) for array in carried.values() for dim in array.dims} & set(
+        composition.inputs
+    ):
         if dim in given:
-            raise ValueError(f"initial is a sweep over {dim}; select one member to give {dim} a new value")
-        carried[dim] = last[dim + VALUES if dim + VALUES in last else dim].compute().drop_vars("time", errors="ignore")
+            raise ValueError(
+                f"initial is a sweep over {dim}; select one member to give {dim} a new value"
+            )
+        carried[dim] = (
+            last[dim + VALUES if dim + VALUES in last else dim]
+            .compute()
+            .drop_vars("time", errors="ignore")
+        )
     return (last["time"].values[None] if "time" in last.coords else None), carried
 
 
@@ -129,7 +165,10 @@ def _single(composition: Composition, name: str, value: Any, may_sweep: bool) ->
         if extra := [str(dim) for dim in array.dims if dim not in known]:
             raise ValueError(
                 f"{name} has the dimension {extra[0]!r}, but takes {variable.shapes}."
-                + (nearest(extra[0], known) or " To make a run for each of its values, pass it in sweep=.")
+                + (
+                    nearest(extra[0], known)
+                    or " To make a run for each of its values, pass it in sweep=."
+                )
             )
     if variable.may_be_unset and not variable.spec.gaps and not array.ndim and array.isnull():
         raise ValueError(f"{name} is NaN; leave it out to get its default")
@@ -162,21 +201,31 @@ def _part(composition: Composition, name: str, value: Any, is_swept: bool) -> xr
 
 
 def _put_part(
-    composition: Composition, arrays: dict[str, Any], name: str, part: xr.DataArray, labels: dict[str, np.ndarray]
+    composition: Composition,
+    arrays: dict[str, Any],
+    name: str,
+    part: xr.DataArray,
+    labels: dict[str, np.ndarray],
 ) -> None:
     whole, _, label = name.rstrip("]").partition("[")
     variable = composition.inputs[whole]
-    known = {str(item): dim for dim in variable.widest[::-1] if dim in labels for item in labels[dim]}
+    known = {
+        str(item): dim for dim in variable.widest[::-1] if dim in labels for item in labels[dim]
+    }
     if label not in known:
         raise ValueError(f"{name}: {whole} has no label {label!r}.{nearest(label, known)}")
     if part.isnull().any():
         raise ValueError(f"{name} is NaN")
     chosen = xr.DataArray(labels[known[label]].astype(str) == label, dims=known[label])
     rest = arrays.get(whole, xr.DataArray(np.nan))
-    arrays[whole] = xr.where(chosen, part, rest).transpose(..., *variable.widest, missing_dims="ignore")
+    arrays[whole] = xr.where(chosen, part, rest).transpose(
+        ..., *variable.widest, missing_dims="ignore"
+    )
 
 
-def _assemble(composition: Composition, arrays: dict[str, xr.DataArray], labels: dict[str, np.ndarray]) -> xr.Dataset:
+def _assemble(
+    composition: Composition, arrays: dict[str, xr.DataArray], labels: dict[str, np.ndarray]
+) -> xr.Dataset:
     variables: dict[Any, xr.Variable] = {}
     coords: dict[Any, xr.Variable] = {}
     sizes = {dim: ("the model", len(values)) for dim, values in labels.items()}
@@ -184,10 +233,14 @@ def _assemble(composition: Composition, arrays: dict[str, xr.DataArray], labels:
         for dim, size in array.sizes.items():
             other, expected = sizes.setdefault(str(dim), (name, size))
             if size != expected:
-                raise ValueError(f"{name} has {size} values along {dim!r}, where {other} has {expected}")
+                raise ValueError(
+                    f"{name} has {size} values along {dim!r}, where {other} has {expected}"
+                )
         for key, coord in array.coords.variables.items():
             if not coords.setdefault(key, coord).equals(coord):
-                raise ValueError(f"{name} and {sizes[str(coord.dims[0])][0]} have different {key!r} labels")
+                raise ValueError(
+                    f"{name} and {sizes[str(coord.dims[0])][0]} have different {key!r} labels"
+                )
         attrs = composition.inputs[name].attrs
         values = xr.Variable(array.dims, array.data, attrs)
         if name not in array.dims:
@@ -199,7 +252,10 @@ def _assemble(composition: Composition, arrays: dict[str, xr.DataArray], labels:
             variables[name + VALUES] = values
     used = {dim for values in variables.values() for dim in values.dims}
     coords |= {dim: xr.Variable(dim, values) for dim, values in labels.items() if dim in used}
-    return xr.Dataset({k: v for k, v in variables.items()}, {k: v for k, v in coords.items() if k not in variables})
+    return xr.Dataset(
+        {k: v for k, v in variables.items()},
+        {k: v for k, v in coords.items() if k not in variables},
+    )
 
 
 def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
@@ -218,14 +274,18 @@ def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
     return {name: clock for name, clock in chosen.items() if clock is not False}
 
 
-def with_clock(setup: xr.Dataset, ticks: np.ndarray, outputs: Mapping[str, str | None]) -> xr.Dataset:
+def with_clock(
+    setup: xr.Dataset, ticks: np.ndarray, outputs: Mapping[str, str | None]
+) -> xr.Dataset:
     """Add the clock and the list of outputs, in xarray-simlab's own notation."""
 
     def listed(clock: str | None) -> dict[str, str]:
         names = ",".join(name for name, on in outputs.items() if on == clock)
         return {SimlabAccessor._output_vars_key: names} if names else {}
 
-    marks = dict.fromkeys([SimlabAccessor._clock_key, SimlabAccessor._master_clock_key], np.uint8(1))
+    marks = dict.fromkeys(
+        [SimlabAccessor._clock_key, SimlabAccessor._master_clock_key], np.uint8(1)
+    )
     units = {} if is_dated(ticks) else {"units": "yr"}
     attrs = {"long_name": "time", **units, **marks, **listed("time")}
     return setup.assign_coords(time=("time", ticks, attrs)).assign_attrs(listed(None))

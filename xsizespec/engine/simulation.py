@@ -55,23 +55,33 @@ def step_counts(ticks: NDArray[np.float64], dt: float) -> NDArray[np.int64]:
     """The fewest equal steps of at most `dt`, give or take rounding, between successive ticks."""
     steps = np.diff(ticks) / dt
     if steps.sum() > 1e13:
-        raise ValueError(f"solver__dt = {dt:g} would take {steps.sum():.1e} steps; use a longer step")
+        raise ValueError(
+            f"solver__dt = {dt:g} would take {steps.sum():.1e} steps; use a longer step"
+        )
     return np.maximum(np.ceil(steps * (1 - 1e-9)), 1).astype(np.int64)
 
 
 class Simulation:
     """A member, initialised and joined to compiled code."""
 
-    def __init__(self, recipe: Recipe, inputs: Mapping[str, Any], member: int = -1, quiet: bool = False) -> None:
+    def __init__(
+        self, recipe: Recipe, inputs: Mapping[str, Any], member: int = -1, quiet: bool = False
+    ) -> None:
         self.recipe, self.composition = recipe, recipe.model._composition
         self.context = Context(recipe.ticks, member, recipe.members)
-        start = {name: value[0] if name in recipe.timed else value for name, value in inputs.items()}
-        floats = recipe.floats | {self.composition.inputs[name].key for name in recipe.timed if (inputs[name] % 1).any()}
+        start = {
+            name: value[0] if name in recipe.timed else value for name, value in inputs.items()
+        }
+        floats = recipe.floats | {
+            self.composition.inputs[name].key for name in recipe.timed if (inputs[name] % 1).any()
+        }
         self.instance = Instance(self.composition, start, floats)
         self.state = self.instance.state
         self.hooks = Hooks([] if quiet else recipe.hooks, self.instance.model, self.context)
         self.hooks.stops(Stage.INITIALIZE, "pre")
-        self.instance.initialize(self.context, around=partial(self.hooks.around_process, Stage.INITIALIZE))
+        self.instance.initialize(
+            self.context, around=partial(self.hooks.around_process, Stage.INITIALIZE)
+        )
         self.steps = step_counts(recipe.ticks, self.state[self.composition.solver, "dt"])
         self._series = [self._forcing(name, inputs[name]) for name in sorted(recipe.timed)]
         self.program = Program(self.instance, self.context, self.hooks, recipe.fingerprints)
@@ -86,7 +96,9 @@ class Simulation:
         assert live is not None  # the plan admits only numeric series
         if variable.field.validator:
             for value in series if series.ndim > 1 else series.astype(live.dtype).tolist():
-                variable.field.validator(self.instance.processes[variable.key[0]], variable.field, value)
+                variable.field.validator(
+                    self.instance.processes[variable.key[0]], variable.field, value
+                )
         spread = np.empty((len(series), *live.shape), live.dtype)
         spread[...] = np.expand_dims(series, tuple(range(1, 2 + live.ndim - series.ndim)))
         return live, spread
@@ -117,8 +129,12 @@ class Simulation:
             return stop
 
         row = partial(self.program.python, operation=loop.PYTHON_AT_TICK)
-        before = row(lambda: call(1, (Stage.FINALIZE_STEP, "post")) or call(0, (Stage.RUN_STEP, "pre")))
-        return [before], [row(lambda: call(0, (Stage.RUN_STEP, "post"), (Stage.FINALIZE_STEP, "pre")))]
+        before = row(
+            lambda: call(1, (Stage.FINALIZE_STEP, "post")) or call(0, (Stage.RUN_STEP, "pre"))
+        )
+        return [before], [
+            row(lambda: call(0, (Stage.RUN_STEP, "post"), (Stage.FINALIZE_STEP, "pre")))
+        ]
 
     def run(self, pulse: Callable[[float], None] = lambda now: None) -> dict[str, NDArray[Any]]:
         """Step through the ticks, calling `pulse` with the model time every so often."""
@@ -128,14 +144,28 @@ class Simulation:
         records, copies = {}, []
         for name, live in self.live.items():
             clock = clocks.index(recipe.outputs[name])
-            records[name] = np.full((rows[clock].max() + 1, *live.shape), blank(live.dtype), live.dtype)
+            records[name] = np.full(
+                (rows[clock].max() + 1, *live.shape), blank(live.dtype), live.dtype
+            )
             copies.append((address(live), address(records[name]), live.nbytes, clock))
         loads = [(address(live), address(series), live.nbytes, 0) for live, series in self._series]
         before, after = self._hook_rows()
-        computed = [program.python(partial(program.compute, key), loop.PYTHON_AT_TICK) for key in program.binder.on_demand]
+        computed = [
+            program.python(partial(program.compute, key), loop.PYTHON_AT_TICK)
+            for key in program.binder.on_demand
+        ]
         table = program.stepping(before, computed + after)
         tables = [np.array(t, dtype=np.int64) if t else NO_COPIES for t in (loads, copies)]
-        arguments = (table, cursor, self.context.clock, program.control, recipe.ticks, self.steps, *tables, rows)
+        arguments = (
+            table,
+            cursor,
+            self.context.clock,
+            program.control,
+            recipe.ticks,
+            self.steps,
+            *tables,
+            rows,
+        )
         cursor[:] = 0
         cursor[loop.AT_TICK] = 1
         # A first guess that errs on the short side; later slices follow the measured speed.
@@ -153,7 +183,9 @@ class Simulation:
                 pulse(self.context["step_start"])
                 began = time.perf_counter()
         self._finalize()
-        return {name: values if recipe.outputs[name] else values[0] for name, values in records.items()}
+        return {
+            name: values if recipe.outputs[name] else values[0] for name, values in records.items()
+        }
 
     def _record_early_end(self, records: dict[str, NDArray[Any]]) -> None:
         """A hook stopped the run at a tick: that tick is recorded, and later ones stay blank."""
@@ -169,7 +201,9 @@ class Simulation:
         self.hooks.stops(Stage.FINALIZE, "pre")
         for key, process in self.instance.processes.items():
             if hasattr(process, "finalize"):
-                self.hooks.around_process(Stage.FINALIZE, partial(self.program.interpret, key, Stage.FINALIZE))
+                self.hooks.around_process(
+                    Stage.FINALIZE, partial(self.program.interpret, key, Stage.FINALIZE)
+                )
         self.hooks.stops(Stage.FINALIZE, "post")
 
     def _diagnosis(self, outcome: int) -> str:
@@ -190,7 +224,9 @@ class Simulation:
             "__".join(key)
             for name in self.instance.processes
             for key, buffer in self.state.pinned.items()
-            if key[0] == name and self.composition.by_key[key].name not in self.composition.inputs and not np.isfinite(buffer).all()
+            if key[0] == name
+            and self.composition.by_key[key].name not in self.composition.inputs
+            and not np.isfinite(buffer).all()
         ]
         origin = f"; the first rate that is not finite is {broken[0]}" if broken else ""
         return f"the run cannot go on at time {self.context['step_start']:.6g}: {cause}{origin}"

@@ -101,7 +101,11 @@ class State(dict[Key, Any]):
             if whole or key in self._floats or _is_term(self._composition, key):
                 buffer = buffer.astype(float, copy=False)
             dims = self._composition.by_key[key].dims
-            if len(dims) == 1 and len(dims[0]) > buffer.ndim and (full := self.zeros(key)) is not None:
+            if (
+                len(dims) == 1
+                and len(dims[0]) > buffer.ndim
+                and (full := self.zeros(key)) is not None
+            ):
                 buffer = full + buffer
             self.pinned[key] = buffer
         return self.pinned[key]

@@ -37,7 +37,11 @@ def _zarr_store(target: Any) -> Store:
     if not text:
         raise ValueError("store is an empty path")
     # Absolute, as workers may have another working directory.
-    return FsspecStore.from_url(text) if "://" in text else LocalStore(Path(text).expanduser().absolute())
+    return (
+        FsspecStore.from_url(text)
+        if "://" in text
+        else LocalStore(Path(text).expanduser().absolute())
+    )
 
 
 def _listed(keys: AsyncIterator[str]) -> list[str]:
@@ -77,7 +81,11 @@ class ResultStore:
         if isinstance(self.zarr, LocalStore) and self.zarr.root.is_file():
             raise FileExistsError(f"{self.name} is a file, not a store")
         names = (key.strip("/") for key in _listed(self.zarr.list_dir("")))
-        return [name for name in names if name and not (name.startswith("zarr.") and name.endswith(_PARTIAL))]
+        return [
+            name
+            for name in names
+            if name and not (name.startswith("zarr.") and name.endswith(_PARTIAL))
+        ]
 
     def _attrs(self) -> dict[str, Any]:
         try:
@@ -93,7 +101,9 @@ class ResultStore:
             return False
         attrs = self._attrs()
         if FORMAT_KEY not in attrs:
-            raise FileExistsError(f"{self.name} exists and is not an xsizespec store, so it will not be touched")
+            raise FileExistsError(
+                f"{self.name} exists and is not an xsizespec store, so it will not be touched"
+            )
         return _BUILDING not in attrs
 
     def _array(self, name: str) -> Any:
@@ -108,7 +118,9 @@ class ResultStore:
             with _consolidating():
                 ours = set(zarr.open_group(self.zarr, mode="r").array_keys())
             if foreign := sorted(set(entries) - ours - {".DS_Store"}):
-                raise FileExistsError(f"{self.name} also holds {foreign[0]!r}, which overwriting would delete. Move it first.")
+                raise FileExistsError(
+                    f"{self.name} also holds {foreign[0]!r}, which overwriting would delete. Move it first."
+                )
         root = zarr.create_group(MemoryStore(), attributes={FORMAT_KEY: FORMAT, _BUILDING: True})
         sync(self.zarr.set("zarr.json", sync((root.store_path / "zarr.json").get())))  # type: ignore[arg-type]
         for name in entries:
@@ -120,7 +132,13 @@ class ResultStore:
             for path in self.zarr.root.rglob(f"*{_PARTIAL}"):
                 path.unlink(missing_ok=True)
 
-    def create(self, described: xr.Dataset, outputs: dict[str, Output], sweep: dict[Any, int], lengths: tuple[int, ...]) -> None:
+    def create(
+        self,
+        described: xr.Dataset,
+        outputs: dict[str, Output],
+        sweep: dict[Any, int],
+        lengths: tuple[int, ...],
+    ) -> None:
         """Write the inputs, and lay out outputs that read as blank until they are filled."""
         self._clear()
         by_block = dict(zip(sweep, lengths, strict=True))
@@ -134,7 +152,11 @@ class ResultStore:
             dims, chunks = (*sweep, *output.dims), list(output.shape)
             if output.nbytes > 4 * CHUNK_BYTES:
                 chunks[0] = max(1, int(chunks[0] * 4 * CHUNK_BYTES / output.nbytes))
-            labels = [str(k) for k, c in described.coords.items() if k not in c.dims and set(c.dims) <= set(dims)]
+            labels = [
+                str(k)
+                for k, c in described.coords.items()
+                if k not in c.dims and set(c.dims) <= set(dims)
+            ]
             root.create_array(
                 name,
                 shape=(*sweep.values(), *output.shape),
@@ -142,7 +164,10 @@ class ResultStore:
                 dtype=str if output.dtype.kind == "O" else output.dtype,
                 fill_value=output.fill,
                 dimension_names=dims,
-                attributes={**output.attrs, **({"coordinates": " ".join(sorted(labels))} if labels else {})},
+                attributes={
+                    **output.attrs,
+                    **({"coordinates": " ".join(sorted(labels))} if labels else {}),
+                },
             )
         with _consolidating():
             zarr.consolidate_metadata(self.zarr)
@@ -188,7 +213,11 @@ class ResultStore:
     def open(self) -> xr.Dataset:
         attrs = self._attrs()
         if FORMAT_KEY not in attrs or _BUILDING in attrs:
-            raise FileNotFoundError(f"{self.name} is not an xsizespec store, or was left before it had results")
+            raise FileNotFoundError(
+                f"{self.name} is not an xsizespec store, or was left before it had results"
+            )
         if attrs[FORMAT_KEY] > FORMAT:
-            raise ValueError(f"{self.name} has format {attrs[FORMAT_KEY]}, which needs a newer xsizespec")
+            raise ValueError(
+                f"{self.name} has format {attrs[FORMAT_KEY]}, which needs a newer xsizespec"
+            )
         return xr.open_zarr(self.zarr, decode_timedelta=False)

@@ -25,12 +25,16 @@ def library_processes() -> Iterator[type]:
 
 
 def label(cls: type) -> str:
-    return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix("__main__.")
+    return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix(
+        "__main__."
+    )
 
 
 @cache
 def declared_variables(cls: type) -> dict[str, Metadata]:
-    return {field.name: field.metadata for field in attr.fields(cls) if "var_type" in field.metadata}
+    return {
+        field.name: field.metadata for field in attr.fields(cls) if "var_type" in field.metadata
+    }
 
 
 def _provides(variable: Metadata) -> str | None:
@@ -52,7 +56,9 @@ def _roles_with(test: Callable[[Metadata], bool]) -> str:
     names = []
     for module, classes in modules.items():
         fitting = [name for name, has in classes.items() if has]
-        names += [f"a process of process_library.{module}"] if len(fitting) == len(classes) else fitting
+        names += (
+            [f"a process of process_library.{module}"] if len(fitting) == len(classes) else fitting
+        )
     return " or ".join(names)
 
 
@@ -65,8 +71,10 @@ def _missing(who: str, name: str, provided: set[Any]) -> ValueError:
 def _unread(who: str, offers: set[tuple[str, str]]) -> ValueError:
     kind, name = min(offers)
     readers = _roles_with(lambda variable: bool(_reads(variable) & offers))
-    advice = f" It needs {readers}." if readers else nearest(name, GROUPS)
-    return ValueError(f"{who} would have no effect: a process that reads the {kind} {name!r} is missing.{advice}")
+    advice = f" Add {readers}." if readers else nearest(name, GROUPS)
+    return ValueError(
+        f"{who} gives the {kind} {name!r}, but a process that uses it is missing from the model.{advice}"
+    )
 
 
 def check_wiring(classes: Mapping[str, type]) -> None:
@@ -84,7 +92,9 @@ def check_wiring(classes: Mapping[str, type]) -> None:
         groups = variable.get("groups", ())
         for group in groups:
             if group in GROUPS and variable.get("dims", (GROUPS[group],)) != (GROUPS[group],):
-                raise ValueError(f"{who}: {name} joins the group {group!r}, so it needs dims={GROUPS[group]}")
+                raise ValueError(
+                    f"{who}: {name} joins the group {group!r}, so it needs dims={GROUPS[group]}"
+                )
         offers = {("group", group) for group in groups}
         if SPEC in variable and variable[SPEC].needs_reader:
             offers.add(("variable", variable["global_name"]))

@@ -1,0 +1,67 @@
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import xsimlab as xs
+
+import xsizespec as xss
+from process_library import fishing
+
+XIA = xss.models.xia_yamakawa
+FISHED = XIA.update_processes({"fishing": fishing.Balanced})
+
+
+def simulate(model, years=None, inputs=None, **options):
+    return xss.run(xss.create_setup(model, years=years, inputs=inputs, **options), model)
+
+
+def total_mass(result):
+    return (result.sizespec.spectrum() * result["size"]).sum("size")
+
+
+def last_spectrum(result):
+    return result.sizespec.spectrum().isel(time=-1).values
+
+
+def close(actual, expected, rtol=0.0, atol=0.0):
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol, equal_nan=False)
+
+
+def script(folder, source, name="script.py"):
+    path = folder / name
+    path.write_text(textwrap.dedent(source))
+    return path
+
+
+def python(path, *args, **environment):
+    """Run a script with warnings shown, and return what it prints."""
+    done = subprocess.run(
+        [sys.executable, str(path), *map(str, args)],
+        cwd=path.parent,
+        env={**os.environ, **environment},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stderr, done.stderr
+    return done.stdout
+
+
+@xs.process
+class Senescence:
+    rate = xs.variable(default=0.2, description="mortality at 10 kg", attrs={"units": "yr-1"})
+    mass = xs.global_ref("mass")
+    mortality = xs.variable(dims=("species", "size"), intent="out", groups="mortality")
+
+    @xss.kernel
+    def run_step(self):
+        self.mortality[:] = self.rate * (self.mass / 1e4) ** 0.3
+
+
+@xs.process
+class PlainSenescence(Senescence):
+    def run_step(self):
+        self.mortality[:] = self.rate * (self.mass / 1e4) ** 0.3
