@@ -1,9 +1,14 @@
 """Where a step's time goes: each kernel on its own, in a compiled loop."""
 
 import time
+from functools import cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+import xsizespec as xss
+from benchmarks.timing import best, report
+from process_library._sums import ROW_BLOCK, SLIDING_BLOCK
 from xsizespec.engine import loop
 from xsizespec.engine.plan import Plan
 from xsizespec.engine.simulation import Simulation
@@ -27,3 +32,28 @@ def kernel_times(setup, model):
             repeats *= 4
         times[program._kernels[row[1]][0]] = elapsed / repeats
     return times, simulation
+
+
+@cache
+def blas_rates():
+    """Multiply-adds a second: the machine's peak, and a matrix-vector product that fits in cache."""
+    square, matrix, vector = np.ones((1500, 1500)), np.ones((256, 256)), np.ones(256)
+    with threadpool_limits(1):
+        peak = best(lambda: square @ square, repeats=3)
+        product = best(lambda: [matrix @ vector for _ in range(200)]) / 200
+    return 1500**3 / peak, 256**2 / product
+
+
+def report_sums(model, years, **options):
+    """The share of the rates that the two kernel sums take, and how fast they run."""
+    times, simulation = kernel_times(xss.create_setup(model, years=years, **options), model)
+    seconds, work = 0.0, 0
+    for key in ("preference", "predation"):
+        seconds += times.get(key, 0.0)
+        jobs = getattr(simulation.instance.processes.get(key), "_jobs", np.zeros((0, 5)))
+        work += (jobs[:, 2] * np.where(jobs[:, 4] == 1, SLIDING_BLOCK, ROW_BLOCK)).sum()
+    report("  kernel sums' share of the rates", 100 * seconds / sum(times.values()), "%")
+    if work:
+        peak, product = blas_rates()
+        note = f"{work / seconds / peak:.0%} of BLAS matrix-matrix ({peak / 1e9:.1f}), {work / seconds / product:.0%} of matrix-vector ({product / 1e9:.1f})"
+        report("  their multiply-adds", work / seconds / 1e9, "G/s", note=note)

@@ -55,6 +55,12 @@ def total(values: Any) -> float:
     return float(np.sum(values))
 
 
+@native("_vectors")
+def tail_sums(values: Any) -> Any:
+    """Each value plus those after it, in a loop over no more than LANES classes."""
+    return np.cumsum(values[::-1])[::-1]
+
+
 def positive(values: Any) -> Any:
     """max(values, 0), which keeps NaN."""
     return where(values < 0.0, 0.0, values)
@@ -87,3 +93,20 @@ def scale_rows(self: Any, out: Array, coefficients: Array, factor: float, shape:
         scale = coefficients[s] * factor
         for i in occupied(self, s):
             out[s, i] = scale * shape[s, i]
+
+
+def count_all(self: Any, numbers: Array) -> None:
+    """Set `numbers` to the consumers in each class, all species together."""
+    for i in classes(0, len(self.mass)):
+        everyone = self.abundance[0, i]
+        for s in range(1, len(self.first)):
+            everyone = everyone + self.abundance[s, i]
+        numbers[i] = everyone
+
+
+def weighted_total(self: Any, s: int, weights: Array) -> float:
+    """Σ weights n over the classes of one species."""
+    products = 0.0
+    for i in occupied(self, s):
+        products += weights[s, i] * self.abundance[s, i]
+    return total(products)

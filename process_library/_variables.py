@@ -76,6 +76,15 @@ def exponent(default: float, description: str) -> Any:
     return by_species(default, description, "1", minimum=-inf, static=True)
 
 
+def curve(
+    default: Any, description: str, units: str, dims: tuple[str, ...] = SPECTRA, **options: Any
+) -> Any:
+    """An input that is a number, an array over size, or a function of mass."""
+    return parameter(
+        default, description, units, dims=[dims[k:] for k in range(len(dims), -1, -1)], **options
+    )
+
+
 def state(dims: tuple[str, ...], description: str, global_name: str) -> Any:
     """A part of the model's state. As an input it is the start, and may be left unset."""
     spec = Spec(minimum=0.0, broadcast=True, saved=True)

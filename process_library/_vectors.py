@@ -137,6 +137,18 @@ def total(typing: Any, summands: Any) -> Any:
     return types.float64(values), emit
 
 
+@intrinsic
+def tail_sums(typing: Any, summands: Any) -> Any:
+    def emit(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        sums = args[0]
+        for reach in (1, 2, 4):
+            order = ir.VectorType(_INT, LANES)([lane + reach for lane in range(LANES)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, ZEROS, order))
+        return sums
+
+    return values(values), emit
+
+
 def _binary(function: Any, result: Any, emit: Any) -> None:
     @infer_global(function)
     class Typing(AbstractTemplate):

@@ -1,27 +1,42 @@
-"""The consumers' state, the classes that each species occupies, and the spectrum they start from."""
+"""The consumers' state, the classes that each species occupies, and its starting spectrum."""
+
+from math import inf
+from typing import Any
 
 import numpy as np
 import xsimlab as xs
 
 from process_library._loops import Array
-from process_library._variables import SPECTRA, by_species, exponent, output, state
+from process_library._variables import (
+    SPECTRA,
+    UNSET,
+    by_species,
+    curve,
+    exponent,
+    output,
+    parameter,
+    state,
+)
 
-__all__ = ["Community", "PowerLaw"]
+__all__ = ["Community", "PowerLaw", "Prescribed", "StationaryPowerLaw"]
 
 
 @xs.process
 class Community:
     """What every community provides. A subclass gives `spectrum`, its default start."""
 
+    _is_base = True
+
     abundance = state(SPECTRA, "consumers per class", "abundance")
     first = output("species", "egg class", "1", global_name="first_class")
     stop = output("species", "one past the last class", "1", global_name="stop_class")
     reference = output(
         SPECTRA,
-        "default start over the whole grid, which boundaries relax to",
+        "spectrum over the whole grid that blended boundaries relax to",
         "1",
         global_name="reference_spectrum",
     )
+    start = output(SPECTRA, "default start over the whole grid", "1", global_name="start_spectrum")
 
     mass = xs.global_ref("mass")
     width = xs.global_ref("width")
@@ -34,6 +49,15 @@ class Community:
         """Individuals per class over the whole grid, as (species, size)."""
         raise NotImplementedError
 
+    def disturbance(self) -> Any:
+        """A factor by which the start differs from the reference spectrum."""
+        return 1.0
+
+    def _start(self, spectrum: Array) -> None:
+        self.reference, self.start = spectrum, spectrum * self.disturbance()
+        if self._unset:
+            self.abundance = np.where(self._inside, self.start, 0.0)
+
     def initialize(self) -> None:
         egg = np.maximum(
             np.searchsorted(self.mass, self.smallest, "right") - 1, self.first_consumer
@@ -45,10 +69,9 @@ class Community:
         self.first, self.stop = egg.astype(np.int64), stop.astype(np.int64)
         classes = np.arange(len(self.mass))
         self._inside = (classes >= egg[:, None]) & (classes < stop[:, None])
-        self.reference = self.spectrum()
-        if np.isnan(self.abundance).all():
-            self.abundance = np.where(self._inside, self.reference, 0.0)
-        elif (stray := np.argwhere(~self._inside & (self.abundance != 0))).size:
+        self._unset = np.isnan(self.abundance).all()
+        self._start(self.spectrum())
+        if (stray := np.argwhere(~self._inside & (self.abundance != 0))).size:
             s, i = stray[0]
             raise ValueError(
                 f"abundance has {self.names[s]} at {self.mass[i]:.4g} g, outside its classes "
@@ -58,10 +81,77 @@ class Community:
 
 @xs.process
 class PowerLaw(Community):
-    """Starts from `intercept` m^slope individuals per unit ln mass."""
+    """Starts from u0 m^λ (1 + ripple sin ln m) individuals per unit ln mass."""
 
-    intercept = by_species(0.01, "individuals per unit ln mass at 1 g", "1", static=True)
-    slope = exponent(-1.0, "slope of the starting spectrum")
+    intercept = by_species(0.01, "individuals per unit ln mass at 1 g (u0)", "1", static=True)
+    slope = exponent(-1.0, "slope of the starting spectrum (λ)")
+    ripple = parameter(0.0, "amplitude of a wave on the start", "1", static=True, maximum=1.0)
+
+    def _power_law(self, slope: Any) -> Array:
+        return self.intercept[:, None] * self.mass ** (slope - 1) * self.width
 
     def spectrum(self) -> Array:
-        return self.intercept[:, None] * self.mass ** (self.slope[:, None] - 1) * self.width
+        return self._power_law(self.slope[:, None])
+
+    def disturbance(self) -> Any:
+        return 1 + self.ripple * np.sin(np.log(self.mass))
+
+
+@xs.process
+class StationaryPowerLaw(PowerLaw):
+    """A power law whose slope, unless given, is the one that the model itself keeps stationary.
+
+    That is where growth, predation and the `mortality` process balance in the class nearest 1 g,
+    with this grid and growth scheme. Fishing and other added deaths are left out, so that they
+    disturb the spectrum without moving the boundaries.
+    """
+
+    slope = parameter(UNSET, "slope (λ); unset, the stationary one", "1", static=True, minimum=-inf)
+
+    plankton = xs.global_ref("plankton_abundance")
+    stationary_slope = output((), "the slope in use", "1")
+
+    def spectrum(self) -> Array:
+        self.stationary_slope = -1.0 if np.isnan(self.slope) else self.slope
+        return self._power_law(self.stationary_slope)
+
+    def _calibrate(self, rates: Any) -> None:
+        if not np.isnan(self.slope):
+            return
+        from scipy.optimize import brentq
+
+        given = self.abundance.copy(), self.plankton.copy()
+        i = int(
+            np.clip(np.abs(np.log(self.mass)).argmin(), self.first.max() + 2, self.stop.min() - 2)
+        )
+
+        def imbalance(slope: float) -> float:
+            trial = self._power_law(slope)
+            self.abundance[:] = np.where(self._inside, trial, 0.0)
+            self.plankton[:] = np.where(self._inside.any(axis=0), 0.0, trial.sum(axis=0))
+            rates.evaluate()
+            added = sum(
+                rate[:, i]
+                for key, rate in rates.terms("mortality")
+                if key not in ("predation", "mortality")
+            )
+            return float((rates.value("change")[:, i] + added * trial[:, i]).sum())
+
+        width = 0.125
+        while np.sign(imbalance(-1 - width)) == np.sign(imbalance(-1 + width)):
+            width *= 2
+            if width > 4:
+                raise ValueError("no power law is stationary in this model; give community__slope")
+        self.stationary_slope = brentq(imbalance, -1 - width, -1 + width, xtol=1e-15)
+        self.abundance[:], self.plankton[:] = given
+        self._start(self._power_law(self.stationary_slope))
+
+
+@xs.process
+class Prescribed(Community):
+    """Starts from a given density."""
+
+    curve = curve(UNSET, "individuals per gram of body mass; unset, 0.01 / m²", "g-1", static=True)
+
+    def spectrum(self) -> Array:
+        return np.where(np.isnan(self.curve), 0.01 / self.mass**2, self.curve) * self.width

@@ -2,15 +2,19 @@
 
 import xsimlab as xs
 
+from process_library._kernel import kernel
+from process_library._loops import occupied, powers, rate_factor
 from process_library._sized import Sized
-from process_library._variables import SPECTRA, output
+from process_library._variables import SPECTRA, by_species, exponent, output
 
-__all__ = ["Feeding", "Linear"]
+__all__ = ["Feeding", "HollingII", "Linear"]
 
 
 @xs.process
 class Feeding(Sized):
     """What every functional response provides."""
+
+    _is_base = True
 
     intake = output(SPECTRA, "food eaten", "g yr-1", global_name="intake", needs_reader=True)
     clearance = output(
@@ -29,3 +33,31 @@ class Linear(Feeding):
     def initialize(self) -> None:
         # The very same arrays, so there is nothing to compute.
         self.intake, self.clearance = self.encounter, self.search_volume
+
+
+@xs.process
+class HollingII(Feeding):
+    """Feeding level f = E / (E + H) for encounter E, with a maximum intake H = h A m^n.
+
+    Intake is f H, and only the hungry share 1 - f of the search volume is cleared.
+    """
+
+    coefficient = by_species(172.155, "maximum intake at 1 g (h)", "g yr-1", strict=True)
+    exponent = exponent(2 / 3, "exponent of mass in the maximum intake (n)")
+
+    rate_factors = xs.group("rate_factor")
+
+    def initialize(self) -> None:
+        self._shape = powers(self.mass, self.exponent)
+
+    @kernel
+    def run_step(self) -> None:
+        factor = rate_factor(self)
+        for s in range(len(self.first)):
+            scale = self.coefficient[s] * factor
+            for i in occupied(self, s):
+                most, met = scale * self._shape[s, i], self.encounter[s, i]
+                inverse = 1.0 / (met + most)
+                self.level[s, i] = met * inverse
+                self.intake[s, i] = met * inverse * most
+                self.clearance[s, i] = most * inverse * self.search_volume[s, i]

@@ -1,6 +1,7 @@
 """Fishing mortality and yield. Every pattern is scaled by `effort`."""
 
 from math import inf
+from typing import Any
 
 import numpy as np
 import xsimlab as xs
@@ -10,12 +11,14 @@ from process_library._loops import Array, occupied, total
 from process_library._sized import Sized
 from process_library._variables import UNSET, output, parameter, term
 
-__all__ = ["Balanced", "Fishing", "Unbalanced", "Unfished"]
+__all__ = ["Balanced", "Fishing", "LogLinear", "Unbalanced", "Unfished"]
 
 
 @xs.process
 class Fishing(Sized):
     """What every fishing pattern provides. Yield is the rate Σ F m n."""
+
+    _is_base = True
 
     mortality = term("mortality", "fishing mortality", "yr-1")
     catch = output("species", "yield", "g yr-1", saved=True)
@@ -23,7 +26,7 @@ class Fishing(Sized):
     abundance = xs.global_ref("abundance")
 
 
-def _fish(self: Fishing, scale: float) -> None:
+def _fish(self: Any, scale: float) -> None:
     for s in range(len(self.first)):
         caught = 0.0
         for i in occupied(self, s):
@@ -83,3 +86,23 @@ class Balanced(Unbalanced):
 
     def initialize(self) -> None:
         self._pattern = _above(self.mass, self.min_mass) * self.mass**self.exponent
+
+
+@xs.process
+class LogLinear(Fishing):
+    """F = effort a ln(m / min_mass) above `min_mass`."""
+
+    effort = parameter(1.0, "fishing effort", "1")
+    slope = parameter(0.1, "rise of the mortality per unit ln mass (a)", "yr-1")
+    min_mass = parameter(
+        10.0, "mass at recruitment to the fishery (e^b)", "g", static=True, strict=True
+    )
+
+    def initialize(self) -> None:
+        self._pattern = np.where(
+            _above(self.mass, self.min_mass), np.log(self.mass / self.min_mass), 0.0
+        )
+
+    @kernel
+    def run_step(self) -> None:
+        _fish(self, self.effort * self.slope)

@@ -7,7 +7,7 @@ from process_library._loops import Array
 from process_library._memory import require_memory
 from process_library._variables import UNSET, output, parameter
 
-__all__ = ["Grid", "Logarithmic"]
+__all__ = ["Grid", "LengthBased", "Linear", "Logarithmic"]
 
 
 def _check_size(classes: float) -> None:
@@ -18,6 +18,8 @@ def _check_size(classes: float) -> None:
 @xs.process
 class Grid:
     """What every grid provides. A subclass calls `build` from its `initialize`."""
+
+    _is_base = True
 
     size = xs.index("size", global_name="mass", description="class mass", attrs={"units": "g"})
     width = xs.index("size", global_name="width", description="class width", attrs={"units": "g"})
@@ -51,7 +53,18 @@ class Grid:
 
 
 @xs.process
-class Logarithmic(Grid):
+class _AboveZero(Grid):
+    """A grid on which ln mass makes sense, as the biomass schemes need."""
+
+    log_width = output("size", "class width in ln mass", "1", global_name="log_width")
+
+    def build(self, edges: Array, mass: Array, first_consumer: int, log_step: float = 0.0) -> None:
+        super().build(edges, mass, first_consumer, log_step)
+        self.log_width = self.width / mass
+
+
+@xs.process
+class Logarithmic(_AboveZero):
     """Masses in a constant ratio δ: m_i = min_mass δ^(i - plankton_classes).
 
     Each mass is the logarithmic mean of its class's edges, so a class is m ln δ wide.
@@ -93,3 +106,43 @@ class Logarithmic(Grid):
                     f"unresolved_min_mass must be below the first class, {nodes[0]:g} g"
                 )
             self.unresolved = nodes[0] / ratio ** np.arange(1.0, count + 1)
+
+
+@xs.process
+class LengthBased(_AboveZero):
+    """Length classes that widen geometrically. The first holds plankton.
+
+    Length edges are L_k = L_min + (L_max - L_min) (S^(k/classes) - 1) / (S - 1), mass edges
+    are a L³, and a class's mass is the mean of its edges.
+    """
+
+    classes = parameter(
+        101, "number of classes, plankton included", "1", static=True, integer=True, minimum=3
+    )
+    min_length = parameter(0.001, "lower edge of the first class", "cm", static=True, strict=True)
+    max_length = parameter(200.0, "upper edge of the last class", "cm", static=True, strict=True)
+    stretch = parameter(
+        1.04**101, "widening over the whole grid (S)", "1", static=True, minimum=1.0, strict=True
+    )
+    condition = parameter(0.015, "mass over cubed length (a)", "g cm-3", static=True, strict=True)
+
+    def initialize(self) -> None:
+        _check_size(self.classes)
+        spacing = (self.stretch ** np.linspace(0, 1, self.classes + 1) - 1) / (self.stretch - 1)
+        edges = (
+            self.condition * (self.min_length + (self.max_length - self.min_length) * spacing) ** 3
+        )
+        self.build(edges, (edges[:-1] + edges[1:]) / 2, 1)
+
+
+@xs.process
+class Linear(Grid):
+    """Classes of equal width from zero, where eggs enter. A class's mass is its midpoint."""
+
+    classes = parameter(1200, "number of classes", "1", static=True, integer=True, minimum=3)
+    max_mass = parameter(60.0, "upper edge of the last class", "g", static=True, strict=True)
+
+    def initialize(self) -> None:
+        _check_size(self.classes)
+        edges = np.linspace(0, self.max_mass, self.classes + 1)
+        self.build(edges, (edges[:-1] + edges[1:]) / 2, 0)

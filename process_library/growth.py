@@ -3,16 +3,19 @@
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import occupied, summed
+from process_library._loops import count_all, occupied, positive, rate_factor, shifted, summed
 from process_library._sized import Sized
-from process_library._variables import by_species, term
+from process_library._sums import Plan, Weights, run_jobs
+from process_library._variables import SPECTRA, by_species, curve, output, parameter, term
 
-__all__ = ["FixedEfficiency", "Growth"]
+__all__ = ["FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
 
 
 @xs.process
 class Growth(Sized):
     """What every energy budget provides."""
+
+    _is_base = True
 
     rate = term("mass_gain", "individual growth", "g yr-1")
 
@@ -35,3 +38,97 @@ class FixedEfficiency(Growth):
             for i in occupied(self, s):
                 self.rate[s, i] = efficiency * self.intake[s, i]
                 self.shrinkage[s, i] = summed(self.maintenance, s, i)
+
+
+@xs.process
+class _NetBudget(Growth):
+    """Maintenance is paid from the food first, and nobody shrinks."""
+
+    spawning = output(SPECTRA, "mass put into reproduction", "g yr-1", global_name="spawning")
+    deficit = output(
+        SPECTRA, "maintenance that the food does not cover", "g yr-1", global_name="deficit"
+    )
+
+    intake = xs.global_ref("intake")
+    maintenance = xs.group("maintenance")
+
+
+@xs.process
+class KappaRule(_NetBudget):
+    """The body gets net = κ e_A intake - maintenance, and grows by efficiency max(net, 0).
+
+    Reproduction gets (1 - κ)/κ max(net, 0). The deficit is max(-net, 0) / κ.
+    """
+
+    assimilation = by_species(0.8, "share of the food that is assimilated (e_A)", "1", maximum=1.0)
+    kappa = by_species(0.65, "share for growth and maintenance (κ)", "1", strict=True, maximum=1.0)
+    efficiency = by_species(
+        4 / 11, "mass built per mass spent on growth, ψ/(ψ + E_g)", "1", maximum=1.0
+    )
+
+    @kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            kappa, efficiency = self.kappa[s], self.efficiency[s]
+            somatic, per_kappa = kappa * self.assimilation[s], 1 / kappa
+            for i in occupied(self, s):
+                net = somatic * self.intake[s, i] - summed(self.maintenance, s, i)
+                surplus = positive(net)
+                self.rate[s, i] = efficiency * surplus
+                self.spawning[s, i] = (per_kappa - 1) * surplus
+                self.deficit[s, i] = per_kappa * (surplus - net)
+
+
+@xs.process
+class _FromBirth(Growth):
+    at_birth = output(
+        "species",
+        "growth at the lower edge of the egg class",
+        "g yr-1",
+        global_name="growth_at_birth",
+    )
+
+
+@xs.process
+class Prescribed(_FromBirth):
+    """Growth A f(s), whatever the food. A class grows at the rate of its upper edge."""
+
+    curve = curve(2.0, "growth by mass (f)", "g yr-1", ("edge",))
+
+    rate_factors = xs.group("rate_factor")
+
+    @kernel
+    def run_step(self) -> None:
+        factor = rate_factor(self)
+        for s in range(len(self.first)):
+            self.at_birth[s] = factor * self.curve[self.first[s]]
+            for i in occupied(self, s):
+                self.rate[s, i] = factor * self.curve[shifted(i, 1)]
+
+
+@xs.process
+class FromKills(_FromBirth):
+    """Growth in proportion to the number of prey killed: f(u) = γ ∫ l(s, u) N(s) ds over s < u."""
+
+    mass_per_kill = parameter(0.5, "mass gained from each prey (γ)", "g")
+
+    abundance = xs.global_ref("abundance")
+    kills = xs.global_ref("kill_rates")
+    strength = xs.global_ref("kill_factor")
+
+    def initialize(self) -> None:
+        plan, whole = Plan(len(self.mass)), [(0, len(self.mass))]
+        numbers, sums = plan.spectra(1), plan.spectra(1)
+        plan.weigh(sums, Weights(self.kills()[None]), numbers, whole, whole)
+        self._work, self._jobs = plan.build()
+        self._numbers, self._sums = plan.view(numbers, 1)[0], plan.view(sums, 1)[0]
+
+    @kernel
+    def run_step(self) -> None:
+        count_all(self, self._numbers)
+        run_jobs(self._work, self._jobs)
+        scale = self.mass_per_kill * self.strength
+        for s in range(len(self.first)):
+            self.at_birth[s] = scale * self._sums[self.first[s]]
+            for i in occupied(self, s):
+                self.rate[s, i] = scale * self._sums[i]

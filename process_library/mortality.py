@@ -3,16 +3,18 @@
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import occupied, powers, rate_factor
+from process_library._loops import occupied, powers, rate_factor, scale_rows
 from process_library._sized import Sized
-from process_library._variables import by_species, exponent, term
+from process_library._variables import by_species, curve, exponent, term
 
-__all__ = ["DensityDependent", "Mortality"]
+__all__ = ["Allometric", "DensityDependent", "Mortality", "Prescribed", "Starvation"]
 
 
 @xs.process
 class Mortality(Sized):
     """What every background mortality provides."""
+
+    _is_base = True
 
     rate = term("mortality", "background mortality", "yr-1")
 
@@ -39,3 +41,53 @@ class DensityDependent(Mortality):
             scale = self.coefficient[s] * factor
             for i in occupied(self, s):
                 self.rate[s, i] = scale * self._shape[s, i] * self.abundance[s, i]
+
+
+@xs.process
+class Allometric(Mortality):
+    """μ = coefficient A m^exponent."""
+
+    coefficient = by_species(1.0, "mortality at 1 g", "yr-1")
+    exponent = exponent(-0.25, "exponent of mass in the mortality")
+
+    def initialize(self) -> None:
+        self._shape = powers(self.mass, self.exponent)
+
+    @kernel
+    def run_step(self) -> None:
+        scale_rows(self, self.rate, self.coefficient, rate_factor(self), self._shape)
+
+
+@xs.process
+class Prescribed(Mortality):
+    """μ = A m(s), for any curve."""
+
+    curve = curve(0.5, "mortality by mass (m)", "yr-1")
+
+    @kernel
+    def run_step(self) -> None:
+        factor = rate_factor(self)
+        for s in range(len(self.first)):
+            for i in occupied(self, s):
+                self.rate[s, i] = factor * self.curve[s, i]
+
+
+@xs.process
+class Starvation(Sized):
+    """μ = coefficient deficit / m: as many die as would cover the unpaid maintenance."""
+
+    coefficient = by_species(1.0, "biomass that dies per gram of deficit", "1")
+
+    rate = term("mortality", "starvation mortality", "yr-1")
+
+    deficit = xs.global_ref("deficit")
+
+    def initialize(self) -> None:
+        self._per_gram = 1 / self.mass
+
+    @kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            scale = self.coefficient[s]
+            for i in occupied(self, s):
+                self.rate[s, i] = scale * self.deficit[s, i] * self._per_gram[i]

@@ -4,22 +4,26 @@ Unless a process says otherwise, plankton fills the classes below the smallest e
 least the first class. It starts from the community's default spectrum.
 """
 
+from math import inf, pi, sin
 from typing import Any
 
 import numpy as np
 import xsimlab as xs
 
+from process_library._blending import Blending, relax, spline
 from process_library._kernel import kernel
-from process_library._loops import Array, classes, occupied, total
+from process_library._loops import Array, classes, occupied, rate_factor, total
 from process_library._sized import Sized
-from process_library._variables import output, state
+from process_library._variables import UNSET, output, parameter, state
 
-__all__ = ["Constant", "Plankton", "Recycling"]
+__all__ = ["Absent", "Blended", "Constant", "Plankton", "Production", "Recycling"]
 
 
 @xs.process
 class Plankton(Sized):
     """What every kind of plankton provides."""
+
+    _is_base = True
 
     abundance = state(("size",), "plankton per class", "plankton_abundance")
     gain = output("size", "plankton produced", "yr-1", global_name="plankton_gain")
@@ -30,8 +34,11 @@ class Plankton(Sized):
     closed = output(
         (), "whether the model's total mass is conserved", "1", global_name="closed_loop"
     )
+    supply = output(
+        (), "mass added to a closed loop from outside", "g yr-1", global_name="loop_supply"
+    )
 
-    reference = xs.global_ref("reference_spectrum")
+    start = xs.global_ref("start_spectrum")
     deaths = xs.group("plankton_mortality")
 
     def extent(self) -> int:
@@ -39,18 +46,29 @@ class Plankton(Sized):
         return max(int(self.first.min()), 1)
 
     def spectrum(self) -> Array:
-        """The default start, over the whole grid."""
-        return self.reference.sum(axis=0)
+        """The default start, from the first class on."""
+        return self.start.sum(axis=0)
+
+    def _per_gram(self) -> Array:
+        """Numbers per class that make a gram, shared as in the community's default start."""
+        mass, numbers = self.mass[: self.classes], self.start.sum(axis=0)[: self.classes]
+        numbers = numbers if numbers.any() else 1 / mass
+        return numbers / (numbers * mass).sum()
+
+    def _calibrate(self, rates: Any) -> None:
+        # The community may have settled its spectrum only now.
+        if self._unset:
+            self.abundance[:] = 0.0
+            self.abundance[: self.classes] = self.spectrum()[: self.classes]
 
     def initialize(self) -> None:
         self.classes, self.closed = self.extent(), False
-        if np.isnan(self.abundance).all():
-            self.abundance = np.where(
-                np.arange(len(self.mass)) < self.classes, self.spectrum(), 0.0
-            )
-        elif self.abundance[self.classes :].any():
+        self._unset = np.isnan(self.abundance).all()
+        self._calibrate(None)
+        if self.abundance[self.classes :].any():
             raise ValueError(
-                f"abundance must be zero beyond the first {self.classes} classes, which hold plankton"
+                f"abundance must be zero beyond the first {self.classes} classes, which hold "
+                "plankton"
             )
 
 
@@ -78,22 +96,20 @@ class Recycling(Plankton):
     recycled = output((), "mass that returns as plankton", "g yr-1")
 
     change = xs.global_ref("change")
+    intake = xs.global_ref("intake")  # only growth that is paid for in food can close the loop
     supplies = xs.group("recycled")
 
     def initialize(self) -> None:
         super().initialize()
         self.closed = True
-        # Several plankton classes share the mass as they do in the default start.
-        numbers = self.spectrum()[: self.classes]
-        if not numbers.any():
-            numbers = 1 / self.mass[: self.classes]
-        self._per_gram = numbers / (numbers * self.mass[: self.classes]).sum()
+        self._shares = self._per_gram()
 
     @kernel
     def run_step(self) -> None:
         recycled, eaten = 0.0, 0.0
         for supply in self.supplies:
             recycled += supply
+        self.supply = recycled
         for i in classes(0, self.classes):
             deaths = _deaths(self, i)
             self.loss[i] = deaths
@@ -106,4 +122,90 @@ class Recycling(Plankton):
         recycled += total(eaten)
         self.recycled = recycled
         for i in classes(0, self.classes):
-            self.gain[i] = recycled * self._per_gram[i]
+            self.gain[i] = recycled * self._shares[i]
+
+
+@xs.process
+class Absent(Plankton):
+    """No plankton."""
+
+    def extent(self) -> int:
+        return 0
+
+
+@xs.process
+class Production(Plankton):
+    """Producers fed by primary production: dP/dt = production / m - (predation + M A m^ν) P."""
+
+    production = parameter(107.40125, "primary production", "g yr-1")
+    mortality = parameter(1.0, "other mortality at 1 g (M)", "yr-1")
+    mortality_exponent = parameter(
+        -0.1, "exponent of mass in that mortality (ν)", "1", static=True, minimum=-inf
+    )
+    start_biomass = parameter(
+        UNSET, "biomass at the start; unset, from the community's spectrum", "g", static=True
+    )
+
+    rate_factors = xs.group("rate_factor")
+
+    def spectrum(self) -> Array:
+        return (
+            super().spectrum()
+            if np.isnan(self.start_biomass)
+            else self.start_biomass * self._per_gram()
+        )
+
+    def initialize(self) -> None:
+        super().initialize()
+        self._shares, self._shape = self._per_gram(), self.mass**self.mortality_exponent
+
+    @kernel
+    def run_step(self) -> None:
+        scale = self.mortality * rate_factor(self)
+        for i in classes(0, self.classes):
+            self.gain[i] = self.production * self._shares[i]
+            self.loss[i] = _deaths(self, i) + scale * self._shape[i]
+
+
+@xs.process
+class Blended(Plankton, Blending):
+    """Plankton relaxes to a target, level (1 + amplitude sin 2πt) times the reference spectrum.
+
+    The smallest consumers follow it in part: dn/dt = ψ (the ecology) + (1 - ψ) (target - n) / τ,
+    with ψ a spline that rises from 0 to 1. That feeds the spectrum without reproduction.
+    """
+
+    level = parameter(1.0, "target over the reference spectrum", "1")
+    amplitude = parameter(0.0, "relative amplitude of the seasons", "1", maximum=1.0)
+    relaxation_time = parameter(10 / 365, "time to return to the target (τp)", "yr", strict=True)
+    blend_start = parameter(
+        UNSET,
+        "mass where ψ starts to rise (w1); unset, the egg class",
+        "g",
+        static=True,
+        strict=True,
+    )
+    blend_end = parameter(
+        UNSET, "mass where ψ reaches 1 (w2); unset, 1000 blend_start", "g", static=True, strict=True
+    )
+
+    def initialize(self) -> None:
+        super().initialize()
+        start = self.mass[self.first.min()] if np.isnan(self.blend_start) else self.blend_start
+        self.weight = spline(
+            self.mass, start, 1000 * start if np.isnan(self.blend_end) else self.blend_end
+        )
+
+    @xs.runtime(args="step_start")
+    @kernel
+    def run_step(self, time: float) -> None:
+        level = (
+            self.level * (1 + self.amplitude * sin(2 * pi * time)) if self.amplitude else self.level
+        )
+        relax(self, level)
+        rate = 1 / self.relaxation_time
+        for i in classes(0, self.classes):
+            target = self.reference[0, i]
+            for s in range(1, len(self.first)):
+                target = target + self.reference[s, i]
+            self.gain[i], self.loss[i] = rate * level * target, rate

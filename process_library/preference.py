@@ -14,7 +14,7 @@ from process_library._sized import Sized
 from process_library._sums import Plan, Weights, run_jobs, spans
 from process_library._variables import SPECTRA, by_species, exponent, output
 
-__all__ = ["Lognormal", "Preference"]
+__all__ = ["DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
 
 _TINY = 1e-100  # products of smaller weights would be subnormal, and slow
 
@@ -22,6 +22,8 @@ _TINY = 1e-100  # products of smaller weights would be subnormal, and slow
 @xs.process
 class Preference(Sized):
     """Food of species s in class i: Σ_j φ_sij m_j (θ_s,plankton P_j + Σ_k θ_sk n_kj)."""
+
+    _is_base = True
 
     food = output(
         SPECTRA, "prey biomass, weighted by preference", "g", global_name="food", needs_reader=True
@@ -127,3 +129,74 @@ class Lognormal(Preference):
 
 def _lognormal(ratio: Array, preferred: Array, sigma: float) -> Array:
     return np.where(ratio > 1, np.exp(-(np.log(ratio / preferred) ** 2) / (2 * sigma**2)), 0.0)
+
+
+@xs.process
+class Gamma(Preference):
+    """φ = (z e^(1-z))^n with z = ln(predator / prey) / ln(ratio), between two mass ratios."""
+
+    ratio = by_species(
+        100.0,
+        "preferred predator-prey mass ratio (e^q0)",
+        "1",
+        static=True,
+        minimum=1.0,
+        strict=True,
+    )
+    shape = by_species(5.0, "narrowness of the peak (n)", "1", static=True, strict=True)
+    min_ratio = by_species(1.0, "smallest predator-prey mass ratio", "1", static=True, minimum=1.0)
+    max_ratio = by_species(
+        1e6,
+        "largest predator-prey mass ratio",
+        "1",
+        static=True,
+        minimum=1.0,
+        strict=True,
+        infinite=True,
+    )
+
+    def by_ratio_alone(self) -> bool:
+        return True
+
+    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+        ratio = predator / prey
+        z = np.log(np.maximum(ratio, 1)) / np.log(self.ratio[species])
+        return (z * np.exp(1 - z)) ** self.shape[species] * _between(
+            ratio, self.min_ratio[species], self.max_ratio[species]
+        )
+
+
+def _between(ratio: Array, least: float, most: float) -> Array:
+    if least >= most:
+        raise ValueError(
+            f"the smallest mass ratio ({least:g}) must be below the largest ({most:g})"
+        )
+    # A limit that falls on a class includes it, whichever way the grid was rounded.
+    return (ratio > 1) & (ratio >= least * (1 - 1e-12)) & (ratio <= most * (1 + 1e-12))
+
+
+@xs.process
+class DoubleSigmoid(Preference):
+    """φ = expit(α1 (r - ρ1)) expit(α2 (ρ2 - r)), with r the predator-prey ratio of lengths.
+
+    Lengths go as the cube root of mass. The curve is small, but not zero, for larger prey.
+    """
+
+    min_length_ratio = by_species(
+        3.0, "length ratio at the lower half-height (ρ1)", "1", static=True
+    )
+    max_length_ratio = by_species(
+        100.0, "length ratio at the upper half-height (ρ2)", "1", static=True
+    )
+    rise = by_species(5.0, "steepness of the lower edge (α1)", "1", static=True, strict=True)
+    fall = by_species(0.05, "steepness of the upper edge (α2)", "1", static=True, strict=True)
+
+    def by_ratio_alone(self) -> bool:
+        return True
+
+    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+        from scipy.special import expit
+
+        ratio = np.cbrt(predator) / np.cbrt(prey)
+        lower = expit(self.rise[species] * (ratio - self.min_length_ratio[species]))
+        return lower * expit(self.fall[species] * (self.max_length_ratio[species] - ratio))

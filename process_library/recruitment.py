@@ -12,6 +12,8 @@ __all__ = ["Linear", "Recruitment"]
 class Recruitment:
     """What every stock-recruitment relationship provides."""
 
+    _is_base = True
+
     rate = term("recruitment", "recruits entering the egg class", "yr-1")
 
     eggs = xs.group("eggs")

@@ -4,16 +4,18 @@ import numpy as np
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import occupied, powers, rate_factor, total
+from process_library._loops import occupied, powers, rate_factor, total, weighted_total
 from process_library._sized import Sized
-from process_library._variables import by_species, exponent, term
+from process_library._variables import by_species, curve, exponent, term
 
-__all__ = ["Allometric", "Reproduction"]
+__all__ = ["Allometric", "FromBudget", "Prescribed", "Reproduction"]
 
 
 @xs.process
 class Reproduction(Sized):
     """What every kind of reproduction provides."""
+
+    _is_base = True
 
     eggs = term("eggs", "eggs produced", "yr-1")
 
@@ -46,3 +48,40 @@ class Allometric(Reproduction):
                 self.spawning[s, i] = spawning
                 spawned += spawning * self.abundance[s, i]
             self.eggs[s] = self.efficiency[s] * total(spawned) / self.mass[self.first[s]]
+
+
+@xs.process
+class FromBudget(Reproduction):
+    """Eggs = efficiency Σ spawning n / egg mass, for the spawning that `growth` sets aside."""
+
+    efficiency = by_species(
+        0.3, "share of the spawn that becomes eggs, males counted as loss", "1", maximum=1.0
+    )
+
+    spawning = xs.global_ref("spawning")
+
+    @kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            self.eggs[s] = (
+                self.efficiency[s]
+                * weighted_total(self, s, self.spawning)
+                / self.mass[self.first[s]]
+            )
+
+
+@xs.process
+class Prescribed(Reproduction):
+    """Sets the density of newborns to q Σ n0(s) n, so that eggs enter at f(0) times that."""
+
+    coefficient = by_species(1.0, "factor on fecundity (q)", "1")
+    curve = curve(1.0, "fecundity by mass (n0)", "g-1")
+
+    growth_at_birth = xs.global_ref("growth_at_birth")
+
+    @kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            self.eggs[s] = (
+                self.growth_at_birth[s] * self.coefficient[s] * weighted_total(self, s, self.curve)
+            )

@@ -1,6 +1,6 @@
 """Time stepping. Only the solver changes the state, after all rates have been computed."""
 
-from math import inf
+from math import exp, expm1, inf
 from typing import Any
 
 import numpy as np
@@ -8,31 +8,39 @@ import xsimlab as xs
 
 from process_library._control import (
     CELLS,
-    CLASS,
     FAULT,
     NEGATIVE,
-    NOT_FINITE,
+    OFFSET,
     REMAINING,
-    SPECIES,
     TAKEN,
 )
 from process_library._kernel import kernel
-from process_library._loops import classes, occupied, positive, total, where
-from process_library._sized import Sized
+from process_library._loops import classes, occupied, positive, total
+from process_library._stepping import (
+    EXTINCT,
+    Stepping,
+    accept,
+    change,
+    fault,
+    flaws,
+    present,
+    put,
+    relative,
+)
 from process_library._variables import output, parameter
 
-__all__ = ["Euler", "Solver"]
+__all__ = ["RK4", "Euler", "SemiImplicit", "Solver"]
 
-# Dying stocks would otherwise reach subnormal numbers, on which arithmetic is slow.
-_EXTINCT = 1e-200
 _SHORTEST = 1e-9  # of dt
-_QUIET_STEPS = 500
+_QUIET_STEPS = 500  # before a shortened step is doubled again
 _ROUNDING = 1e-13  # relative changes below this are noise
 
 
 @xs.process
 class Solver:
     """What every solver provides."""
+
+    _is_base = True
 
     dt = parameter(0.001, "longest step", "yr", static=True, strict=True)
     step_control = xs.any_object(
@@ -44,76 +52,38 @@ class Solver:
 
 
 @xs.process
-class _SpectrumSolver(Solver, Sized):
-    abundance = xs.global_ref("abundance")
-    change = xs.global_ref("change")
-    plankton = xs.global_ref("plankton_abundance")
-    plankton_gain = xs.global_ref("plankton_gain")
-    plankton_loss = xs.global_ref("plankton_loss")
-    plankton_classes = xs.global_ref("plankton_classes")
+class _Explicit(Solver, Stepping):
+    shortened_steps = output(
+        (), "steps so far that were shorter than solver__dt allows", "1", saved=True
+    )
 
     def initialize(self) -> None:
         super().initialize()
-        self._next = np.zeros((len(self.first) + 1, len(self.mass)))  # plankton in the last row
+        self._prepare()
+        self._longest, self._quiet = inf, 0.0
 
 
-def _plankton_change(self: _SpectrumSolver, i: Any) -> Any:
-    return self.plankton_gain[i] - self.plankton_loss[i] * self.plankton[i]
+def _first_try(self: _Explicit) -> float:
+    remaining = self.step_control[REMAINING]
+    return self._longest if remaining > 1.001 * self._longest else remaining
 
 
-def _flaws(values: Any) -> Any:
-    """0 where values are finite and not negative. NaN and infinity make NaN."""
-    return positive(values) - values
+def _halve(self: _Explicit, step: float) -> float:
+    self._longest, self._quiet = 0.5 * step, 0.0
+    return 0.5 * step
 
 
-def _fault(self: _SpectrumSolver) -> float:
-    """What is wrong with the proposed state, noting where."""
-    count = len(self.first)
-    for s in range(count + 1):
-        for i in range(len(self.mass)):
-            value = self._next[s, i]
-            if not 0.0 <= value < inf:
-                self.step_control[SPECIES] = s if s < count else -1
-                self.step_control[CLASS] = i
-                return NEGATIVE if -inf < value < 0.0 else NOT_FINITE
-    return 0.0
-
-
-def _accept(self: _SpectrumSolver) -> None:
-    count = len(self.first)
-    for s in range(count):
-        for i in occupied(self, s):
-            value = self._next[s, i]
-            self.abundance[s, i] = where(value > _EXTINCT, value, 0.0)
-    for i in classes(0, self.plankton_classes):
-        value = self._next[count, i]
-        self.plankton[i] = where(value > _EXTINCT, value, 0.0)
-
-
-def _propose(self: _SpectrumSolver, step: float) -> float:
-    """Put an Euler step in `_next`, and return its fault."""
-    count, flaws = len(self.first), 0.0
-    for s in range(count):
-        found = 0.0
-        for i in occupied(self, s):
-            value = self.abundance[s, i] + step * self.change[s, i]
-            self._next[s, i] = value
-            found += _flaws(value)
-        flaws += total(found)
-    found = 0.0
-    for i in classes(0, self.plankton_classes):
-        value = self.plankton[i] + step * _plankton_change(self, i)
-        self._next[count, i] = value
-        found += _flaws(value)
-    return 0.0 if flaws + total(found) == 0.0 else _fault(self)
-
-
-def _relative(new: Any, old: Any) -> Any:
-    return (new - old) / (new + old + _EXTINCT)
+def _take(self: _Explicit, step: float) -> None:
+    accept(self, 1.0)
+    self.step_control[TAKEN] = step
+    self.shortened_steps += step < self.step_control[REMAINING]
+    self._quiet += 1
+    if self._quiet >= _QUIET_STEPS:
+        self._longest, self._quiet = 2 * self._longest, 0.0
 
 
 @xs.process
-class Euler(_SpectrumSolver):
+class Euler(_Explicit):
     """Explicit Euler, with steps shortened where they would go negative or unstable.
 
     A step is halved until no class turns negative. Staying positive is not enough: a step that
@@ -121,54 +91,187 @@ class Euler(_SpectrumSolver):
     change reverses, undamped, twice in a row. After a quiet spell it is doubled again.
     """
 
-    shortened_steps = output(
-        (), "steps so far that were shorter than solver__dt allows", "1", saved=True
-    )
-
     def initialize(self) -> None:
         super().initialize()
         self._last_change = np.zeros_like(self._next)
-        self._last_size, self._longest = 0.0, inf
-        self._reversals, self._quiet = np.int64(0), np.int64(0)
+        self._last_size, self._reversals = 0.0, 0.0
 
     @kernel
     def finalize_step(self) -> None:
-        control = self.step_control
-        step = control[REMAINING]
-        if step > 1.001 * self._longest:
-            step = self._longest
+        step = _first_try(self)
         while True:
-            fault = _propose(self, step)
-            if fault != NEGATIVE or step < _SHORTEST * self.dt:
+            flawed, overlap, size = _propose(self, step)
+            problem = fault(self) if flawed else 0.0
+            if problem != NEGATIVE or step < _SHORTEST * self.dt:
                 break
-            step *= 0.5
-            self._longest, self._quiet = step, 0
-        control[FAULT] = fault
-        if fault:
+            step = _halve(self, step)
+            self._last_size = 0.0
+        self.step_control[FAULT] = problem
+        if problem:
             return
-        self._reversals = self._reversals + 1 if _reverses(self) else 0
-        self._quiet += 1
+        undone = self._last_size > _ROUNDING**2 and overlap < -0.95 * self._last_size
+        self._last_size, self._reversals = size, (self._reversals + 1) * undone
+        _take(self, step)
         if self._reversals == 2:
-            self._longest, self._quiet, self._reversals = 0.5 * step, 0, 0
-        elif self._quiet >= _QUIET_STEPS:
-            self._longest, self._quiet = 2 * self._longest, 0
-        _accept(self)
-        control[TAKEN] = step
-        self.shortened_steps += step < control[REMAINING]
+            self._reversals = 0.0
+            _halve(self, step)
 
 
-def _reverses(self: Euler) -> bool:
-    """Whether the proposed relative change undoes the last one, by more than rounding."""
-    count, overlap, size = len(self.first), 0.0, 0.0
-    for s in range(count + 1):
-        state = self.abundance[s] if s < count else self.plankton
-        products, squares = 0.0, 0.0
-        for i in occupied(self, s) if s < count else classes(0, self.plankton_classes):
-            change = _relative(self._next[s, i], state[i])
-            products += change * self._last_change[s, i]
-            squares += change * change
-            self._last_change[s, i] = change
-        overlap += total(products)
-        size += total(squares)
-    last_size, self._last_size = self._last_size, size
-    return last_size > _ROUNDING**2 and overlap < -0.95 * last_size
+def _propose(self: Euler, step: float) -> tuple[bool, float, float]:
+    """Whether the step is flawed; its relative change's product with the last, and with itself."""
+    found, overlap, size = 0.0, 0.0, 0.0
+    for row in range(len(self._lo)):
+        row_flaws, products, squares = 0.0, 0.0, 0.0
+        for i in classes(self._lo[row], self._hi[row]):
+            now = present(self, row, i)
+            value = now + step * change(self, row, i)
+            moved = relative(value, now)
+            row_flaws += flaws(value)
+            products += moved * self._last_change[row, i]
+            squares += moved * moved
+            self._next[row, i], self._last_change[row, i] = value, moved
+        found, overlap, size = (
+            found + total(row_flaws),
+            overlap + total(products),
+            size + total(squares),
+        )
+    return found != 0.0, overlap, size
+
+
+@xs.process
+class RK4(_Explicit):
+    """The classical Runge-Kutta method.
+
+    A step is taken again at half the length if it ends negative, or if its stages show it to be
+    near the limit of stability, where RK4 has spurious steady states.
+    """
+
+    def initialize(self) -> None:
+        super().initialize()
+        self._begin, self._slopes = np.zeros_like(self._next), np.zeros((4, *self._next.shape))
+        self._stage: Any = np.int64(0)  # a plain int that a kernel assigns would become a float
+        self._step = 0.0
+
+    @kernel
+    def finalize_step(self) -> None:
+        control, stage = self.step_control, self._stage
+        slope = self._slopes[stage]
+        for row in range(len(self._lo)):
+            for i in classes(self._lo[row], self._hi[row]):
+                slope[row, i] = change(self, row, i)
+                if stage == 0:
+                    self._begin[row, i] = present(self, row, i)
+        if stage == 0:
+            self._step = _first_try(self)
+        elif stage == 3:
+            problem, unstable = _combine(self)
+            can_halve = self._step >= _SHORTEST * self.dt
+            if not ((problem or unstable) and can_halve):
+                control[FAULT], control[OFFSET], self._stage = problem, 0.0, 0
+                if not problem:
+                    _take(self, self._step)
+                return
+            self._step, stage = _halve(self, self._step), 0
+        ahead, slope = self._step * (1.0 if stage == 2 else 0.5), self._slopes[stage]
+        for row in range(len(self._lo)):
+            for i in classes(self._lo[row], self._hi[row]):
+                put(self, row, i, self._begin[row, i] + ahead * slope[row, i])
+        control[TAKEN], control[OFFSET], self._stage = 0.0, ahead, stage + 1
+
+
+def _combine(self: RK4) -> tuple[float, bool]:
+    """Propose the new state. Returns its fault, and whether the step is unstable."""
+    k1, k2, k3, k4 = self._slopes[0], self._slopes[1], self._slopes[2], self._slopes[3]
+    step, found, early, late = self._step, 0.0, 0.0, 0.0
+    for row in range(len(self._lo)):
+        row_flaws, firsts, seconds = 0.0, 0.0, 0.0
+        for i in classes(self._lo[row], self._hi[row]):
+            begin = self._begin[row, i]
+            value = begin + step / 6 * (k1[row, i] + 2.0 * (k2[row, i] + k3[row, i]) + k4[row, i])
+            self._next[row, i] = value
+            row_flaws += flaws(value)
+            # Empty classes that are filling are left out: their relative change says nothing.
+            scale = step * begin / (begin + value + EXTINCT) / (begin + value + EXTINCT)
+            first, second = scale * (k2[row, i] - k1[row, i]), scale * (k3[row, i] - k2[row, i])
+            firsts += first * first
+            seconds += second * second
+        found, early, late = found + total(row_flaws), early + total(firsts), late + total(seconds)
+    # The ratio of the two differences is half the step times the fastest rate; RK4 allows 2.785.
+    return (fault(self) if found != 0.0 else 0.0), early > _ROUNDING**2 and late > 1.35**2 * early
+
+
+@xs.process
+class SemiImplicit(Solver, Stepping):
+    """First order, and positive at any step. Rates are frozen at the start of the step.
+
+    Consumers: n_i ← (n_i + dt (source_i + rising_(i-1) n_(i-1))) / (1 + dt loss_i), sweeping up
+    with the new n_(i-1). Plankton follows the exact solution for its frozen gain and loss. A
+    closed loop is then rescaled to its total mass, which this step would not keep by itself.
+    """
+
+    dt = parameter(0.01, "longest step", "yr", static=True, strict=True)
+
+    loss = xs.global_ref("loss")
+    source = xs.global_ref("source")
+    rising = xs.global_ref("rising")
+    weight = xs.global_ref("blend_weight")
+    closed = xs.global_ref("closed_loop")
+    supply = xs.global_ref("loop_supply")
+
+    def initialize(self) -> None:
+        super().initialize()
+        self._prepare()
+        self._carry = np.zeros_like(self._next)
+
+    @kernel
+    def finalize_step(self) -> None:
+        step, new, count = self.step_control[REMAINING], self._next, len(self.first)
+        for s in range(count):
+            for i in occupied(self, s):
+                # A negative loss is a gain, and is taken explicitly.
+                loss, n = positive(self.loss[s, i]), self.abundance[s, i]
+                kept = 1.0 / (1.0 + step * loss)
+                new[s, i] = kept * (n + step * (self.source[s, i] + (loss - self.loss[s, i]) * n))
+                self._carry[s, i] = kept * step * self.weight[i]
+        for s in range(count):
+            below = new[s, self.first[s]]
+            for i in range(max(self.first[s], 0) + 1, self.stop[s]):
+                below = new[s, i] + self._carry[s, i] * self.rising[s, i - 1] * below
+                new[s, i] = below
+        for i in range(self.plankton_classes):
+            new[count, i] = _relaxed(
+                self.plankton[i], self.plankton_gain[i], self.plankton_loss[i], step
+            )
+        found = 0.0
+        for row in range(count + 1):
+            row_flaws = 0.0
+            for i in classes(self._lo[row], self._hi[row]):
+                row_flaws += flaws(new[row, i])
+            found += total(row_flaws)
+        if found != 0.0:
+            self.step_control[FAULT] = fault(self)
+        else:
+            accept(self, _mass_correction(self, step) if self.closed else 1.0)
+            self.step_control[TAKEN] = step
+
+
+def _relaxed(start: float, gain: float, loss: float, step: float) -> float:
+    decay = loss * step
+    if decay > 100.0:
+        return gain / loss
+    if decay > 0.5:
+        left = exp(-decay)
+        return start * left + gain / loss * (1.0 - left)
+    gone = -expm1(-decay)
+    return start * (1.0 - gone) + gain * (gone / loss if loss else step)
+
+
+def _mass_correction(self: SemiImplicit, step: float) -> float:
+    due, proposed = step * self.supply, 0.0
+    for row in range(len(self._lo)):
+        row_due, row_proposed = 0.0, 0.0
+        for i in classes(self._lo[row], self._hi[row]):
+            row_due += self.mass[i] * present(self, row, i)
+            row_proposed += self.mass[i] * self._next[row, i]
+        due, proposed = due + total(row_due), proposed + total(row_proposed)
+    return due / proposed if proposed else 1.0

@@ -12,6 +12,8 @@ __all__ = ["Single", "Species"]
 class Species:
     """What every list of species provides."""
 
+    _is_base = True
+
     species = xs.index(
         "species", global_name="species", description="species name", attrs={"units": "1"}
     )

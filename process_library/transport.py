@@ -5,19 +5,26 @@ at which the class empties, and `rising`, at which the next class fills. Lost ma
 individuals down at L / (m_i - m_(i-1)) in every scheme. Gains and losses are never netted.
 """
 
+from typing import Any
+
+import numpy as np
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import Array, occupied, summed
+from process_library._loops import Array, classes, occupied, shifted, summed, where
 from process_library._sized import Sized
-from process_library._variables import SPECTRA, output
+from process_library._variables import SPECTRA, output, parameter
 
-__all__ = ["Jump", "Transport"]
+__all__ = ["BiomassUpwind", "Jump", "LossyUpwind", "SecondOrder", "Transport", "Upwind"]
 
 
 @xs.process
 class Transport(Sized):
     """What every growth scheme provides. A subclass gives `coefficients`."""
+
+    _is_base = True
+
+    diffusion = parameter(0.0, "spread of growth: adds (l/2) ∂²(g u)/∂x² in x = ln m (l)", "1")
 
     leaving = output(SPECTRA, "rate of leaving a class by growth", "yr-1", global_name="leaving")
     rising = output(SPECTRA, "rate of entering the class above", "yr-1", global_name="rising")
@@ -35,16 +42,20 @@ class Transport(Sized):
 
     def initialize(self) -> None:
         self._leave, self._rise = self.coefficients()
-        self._sink = 1 / self.step_down
+        self._sink, self._spread = 1 / self.step_down, 0.5 * self.mass / self.width**2
 
     @kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
             for i in occupied(self, s):
-                gain = summed(self.gains, s, i)
-                self.leaving[s, i] = gain * self._leave[i]
-                self.rising[s, i] = gain * self._rise[i]
-                self.sinking[s, i] = summed(self.losses, s, i) * self._sink[i]
+                _move(self, s, i, summed(self.gains, s, i), self._leave[i], self._rise[i])
+
+
+def _move(self: Transport, s: int, i: Any, gain: Any, leave: Any, rise: Any) -> None:
+    spread = self.diffusion * self._spread[i]
+    self.leaving[s, i] = gain * (leave + spread)
+    self.rising[s, i] = gain * (rise + spread)
+    self.sinking[s, i] = summed(self.losses, s, i) * self._sink[i] + gain * spread
 
 
 @xs.process
@@ -53,3 +64,80 @@ class Jump(Transport):
 
     def coefficients(self) -> tuple[Array, Array]:
         return 1 / self.step_up, 1 / self.step_up
+
+
+@xs.process
+class Upwind(Transport):
+    """Individuals cross a class's upper edge at G / width. Conserves numbers, but not mass."""
+
+    def coefficients(self) -> tuple[Array, Array]:
+        return 1 / self.width, 1 / self.width
+
+
+@xs.process
+class LossyUpwind(Transport):
+    """Biomass crosses the upper edge at G / width, and the mass gained by growing is dropped.
+
+    Of those that leave, only the share m_i / m_(i+1) arrives. This is equation 2 of Maury et al.
+    (2007) as printed; it conserves neither numbers nor mass.
+    """
+
+    log_width = xs.global_ref("log_width")
+
+    def coefficients(self) -> tuple[Array, Array]:
+        return 1 / self.width, 1 / ((self.mass + self.step_up) * self.log_width)
+
+
+@xs.process
+class BiomassUpwind(LossyUpwind):
+    """Biomass crosses the upper edge at G / width, and grows at G / m. Conserves mass.
+
+    Biomass is nearly flat in ln mass, so on a logarithmic grid this errs least at first order.
+    """
+
+    def coefficients(self) -> tuple[Array, Array]:
+        leave, rise = super().coefficients()
+        return leave - 1 / self.mass, rise
+
+
+@xs.process
+class SecondOrder(Transport):
+    """Biomass upwind, with the flux at each edge corrected by van Leer's limited slope.
+
+    The flux stays between 0 and twice the upwind one, so no class goes negative. It conserves
+    mass, or numbers on a grid that starts at zero mass, where biomass is not smooth in ln mass.
+    """
+
+    abundance = xs.global_ref("abundance")
+    edges = xs.global_ref("edges")
+
+    def coefficients(self) -> tuple[Array, Array]:
+        power = float(self.edges[0] > 0)
+        self._carried, self._grown = self.mass**power / self.width, power / self.mass
+        self._flux, self._factor = np.zeros((2, len(self.mass)))
+        return 1 / self.width, (self.mass / (self.mass + self.step_up)) ** power / self.width
+
+    @kernel
+    def run_step(self) -> None:
+        flux, factor = self._flux, self._factor
+        for s in range(len(self.first)):
+            for i in occupied(self, s):
+                flux[i] = summed(self.gains, s, i) * self.abundance[s, i] * self._carried[i]
+                factor[i] = 1.0
+            for i in classes(self.first[s] + 1, self.stop[s] - 1):
+                behind, ahead = flux[i] - flux[shifted(i, -1)], flux[shifted(i, 1)] - flux[i]
+                monotone = behind * ahead > 0.0
+                # A flux between two others is not zero, so the chosen quotient is safe.
+                factor[i] = 1.0 + where(monotone, behind * ahead, 0.0) / where(
+                    monotone, (behind + ahead) * flux[i], 1.0
+                )
+            for i in occupied(self, s):
+                gain = summed(self.gains, s, i)
+                _move(
+                    self,
+                    s,
+                    i,
+                    gain,
+                    factor[i] * self._leave[i] - self._grown[i],
+                    factor[i] * self._rise[i],
+                )

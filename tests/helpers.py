@@ -65,3 +65,28 @@ class Senescence:
 class PlainSenescence(Senescence):
     def run_step(self):
         self.mortality[:] = self.rate * (self.mass / 1e4) ** 0.3
+
+
+@xs.process
+class Fragile:
+    """Mode 1 blows up, and mode 2 raises."""
+
+    mode = xs.variable(default=0)
+    mortality = xs.variable(dims=("species", "size"), intent="out", groups="mortality")
+
+    @xss.kernel
+    def run_step(self):
+        if self.mode == 2:
+            raise ValueError("mode 2")
+        self.mortality[:] = np.nan if self.mode == 1 else 0.0
+
+
+FRAGILE = XIA.update_processes({"fragile": Fragile})
+
+
+def files(store):
+    return {
+        str(path.relative_to(store)): path.read_bytes()
+        for path in store.rglob("*")
+        if path.is_file()
+    }

@@ -78,7 +78,8 @@ def test_results_do_not_depend_on_the_hash_seed(tmp_path):
         import xsizespec as xss
         from process_library import fishing
         model = xss.models.xia_yamakawa.update_processes({"fishing": fishing.Balanced}).clone()
-        print(xss.run(xss.create_setup(model, years=1), model)["community__abundance"].values.tobytes().hex())
+        result = xss.run(xss.create_setup(model, years=1), model)
+        print(result["community__abundance"].values.tobytes().hex())
         """,
     )
     expected = simulate(FISHED, 1)["community__abundance"].values.tobytes().hex()

@@ -244,7 +244,15 @@ with numba.core.event.install_recorder("numba:compile") as compiles:
     value = float(xss.run(setup, model)["mine__value"][-1])
 print(value, bool(compiles.buffer))
 """
-HELPER = "import numba\n@numba.njit(cache=True)\ndef inner(): return {}\n@numba.njit(cache=True)\ndef outer(): return inner()\n"
+HELPER = """
+import numba
+
+@numba.njit(cache=True)
+def inner(): return {}
+
+@numba.njit(cache=True)
+def outer(): return inner()
+"""
 
 
 def test_edits_are_noticed_and_nothing_else_compiles_again(tmp_path):
@@ -268,7 +276,8 @@ def test_a_kernel_without_a_source_file_and_redefined_in_place():
     for level in (1.0, 2.0):
         cell = {"xs": xs, "xss": xss, "Senescence": Senescence, "__name__": "__main__"}
         exec(
-            f"@xs.process\nclass Cell(Senescence):\n @xss.kernel\n def run_step(self): self.mortality[:] = {level}",
+            "@xs.process\nclass Cell(Senescence):\n @xss.kernel\n def run_step(self): "
+            f"self.mortality[:] = {level}",
             cell,
         )
         assert (

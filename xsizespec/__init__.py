@@ -10,6 +10,7 @@ from xsizespec.engine.errors import KernelError, SimulationError
 from xsizespec.engine.simlab import patch as _patch
 
 if TYPE_CHECKING:
+    from xsizespec import theory
     from xsizespec.engine.model import Model
     from xsizespec.engine.rebuild import rebuild
     from xsizespec.engine.run import run
@@ -24,6 +25,7 @@ __all__ = [
     "models",
     "rebuild",
     "run",
+    "theory",
 ]
 
 # Imported on first use, which keeps `import xsizespec` quick.
@@ -40,6 +42,8 @@ _patch.install()
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
+    if name == "theory":
+        return import_module(f"{__name__}.theory")
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -1,1 +1,1 @@
-"""What users ask of a result. Reached through `Dataset.sizespec`; nothing here is imported directly."""
+"""What users ask of a result. The modules here are not public."""

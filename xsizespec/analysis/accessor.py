@@ -2,58 +2,57 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
+
+from xsizespec.analysis import spectra
 
 
 @xr.register_dataset_accessor("sizespec")
 class SizeSpectrum:
-    """Indicators and plots of a run. They keep any sweep dimensions, and are lazy if the result is."""
+    """Indicators and plots of a run.
+
+    Indicators keep any sweep dimensions, and are lazy if the result is. Amounts are for the
+    model's own volume: a cubic metre in the papers' models, the whole sea in a multispecies one.
+    A size range holds the classes whose mass is from `min_mass` to `max_mass`, in grams.
+    """
 
     def __init__(self, result: xr.Dataset) -> None:
         self._result = result
 
-    def _saved(self, name: str) -> xr.DataArray:
-        if name not in self._result:
-            raise ValueError(
-                f"this needs {name}, which was not saved. Add {name!r} to outputs in create_setup."
-            )
-        return self._result[name]
+    def spectrum(
+        self,
+        quantity: str = "numbers",
+        per: str = "class",
+        *,
+        plankton: bool = True,
+        by_species: bool = False,
+        energy_content: float = 4000.0,
+        condition: float = 0.01,
+    ) -> xr.DataArray:
+        """By default individuals per class, plankton and all species together.
 
-    def spectrum(self) -> xr.DataArray:
-        """Individuals per class, plankton and all species together."""
-        total = self._saved("community__abundance").sum("species", skipna=False) + self._saved(
-            "plankton__abundance"
-        )
-        return (
-            total.rename("spectrum")
-            .drop_attrs(deep=False)
-            .assign_attrs(long_name="individuals per class", units="1")
+        `quantity` is "numbers", "biomass" or "energy" (at `energy_content` J/g). `per` is
+        "class", "ln_mass", "g", "kg" or "cm"; normalised biomass is ("biomass", "g"). With "cm"
+        the axis is length, from mass = `condition` length³.
+        """
+        return spectra.spectrum(
+            self._result, quantity, per, plankton, by_species, energy_content, condition
         )
 
-    def biomass(self) -> xr.DataArray:
+    def biomass(
+        self, *, min_mass: float | None = None, max_mass: float | None = None
+    ) -> xr.DataArray:
         """Grams by species."""
-        total = (self._saved("community__abundance") * self._result["size"]).sum(
-            "size", skipna=False
+        numbers = spectra.within(
+            spectra.saved(self._result, "community__abundance"), min_mass, max_mass
         )
-        return (
-            total.rename("biomass")
-            .drop_attrs(deep=False)
-            .assign_attrs(long_name="biomass", units="g")
-        )
+        return spectra.named((numbers * numbers["size"]).sum("size", skipna=False), "biomass", "g")
 
-    def slope(self) -> xr.DataArray:
-        """Least-squares slope of ln(individuals per unit ln mass) on ln mass, over occupied classes."""
-        density = self.spectrum() * self._result["size"] / self._result["width"]
-        y = np.log(density.where(density > 0))
-        x = np.log(self._result["size"]).where(y.notnull())
-        x = x - x.mean("size")
-        slope: Any = (x * y).sum("size") / (x * x).sum("size")
-        return (
-            slope.rename("slope")
-            .drop_attrs(deep=False)
-            .assign_attrs(long_name="spectrum slope", units="1")
-        )
+    def slope(
+        self, *, min_mass: float | None = None, max_mass: float | None = None, plankton: bool = True
+    ) -> xr.DataArray:
+        """Slope of ln(individuals per unit ln mass) on ln mass, fitted over occupied classes."""
+        return spectra.fitted(self._result, "slope", min_mass, max_mass, plankton)
 
     def plot_spectrum(
         self, *, ax: Any = None, hue: str | None = None, col: str | None = None

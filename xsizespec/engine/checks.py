@@ -47,7 +47,8 @@ def _check_text(variable: Variable, values: xr.Variable) -> None:
         if choices and value not in choices:
             options = ", ".join(repr(choice) for choice in choices if choice)
             raise ValueError(
-                f"{variable.name} must be one of {options}, not {str(value)!r}.{nearest(value, choices)}"
+                f"{variable.name} must be one of {options}, not "
+                f"{str(value)!r}.{nearest(value, choices)}"
             )
 
 
@@ -56,7 +57,7 @@ def check_values(variable: Variable, values: xr.Variable, coords: Mapping[Any, A
     if variable.spec.text:
         return _check_text(variable, values)
     default = variable.field.default
-    numeric = variable.spec.broadcast or (
+    numeric = variable.in_library or (
         isinstance(default, int | float) and not isinstance(default, bool)
     )
     if values.dtype.kind not in "fiub":

@@ -139,7 +139,8 @@ def on_clock(name: str, forcing: xr.DataArray, clock: NDArray[Any]) -> xr.DataAr
         raise ValueError(f"{name} ends at {labels[-1]}, before the run starts ({clock[0]})")
     if (missed := _off_clock(times, ticks)).size:
         raise ValueError(
-            f"{name} has a value at {missed[0]:g}, which is not a tick of time, so it would be missed. "
+            f"{name} has a value at {missed[0]:g}, which is not a tick of time, so it would be "
+            "missed. "
             "Add that time, or use years= to get a clock that has it."
         )
     bare = forcing.drop_vars([key for key, coord in forcing.coords.items() if "time" in coord.dims])

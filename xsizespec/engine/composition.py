@@ -1,4 +1,4 @@
-"""What the engine knows of a model before any values: its variables and the order of its processes."""
+"""A model's variables and the order of its processes, before any values are known."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ from xsimlab.variable import VarIntent, VarType
 from process_library._variables import SPEC, Spec
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.fingerprint import Fingerprint
-from xsizespec.engine.wiring import label, library_processes
+from xsizespec.engine.wiring import is_base, label, library_processes
 
 Key = tuple[str, str]
 _OWN = (VarType.VARIABLE, VarType.INDEX, VarType.ON_DEMAND, VarType.OBJECT)
@@ -54,6 +54,10 @@ class Variable:
     @cached_property
     def spec(self) -> Spec:
         return self.field.metadata.get(SPEC) or Spec(infinite=True)
+
+    @cached_property
+    def in_library(self) -> bool:
+        return SPEC in self.field.metadata
 
     @cached_property
     def is_state(self) -> bool:
@@ -107,6 +111,10 @@ class Composition:
             key: _sorted_groups(p.__xsimlab_state_keys__) for key, p in model.items()
         }
         self.od_keys = {key: _sorted_groups(p.__xsimlab_od_keys__) for key, p in model.items()}
+        self.written = {
+            key: [self.state_keys[key][name] for name in cls.__xsimlab_executor__.out_vars]
+            for key, cls in self.classes.items()
+        }
         self.shaping = self._ancestors({v.key[0] for v in self.indexes})
         self.order = self._order()
 
@@ -136,7 +144,9 @@ class Composition:
         others = [
             label(cls)
             for cls in library_processes()
-            if cls.__module__.endswith(f".{role}") and short in attr.fields_dict(cls)
+            if cls.__module__.endswith(f".{role}")
+            and not is_base(cls)
+            and short in attr.fields_dict(cls)
         ]
         if others:
             now = (

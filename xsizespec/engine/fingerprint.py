@@ -4,6 +4,7 @@ Numba's own cache misses an edit in a function that a cached one calls. This wor
 objects, not source files, so it also covers notebook cells and classes sent to workers.
 """
 
+import dis
 import hashlib
 import sys
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 NATIVE = "__xsizespec_native__"
+_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "STORE_ATTR")
 _KNOWN_TO_NUMBA = {"numpy", "scipy", "numba", "rocket_fft", *sys.stdlib_module_names}
 
 
@@ -31,10 +33,11 @@ def python_function(value: Any) -> FunctionType | None:
 
 
 @cache
-def names_in(code: CodeType) -> tuple[str, ...]:
-    """The global and attribute names that some code uses, inner functions included."""
-    inner = [name for c in code.co_consts if isinstance(c, CodeType) for name in names_in(c)]
-    return tuple(dict.fromkeys([*code.co_names, *inner]))
+def names_in(code: CodeType, operations: tuple[str, ...] = _ATTRIBUTES) -> tuple[str, ...]:
+    """The names that some code uses in these operations, inner functions included."""
+    own = [op.argval for op in dis.get_instructions(code) if op.opname in operations]
+    inner = [n for c in code.co_consts if isinstance(c, CodeType) for n in names_in(c, operations)]
+    return tuple(dict.fromkeys(own + inner))
 
 
 def _constant(value: Any) -> str:
@@ -69,13 +72,13 @@ def _native_sources(path: str) -> list[str]:
 
 def references(function: FunctionType) -> Iterator[tuple[str, Any]]:
     """The globals that a function names."""
-    for name in names_in(function.__code__):
+    for name in names_in(function.__code__, ("LOAD_GLOBAL",)):
         if name in function.__globals__:
             yield name, function.__globals__[name]
 
 
 class Fingerprint:
-    """The hash of a function and all it reaches, and every name used on the way."""
+    """The hash of a function and all it reaches, and every attribute name used on the way."""
 
     def __init__(self, function: FunctionType) -> None:
         self._seen: set[int] = set()

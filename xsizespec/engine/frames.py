@@ -1,8 +1,6 @@
 """Joins a process's kernel to one member's memory."""
 
-import dis
-from functools import cache
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from process_library._variables import GROUPS
 from xsizespec.engine.compiler import compile_kernel, runtime_field
 from xsizespec.engine.composition import Key
 from xsizespec.engine.errors import KernelError
-from xsizespec.engine.fingerprint import Fingerprint
+from xsizespec.engine.fingerprint import Fingerprint, names_in
 from xsizespec.engine.instance import Instance
 from xsizespec.engine.native import Field
 from xsizespec.engine.state import as_buffer
@@ -26,11 +24,6 @@ def address(buffer: Buffer) -> int:
     return buffer.ctypes.data
 
 
-@cache
-def _assigned(code: CodeType) -> frozenset[str]:
-    return frozenset(op.argval for op in dis.get_instructions(code) if op.opname == "STORE_ATTR")
-
-
 class Binder:
     """Builds frames. `on_demand` collects the buffers that Python must fill for a kernel."""
 
@@ -38,6 +31,9 @@ class Binder:
         self.instance, self._fingerprints = instance, fingerprints
         self.on_demand: dict[Key, Buffer] = {}
         self.private: dict[str, dict[str, Buffer]] = {}
+        # By frame, the memory that its kernel only reads, and that it may write.
+        self.reads: dict[int, set[int]] = {}
+        self.writes: dict[int, set[int]] = {}
         self._entries: dict[int, tuple[Buffer, tuple[int, ...]]] = {}
 
     def _entry(self, buffer: Buffer) -> tuple[int, ...]:
@@ -75,7 +71,7 @@ class Binder:
     def _private(self, key: str, name: str, assigned: bool) -> Buffer | None:
         process, known = self.instance.processes[key], self.private.setdefault(key, {})
         if name not in known:
-            value = getattr(process, name)
+            value = getattr(process, name, None)
             buffer = as_buffer(float(value) if assigned and type(value) is int else value)
             if buffer is None:
                 return None
@@ -87,28 +83,32 @@ class Binder:
         process, composition = self.instance.processes[key], self.instance.composition
         if function not in self._fingerprints:
             self._fingerprints[function] = Fingerprint(function)
-        fingerprint, assigned = self._fingerprints[function], _assigned(function.__code__)
+        fingerprint = self._fingerprints[function]
+        assigned = names_in(function.__code__, ("STORE_ATTR",))
         declared = declared_variables(type(process))
         state_keys, od_keys = composition.state_keys[key], composition.od_keys[key]
         fields: list[Field] = []
         words: list[int] = []
+        reads: set[int] = set()
+        writes: set[int] = set()
 
         def add(name: str, buffer: Buffer | None, writable: bool) -> None:
             if buffer is not None:
                 fields.append(Field(name, buffer.dtype.str, buffer.ndim, False, writable))
                 words.extend(self._entry(buffer))
+                (writes if writable else reads).add(id(buffer))
 
         for name in fingerprint.names:
             metadata = declared.get(name)
             if metadata is None:
-                if name in vars(process) or hasattr(type(process), name):
-                    add(name, self._private(key, name, name in assigned), True)
+                add(name, self._private(key, name, name in assigned), True)
             elif metadata["var_type"] is VarType.GROUP:
                 field, entry = self._group(
                     name, metadata["group"], state_keys[name] + od_keys[name]
                 )
                 fields.append(field)
                 words.extend(entry)
+                reads.update(id(self.buffer(term)) for term in state_keys[name] + od_keys[name])
             elif metadata["var_type"] is not VarType.GROUP_DICT:
                 buffer = self.buffer(state_keys.get(name) or od_keys[name], name in assigned)
                 add(name, buffer, metadata["intent"] is not VarIntent.IN)
@@ -116,7 +116,9 @@ class Binder:
             add(runtime_field(name), cell, True)
         owner = f"{type(process).__name__}.{function.__name__} of process {key!r}"
         code = compile_kernel(function, fingerprint, tuple(fields), tuple(runtime), owner)
-        return code, self._entry(np.array(words, dtype=np.int64))[0]
+        frame = self._entry(np.array(words, dtype=np.int64))[0]
+        self.reads[frame], self.writes[frame] = reads, writes
+        return code, frame
 
     def push(self, key: str) -> None:
         """Let Python see what kernels did to a process's undeclared attributes."""

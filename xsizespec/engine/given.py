@@ -18,7 +18,8 @@ def flatten(given: Any, what: str) -> dict[str, Any]:
         return {}
     if not isinstance(given, Mapping):
         raise TypeError(
-            f"{what} must map names such as 'fishing__effort' to values, not be a {type(given).__name__}"
+            f"{what} must map names such as 'fishing__effort' to values, not be a "
+            f"{type(given).__name__}"
         )
     flat = {}
     for key, value in given.items():
@@ -61,7 +62,8 @@ def labelled(variable: Variable, value: Any) -> xr.DataArray:
         dims = named if None not in named else own and [*named[: value.ndim - len(own)], *own]
         if not dims:
             raise ValueError(
-                f"{variable.name} takes {variable.shapes}. To vary it in time, name the index 'time'."
+                f"{variable.name} takes {variable.shapes}. To vary it in time, name the index "
+                "'time'."
             )
         return xr.DataArray(value.to_numpy(), [axis.to_numpy() for axis in value.axes], dims)
     array = _array(variable.name, value)
@@ -134,10 +136,11 @@ def aligned(name: str, array: xr.DataArray, coordinates: Mapping[str, np.ndarray
             if not same_labels(given.astype(float), wanted):
                 raise ValueError(f"{name} is labelled with another {dim!r} axis than the model's")
             continue
-        given, wanted = given.astype(str).tolist(), wanted.astype(str).tolist()
+        given, wanted = list(map(str, given)), list(map(str, wanted))
         if unknown := [label for label in given if label not in wanted]:
             raise ValueError(
-                f"{name} has {dim} {unknown[0]!r}, which the model has not.{nearest(unknown[0], wanted)}"
+                f"{name} has {dim} {unknown[0]!r}, which the model has "
+                f"not.{nearest(unknown[0], wanted)}"
             )
         if wrong := [label for label in wanted if given.count(label) != 1]:
             raise ValueError(f"{name} needs exactly one value for {dim} {wrong[0]!r}")

@@ -1,6 +1,8 @@
 """One member's processes, given their inputs and initialised. Nothing here is compiled."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ def _coerce(variable: Variable, value: Any) -> Any:
     array = np.asarray(value)
     if array.dtype.kind not in "fiu":
         return array.copy() if array.ndim else array.item()
-    own_integer = not variable.spec.broadcast and (
+    own_integer = not variable.in_library and (
         type(variable.field.default) is int or (array.ndim > 0 and array.dtype.kind != "f")
     )
     whole = variable.spec.integer or (
@@ -23,6 +25,15 @@ def _coerce(variable: Variable, value: Any) -> Any:
     )
     array = np.array(array, dtype=np.int64 if whole else float, order="C")
     return array if array.ndim else array.item()
+
+
+@contextmanager
+def blaming(key: str) -> Iterator[None]:
+    """Name the process in what it refuses."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from error
 
 
 class Instance:
@@ -66,7 +77,8 @@ class Instance:
                 self.state.sizes[dim] = length
             elif known != length:
                 raise ValueError(
-                    f"{variable.name} has {length} values along {dim!r}, where the model has {known}"
+                    f"{variable.name} has {length} values along {dim!r}, where the model has "
+                    f"{known}"
                 )
         if variable.spec.broadcast and len(shape) < len(variable.widest):
             full: list[Any] = [self.state.size(dim) for dim in variable.widest]
@@ -96,15 +108,8 @@ class Instance:
                     self._fit(variable)
                 if variable.field.validator:
                     variable.field.validator(process, variable.field, self.state[variable.key])
-            try:
-                around(lambda key=key: self.execute(key, SimulationStage.INITIALIZE, context))  # type: ignore[misc]
-            except ValueError as error:
-                raise ValueError(f"{key}: {error}") from error
-            except NotImplementedError as error:
-                name = type(process).__name__
-                raise ValueError(
-                    f"{key}: {name} is a base class; use one of its subclasses"
-                ) from error
+            with blaming(key):
+                around(partial(self.execute, key, SimulationStage.INITIALIZE, context))
 
     def labels(self) -> dict[str, np.ndarray]:
         """The index variables, under the short names that they have in results."""

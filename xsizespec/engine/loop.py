@@ -89,6 +89,8 @@ def _advance(
                 # Equal steps that end on the next tick; the last record borrows the one before.
                 span = min(tick, len(ticks) - 2)
                 clock[LENGTH] = (ticks[span + 1] - ticks[span]) / steps[span]
+            else:
+                row += program[row - 1, 1]  # past the rows that run only at ticks
             if cursor[PASSES] == 0:
                 clock[BEGUN] = ticks[tick] + cursor[STEP] * clock[LENGTH]
                 control[REMAINING] = clock[LENGTH]

@@ -61,7 +61,7 @@ class Self(types.Type):
 
 
 class Terms(types.IteratorType):
-    """The members of a group. Their number is not part of the type, so adding one compiles nothing."""
+    """A group. Its length is not part of the type, so adding a term compiles nothing."""
 
     def __init__(self, item: Any) -> None:
         self.item = item

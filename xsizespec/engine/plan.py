@@ -1,5 +1,6 @@
 """Reads a setup Dataset into what the engine needs: the clock, the members and their inputs."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from math import prod
@@ -19,6 +20,7 @@ from xsizespec.engine.simulation import Recipe
 
 # Holds an input's values when the sweep dimension of its name holds labels instead.
 VALUES = "_values"
+SWEEP_ORDER = "xsizespec_sweep"
 Block = tuple[slice, ...]
 
 
@@ -60,9 +62,9 @@ class Plan:
         given = {variable: setup.variables[holder] for variable, holder in self.holders.items()}
         used = {dim for values in given.values() for dim in values.dims}
         own = {self.clock, *self.composition.dims}
-        self.sweep = {
-            dim: size for dim, size in setup.sizes.items() if dim in used and dim not in own
-        }
+        # A Dataset's own order of dimensions does not survive being edited or saved.
+        order = [*json.loads(setup.attrs.get(SWEEP_ORDER, "[]")), *map(str, setup.dims)]
+        self.sweep = {dim: setup.sizes[dim] for dim in order if dim in used and dim not in own}
         if 0 in self.sweep.values():
             raise ValueError(f"the sweep has no members: its sizes are {self.sweep}")
         indexes = {dim: setup.indexes[dim] for dim in self.sweep if dim in setup.xindexes}
@@ -121,12 +123,14 @@ class Plan:
         dims = next((dims for dims in variable.dims if set(dims) == own), None)
         if dims is None:
             raise ValueError(
-                f"{variable.name} has dims {tuple(sorted(map(str, own)))}, but takes {variable.shapes}"
+                f"{variable.name} has dims {tuple(sorted(map(str, own)))}, but takes "
+                f"{variable.shapes}"
             )
         if self.clock in outer:
             if not self.composition.follows_time(variable):
                 raise ValueError(
-                    f"{variable.name} is read once, at the start, so it cannot vary along {self.clock}"
+                    f"{variable.name} is read once, at the start, so it cannot vary along "
+                    f"{self.clock}"
                 )
             if values.dtype.kind not in "fiub":
                 raise ValueError(
@@ -192,7 +196,8 @@ class Plan:
                     other = self.initialized(index, self.composition.shaping).labels()
                     if changed := changed_coordinate(coordinates, other):
                         raise ValueError(
-                            f"sweeping {variable.name} changes the {changed!r} axis, which all members "
+                            f"sweeping {variable.name} changes the {changed!r} axis, which all "
+                            "members "
                             "must share. Make a separate run for each value."
                         )
 

@@ -71,9 +71,52 @@ class Program:
         for key in self.binder.on_demand:
             rates[key[0]].append(self.python(partial(self.compute, key)))
         self.rates = [row for rows in rates.values() for row in rows]
+        self._unvarying = self._hoisted(rates, finals)
         self.solver = finals.pop(solver)
         self.finals = [row for rows in finals.values() for row in rows]
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
+
+    def _hoisted(self, rates: dict[str, list[Row]], finals: dict[str, list[Row]]) -> list[Row]:
+        """The library kernels that depend on inputs alone, and so need to run only at ticks."""
+        composition, binder = self.instance.composition, self.binder
+        varying = {id(buffer) for buffer in binder.on_demand.values()}
+        pure = {key for key in rates if not finals[key] and self._is_pure(key)}
+        written = {target for key in rates.keys() - pure for target in composition.written[key]}
+        for target, buffer in self.instance.state.pinned.items():
+            if composition.by_key[target].is_state or target in written:
+                varying.add(id(buffer))
+        hoisted = []
+        for key, rows in rates.items():
+            for row in rows if key in pure else ():
+                if row[0] > loop.STOP and not binder.reads[row[1]] & varying:
+                    hoisted.append(row)
+                elif row[0] > loop.STOP:
+                    varying |= binder.writes[row[1]]
+        return hoisted
+
+    def _is_pure(self, key: str) -> bool:
+        """Whether a process's run_step, if any, is a library kernel that ignores the time."""
+        stage = SimulationStage.RUN_STEP
+        executor = self.instance.processes[key].__xsimlab_executor__.runtime_executors.get(stage)
+        if executor is None:
+            return True
+        library = executor.meth.__module__.startswith("process_library.")
+        return library and not executor.args and not self.hooks.watch("process", stage)
+
+    def value(self, global_name: str) -> Any:
+        """For a process's `_calibrate`, which may look at what comes after it."""
+        variables = self.instance.composition.by_key.values()
+        key = next(v.key for v in variables if v.field.metadata.get("global_name") == global_name)
+        return self.instance.state[key]
+
+    def terms(self, group: str) -> list[tuple[str, Any]]:
+        """Likewise, a group's terms and the processes that own them."""
+        variables = self.instance.composition.by_key.values()
+        return [
+            (v.key[0], self.binder.buffer(v.key))
+            for v in variables
+            if group in v.field.metadata["groups"]
+        ]
 
     def python(self, action: Callable[[], Any], operation: int = loop.PYTHON) -> Row:
         self.actions.append(action)
@@ -138,7 +181,9 @@ class Program:
 
     def stepping(self, before: list[Row], after: list[Row]) -> NDArray[Any]:
         """The whole program, with extra rows around the rates."""
-        start = [(loop.LOAD, 0), *before, *self.rates, *after, (loop.RECORD, 0)]
+        at_ticks = [*before, *self._unvarying]
+        rates = [row for row in self.rates if row not in self._unvarying]
+        start = [(loop.LOAD, len(at_ticks)), *at_ticks, *rates, *after, (loop.RECORD, 0)]
         return _table([*start, *self.solver, (loop.CHECK, 0), *self.finals, (loop.NEXT, 0)])
 
 

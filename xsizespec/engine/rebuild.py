@@ -7,6 +7,7 @@ import xarray as xr
 import xsimlab as xs
 
 from xsizespec.engine.model import Model
+from xsizespec.engine.plan import SWEEP_ORDER
 from xsizespec.engine.provenance import FORMAT_KEY, START, class_name, recorded
 from xsizespec.engine.setup import with_clock
 from xsizespec.engine.store import ResultStore
@@ -47,7 +48,9 @@ def rebuild(
         if variable.nbytes < _EAGER_BYTES:
             variable.load()
     setup.attrs = {
-        key: value for key, value in setup.attrs.items() if not key.startswith("xsizespec_")
+        key: value
+        for key, value in setup.attrs.items()
+        if key == SWEEP_ORDER or not key.startswith("xsizespec_")
     }
     composition = Model(classes)._composition
     fixed = {

@@ -41,8 +41,6 @@ def difference(stored: xr.Dataset, wanted: xr.Dataset, outputs: dict[str, Output
         old, new = stored.variables.get(name), wanted.variables.get(name)
         if old is None or new is None:
             return f"{name} is set only {'here' if old is None else 'in the store'}"
-        if old.dtype.kind == "T":
-            old = xr.Variable(old.dims, old.values.astype(object))
         if not old.to_base_variable().equals(new.to_base_variable()):
             values = (
                 f": {_brief(old)} in the store, {_brief(new)} here"

@@ -85,6 +85,7 @@ def run(
     else:
         skeleton = described(plan, first)
         if not (exists and resume):
+            _check_not_a_source(plan, target)
             target.create(skeleton, outputs, plan.sweep, _block_lengths(plan, first, outputs))
         elif found := difference(target.open(), skeleton, outputs):
             raise ValueError(f"cannot resume {store}: {found}")
@@ -96,6 +97,15 @@ def run(
         result, status = target.open(), target.status()
     _report(plan, status, result)
     return result.set_index(plan.stacked) if plan.stacked else result
+
+
+def _check_not_a_source(plan: Plan, target: ResultStore) -> None:
+    for variable, values in plan.arranged.items():
+        if values.chunks and target.feeds(values.data):
+            raise ValueError(
+                f"cannot replace {target.name}, as the setup reads {variable.name} from it; load "
+                "that first"
+            )
 
 
 def _check_size(plan: Plan, outputs: dict[str, Output], target: ResultStore | None) -> None:
@@ -200,7 +210,8 @@ def _report(plan: Plan, status: np.ndarray, result: xr.Dataset) -> None:
         index = tuple(failed[0])
         warnings.warn(
             f"{len(failed)} of {status.size} members failed, and their results are NaN; see the "
-            f"variables status and reason. The first, {plan.describe(index)}: {result['reason'][index].values}",
+            f"variables status and reason. The first, {plan.describe(index)}: "
+            f"{result['reason'][index].values}",
             RuntimeWarning,
             stacklevel=3,
         )

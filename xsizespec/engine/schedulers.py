@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -146,7 +147,11 @@ def _run_on_worker(task: Task, packed: bytes, running: str) -> Any:
         nonlocal checked
         if time.monotonic() - checked > 1:
             checked = time.monotonic()
-            if not distributed.Event(running).is_set():
+            wanted = False
+            # A cluster that is closing fails the question, which is no fault of the member.
+            with suppress(Exception):
+                wanted = distributed.Event(running).is_set()
+            if not wanted:
                 raise _Stopped
 
     try:

@@ -1,5 +1,6 @@
 """`create_setup`: from a model and a few arguments to an xarray-simlab input Dataset."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,7 +16,7 @@ from xsizespec.engine.errors import nearest
 from xsizespec.engine.given import aligned, evaluated, flatten, labelled, swept
 from xsizespec.engine.instance import Instance
 from xsizespec.engine.model import as_model
-from xsizespec.engine.plan import VALUES, Plan
+from xsizespec.engine.plan import SWEEP_ORDER, VALUES, Plan
 from xsizespec.engine.program import Context
 
 
@@ -67,7 +68,11 @@ def create_setup(
     }
     for name, value in tried.items():
         if "[" not in name:
-            arrays[name] = swept(composition.inputs[name], name, value, composition)
+            variable = composition.inputs[name]
+            # A state variable's own name is taken by its output.
+            arrays[name] = swept(
+                variable, f"{name}_case" if variable.is_state else name, value, composition
+            )
     for name, variable in composition.inputs.items():
         if name not in arrays and not variable.may_be_unset:
             raise ValueError(f"{name} has no default, so it needs a value in inputs")
@@ -103,6 +108,7 @@ def create_setup(
     setup = _assemble(composition, {name: arrays[name] for name in [*order, *arrays]}, labels)
     setup = with_clock(setup, clock, _outputs(composition, outputs))
     plan = Plan(setup, model, [], thorough=False)
+    setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
     if not any(array.chunks for array in arrays.values()):
         plan.check_coordinates(plan.initialized(plan.first_member).labels())
     return setup
@@ -176,7 +182,7 @@ def _single(composition: Composition, name: str, value: Any, may_sweep: bool) ->
 
 
 def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.ndarray]:
-    """The model's coordinates. They are needed before the inputs that lie along them can be read."""
+    """The model's coordinates, which are needed to read the inputs that lie along them."""
     start = {}
     for name, array in arrays.items():
         variable = composition.inputs[name]

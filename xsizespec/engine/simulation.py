@@ -18,7 +18,7 @@ from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.fingerprint import Fingerprint
 from xsizespec.engine.frames import address
 from xsizespec.engine.hooks import Hooks
-from xsizespec.engine.instance import Instance
+from xsizespec.engine.instance import Instance, blaming
 from xsizespec.engine.model import Model
 from xsizespec.engine.program import NO_COPIES, Context, Program, Row
 from xsizespec.engine.state import NeedsFloat
@@ -85,6 +85,10 @@ class Simulation:
         self.steps = step_counts(recipe.ticks, self.state[self.composition.solver, "dt"])
         self._series = [self._forcing(name, inputs[name]) for name in sorted(recipe.timed)]
         self.program = Program(self.instance, self.context, self.hooks, recipe.fingerprints)
+        for key, process in self.instance.processes.items():
+            if hasattr(process, "_calibrate"):
+                with blaming(key):
+                    process._calibrate(self.program)
         self.hooks.stops(Stage.INITIALIZE, "post")
         self.live = {name: self._output(name) for name in recipe.outputs}
 
@@ -213,7 +217,8 @@ class Simulation:
         place = f"{who} in size class {i} ({coordinates['size'][i]:.4g} g)"
         if outcome == loop.STALLED:
             cause = (
-                f"keeping {place} positive took over {loop.MOST_PASSES} short steps within one solver__dt. "
+                f"keeping {place} positive took over {loop.MOST_PASSES} short steps within one "
+                "solver__dt. "
                 "Its rates are too fast for an explicit solver; try solver.SemiImplicit"
             )
         elif control[_control.FAULT] == _control.NEGATIVE:

@@ -86,7 +86,8 @@ class State(dict[Key, Any]):
                 buffer[...] = value
             except ValueError:
                 raise ValueError(
-                    f"{'__'.join(key)} has shape {buffer.shape}, and cannot take shape {value.shape}"
+                    f"{'__'.join(key)} has shape {buffer.shape}, and cannot take shape "
+                    f"{value.shape}"
                 ) from None
 
     def pin(self, key: Key, assigned: bool = False) -> NDArray[Any] | None:

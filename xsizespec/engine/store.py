@@ -44,6 +44,10 @@ def _zarr_store(target: Any) -> Store:
     )
 
 
+def _place(store: Store) -> Any:
+    return store.root.resolve() if isinstance(store, LocalStore) else str(store)
+
+
 def _listed(keys: AsyncIterator[str]) -> list[str]:
     async def collect() -> list[str]:
         try:
@@ -106,6 +110,21 @@ class ResultStore:
             )
         return _BUILDING not in attrs
 
+    def feeds(self, lazy: Any) -> bool:
+        """Whether a dask array reads from this store."""
+        for task in lazy.__dask_graph__().values():
+            source = getattr(task, "value", task)
+            # xarray wraps the zarr array several times over.
+            while type(source).__module__.startswith("xarray."):
+                source = (
+                    getattr(source, "array", None)
+                    if hasattr(source, "array")
+                    else getattr(source, "_array", None)
+                )
+            if isinstance(source, zarr.Array) and _place(source.store) == _place(self.zarr):
+                return True
+        return False
+
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
             self._arrays[name] = zarr.open_array(self.zarr, path=name, mode="r+", zarr_format=3)
@@ -119,7 +138,8 @@ class ResultStore:
                 ours = set(zarr.open_group(self.zarr, mode="r").array_keys())
             if foreign := sorted(set(entries) - ours - {".DS_Store"}):
                 raise FileExistsError(
-                    f"{self.name} also holds {foreign[0]!r}, which overwriting would delete. Move it first."
+                    f"{self.name} also holds {foreign[0]!r}, which overwriting would delete. Move "
+                    "it first."
                 )
         root = zarr.create_group(MemoryStore(), attributes={FORMAT_KEY: FORMAT, _BUILDING: True})
         sync(self.zarr.set("zarr.json", sync((root.store_path / "zarr.json").get())))  # type: ignore[arg-type]
@@ -220,4 +240,8 @@ class ResultStore:
             raise ValueError(
                 f"{self.name} has format {attrs[FORMAT_KEY]}, which needs a newer xsizespec"
             )
-        return xr.open_zarr(self.zarr, decode_timedelta=False)
+        result = xr.open_zarr(self.zarr, decode_timedelta=False)
+        # Text as in a result in memory; much of NumPy cannot take zarr's string type.
+        text = {k: v.astype(object) for k, v in result.variables.items() if v.dtype.kind == "T"}
+        labels = {name: text.pop(name) for name in list(text) if name in result.coords}
+        return result.assign(text).assign_coords(labels)

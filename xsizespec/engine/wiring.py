@@ -24,6 +24,10 @@ def library_processes() -> Iterator[type]:
             yield from (getattr(module, name) for name in module.__all__)
 
 
+def is_base(cls: type) -> bool:
+    return "_is_base" in vars(cls)
+
+
 def label(cls: type) -> str:
     return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix(
         "__main__."
@@ -51,6 +55,8 @@ def _roles_with(test: Callable[[Metadata], bool]) -> str:
     """Name the library's processes that have such a variable, or their module if all do."""
     modules: dict[str, dict[str, bool]] = {}
     for cls in library_processes():
+        if is_base(cls):
+            continue
         has = any(map(test, declared_variables(cls).values()))
         modules.setdefault(label(cls).rpartition(".")[0], {})[label(cls)] = has
     names = []
@@ -73,11 +79,17 @@ def _unread(who: str, offers: set[tuple[str, str]]) -> ValueError:
     readers = _roles_with(lambda variable: bool(_reads(variable) & offers))
     advice = f" Add {readers}." if readers else nearest(name, GROUPS)
     return ValueError(
-        f"{who} gives the {kind} {name!r}, but a process that uses it is missing from the model.{advice}"
+        f"{who} gives the {kind} {name!r}, but a process that uses it is missing from the "
+        f"model.{advice}"
     )
 
 
 def check_wiring(classes: Mapping[str, type]) -> None:
+    for key, cls in classes.items():
+        if is_base(cls):
+            raise ValueError(
+                f"process {key!r} ({label(cls)}) is a base class, and its mechanism is missing"
+            )
     variables = [
         (f"process {key!r} ({label(cls)})", name, variable)
         for key, cls in classes.items()
@@ -103,6 +115,7 @@ def check_wiring(classes: Mapping[str, type]) -> None:
     solvers = [key for key, cls in classes.items() if "step_control" in declared_variables(cls)]
     if len(solvers) != 1:
         raise ValueError(
-            f"a size-spectrum model needs one process of process_library.solver, and this has {len(solvers)}. "
+            "a size-spectrum model needs one process of process_library.solver, and this has "
+            f"{len(solvers)}. "
             "Run other xarray-simlab models with setup.xsimlab.run(model=model)."
         )

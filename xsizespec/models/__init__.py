@@ -5,7 +5,7 @@ from typing import Any
 
 from xsizespec.engine.errors import nearest
 
-__all__ = ["xia_yamakawa"]
+__all__ = ["arino", "benoit_rochet", "maury", "xia_yamakawa"]
 
 
 def __getattr__(name: str) -> Any:

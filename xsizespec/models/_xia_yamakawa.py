@@ -3,34 +3,29 @@
 from math import log
 
 from process_library import (
-    balance,
     community,
     encounter,
     feeding,
-    fishing,
     grid,
     growth,
-    large_animals,
     metabolism,
     mortality,
     plankton,
     predation,
     preference,
-    recruitment,
     reproduction,
-    solver,
-    species,
     transport,
 )
 from xsizespec.engine.model import Model
+from xsizespec.models._skeleton import SKELETON
 
 # The paper counts individuals per class; the library's densities are per unit ln mass.
 _CLASS_WIDTH = log(1.5)
 
 MODEL = Model(
     {
+        **SKELETON,
         "grid": grid.Logarithmic,
-        "species": species.Single,
         "community": community.PowerLaw,
         "preference": preference.Lognormal,
         "encounter": encounter.Allometric,
@@ -39,14 +34,9 @@ MODEL = Model(
         "metabolism": metabolism.Allometric,
         "growth": growth.FixedEfficiency,
         "reproduction": reproduction.Allometric,
-        "recruitment": recruitment.Linear,
         "mortality": mortality.DensityDependent,
-        "fishing": fishing.Unfished,
         "transport": transport.Jump,
-        "large_animals": large_animals.Outflow,
-        "balance": balance.Balance,
         "plankton": plankton.Recycling,
-        "solver": solver.Euler,
     },
     {
         "grid__classes": 50,

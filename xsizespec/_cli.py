@@ -1,0 +1,111 @@
+"""The `xsizespec` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+import xsizespec as xss
+from xsizespec._experiment import load, preset
+from xsizespec.engine.wiring import label
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"xsizespec: error: {message}. See `{self.prog} --help`.\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="xsizespec", description="Run marine size-spectrum models.")
+    parser.add_argument("--version", action="version", version=f"xsizespec {xss.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser("run", help="run an experiment into a zarr store")
+    run.add_argument("experiment", type=Path, help="a TOML file")
+    existing = run.add_mutually_exclusive_group()
+    existing.add_argument("--resume", action="store_true", help="run only what the store lacks")
+    existing.add_argument("--overwrite", action="store_true", help="replace the store")
+    run.add_argument(
+        "--scheduler",
+        help="threads (default), processes, synchronous, or a dask scheduler's address",
+    )
+    run.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="by default, only in a terminal"
+    )
+    commands.add_parser("models", help="list the presets")
+    commands.add_parser("describe", help="list a preset's inputs, units and defaults").add_argument(
+        "model"
+    )
+    return parser
+
+
+def _run(args: argparse.Namespace) -> None:
+    setup, model, store = load(args.experiment)
+    options = {"resume": args.resume, "overwrite": args.overwrite, "progress": args.progress}
+    if "://" in (args.scheduler or ""):
+        with import_module("distributed").Client(args.scheduler) as client:
+            result = xss.run(setup, model, store, client, **options)
+    else:
+        result = xss.run(setup, model, store, args.scheduler, **options)
+    status = result["status"].values
+    print(f"{store}: {(status == 0).sum()} of {status.size} runs succeeded")
+
+
+def _models(args: argparse.Namespace) -> None:
+    for name in xss.models.__all__:
+        summary = import_module(f"xsizespec.models._{name}").__doc__ or ""
+        print(f"{name:<14} {summary.splitlines()[0]}")
+
+
+def _shown(value: Any) -> str:
+    if callable(value):
+        return "function"
+    if np.ndim(value):
+        return "array"
+    if isinstance(value, float):
+        return "unset" if np.isnan(value) else f"{value:.6g}"
+    return str(value) or "unset"
+
+
+def _describe(args: argparse.Namespace) -> None:
+    model = preset(args.model)
+    composition = model._composition
+    for key in composition.order:
+        print(f"{key}: {label(model._classes[key])}")
+        for name, variable in composition.inputs.items():
+            if variable.key[0] == key:
+                value = _shown(model.reference_inputs.get(name, variable.field.default))
+                print(
+                    f"  {name:<36} {value:<12} {variable.attrs['units']:<10} "
+                    f"{variable.attrs['description']}"
+                )
+
+
+def _say(kind: str, message: Any) -> None:
+    parts = [
+        message.args[0] if isinstance(message, KeyError) else message,
+        *getattr(message, "__notes__", []),
+    ]
+    text = " ".join(" ".join(map(str, parts)).split())
+    print(f"xsizespec: {kind}: {text or type(message).__name__}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # descriptions hold Greek letters
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *where: _say("warning", message)  # type: ignore[assignment,misc]
+        try:
+            {"run": _run, "models": _models, "describe": _describe}[args.command](args)
+        except KeyboardInterrupt as error:
+            _say("interrupted", error)
+            return 130
+        except Exception as error:
+            _say("error", error)
+            return 1
+    return 0

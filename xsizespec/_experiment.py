@@ -1,0 +1,109 @@
+"""Reads an experiment from a TOML file."""
+
+import sys
+import tomllib
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import xsizespec as xss
+from xsizespec.engine.errors import nearest
+from xsizespec.engine.wiring import label, library_processes
+
+_KEYS = {
+    "model": str,
+    "store": str,
+    "years": (int, float),
+    "save_every": (int, float),
+    "time": list,
+    "swaps": dict,
+    "drop": list,
+    "inputs": dict,
+    "sweep": dict,
+    "outputs": (list, dict),
+}
+
+
+def preset(name: str) -> Any:
+    if name not in xss.models.__all__:
+        raise ValueError(
+            f"there is no model {name!r}.{nearest(name, xss.models.__all__)} See `xsizespec "
+            "models`."
+        )
+    return getattr(xss.models, name)
+
+
+def _process(name: Any, folder: Path) -> type:
+    """A library class as "fishing.Balanced", or one of the user's as "module:Class"."""
+    module, own, attribute = str(name).partition(":")
+    if own:
+        sys.path.insert(0, str(folder))
+        return getattr(import_module(module), attribute)
+    library = {label(cls): cls for cls in library_processes()}
+    if name not in library:
+        raise ValueError(f"the library has no process {name!r}.{nearest(str(name), library)}")
+    return library[name]
+
+
+def _value(name: str, value: Any, folder: Path) -> Any:
+    """A table is a time series or a variable in a file; other values stand for themselves."""
+    if isinstance(value, dict) and "time" in value:
+        if set(value) != {"time", "values"} or len(value["time"]) != len(value["values"]):
+            raise ValueError(f"the series {name} needs time and values, of the same length")
+        return xr.DataArray(value["values"], {"time": value["time"]}, "time")
+    if isinstance(value, dict) and "file" in value:
+        if set(value) != {"file", "variable"}:
+            raise ValueError(f"{name} needs file and variable, and nothing else")
+        path = folder / value["file"]
+        data = xr.open_dataset(path, engine="zarr" if path.is_dir() else None, chunks={})
+        if value["variable"] not in data:
+            raise ValueError(
+                f"{path} has no variable "
+                f"{value['variable']!r}.{nearest(value['variable'], map(str, data))}"
+            )
+        return data[value["variable"]]
+    return value
+
+
+def _settings(path: Path) -> dict[str, Any]:
+    raw = path.read_bytes()
+    try:
+        # Windows editors add a byte-order mark, or save as UTF-16.
+        settings = tomllib.loads(
+            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from error
+    for key, value in settings.items():
+        if key not in _KEYS:
+            raise ValueError(f"{path} has the unknown key {key!r}.{nearest(key, _KEYS)}")
+        if not isinstance(value, _KEYS[key]):  # type: ignore[arg-type]
+            raise ValueError(f"{path}: {key} cannot be a {type(value).__name__}")
+    for key in ("model", "store"):
+        if key not in settings:
+            raise ValueError(f"{path} needs a {key}, written before the first [table]")
+    return settings
+
+
+def load(path: Path) -> tuple[xr.Dataset, Any, str]:
+    """The setup, the model and the store. Paths in the file are relative to the file."""
+    settings, folder = _settings(path), path.absolute().parent
+    swaps = {role: _process(name, folder) for role, name in settings.pop("swaps", {}).items()}
+    model, dropped = preset(settings.pop("model")), settings.pop("drop", [])
+    model = model.update_processes(swaps).drop_processes(dropped)
+    store = settings.pop("store")
+    for table in ("inputs", "sweep"):
+        settings[table] = {
+            name: _value(name, value, folder) for name, value in settings.get(table, {}).items()
+        }
+    if isinstance(settings.get("outputs"), dict):  # TOML has no None
+        settings["outputs"] = {
+            name: None if when == "last" else when for name, when in settings["outputs"].items()
+        }
+    return (
+        xss.create_setup(model, **settings),
+        model,
+        store if "://" in store else str(folder / Path(store).expanduser()),
+    )
