@@ -36,7 +36,7 @@ def kernel_times(setup, model):
 
 @cache
 def blas_rates():
-    """Multiply-adds a second: the machine's peak, and a matrix-vector product that fits in cache."""
+    """Multiply-adds a second: the machine's peak, and a matrix-vector product in cache."""
     square, matrix, vector = np.ones((1500, 1500)), np.ones((256, 256)), np.ones(256)
     with threadpool_limits(1):
         peak = best(lambda: square @ square, repeats=3)
@@ -55,5 +55,6 @@ def report_sums(model, years, **options):
     report("  kernel sums' share of the rates", 100 * seconds / sum(times.values()), "%")
     if work:
         peak, product = blas_rates()
-        note = f"{work / seconds / peak:.0%} of BLAS matrix-matrix ({peak / 1e9:.1f}), {work / seconds / product:.0%} of matrix-vector ({product / 1e9:.1f})"
+        rate = work / seconds
+        note = f"{rate / peak:.0%} of BLAS matrix-matrix, {rate / product:.0%} of matrix-vector"
         report("  their multiply-adds", work / seconds / 1e9, "G/s", note=note)

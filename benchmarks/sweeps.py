@@ -13,11 +13,12 @@ from process_library import fishing
 
 MODEL = xss.models.xia_yamakawa.update_processes({"fishing": fishing.Balanced})
 PEAK = """
-import resource, sys, tempfile
+import tempfile
+from benchmarks.timing import peak_memory
 from benchmarks.sweeps import sweep
 with tempfile.TemporaryDirectory() as store:
     sweep({members}, store, years=0.04, save_every=0.001)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+print(peak_memory())
 """
 
 

@@ -1,6 +1,7 @@
 """Shared by all benchmarks."""
 
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -39,6 +40,14 @@ def fresh(source, **environment):
         check=True,
     )
     return [float(word) for word in done.stdout.split()]
+
+
+def peak_memory():
+    """Megabytes, so far in this process."""
+    status = Path("/proc/self/status")
+    if status.exists():  # getrusage starts from the parent's peak on Linux
+        return float(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def report(what, value, unit="", *, least=None, most=None, note=""):

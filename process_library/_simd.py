@@ -88,13 +88,14 @@ def run_job(
     typing: Any, work: Any, out: Any, weights: Any, count: Any, data: Any, stride: Any
 ) -> Any:
     def emit(context: Any, builder: Any, call: Any, args: Any) -> Any:
-        array, *job, stride = args
+        array, *job = args
+        stride = job[-1]
         v = _Vectors(builder, context.make_array(work)(context, builder, array).data)
         with builder.if_else(builder.icmp_signed("==", stride, stride.type(1))) as (sliding, rows):
             with sliding:
-                _emit_sliding(v, *job)
+                _emit_sliding(v, *job[:-1])
             with rows:
-                _emit_rows(v, *job, stride)
+                _emit_rows(v, *job)
         return context.get_dummy_value()
 
     return types.none(work, *[types.int64] * 5), emit

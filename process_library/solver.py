@@ -33,6 +33,7 @@ __all__ = ["RK4", "Euler", "SemiImplicit", "Solver"]
 
 _SHORTEST = 1e-9  # of dt
 _QUIET_STEPS = 500  # before a shortened step is doubled again
+_LOOK_EVERY = 15  # steps
 _ROUNDING = 1e-13  # relative changes below this are noise
 
 
@@ -94,14 +95,13 @@ class Euler(_Explicit):
     def initialize(self) -> None:
         super().initialize()
         self._last_change = np.zeros_like(self._next)
-        self._last_size, self._reversals = 0.0, 0.0
+        self._last_size, self._reversals, self._count = 0.0, 0.0, 0.0
 
     @kernel
     def finalize_step(self) -> None:
         step = _first_try(self)
         while True:
-            flawed, overlap, size = _propose(self, step)
-            problem = fault(self) if flawed else 0.0
+            problem = _propose(self, step)
             if problem != NEGATIVE or step < _SHORTEST * self.dt:
                 break
             step = _halve(self, step)
@@ -109,33 +109,44 @@ class Euler(_Explicit):
         self.step_control[FAULT] = problem
         if problem:
             return
-        undone = self._last_size > _ROUNDING**2 and overlap < -0.95 * self._last_size
-        self._last_size, self._reversals = size, (self._reversals + 1) * undone
+        # Until a step has needed shortening, a look at a few steps now and then is enough.
+        self._count = self._count + 1 if self._count < _LOOK_EVERY else 0.0
+        if self._count < 2 or self._reversals or self._longest < inf:
+            self._reversals = (self._reversals + 1) * _reverses(self)
+        else:
+            self._last_size = 0.0
         _take(self, step)
         if self._reversals == 2:
             self._reversals = 0.0
             _halve(self, step)
 
 
-def _propose(self: Euler, step: float) -> tuple[bool, float, float]:
-    """Whether the step is flawed; its relative change's product with the last, and with itself."""
-    found, overlap, size = 0.0, 0.0, 0.0
+def _propose(self: Euler, step: float) -> float:
+    """Put a step's result in `_next`, and return its fault."""
+    found = 0.0
     for row in range(len(self._lo)):
-        row_flaws, products, squares = 0.0, 0.0, 0.0
+        row_flaws = 0.0
         for i in classes(self._lo[row], self._hi[row]):
-            now = present(self, row, i)
-            value = now + step * change(self, row, i)
-            moved = relative(value, now)
+            value = present(self, row, i) + step * change(self, row, i)
+            self._next[row, i] = value
             row_flaws += flaws(value)
+        found += total(row_flaws)
+    return fault(self) if found != 0.0 else 0.0
+
+
+def _reverses(self: Euler) -> bool:
+    """Whether the proposed relative change undoes the last one, by more than rounding."""
+    overlap, size = 0.0, 0.0
+    for row in range(len(self._lo)):
+        products, squares = 0.0, 0.0
+        for i in classes(self._lo[row], self._hi[row]):
+            moved = relative(self._next[row, i], present(self, row, i))
             products += moved * self._last_change[row, i]
             squares += moved * moved
-            self._next[row, i], self._last_change[row, i] = value, moved
-        found, overlap, size = (
-            found + total(row_flaws),
-            overlap + total(products),
-            size + total(squares),
-        )
-    return found != 0.0, overlap, size
+            self._last_change[row, i] = moved
+        overlap, size = overlap + total(products), size + total(squares)
+    last_size, self._last_size = self._last_size, size
+    return last_size > _ROUNDING**2 and overlap < -0.95 * last_size
 
 
 @xs.process

@@ -2,8 +2,10 @@ import os
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
+import pytest
 import xsimlab as xs
 
 import xsizespec as xss
@@ -90,3 +92,11 @@ def files(store):
         for path in store.rglob("*")
         if path.is_file()
     }
+
+
+def mizer_folder():
+    """mizer's reference outputs, which are not ours to ship."""
+    folder = Path(__file__).parents[2] / "shared" / "mizer"
+    if not folder.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{folder} is absent")
+    return folder

@@ -57,13 +57,13 @@ def spectrum(
     condition: float,
 ) -> xr.DataArray:
     mass, width = result["size"], result["width"]
-    amounts = {
+    amounts: dict[str, Any] = {
         "numbers": (1, "individuals", ""),
         "biomass": (mass, "biomass", "g"),
         "energy": (energy_content * mass, "energy", "J"),
     }
     length = named((mass / condition) ** (1 / 3), "length", "cm")
-    spans = {
+    spans: dict[str, Any] = {
         "class": (1, "class", ""),
         "ln_mass": (width / mass, "unit ln mass", ""),
         "g": (width, "g", "g-1"),

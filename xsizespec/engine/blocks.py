@@ -1,6 +1,8 @@
 """Cuts a sweep into blocks of members. A block is one task, and one chunk of each array."""
 
+import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -20,6 +22,21 @@ _FEWEST_BLOCKS = 32
 _MOST_WORK = 2e8  # class-steps: a few seconds, which is all that a crash can lose per worker
 
 Results = dict[str, NDArray[Any]]
+
+
+_TURN = threading.Lock()
+
+
+@contextmanager
+def _taking_turns() -> Iterator[None]:
+    """Threads that set members up side by side lose much time passing the GIL around."""
+    # Only briefly, as a slow initialize may well be NumPy work that does run in parallel.
+    mine = _TURN.acquire(timeout=0.02)
+    try:
+        yield
+    finally:
+        if mine:
+            _TURN.release()
 
 
 def block_shape(shape: tuple[int, ...], member_bytes: float, member_work: float) -> tuple[int, ...]:
@@ -66,6 +83,7 @@ class Job:
         block: Block,
         sources: dict[str, Source],
         skipped: NDArray[Any],
+        *,
         pulse: Callable[..., None],
     ) -> Results | None:
         members = members_in(block)
@@ -95,7 +113,8 @@ class Job:
         self, inputs: dict[str, Any], number: int, pulse: Callable[..., None]
     ) -> dict[str, Any]:
         try:
-            simulation = Simulation(self.recipe, inputs, number)
+            with _taking_turns():
+                simulation = Simulation(self.recipe, inputs, number)
             if changed := changed_coordinate(self.coordinates, simulation.instance.labels()):
                 raise ValueError(
                     f"its inputs change the {changed!r} axis, which all members must share"

@@ -93,7 +93,7 @@ class Variable:
 class Composition:
     def __init__(self, model: xs.Model) -> None:
         self.model = model
-        self.classes = {key: type(process) for key, process in model.items()}
+        self.classes: dict[str, Any] = {key: type(process) for key, process in model.items()}
         self.by_key = {
             (key, field.name): Variable((key, field.name), field)
             for key, cls in sorted(self.classes.items())

@@ -32,7 +32,7 @@ def flatten(given: Any, what: str) -> dict[str, Any]:
 
 def _array(name: str, value: Any) -> np.ndarray:
     if np.ma.isMaskedArray(value):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         return np.array(value)
     except ValueError:
@@ -66,13 +66,13 @@ def labelled(variable: Variable, value: Any) -> xr.DataArray:
                 "'time'."
             )
         return xr.DataArray(value.to_numpy(), [axis.to_numpy() for axis in value.axes], dims)
-    array = _array(variable.name, value)
-    if array.ndim not in map(len, variable.dims):
+    plain = _array(variable.name, value)
+    if plain.ndim not in map(len, variable.dims):
         raise ValueError(
-            f"{variable.name} takes {variable.shapes}, not an array of shape {array.shape}. To try "
+            f"{variable.name} takes {variable.shapes}, not an array of shape {plain.shape}. To try "
             "several values use sweep=; to vary it in time give it a 'time' dimension."
         )
-    return xr.DataArray(array, dims=variable.dims_of(array.ndim))
+    return xr.DataArray(plain, dims=variable.dims_of(plain.ndim))
 
 
 def swept(variable: Variable, dim: str, value: Any, composition: Composition) -> xr.DataArray:
@@ -131,12 +131,11 @@ def evaluated(
 def aligned(name: str, array: xr.DataArray, coordinates: Mapping[str, np.ndarray]) -> xr.DataArray:
     """Put an input's labels in the model's order, then drop them."""
     for dim in [dim for dim in map(str, array.dims) if dim in coordinates and dim in array.coords]:
-        given, wanted = array[dim].values, coordinates[dim]
-        if wanted.dtype.kind == "f":
-            if not same_labels(given.astype(float), wanted):
+        if coordinates[dim].dtype.kind == "f":
+            if not same_labels(array[dim].values.astype(float), coordinates[dim]):
                 raise ValueError(f"{name} is labelled with another {dim!r} axis than the model's")
             continue
-        given, wanted = list(map(str, given)), list(map(str, wanted))
+        given, wanted = list(map(str, array[dim].values)), list(map(str, coordinates[dim]))
         if unknown := [label for label in given if label not in wanted]:
             raise ValueError(
                 f"{name} has {dim} {unknown[0]!r}, which the model has "

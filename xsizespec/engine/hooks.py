@@ -26,8 +26,10 @@ class Hooks:
 
     def call(self, stage: SimulationStage, level: str, trigger: str) -> RuntimeSignal:
         hooks = self._grouped.get(stage, {}).get(level, {}).get(trigger, ())
+        if not hooks:
+            return RuntimeSignal.NONE
         signals = [RuntimeSignal(hook(*self._arguments) or 0).value for hook in hooks]
-        return RuntimeSignal(max(signals, default=0))
+        return RuntimeSignal(max(signals))
 
     def around_process(self, stage: SimulationStage, action: Callable[[], Any]) -> None:
         signals = [self.call(stage, "process", "pre")]

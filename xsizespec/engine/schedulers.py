@@ -101,7 +101,7 @@ def _unpacked(packed: bytes) -> Job:
 
 
 def _run_in_process(packed: bytes, *task: Any) -> Any:
-    return _unpacked(packed).run(*task, lambda *now: None)
+    return _unpacked(packed).run(*task, pulse=lambda *now: None)
 
 
 def _start_process() -> None:
@@ -155,7 +155,7 @@ def _run_on_worker(task: Task, packed: bytes, running: str) -> Any:
                 raise _Stopped
 
     try:
-        return _unpacked(packed).run(*task, pulse)
+        return _unpacked(packed).run(*task, pulse=pulse)
     except _Stopped:
         return None
 
