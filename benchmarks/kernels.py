@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import xsizespec as xss
 from benchmarks.timing import best, report
-from process_library._sums import ROW_BLOCK, SLIDING_BLOCK
+from process_library._loops import LANES
 from xsizespec.engine import loop
 from xsizespec.engine.plan import Plan
 from xsizespec.engine.simulation import Simulation
@@ -50,8 +50,9 @@ def report_sums(model, years, **options):
     seconds, work = 0.0, 0
     for key in ("preference", "predation"):
         seconds += times.get(key, 0.0)
-        jobs = getattr(simulation.instance.processes.get(key), "_jobs", np.zeros((0, 5)))
-        work += (jobs[:, 2] * np.where(jobs[:, 4] == 1, SLIDING_BLOCK, ROW_BLOCK)).sum()
+        process = simulation.instance.processes.get(key)
+        if hasattr(process, "_jobs") and not hasattr(process, "_variant"):
+            work += (process._jobs[:, 2] * process._jobs[:, 5]).sum() * LANES
     report("  kernel sums' share of the rates", 100 * seconds / sum(times.values()), "%")
     if work:
         peak, product = blas_rates()

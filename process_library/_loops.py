@@ -87,6 +87,14 @@ def powers(mass: Array, exponents: Array) -> Array:
     return np.power(mass, exponents[:, None])
 
 
+def allometry(self: Any) -> Array:
+    """The table that `coefficient` scales: m^exponent, or else the user's own `curve`."""
+    if np.isnan(self.curve).all():
+        return powers(self.mass, self.exponent)
+    self.coefficient[:] = 1.0
+    return self.curve
+
+
 def scale_rows(self: Any, out: Array, coefficients: Array, factor: float, shape: Array) -> None:
     """Set `out` to a tabulated shape, times a coefficient per species and a common factor."""
     for s in range(len(self.first)):

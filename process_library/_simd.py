@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from process_library._sums import ROW_BLOCK, SLIDING_BLOCK
+from process_library._sums import WIDTHS
 from process_library._vectors import LANES, VECTOR, ZEROS, splat
 
 
@@ -48,31 +48,30 @@ class _Vectors:
         return cgutils.for_range_slice(self.builder, stop.type(0), stop, stop.type(step))
 
 
-def _emit_rows(v: _Vectors, out: Any, weights: Any, count: Any, data: Any, stride: Any) -> None:
-    # Odd and even rows go to separate sums, to hide the latency of a multiply-add.
-    b, width = v.builder, ROW_BLOCK // LANES
-    sums = [v.slots(width), v.slots(width)]
-    with v.steps(count, 2) as (k, _):
-        for parity, slots in enumerate(sums):
-            row = v.shift(k, parity)
-            weight, start = v.broadcast(b.add(weights, row)), b.add(data, b.mul(row, stride))
-            for j, slot in enumerate(slots):
-                v.accumulate(slot, weight, v.load(v.shift(start, j * LANES)))
-    for j, (even, odd) in enumerate(zip(*sums, strict=True)):
-        v.store(b.fadd(b.load(even), b.load(odd)), v.shift(out, j * LANES))
+def _emit_rows(
+    v: _Vectors, width: int, out: Any, weights: Any, count: Any, data: Any, stride: Any
+) -> None:
+    b, sums = v.builder, v.slots(width)
+    with v.steps(count, 1) as (k, _):
+        weight, start = v.broadcast(b.add(weights, k)), b.add(data, b.mul(k, stride))
+        for j, slot in enumerate(sums):
+            v.accumulate(slot, weight, v.load(v.shift(start, j * LANES)))
+    for j, slot in enumerate(sums):
+        v.store(b.load(slot), v.shift(out, j * LANES))
 
 
-def _emit_sliding(v: _Vectors, out: Any, weights: Any, count: Any, data: Any) -> None:
+def _emit_sliding(
+    v: _Vectors, width: int, out: Any, weights: Any, count: Any, data: Any, direction: Any
+) -> None:
     # Weights k and k + LANES meet the same vectors one register apart, so taking the weights
     # in strides of LANES needs one new load for a whole block of multiply-adds.
-    b, width = v.builder, SLIDING_BLOCK // LANES
-    sums, window = v.slots(width), v.slots(width - 1)
+    b, sums, window = v.builder, v.slots(width), v.slots(width - 1)
     with v.steps(count.type(LANES), 1) as (phase, _):
-        start, first_weight = b.add(data, phase), b.add(weights, phase)
+        start, first_weight = b.add(data, phase), b.add(weights, b.mul(phase, direction))
         for j, slot in enumerate(window):
             b.store(v.load(v.shift(start, j * LANES)), slot)
         with v.steps(count, LANES) as (k, _):
-            weight = v.broadcast(b.add(first_weight, k))
+            weight = v.broadcast(b.add(first_weight, b.mul(k, direction)))
             values = [b.load(slot) for slot in window]
             values.append(v.load(v.shift(b.add(start, k), (width - 1) * LANES)))
             for slot, vector in zip(sums, values, strict=True):
@@ -85,17 +84,21 @@ def _emit_sliding(v: _Vectors, out: Any, weights: Any, count: Any, data: Any) ->
 
 @intrinsic
 def run_job(
-    typing: Any, work: Any, out: Any, weights: Any, count: Any, data: Any, stride: Any
+    typing: Any, work: Any, out: Any, weights: Any, count: Any, data: Any, stride: Any, width: Any
 ) -> Any:
     def emit(context: Any, builder: Any, call: Any, args: Any) -> Any:
-        array, *job = args
-        stride = job[-1]
+        array, *job, width = args
         v = _Vectors(builder, context.make_array(work)(context, builder, array).data)
-        with builder.if_else(builder.icmp_signed("==", stride, stride.type(1))) as (sliding, rows):
-            with sliding:
-                _emit_sliding(v, *job[:-1])
-            with rows:
-                _emit_rows(v, *job)
+        slides = builder.icmp_signed("<=", job[-1], width.type(1))
+        for vectors in WIDTHS:
+            with (
+                builder.if_then(builder.icmp_signed("==", width, width.type(vectors))),
+                builder.if_else(slides) as (sliding, rows),
+            ):
+                with sliding:
+                    _emit_sliding(v, vectors, *job)
+                with rows:
+                    _emit_rows(v, vectors, *job)
         return context.get_dummy_value()
 
-    return types.none(work, *[types.int64] * 5), emit
+    return types.none(work, *[types.int64] * 6), emit

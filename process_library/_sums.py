@@ -7,16 +7,20 @@ stands in for the matrix.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from process_library._loops import LANES, Array, native
 
-ROW_BLOCK = 16  # results per job that adds up rows; such a job has an even number of rows
-SLIDING_BLOCK = 32  # results per job that slides a window; its count is a multiple of LANES
-
-# Weights below this share of their peak are skipped: a hundredth of the rounding error.
-NEGLIGIBLE = 1e-18
+# Weights below this share of their peak are skipped: they add less than rounding does.
+NEGLIGIBLE = 1e-15
+# A job keeps this many vectors of sums in registers. Fewer would wait on their own additions,
+# and more than four need the 32 registers of AVX-512.
+WIDTHS = (4, 5, 6) if get_host_cpu_features().get("avx512f") else (4,)
+# Multiply-adds per cell of the grid above which an FFT is about twice as quick.
+FFT_FROM = 200
 
 Span = tuple[int, int]
 
@@ -37,24 +41,43 @@ class Weights:
     def transposed(self) -> "Weights":
         return Weights(self.values[:, ::-1] if self.by_lag else self.values.transpose(0, 2, 1))
 
-    def matrix(self) -> Array:
-        if not self.by_lag:
-            return self.values
-        classes = np.arange((self.values.shape[1] + 1) // 2)
-        return self.values[:, classes[:, None] - classes + classes[-1]]
+    def of_largest(self) -> Array:
+        """The preference of the last class, as (species, prey)."""
+        return (
+            self.values[:, ::-1][:, : (self.values.shape[1] + 1) // 2]
+            if self.by_lag
+            else self.values[:, -1]
+        )
 
 
 @native("_simd")
-def run_job(work: Array, out: int, weights: int, count: int, data: int, stride: int) -> None:
-    """work[out + b] = Σ_k work[weights + k] work[data + k stride + b], for one block of b."""
-    block = SLIDING_BLOCK if stride == 1 else ROW_BLOCK
-    rows = data + stride * np.arange(count)[:, None] + np.arange(block)
-    work[out : out + block] = work[weights : weights + count] @ work[rows]
+def run_job(
+    work: Array, out: int, weights: int, count: int, data: int, stride: int, width: int
+) -> None:
+    """work[out + b] = Σ_k work[weights + k] work[data + k stride + b], for `width` vectors of b.
+
+    A stride of 1 or -1 slides a window along `data`, and `count` must then be a multiple of
+    LANES. With -1 the window still moves up, but the weights are read downwards.
+    """
+    k = np.arange(count)
+    rows = data + abs(stride) * k[:, None] + np.arange(width * LANES)
+    work[out : out + width * LANES] = work[weights + np.sign(stride) * k] @ work[rows]
 
 
 def run_jobs(work: Array, jobs: Array) -> None:
     for j in range(len(jobs)):
-        run_job(work, jobs[j, 0], jobs[j, 1], jobs[j, 2], jobs[j, 3], jobs[j, 4])
+        run_job(work, jobs[j, 0], jobs[j, 1], jobs[j, 2], jobs[j, 3], jobs[j, 4], jobs[j, 5])
+
+
+@cache
+def _blocks(first: int, stop: int) -> list[tuple[int, int, int]]:
+    """Cover a span with the fewest blocks: the start, the stop and the width of each."""
+    vectors, blocks = -(-(stop - first) // LANES), []
+    for left in range(-(-vectors // WIDTHS[-1]), 0, -1):
+        width = max(-(-vectors // left), WIDTHS[0])
+        blocks.append((first, min(first + width * LANES, stop), width))
+        first, vectors = first + width * LANES, vectors - width
+    return blocks
 
 
 def _round_up(count: int, multiple: int) -> int:
@@ -67,11 +90,11 @@ class Plan:
     def __init__(self, classes: int) -> None:
         self.classes = classes
         # Zeros after each row let a block overhang its end, or the start of the next.
-        self.margin = SLIDING_BLOCK + 2 * LANES
+        self.margin = (WIDTHS[-1] + 2) * LANES
         self.stride = _round_up(classes, LANES) + self.margin
         self.size = self.margin
         self.constants: list[tuple[int, Array]] = []
-        self.jobs: list[tuple[int, int, int, int, int]] = []
+        self.jobs: list[tuple[int, ...]] = []
 
     def _reserve(self, size: int) -> int:
         start = self.size
@@ -86,32 +109,28 @@ class Plan:
     def spectra(self, count: int) -> int:
         """Make room for rows over size, and return where they start."""
         self._reserve(self.margin)
-        return self._reserve((count + 1) * self.stride)
+        return self._reserve(count * self.stride)
 
     def mix(
         self, out: int, shares: Array, source: int, held: list[Span], wanted: list[Span]
     ) -> None:
         """Row r of `out` becomes Σ_k shares[r, k] (row k of `source`), over span wanted[r]."""
-        width = shares.shape[1] + 1
-        padded = np.pad(shares, ((0, 0), (0, 1))).ravel()
-        weights = self._constant(padded, padded.size)
-        for start in range(0, self.classes, ROW_BLOCK):
-            stop = start + ROW_BLOCK
-            rows = [k for k, (lo, hi) in enumerate(held) if lo < stop and hi > start]
-            if not rows:
-                continue
-            count, data = _round_up(rows[-1] + 1 - rows[0], 2), source + rows[0] * self.stride
-            self.jobs += [
-                (
-                    out + r * self.stride + start,
-                    weights + r * width + rows[0],
-                    count,
-                    data + start,
-                    self.stride,
-                )
-                for r, (lo, hi) in enumerate(wanted)
-                if lo < stop and hi > start
-            ]
+        weights, length = self._constant(shares.ravel(), shares.size), shares.shape[1]
+        for r, span in enumerate(wanted):
+            for start, stop, width in _blocks(*span):
+                rows = [k for k, (lo, hi) in enumerate(held) if lo < stop and hi > start]
+                if rows:
+                    data, count = source + rows[0] * self.stride + start, rows[-1] + 1 - rows[0]
+                    self.jobs.append(
+                        (
+                            out + r * self.stride + start,
+                            weights + r * length + rows[0],
+                            count,
+                            data,
+                            self.stride,
+                            width,
+                        )
+                    )
 
     def weigh(
         self, out: int, weights: Weights, source: int, held: list[Span], wanted: list[Span]
@@ -133,27 +152,44 @@ class Plan:
         lowest = int(kept[0]) + 1 - self.classes
         beyond = lowest + values.size
         span = max(wanted[0], held[0] + 1 - beyond), min(wanted[1], held[1] - lowest)
-        for start in range(*span, SLIDING_BLOCK):
-            last = min(start + SLIDING_BLOCK, span[1]) - 1
-            lo, hi = max(lowest, held[0] - last), min(beyond, held[1] - start)
-            count = _round_up(hi - lo, LANES)
-            self.jobs.append((out + start, weights + lo - lowest, count, source + start + lo, 1))
+        self._reserve(self.margin)
+        mirrored = self._constant(values[::-1], values.size + self.margin)
+        for start, stop, width in _blocks(*span):
+            # Slide the source past the weights, or the weights past the source if that is shorter.
+            lo, hi = max(lowest, held[0] + 1 - stop), min(beyond, held[1] - start)
+            first, last = max(held[0], start + lowest), min(held[1], stop - 1 + beyond) - 1
+            if hi - lo <= last + 1 - first:
+                job = weights + lo - lowest, _round_up(hi - lo, LANES), source + start + lo, 1
+            else:
+                job = (
+                    source + last,
+                    _round_up(last + 1 - first, LANES),
+                    mirrored + beyond - 1 - last + start,
+                    -1,
+                )
+            self.jobs.append((out + start, *job, width))
         return span
 
     def _multiply(self, out: int, matrix: Array, source: int, held: Span, wanted: Span) -> Span:
-        for start in range(*wanted, ROW_BLOCK):
-            block = matrix[start : min(start + ROW_BLOCK, wanted[1]), held[0] : held[1]]
+        for start, stop, width in _blocks(*wanted):
+            block = matrix[start:stop, held[0] : held[1]]
             kept = np.flatnonzero(block.any(axis=0))
-            if not kept.size:
-                continue
-            count = int(kept[-1] + 1 - kept[0])
-            packed = np.zeros((_round_up(count, 2), ROW_BLOCK))
-            packed[:count, : len(block)] = block[:, kept[0] : kept[-1] + 1].T
-            data = self._constant(packed.ravel(), packed.size)
-            self.jobs.append(
-                (out + start, source + held[0] + int(kept[0]), len(packed), data, ROW_BLOCK)
-            )
+            if kept.size:
+                packed = np.zeros((kept[-1] + 1 - kept[0], width * LANES))
+                packed[:, : len(block)] = block[:, kept[0] : kept[-1] + 1].T
+                data, first = (
+                    self._constant(packed.ravel(), packed.size),
+                    source + held[0] + int(kept[0]),
+                )
+                self.jobs.append((out + start, first, len(packed), data, width * LANES, width))
         return wanted
+
+    def prefers_fft(self, rows: int) -> bool:
+        """Whether the convolutions so far, over this many rows, would be much quicker by FFT."""
+        work = sum(
+            count * width * LANES for _, _, count, _, stride, width in self.jobs if abs(stride) == 1
+        )
+        return work > FFT_FROM * rows * self.classes
 
     def build(self) -> tuple[Array, Array]:
         """The work array, aligned to cache lines, and the table of jobs."""
@@ -162,7 +198,7 @@ class Plan:
         self.work = raw[skip : skip + self.size]
         for start, values in self.constants:
             self.work[start : start + values.size] = values
-        return self.work, np.array(self.jobs, dtype=np.int64).reshape(-1, 5)
+        return self.work, np.array(self.jobs, dtype=np.int64).reshape(-1, 6)
 
     def view(self, start: int, count: int) -> Array:
         """Rows made by `spectra`, as an array that shares the built work array's memory."""

@@ -40,7 +40,10 @@ class Spec:
     text: bool = False
     choices: tuple[str, ...] = ()
     broadcast: bool = False  # the process gets the widest of the declared shapes
+    trait: str = ""  # where the model's species have this trait, it is the default
+    replaces: tuple[str, ...] = ()  # inputs of the same process that have no effect beside it
     saved: bool = False  # among the default outputs
+    fixed: bool = False  # as a default output it is saved once, not at every tick
     needs_reader: bool = False  # a model in which nothing reads it makes no sense
 
 
@@ -71,9 +74,9 @@ def by_species(default: Any, description: str, units: str, **options: Any) -> An
     return parameter(default, description, units, dims=[(), "species"], **options)
 
 
-def exponent(default: float, description: str) -> Any:
+def exponent(default: float, description: str, trait: str = "") -> Any:
     """The exponent of an allometry: of any sign, and fixed, as its powers are tabulated."""
-    return by_species(default, description, "1", minimum=-inf, static=True)
+    return by_species(default, description, "1", minimum=-inf, static=True, trait=trait)
 
 
 def curve(
@@ -82,6 +85,18 @@ def curve(
     """An input that is a number, an array over size, or a function of mass."""
     return parameter(
         default, description, units, dims=[dims[k:] for k in range(len(dims), -1, -1)], **options
+    )
+
+
+def override(description: str, units: str, *replaces: str, **limits: Any) -> Any:
+    """An optional curve that stands in for what a process would derive."""
+    return curve(
+        UNSET,
+        f"{description}, in place of the formula",
+        units,
+        static=True,
+        replaces=replaces,
+        **limits,
     )
 
 

@@ -18,7 +18,7 @@ from process_library._variables import (
     state,
 )
 
-__all__ = ["Community", "PowerLaw", "Prescribed", "StationaryPowerLaw"]
+__all__ = ["Community", "Juveniles", "PowerLaw", "Prescribed", "StationaryPowerLaw"]
 
 
 @xs.process
@@ -37,6 +37,9 @@ class Community:
         global_name="reference_spectrum",
     )
     start = output(SPECTRA, "default start over the whole grid", "1", global_name="start_spectrum")
+    default = output(
+        SPECTRA, "default start in the occupied classes", "1", global_name="default_abundance"
+    )
 
     mass = xs.global_ref("mass")
     width = xs.global_ref("width")
@@ -55,8 +58,9 @@ class Community:
 
     def _start(self, spectrum: Array) -> None:
         self.reference, self.start = spectrum, spectrum * self.disturbance()
+        self.default = np.where(self._inside, self.start, 0.0)
         if self._unset:
-            self.abundance = np.where(self._inside, self.start, 0.0)
+            self.abundance = self.default.copy()
 
     def initialize(self) -> None:
         egg = np.maximum(
@@ -155,3 +159,22 @@ class Prescribed(Community):
 
     def spectrum(self) -> Array:
         return np.where(np.isnan(self.curve), 0.01 / self.mass**2, self.curve) * self.width
+
+
+@xs.process
+class Juveniles(Community):
+    """Starts from (κ/1000) w_max^(2n - q - 1.65) m^(-n - 0.35) per gram, from w_min to w_max.
+
+    This is mizer's start: far below equilibrium, with the first species' n and q for all.
+    """
+
+    traits = xs.global_ref("traits")
+    table = xs.global_ref("species_table")
+
+    def spectrum(self) -> Array:
+        n, q, largest = self.traits["n"][0], self.traits["q"][0], self.largest[:, None]
+        level = self.traits["kappa"] * self.mass[0] ** (2 + q - n - self.traits["lambda"]) / 1000
+        return level * largest ** (2 * n - q - 1.65) * self.mass ** (-n - 0.35) * self.width
+
+    def disturbance(self) -> Any:
+        return (self.mass >= self.smallest[:, None]) & (self.mass <= self.largest[:, None])

@@ -3,9 +3,9 @@
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import occupied, powers, rate_factor
+from process_library._loops import allometry, occupied, rate_factor
 from process_library._sized import Sized
-from process_library._variables import SPECTRA, by_species, exponent, output
+from process_library._variables import SPECTRA, by_species, exponent, output, override
 
 __all__ = ["Feeding", "HollingII", "Linear"]
 
@@ -42,13 +42,14 @@ class HollingII(Feeding):
     Intake is f H, and only the hungry share 1 - f of the search volume is cleared.
     """
 
-    coefficient = by_species(172.155, "maximum intake at 1 g (h)", "g yr-1", strict=True)
-    exponent = exponent(2 / 3, "exponent of mass in the maximum intake (n)")
+    coefficient = by_species(172.155, "maximum intake at 1 g (h)", "g yr-1", strict=True, trait="h")
+    exponent = exponent(2 / 3, "exponent of mass in the maximum intake (n)", "n")
+    curve = override("maximum intake", "g yr-1", "coefficient", "exponent", strict=True)
 
     rate_factors = xs.group("rate_factor")
 
     def initialize(self) -> None:
-        self._shape = powers(self.mass, self.exponent)
+        self._shape = allometry(self)
 
     @kernel
     def run_step(self) -> None:

@@ -8,10 +8,11 @@ import xsimlab as xs
 
 from process_library._kernel import kernel
 from process_library._loops import Array, occupied, total
+from process_library._selectivity import CURVES, selectivity
 from process_library._sized import Sized
-from process_library._variables import UNSET, output, parameter, term
+from process_library._variables import SPECTRA, UNSET, output, parameter, term
 
-__all__ = ["Balanced", "Fishing", "LogLinear", "Unbalanced", "Unfished"]
+__all__ = ["Balanced", "Fishing", "Gears", "LogLinear", "Unbalanced", "Unfished"]
 
 
 @xs.process
@@ -106,3 +107,104 @@ class LogLinear(Fishing):
     @kernel
     def run_step(self) -> None:
         _fish(self, self.effort * self.slope)
+
+
+_PAIRS = [(), ("species",), ("gear", "species")]
+
+
+def _by_pair(description: str, units: str) -> Any:
+    return parameter(UNSET, description, units, dims=_PAIRS, static=True, gaps=True)
+
+
+@xs.process
+class Gears(Fishing):
+    """F = Σ effort catchability selectivity, over gears. A gear may catch several species.
+
+    Selectivity is "knife_edge" (m ≥ knife_edge_size), "sigmoid_weight"
+    (1 / (1 + (sigmoidal_weight / m)^sigmoidal_sigma)), "sigmoid_length" (1/4 at l25 and 1/2 at
+    l50) or "double_sigmoid_length" (that, times the like curve in l25_right and l50_right).
+    Without a species table the knife edge is at 10 kg, or a tenth of the largest class if less.
+    """
+
+    name = parameter(
+        "knife_edge_gear", "gear names", "1", dims=[(), "gear"], static=True, text=True
+    )
+    effort = parameter(1.0, "fishing effort", "1", dims=[(), "gear"])
+    catchability = parameter(
+        1.0, "mortality per unit effort when fully selected", "yr-1", dims=_PAIRS
+    )
+    sel_func = parameter(
+        "",
+        "selectivity curve; empty for knife_edge",
+        "1",
+        dims=_PAIRS,
+        static=True,
+        text=True,
+        choices=("", *CURVES),
+    )
+    knife_edge_size = _by_pair("smallest mass caught; unset, w_mat", "g")
+    sigmoidal_weight = _by_pair("mass at which half are selected", "g")
+    sigmoidal_sigma = _by_pair("steepness of the curve in mass", "1")
+    l25 = _by_pair("length at which a quarter are selected", "cm")
+    l50 = _by_pair("length at which half are selected", "cm")
+    l25_right = _by_pair("length at which selection has fallen to a quarter", "cm")
+    l50_right = _by_pair("length at which selection has fallen to a half", "cm")
+    curve = parameter(
+        UNSET,
+        "selectivity, in place of the formulas",
+        "1",
+        dims=[(), "size", SPECTRA, ("gear", *SPECTRA)],
+        static=True,
+        replaces=("sel_func", *dict.fromkeys(n for names in CURVES.values() for n in names)),
+    )
+
+    gear = xs.index("gear", description="gear name", attrs={"units": "1"})
+    selectivity = output(("gear", *SPECTRA), "selectivity", "1")
+    gear_catch = output(("gear", "species"), "yield by gear", "g yr-1", saved=True)
+
+    names = xs.global_ref("species")
+    traits = xs.global_ref("traits")
+
+    def initialize(self) -> None:
+        self.gear = np.array(self.name, dtype=object, ndmin=1)
+        if len(set(self.gear)) < len(self.gear):
+            raise ValueError(f"gear names must differ: {list(self.gear)}")
+        pairs = self.selectivity.shape[:2]
+        if not np.isnan(self.curve).all():
+            self.selectivity[:] = self.curve
+            return
+        a, b, mature = (
+            np.broadcast_to(self.traits.get(trait, default), pairs[1])
+            for trait, default in [("a", 0.01), ("b", 3.0), ("w_mat", _large_fish(self.mass))]
+        )
+        given = {
+            n: np.broadcast_to(getattr(self, n), pairs) for names in CURVES.values() for n in names
+        }
+        kinds = np.broadcast_to(self.sel_func, pairs)
+        for g, s in np.ndindex(pairs):
+            kind = str(kinds[g, s]) or "knife_edge"
+            values = [float(given[n][g, s]) for n in CURVES[kind]]
+            if kind == "knife_edge" and np.isnan(values[0]):
+                values = [mature[s]]
+            try:
+                self.selectivity[g, s] = selectivity(kind, values, self.mass, a[s], b[s])
+            except ValueError as error:
+                raise ValueError(f"{self.gear[g]} on {self.names[s]}: {error}") from None
+
+    @kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            self.catch[s], idle = 0.0, True
+            for g in range(len(self.effort)):
+                scale, caught = self.effort[g] * self.catchability[g, s], 0.0
+                if scale or (idle and g == len(self.effort) - 1):
+                    selected = self.selectivity[g]
+                    for i in occupied(self, s):
+                        mortality = scale * selected[s, i]
+                        self.mortality[s, i] = (
+                            mortality if idle else mortality + self.mortality[s, i]
+                        )
+                        caught += mortality * self.mass[i] * self.abundance[s, i]
+                    idle = False
+                self.gear_catch[g, s] = total(caught)
+                self.catch[s] += self.gear_catch[g, s]

@@ -1,5 +1,7 @@
 """The size axis, which plankton and consumers share."""
 
+from math import floor, log, log10
+
 import numpy as np
 import xsimlab as xs
 
@@ -7,7 +9,7 @@ from process_library._loops import Array
 from process_library._memory import require_memory
 from process_library._variables import UNSET, output, parameter
 
-__all__ = ["Grid", "LengthBased", "Linear", "Logarithmic"]
+__all__ = ["Grid", "LengthBased", "Linear", "Logarithmic", "SpeciesRange"]
 
 
 def _check_size(classes: float) -> None:
@@ -146,3 +148,38 @@ class Linear(Grid):
         _check_size(self.classes)
         edges = np.linspace(0, self.max_mass, self.classes + 1)
         self.build(edges, (edges[:-1] + edges[1:]) / 2, 0)
+
+
+@xs.process
+class SpeciesRange(_AboveZero):
+    """A logarithmic grid from the smallest egg to the largest fish, extended down for plankton.
+
+    A class's mass is its lower edge, as in mizer.
+    """
+
+    classes = parameter(
+        100, "number of classes from the smallest egg up", "1", static=True, integer=True, minimum=3
+    )
+    min_mass = parameter(
+        1e-12, "the plankton reaches down to this mass", "g", static=True, strict=True
+    )
+
+    smallest = xs.global_ref("smallest_mass")
+    largest = xs.global_ref("largest_mass")
+    table = xs.global_ref("species_table")
+
+    def initialize(self) -> None:
+        low, high = float(self.smallest.min()), float(self.largest.max())
+        if self.min_mass >= low:
+            raise ValueError(
+                f"min_mass ({self.min_mass:g} g) must be below the smallest egg ({low:g} g)"
+            )
+        # Scalar arithmetic in this order: the last bit decides which class a species ends in.
+        step = log10(high / low) / (self.classes - 1)
+        below = floor(log10(low / self.min_mass) / step + 1e-10) + 1
+        _check_size(self.classes + below)
+        plankton = [10 ** (log10(low) - j * step - step) for j in reversed(range(below))]
+        if len(plankton) > 1 and plankton[1] == self.min_mass:
+            del plankton[0]
+        mass = np.array(plankton + [10 ** (log10(low) + j * step) for j in range(self.classes)])
+        self.build(np.append(mass, mass[-1] * 10**step), mass, len(plankton), step * log(10))

@@ -1,14 +1,23 @@
 """The energy budget: how food becomes body mass. `transport` then moves individuals."""
 
+import numpy as np
 import xsimlab as xs
 
 from process_library._kernel import kernel
-from process_library._loops import count_all, occupied, positive, rate_factor, shifted, summed
+from process_library._loops import (
+    Array,
+    count_all,
+    occupied,
+    positive,
+    rate_factor,
+    shifted,
+    summed,
+)
 from process_library._sized import Sized
 from process_library._sums import Plan, Weights, run_jobs
-from process_library._variables import SPECTRA, by_species, curve, output, parameter, term
+from process_library._variables import SPECTRA, by_species, curve, output, override, parameter, term
 
-__all__ = ["FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
+__all__ = ["Allocation", "FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
 
 
 @xs.process
@@ -77,6 +86,57 @@ class KappaRule(_NetBudget):
                 self.rate[s, i] = efficiency * surplus
                 self.spawning[s, i] = (per_kappa - 1) * surplus
                 self.deficit[s, i] = per_kappa * (surplus - net)
+
+
+@xs.process
+class Allocation(_NetBudget):
+    """The surplus e = max(α intake - maintenance, 0) goes to reproduction, ψ e, and to growth.
+
+    Maturity is M = 1 / (1 + (w_mat / m)^U), with U such that M is 1/4 at w_mat25. Allocation is
+    ψ = M (m / w_repro_max)^(m - n), and 1 above w_repro_max. Without a species table these come
+    from the defaults for a species that reaches the last class.
+    """
+
+    assimilation = by_species(
+        0.6, "share of the food that is assimilated (α)", "1", maximum=1.0, trait="alpha"
+    )
+    maturity = override("share that is mature (M)", "1", maximum=1.0)
+    allocation = override("share of the surplus for reproduction (ψ)", "1", maximum=1.0)
+
+    mature = output(SPECTRA, "share that is mature", "1", saved=True, fixed=True)
+    allocated = output(SPECTRA, "share of the surplus for reproduction", "1")
+
+    traits = xs.global_ref("traits")
+
+    def _trait(self, name: str, default: float) -> Array:
+        return np.reshape(self.traits.get(name, default), (-1, 1))
+
+    def initialize(self) -> None:
+        largest, half = (
+            self._trait("w_repro_max", self.mass[-1]),
+            self._trait("w_mat", self.mass[-1] / 4),
+        )
+        steepness = np.log(3) / np.log(half / self._trait("w_mat25", self.mass[-1] / 4 / 3**0.1))
+        with np.errstate(over="ignore"):
+            ogive = 1 / (1 + (half / self.mass) ** steepness)
+        ogive[ogive < 1e-8] = 0.0
+        self.mature = np.where(np.isnan(self.maturity), ogive, self.maturity)
+        rising = (self.mass / largest) ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
+        derived = np.where(self.mass > largest, 1.0, self.mature * rising)
+        self.allocated = np.where(np.isnan(self.allocation), derived, self.allocation)
+        if (self.allocated > 1).any():
+            raise ValueError("the allocation to reproduction exceeds 1, as the trait m is below n")
+
+    @kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            assimilation = self.assimilation[s]
+            for i in occupied(self, s):
+                net = assimilation * self.intake[s, i] - summed(self.maintenance, s, i)
+                surplus, allocated = positive(net), self.allocated[s, i]
+                self.rate[s, i] = (1.0 - allocated) * surplus
+                self.spawning[s, i] = allocated * surplus
+                self.deficit[s, i] = surplus - net
 
 
 @xs.process

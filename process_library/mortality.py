@@ -7,7 +7,7 @@ from process_library._loops import occupied, powers, rate_factor, scale_rows
 from process_library._sized import Sized
 from process_library._variables import by_species, curve, exponent, term
 
-__all__ = ["Allometric", "DensityDependent", "Mortality", "Prescribed", "Starvation"]
+__all__ = ["Allometric", "Background", "DensityDependent", "Mortality", "Prescribed", "Starvation"]
 
 
 @xs.process
@@ -91,3 +91,20 @@ class Starvation(Sized):
             scale = self.coefficient[s]
             for i in occupied(self, s):
                 self.rate[s, i] = scale * self.deficit[s, i] * self._per_gram[i]
+
+
+@xs.process
+class Background(Allometric):
+    """μ = A (z0 + z_ext m^d)."""
+
+    constant = by_species(0.2, "mortality at any size (z0)", "yr-1", trait="z0")
+    coefficient = by_species(0.0, "size-dependent mortality at 1 g (z_ext)", "yr-1", trait="z_ext")
+    exponent = exponent(-1 / 3, "exponent of mass in that mortality (d)", "d")
+
+    @kernel
+    def run_step(self) -> None:
+        factor = rate_factor(self)
+        for s in range(len(self.first)):
+            constant, scale = factor * self.constant[s], factor * self.coefficient[s]
+            for i in occupied(self, s):
+                self.rate[s, i] = constant + scale * self._shape[s, i]

@@ -1,7 +1,8 @@
 """The resource at the small end of the spectrum: dP/dt = gain - loss P.
 
 Unless a process says otherwise, plankton fills the classes below the smallest eggs, and at
-least the first class. It starts from the community's default spectrum.
+least the first class. It starts from the background spectrum: that of the species table if there
+is one, or else the community's default start.
 """
 
 from math import inf, pi, sin
@@ -12,11 +13,20 @@ import xsimlab as xs
 
 from process_library._blending import Blending, relax, spline
 from process_library._kernel import kernel
-from process_library._loops import Array, classes, occupied, rate_factor, total
+from process_library._loops import Array, classes, occupied, rate_factor, total, where
 from process_library._sized import Sized
-from process_library._variables import UNSET, output, parameter, state
+from process_library._variables import UNSET, curve, output, parameter, state
 
-__all__ = ["Absent", "Blended", "Constant", "Plankton", "Production", "Recycling"]
+__all__ = [
+    "Absent",
+    "Blended",
+    "Constant",
+    "Logistic",
+    "Plankton",
+    "Production",
+    "Recycling",
+    "SemiChemostat",
+]
 
 
 @xs.process
@@ -37,8 +47,11 @@ class Plankton(Sized):
     supply = output(
         (), "mass added to a closed loop from outside", "g yr-1", global_name="loop_supply"
     )
+    default = output("size", "default start", "1", global_name="default_plankton")
 
     start = xs.global_ref("start_spectrum")
+    traits = xs.global_ref("traits")
+    width = xs.global_ref("width")
     deaths = xs.group("plankton_mortality")
 
     def extent(self) -> int:
@@ -47,19 +60,25 @@ class Plankton(Sized):
 
     def spectrum(self) -> Array:
         """The default start, from the first class on."""
+        return self._background()
+
+    def _background(self) -> Array:
+        """Individuals per class of the species table's κ m^-λ, or else of the community's start."""
+        if "kappa" in self.traits:
+            return self.traits["kappa"] * self.mass ** -self.traits["lambda"] * self.width
         return self.start.sum(axis=0)
 
     def _per_gram(self) -> Array:
         """Numbers per class that make a gram, shared as in the community's default start."""
-        mass, numbers = self.mass[: self.classes], self.start.sum(axis=0)[: self.classes]
+        mass, numbers = self.mass[: self.classes], self._background()[: self.classes]
         numbers = numbers if numbers.any() else 1 / mass
         return numbers / (numbers * mass).sum()
 
     def _calibrate(self, rates: Any) -> None:
         # The community may have settled its spectrum only now.
+        self.default[: self.classes] = self.spectrum()[: self.classes]
         if self._unset:
-            self.abundance[:] = 0.0
-            self.abundance[: self.classes] = self.spectrum()[: self.classes]
+            self.abundance[:] = self.default
 
     def initialize(self) -> None:
         self.classes, self.closed = self.extent(), False
@@ -209,3 +228,82 @@ class Blended(Plankton, Blending):
             for s in range(1, len(self.first)):
                 target = target + self.reference[s, i]
             self.gain[i], self.loss[i] = rate * level * target, rate
+
+
+@xs.process
+class SemiChemostat(Plankton):
+    """dP/dt = r (level c - P) - predation P, with regrowth r = r0 A m^(n - 1).
+
+    The capacity c is the background spectrum below `max_mass`, and is also the start. The
+    exponent n is the species table's model-wide one, or else 2/3.
+    """
+
+    regrowth = parameter(10.0, "regrowth at 1 g (r0)", "yr-1")
+    level = parameter(1.0, "factor on the capacity", "1", strict=True)
+    max_mass = parameter(
+        UNSET,
+        "plankton is lighter than this; unset, 10 g with a species table, else than eggs",
+        "g",
+        static=True,
+        strict=True,
+    )
+    regrowth_curve = curve(
+        UNSET,
+        "regrowth by mass, in place of the formula",
+        "yr-1",
+        ("size",),
+        static=True,
+        replaces=("regrowth",),
+    )
+    capacity = curve(
+        UNSET,
+        "capacity per gram of body mass, in place of the formula",
+        "g-1",
+        ("size",),
+        static=True,
+        replaces=("max_mass",),
+    )
+
+    rate_factors = xs.group("rate_factor")
+
+    def extent(self) -> int:
+        if not np.isnan(self.capacity).all():
+            return len(np.trim_zeros(self.capacity, "b"))
+        if np.isnan(self.max_mass) and not self.traits:
+            return super().extent()
+        if self.max_mass <= self.mass[0]:
+            raise ValueError(f"max_mass must be above the first class, {self.mass[0]:g} g")
+        return int(np.searchsorted(self.mass, 10.0 if np.isnan(self.max_mass) else self.max_mass))
+
+    def spectrum(self) -> Array:
+        return np.where(np.isnan(self.capacity), self._background(), self.capacity * self.width)
+
+    def initialize(self) -> None:
+        super().initialize()
+        self._shape = self.mass ** (self.traits.get("scaling", 2 / 3) - 1)
+        self._given = not np.isnan(self.regrowth_curve).all()
+
+    @kernel
+    def run_step(self) -> None:
+        for i in classes(0, self.classes):
+            regrowth = _regrowth(self, i)
+            self.gain[i] = regrowth * self.level * self.default[i]
+            self.loss[i] = regrowth + _deaths(self, i)
+
+
+def _regrowth(self: SemiChemostat, i: Any) -> Any:
+    return rate_factor(self) * (
+        self.regrowth_curve[i] if self._given else self.regrowth * self._shape[i]
+    )
+
+
+@xs.process
+class Logistic(SemiChemostat):
+    """dP/dt = r P (1 - P / (level c)) - predation P, with r and c as in `SemiChemostat`."""
+
+    @kernel
+    def run_step(self) -> None:
+        for i in classes(0, self.classes):
+            growth, capacity = _regrowth(self, i) * self.abundance[i], self.level * self.default[i]
+            self.gain[i] = growth
+            self.loss[i] = growth / where(capacity > 0.0, capacity, 1e-100) + _deaths(self, i)

@@ -3,6 +3,7 @@
 import numpy as np
 import xsimlab as xs
 
+from process_library import _fourier
 from process_library._kernel import kernel
 from process_library._loops import (
     LANES,
@@ -32,6 +33,7 @@ class FromFeeding(Sized):
     clearance = xs.global_ref("clearance")
     weights = xs.global_ref("preference")
     unresolved_weights = xs.global_ref("unresolved_preference")
+    log_step = xs.global_ref("log_step")
     overlap = xs.global_ref("overlap")
 
     def initialize(self) -> None:
@@ -44,32 +46,55 @@ class FromFeeding(Sized):
             plan.spectra(count + 1),
         )
         reach = plan.weigh(pressure, self.weights.transposed(), cleared, ranges, whole * count)
+        weighing = len(plan.jobs)
         if count > 1:
             plan.mix(deaths, self.overlap.T, pressure, reach, ranges + whole)
         self._work, self._jobs = plan.build()
         self._cleared, self._pressure = plan.view(cleared, count), plan.view(pressure, count)
         self._deaths = plan.view(deaths, count + 1)
+        self._has_unresolved = bool(self.unresolved_weights.any())
+        if plan.prefers_fft(count):
+            # Cleared volume per class falls as about m^-0.3.
+            hunters, tilt = (self.first.min(), self.stop.max()), 0.3 * self.log_step
+            _fourier.prepare(self, self.weights.transposed().values, hunters, whole[0], tilt)
+            self._mixing, self._variant = self._jobs[weighing:], _deaths_by_fft
 
     @kernel
     def run_step(self) -> None:
-        count, unresolved = len(self.first), 0.0
-        for s in range(count):
-            pressure = 0.0
-            for i in occupied(self, s):
-                cleared = self.clearance[s, i] * self.abundance[s, i]
-                self._cleared[s, i] = cleared
-                pressure += cleared * self.unresolved_weights[s, i]
-            unresolved += total(pressure)
+        _gather(self)
         run_jobs(self._work, self._jobs)
-        # One species needs no mixing, only its two overlaps.
-        sums, row = (self._pressure, 0) if count == 1 else (self._deaths, count)
-        own, plankton = (self.overlap[0, 0], self.overlap[0, 1]) if count == 1 else (1.0, 1.0)
-        for s in range(count):
-            for i in occupied(self, s):
-                self.mortality[s, i] = own * sums[s, i]
-        for i in classes(0, len(self.mass)):
-            self.plankton_mortality[i] = plankton * sums[row, i]
-        self.plankton_mortality[0] += unresolved
+        _hand_out(self)
+
+
+def _deaths_by_fft(self: FromFeeding) -> None:
+    _gather(self)
+    _fourier.convolve(self, self._cleared, self._pressure)
+    run_jobs(self._work, self._mixing)
+    _hand_out(self)
+
+
+def _gather(self: FromFeeding) -> None:
+    for s in range(len(self.first)):
+        for i in occupied(self, s):
+            self._cleared[s, i] = self.clearance[s, i] * self.abundance[s, i]
+
+
+def _hand_out(self: FromFeeding) -> None:
+    count, unresolved = len(self.first), 0.0
+    for s in range(count if self._has_unresolved else 0):
+        pressure = 0.0
+        for i in occupied(self, s):
+            pressure += self._cleared[s, i] * self.unresolved_weights[s, i]
+        unresolved += total(pressure)
+    # One species needs no mixing, only its two overlaps.
+    sums, row = (self._pressure, 0) if count == 1 else (self._deaths, count)
+    own, plankton = (self.overlap[0, 0], self.overlap[0, 1]) if count == 1 else (1.0, 1.0)
+    for s in range(count):
+        for i in occupied(self, s):
+            self.mortality[s, i] = own * sums[s, i]
+    for i in classes(0, len(self.mass)):
+        self.plankton_mortality[i] = plankton * sums[row, i]
+    self.plankton_mortality[0] += unresolved
 
 
 @xs.process

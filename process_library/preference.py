@@ -7,14 +7,15 @@ Preferences peak near 1 and are not normalised. To write one, subclass `Preferen
 import numpy as np
 import xsimlab as xs
 
+from process_library import _fourier
 from process_library._kernel import kernel
 from process_library._loops import Array, classes, occupied
 from process_library._memory import require_memory
 from process_library._sized import Sized
 from process_library._sums import Plan, Weights, run_jobs, spans
-from process_library._variables import SPECTRA, by_species, exponent, output
+from process_library._variables import SPECTRA, UNSET, by_species, exponent, output, parameter
 
-__all__ = ["DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
+__all__ = ["BySpecies", "DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
 
 _TINY = 1e-100  # products of smaller weights would be subnormal, and slow
 
@@ -73,40 +74,63 @@ class Preference(Sized):
                 32.0 * count * len(mass) ** 2, "the preference matrix", "Use fewer classes."
             )
             self.weights = Weights(self._tabulate(mass[:, None], mass))
-        self.unresolved_weights = self.overlap[:, -1:] * self._tabulate(
-            mass[:, None], self.unresolved
-        ).sum(axis=2)
+        if self.unresolved.size:
+            summed = self._tabulate(mass[:, None], self.unresolved).sum(axis=2)
+            self.unresolved_weights = self.overlap[:, -1:] * summed
 
         ranges, whole = spans(self.first, self.stop), [(0, len(mass))]
         plan = Plan(len(mass))
         biomass, prey, food = plan.spectra(count + 1), plan.spectra(count), plan.spectra(count)
         if count > 1:
             plan.mix(prey, self.overlap, biomass, ranges + whole, whole * count)
+        mixing = len(plan.jobs)
         plan.weigh(food, self.weights, prey, whole * count, ranges)
         self._work, self._jobs = plan.build()
         self._biomass, self._prey = plan.view(biomass, count + 1), plan.view(prey, count)
         self._sums = plan.view(food, count)
+        if plan.prefers_fft(count):
+            # Biomass per class is nearly flat as it is.
+            _fourier.prepare(
+                self, self.weights.values, whole[0], (self.first.min(), self.stop.max()), 0.0
+            )
+            self._mixing, self._variant = self._jobs[:mixing], _food_by_fft
 
     @kernel
     def run_step(self) -> None:
-        count, mass = len(self.first), self.mass
-        if count == 1:
-            own, plankton = self.overlap[0, 0], self.overlap[0, 1]
-            for i in classes(0, len(mass)):
-                self._prey[0, i] = mass[i] * (
-                    own * self.abundance[0, i] + plankton * self.plankton[i]
-                )
-        else:
-            for s in range(count):
-                for i in occupied(self, s):
-                    self._biomass[s, i] = mass[i] * self.abundance[s, i]
-            for i in classes(0, len(mass)):
-                self._biomass[count, i] = mass[i] * self.plankton[i]
+        _gather(self)
         run_jobs(self._work, self._jobs)
-        smallest = mass[0] * self.plankton[0]
+        _hand_out(self)
+
+
+def _food_by_fft(self: Preference) -> None:
+    _gather(self)
+    run_jobs(self._work, self._mixing)
+    _fourier.convolve(self, self._prey, self._sums)
+    _hand_out(self)
+
+
+def _gather(self: Preference) -> None:
+    count, mass = len(self.first), self.mass
+    if count == 1:
+        own, plankton = self.overlap[0, 0], self.overlap[0, 1]
+        for i in classes(0, len(mass)):
+            self._prey[0, i] = mass[i] * (own * self.abundance[0, i] + plankton * self.plankton[i])
+    else:
         for s in range(count):
             for i in occupied(self, s):
-                self.food[s, i] = self._sums[s, i] + smallest * self.unresolved_weights[s, i]
+                self._biomass[s, i] = mass[i] * self.abundance[s, i]
+        for i in classes(0, len(mass)):
+            self._biomass[count, i] = mass[i] * self.plankton[i]
+
+
+def _hand_out(self: Preference) -> None:
+    smallest = self.mass[0] * self.plankton[0]
+    for s in range(len(self.first)):
+        for i in occupied(self, s):
+            food = self._sums[s, i]
+            self.food[s, i] = (
+                food + smallest * self.unresolved_weights[s, i] if len(self.unresolved) else food
+            )
 
 
 @xs.process
@@ -114,10 +138,17 @@ class Lognormal(Preference):
     """φ = exp(-ln²(β prey / predator) / 2σ²) for smaller prey, with β = ratio predator^τ."""
 
     ratio = by_species(
-        100.0, "preferred predator-prey mass ratio at 1 g (β)", "1", static=True, strict=True
+        100.0,
+        "preferred predator-prey mass ratio at 1 g (β)",
+        "1",
+        static=True,
+        strict=True,
+        trait="beta",
     )
     ratio_exponent = exponent(0.0, "exponent of predator mass in the preferred ratio (τ)")
-    sigma = by_species(1.3, "width of the preference in ln mass (σ)", "1", static=True, strict=True)
+    sigma = by_species(
+        1.3, "width of the preference in ln mass (σ)", "1", static=True, strict=True, trait="sigma"
+    )
 
     def by_ratio_alone(self) -> bool:
         return not self.ratio_exponent.any()
@@ -200,3 +231,68 @@ class DoubleSigmoid(Preference):
         ratio = np.cbrt(predator) / np.cbrt(prey)
         lower = expit(self.rise[species] * (ratio - self.min_length_ratio[species]))
         return lower * expit(self.fall[species] * (self.max_length_ratio[species] - ratio))
+
+
+@xs.process
+class BySpecies(Lognormal):
+    """Each species has its own kind: "lognormal", "truncated_lognormal" or "box".
+
+    The truncated one is 0 above a mass ratio of β e^(3σ). The box is 1 from `min_ratio` to
+    `max_ratio`. A `matrix` replaces them all.
+    """
+
+    kind = by_species(
+        "lognormal",
+        "shape of the preference",
+        "1",
+        static=True,
+        text=True,
+        choices=("lognormal", "truncated_lognormal", "box"),
+        trait="pred_kernel_type",
+    )
+    min_ratio = by_species(
+        10.0, "smallest mass ratio of a box", "1", static=True, strict=True, trait="ppmr_min"
+    )
+    max_ratio = by_species(
+        1000.0, "largest mass ratio of a box", "1", static=True, strict=True, trait="ppmr_max"
+    )
+    matrix = parameter(
+        UNSET,
+        "preference by predator and prey mass, in place of the formula",
+        "1",
+        dims=[(), ("size", "prey_size"), ("species", "size", "prey_size")],
+        static=True,
+        broadcast=False,
+        replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio"),
+    )
+
+    names = xs.global_ref("species")
+
+    def by_ratio_alone(self) -> bool:
+        return np.ndim(self.matrix) == 0 and super().by_ratio_alone()
+
+    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+        ratio = predator / prey
+        if np.ndim(self.matrix):
+            count = len(self.mass)
+            if self.matrix.shape[-1] != count:
+                raise ValueError(f"matrix must have {count} prey classes, like the grid")
+            return (
+                np.broadcast_to(self.matrix, (len(self.first), count, count))[species]
+                if prey is self.mass
+                else 0 * ratio
+            )
+        if not np.isnan(self.matrix):
+            raise ValueError("matrix must be an array or a function of predator and prey mass")
+        if self.kind[species] == "box":
+            limits = self.min_ratio[species], self.max_ratio[species]
+            if np.isnan(limits).any():
+                raise ValueError(
+                    f"the box preference of {self.names[species]} needs ppmr_min and ppmr_max"
+                )
+            return _between(ratio, *limits)
+        values = super().curve(species, predator, prey)
+        if self.kind[species] == "lognormal":
+            return values
+        preferred = self.ratio[species] * predator ** self.ratio_exponent[species]
+        return values * (ratio <= preferred * np.exp(3 * self.sigma[species]))

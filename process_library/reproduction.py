@@ -52,11 +52,11 @@ class Allometric(Reproduction):
 
 @xs.process
 class FromBudget(Reproduction):
-    """Eggs = efficiency Σ spawning n / egg mass, for the spawning that `growth` sets aside."""
+    """Eggs = φ efficiency Σ spawning n / egg mass, for the spawning that `growth` sets aside."""
 
-    efficiency = by_species(
-        0.3, "share of the spawn that becomes eggs, males counted as loss", "1", maximum=1.0
-    )
+    females = by_species(0.5, "share of the spawn that is female (φ)", "1", maximum=1.0)
+    # Calibrated species tables often have values above 1.
+    efficiency = by_species(0.6, "share of the female spawn that becomes eggs", "1", trait="erepro")
 
     spawning = xs.global_ref("spawning")
 
@@ -64,7 +64,8 @@ class FromBudget(Reproduction):
     def run_step(self) -> None:
         for s in range(len(self.first)):
             self.eggs[s] = (
-                self.efficiency[s]
+                self.females[s]
+                * self.efficiency[s]
                 * weighted_total(self, s, self.spawning)
                 / self.mass[self.first[s]]
             )

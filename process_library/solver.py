@@ -15,7 +15,7 @@ from process_library._control import (
     TAKEN,
 )
 from process_library._kernel import kernel
-from process_library._loops import classes, occupied, positive, total
+from process_library._loops import Array, classes, occupied, positive, shifted, total
 from process_library._stepping import (
     EXTINCT,
     Stepping,
@@ -245,10 +245,12 @@ class SemiImplicit(Solver, Stepping):
                 new[s, i] = kept * (n + step * (self.source[s, i] + (loss - self.loss[s, i]) * n))
                 self._carry[s, i] = kept * step * self.weight[i]
         for s in range(count):
-            below = new[s, self.first[s]]
-            for i in range(max(self.first[s], 0) + 1, self.stop[s]):
-                below = new[s, i] + self._carry[s, i] * self.rising[s, i - 1] * below
-                new[s, i] = below
+            for i in classes(self.first[s] + 1, self.stop[s]):
+                self._carry[s, i] *= self.rising[s, shifted(i, -1)]
+        for s in range(count):
+            _sweep(
+                new[s, self.first[s] : self.stop[s]], self._carry[s, self.first[s] : self.stop[s]]
+            )
         for i in range(self.plankton_classes):
             new[count, i] = _relaxed(
                 self.plankton[i], self.plankton_gain[i], self.plankton_loss[i], step
@@ -266,9 +268,22 @@ class SemiImplicit(Solver, Stepping):
             self.step_control[TAKEN] = step
 
 
+def _sweep(x: Array, carry: Array) -> None:
+    """x_i += carry_i x_(i-1), upwards. Two classes a turn, which halves the chain of waits."""
+    below = x[0]
+    for pair in range((len(x) - 1) // 2):
+        i = 2 * pair + 1
+        own, passed = x[i + 1] + carry[i + 1] * x[i], carry[i + 1] * carry[i]
+        x[i] += carry[i] * below
+        below = own + passed * below
+        x[i + 1] = below
+    if len(x) % 2 == 0:
+        x[-1] += carry[-1] * below
+
+
 def _relaxed(start: float, gain: float, loss: float, step: float) -> float:
     decay = loss * step
-    if decay > 100.0:
+    if decay > 50.0 and start * loss < 1e5 * gain:  # what is left of the start is below rounding
         return gain / loss
     if decay > 0.5:
         left = exp(-decay)

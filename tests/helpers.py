@@ -100,3 +100,8 @@ def mizer_folder():
     if not folder.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{folder} is absent")
     return folder
+
+
+def north_sea(gears=None):
+    folder = mizer_folder() / "north-sea"
+    return xss.read_species(folder / "NS_species_params.csv", folder / "NS_interaction.csv", gears)

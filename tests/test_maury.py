@@ -105,7 +105,7 @@ class Wall(large_animals.LargeAnimals):
 )
 def test_energy_left_after_a_year_without_losses(model, top, left, tolerance):
     lossless = dict.fromkeys(
-        ["growth__assimilation", "growth__efficiency", "reproduction__efficiency"], 1
+        ["growth__assimilation", "growth__efficiency", "reproduction__efficiency", "reproduction__females"], 1
     )
     lossless |= dict.fromkeys(
         [
@@ -145,7 +145,7 @@ def test_high_kappa_oscillates_unless_all_eggs_are_fertilised():
         100,
         {"growth__kappa": 0.85},
         save_every=0.1,
-        sweep={"reproduction__efficiency": [0.3, 0.5]},
+        sweep={"reproduction__efficiency": [0.6, 1.0]},
     )
     stock = consumer_stock(result).sel(time=slice(90, None)).values
     cycling, steady = np.ptp(stock, axis=1) / stock.mean(axis=1)

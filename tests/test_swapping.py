@@ -21,7 +21,7 @@ def role(process):
 
 
 @pytest.mark.parametrize("process", list(library_processes()), ids=label)
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize("name", [*PRESETS, "multispecies"])
 def test_every_process_in_every_preset(name, process):
     preset = getattr(xss.models, name)
     try:
@@ -33,7 +33,8 @@ def test_every_process_in_every_preset(name, process):
     result = simulate(model, 0.1)
     spectrum, biomass = result.sizespec.spectrum(), result.sizespec.biomass().sum("species")
     assert np.isfinite(spectrum).all() and (spectrum >= 0).all()
-    assert 0.01 < biomass[-1] / biomass[0] < 100
+    # The multispecies model starts far from equilibrium, and counts a whole sea.
+    assert biomass[-1] > 0 if name == "multispecies" else 0.01 < biomass[-1] / biomass[0] < 100
 
 
 def test_satiation_in_benoit_rochet_lowers_intake_and_predation():
@@ -137,6 +138,7 @@ def test_every_input_changes_the_result(name):
     unset = {
         "community__abundance": 1.1 * before["community__abundance"][0].values,
         "plankton__abundance": 1.1 * before["plankton__abundance"][0].values,
+        **dict.fromkeys(["encounter__curve", "feeding__curve", "metabolism__curve"], mass),
         "species__min_mass": mass[3],
         "grid__unresolved_min_mass": mass[0] / 10,
         "community__slope": -1.0,
@@ -168,7 +170,8 @@ def test_every_input_changes_the_result(name):
         )
         if changed is None:
             continue  # beyond the reach of the truncated preference
-        after = last_spectrum(simulate(model, 0.5, {**base, key: changed}))
+        kept = {k: v for k, v in base.items() if key != "metabolism__curve" or "metabolism" not in k}
+        after = last_spectrum(simulate(model, 0.5, {**kept, key: changed}))
         assert after.shape != mass.shape or not np.allclose(
             after, last_spectrum(before), rtol=1e-9, atol=0
         ), key

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from xsizespec.engine.rebuild import rebuild
     from xsizespec.engine.run import run
     from xsizespec.engine.setup import create_setup
+    from xsizespec.tables import read_effort, read_species
 
 __all__ = [
     "KernelError",
@@ -23,6 +24,8 @@ __all__ = [
     "create_setup",
     "kernel",
     "models",
+    "read_effort",
+    "read_species",
     "rebuild",
     "run",
     "theory",
@@ -32,6 +35,8 @@ __all__ = [
 _LAZY = {
     "Model": "engine.model",
     "create_setup": "engine.setup",
+    "read_effort": "tables",
+    "read_species": "tables",
     "rebuild": "engine.rebuild",
     "run": "engine.run",
 }

@@ -78,7 +78,7 @@ def _describe(args: argparse.Namespace) -> None:
         print(f"{key}: {label(model._classes[key])}")
         for name, variable in composition.inputs.items():
             if variable.key[0] == key:
-                value = _shown(model.reference_inputs.get(name, variable.field.default))
+                value = _shown(model.reference_inputs.get(name, variable.default))
                 print(
                     f"  {name:<36} {value:<12} {variable.attrs['units']:<10} "
                     f"{variable.attrs['description']}"

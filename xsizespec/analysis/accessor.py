@@ -54,6 +54,24 @@ class SizeSpectrum:
         """Slope of ln(individuals per unit ln mass) on ln mass, fitted over occupied classes."""
         return spectra.fitted(self._result, "slope", min_mass, max_mass, plankton)
 
+    def ssb(self) -> xr.DataArray:
+        """Spawning stock biomass: grams of mature fish, by species."""
+        mature = spectra.saved(self._result, "growth__mature") * spectra.saved(
+            self._result, "community__abundance"
+        )
+        return spectra.named(
+            (mature * mature["size"]).sum("size", skipna=False), "ssb", "g"
+        ).transpose(..., "species")
+
+    def catch(self, *, by_gear: bool = False) -> xr.DataArray:
+        """Yield in grams a year, by species."""
+        values = spectra.saved(self._result, "fishing__gear_catch" if by_gear else "fishing__catch")
+        return spectra.named(values, "catch", "g yr-1", "yield")
+
+    def species_table(self) -> xr.Dataset:
+        """The species' traits, with every default filled in. Use `.to_pandas()` for a table."""
+        return spectra.saved(self._result, "species__table").to_dataset("trait").drop_attrs()
+
     def plot_spectrum(
         self, *, ax: Any = None, hue: str | None = None, col: str | None = None
     ) -> Any:

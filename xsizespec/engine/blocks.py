@@ -76,6 +76,7 @@ class Job:
     outputs: dict[str, Output]
     coordinates: dict[str, NDArray[Any]]
     shared: dict[str, Source]
+    known_notes: list[str]  # the repairs that create_setup has warned of
     store: Any  # a ResultStore, or None to return the results
 
     def run(
@@ -124,7 +125,8 @@ class Job:
                 output = self.outputs[name]
                 if values.shape != output.shape or not np.can_cast(values.dtype, output.dtype):
                     raise ValueError(f"{name} differs in shape or type from the first member's")
-            return {**records, "status": SUCCESS}
+            notes = [note for note in simulation.instance.notes() if note not in self.known_notes]
+            return {**records, "status": SUCCESS, "reason": "; ".join(notes)}
         except (OSError, MemoryError):
             raise  # the machine's trouble, not the member's: leave it to be resumed
         except Exception as error:

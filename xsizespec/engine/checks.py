@@ -83,7 +83,7 @@ def check_gaps(
     land = xr.Variable(tuple(sweep), np.zeros(tuple(sweep.values()), dtype=bool))
     gappy = []
     for variable, values in inputs.items():
-        allowed = variable.spec.gaps and clock not in values.dims
+        allowed = (variable.spec.gaps or variable.derived) and clock not in values.dims
         if values.dtype.kind != "f" or allowed or not np.isnan(values.data).any():
             continue
         gaps = xr.Variable(values.dims, np.isnan(values.data))

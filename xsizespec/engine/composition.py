@@ -11,7 +11,7 @@ import xsimlab as xs
 from xsimlab.process import get_process_cls
 from xsimlab.variable import VarIntent, VarType
 
-from process_library._variables import SPEC, Spec
+from process_library._variables import SPEC, UNSET, Spec
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.fingerprint import Fingerprint
 from xsizespec.engine.wiring import is_base, label, library_processes
@@ -33,6 +33,7 @@ class Variable:
 
     key: Key
     field: Any
+    derived: bool = False  # the model's species have the trait that it defaults to
 
     @cached_property
     def name(self) -> str:
@@ -63,15 +64,18 @@ class Variable:
     def is_state(self) -> bool:
         return self.field.metadata["intent"] is VarIntent.INOUT
 
+    @cached_property
+    def default(self) -> Any:
+        return UNSET if self.derived else self.field.default
+
     @property
     def has_default(self) -> bool:
-        return self.field.default is not attr.NOTHING
+        return self.default is not attr.NOTHING
 
     @cached_property
     def may_be_unset(self) -> bool:
         """Whether its process derives a value when none is given."""
-        default = self.field.default
-        return isinstance(default, float) and default != default
+        return isinstance(self.default, float) and self.default != self.default
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -94,8 +98,13 @@ class Composition:
     def __init__(self, model: xs.Model) -> None:
         self.model = model
         self.classes: dict[str, Any] = {key: type(process) for key, process in model.items()}
+        # The process, if any, whose traits are the defaults of other processes' inputs.
+        self.table = next((key for key, cls in self.classes.items() if hasattr(cls, "_traits")), "")
+        traits = self.classes[self.table]._traits if self.table else ()
         self.by_key = {
-            (key, field.name): Variable((key, field.name), field)
+            (key, field.name): Variable(
+                (key, field.name), field, field.metadata.get(SPEC, Spec()).trait in traits
+            )
             for key, cls in sorted(self.classes.items())
             for field in attr.fields(cls)
             if field.metadata.get("var_type") in _OWN

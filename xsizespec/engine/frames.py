@@ -1,6 +1,7 @@
 """Joins a process's kernel to one member's memory."""
 
 import ctypes
+from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -21,9 +22,12 @@ from xsizespec.engine.wiring import declared_variables
 Buffer = NDArray[Any]
 
 
+_known = cache(Fingerprint)
+
+
 def address(buffer: Buffer) -> int:
     # Three times quicker than buffer.ctypes, which tells on short members.
-    return ctypes.addressof(ctypes.c_char.from_buffer(buffer)) if buffer.size else 0
+    return ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) if buffer.size else 0
 
 
 class Binder:
@@ -84,7 +88,9 @@ class Binder:
         """The addresses of a kernel's code and frame. The binder keeps the memory alive."""
         process, composition = self.instance.processes[key], self.instance.composition
         if function not in self._fingerprints:
-            self._fingerprints[function] = Fingerprint(function)
+            # The library's code is not edited while Python runs, as a user's may be.
+            fixed = function.__module__.startswith("process_library.")
+            self._fingerprints[function] = (_known if fixed else Fingerprint)(function)
         fingerprint = self._fingerprints[function]
         assigned = names_in(function.__code__, ("STORE_ATTR",))
         declared = declared_variables(composition.classes[key])

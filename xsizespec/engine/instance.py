@@ -20,7 +20,7 @@ def _coerce(variable: Variable, value: Any) -> Any:
     own_integer = not variable.in_library and (
         type(variable.field.default) is int or (array.ndim > 0 and array.dtype.kind != "f")
     )
-    whole = variable.spec.integer or (
+    whole = (variable.spec.integer and not np.isnan(array).any()) or (
         own_integer and not variable.is_state and bool((array % 1 == 0).all())
     )
     array = np.array(array, dtype=np.int64 if whole else float, order="C")
@@ -62,7 +62,7 @@ class Instance:
             process.__xsimlab_od_keys__ = composition.od_keys[key]
         self._inputs: dict[str, list[Variable]] = {key: [] for key in self.processes}
         for name, variable in composition.inputs.items():
-            value = _coerce(variable, inputs.get(name, variable.field.default))
+            value = _coerce(variable, inputs.get(name, variable.default))
             converter = variable.field.converter
             self.state[variable.key] = converter(value) if converter else value
             self._inputs[variable.key[0]].append(variable)
@@ -87,6 +87,13 @@ class Instance:
                     full, value, object if variable.spec.text else None
                 )
 
+    def _derive(self, variable: Variable) -> None:
+        """Fill what was not given from the species' traits."""
+        given = self.state[variable.key]
+        trait = self.state[self.composition.table, "traits"][variable.spec.trait]
+        if np.size(given) in (1, len(trait)):  # else `_fit` has a message
+            self.state[variable.key] = np.where(given != given, trait, given)
+
     def execute(self, key: str, stage: SimulationStage, context: Mapping[str, Any]) -> Any:
         """Run one method of one process as plain Python."""
         process = self.processes[key]
@@ -104,12 +111,24 @@ class Instance:
             if only is not None and key not in only:
                 continue
             for variable in self._inputs[key]:
+                if variable.derived:
+                    self._derive(variable)
                 if variable.widest:
                     self._fit(variable)
                 if variable.field.validator:
                     variable.field.validator(process, variable.field, self.state[variable.key])
             with blaming(key):
                 around(partial(self.execute, key, SimulationStage.INITIALIZE, context))
+            # A process that defines a dimension gets its own inputs along it at full size only now.
+            for variable in self._inputs[key] if key in self.composition.shaping else ():
+                if variable.widest and not variable.field.metadata["static"]:
+                    self._fit(variable)
+
+    def notes(self) -> list[str]:
+        """What the processes changed in their inputs."""
+        return [
+            note for process in self.processes.values() for note in vars(process).get("_notes", ())
+        ]
 
     def labels(self) -> dict[str, np.ndarray]:
         """The index variables, under the short names that they have in results."""

@@ -48,7 +48,11 @@ def outputs_of(simulation: Simulation) -> dict[str, Output]:
             dims, shape = (clock, *dims), (int(recipe.rows[clock].max()) + 1, *shape)
         outputs[name] = Output(dims, shape, live.dtype, blank(live.dtype), variable.attrs)
     outputs["reason"] = Output(
-        (), (), np.dtype(object), "", {"long_name": "why the run has no results"}
+        (),
+        (),
+        np.dtype(object),
+        "",
+        {"long_name": "why a run has no results, or what was repaired"},
     )
     outputs["status"] = Output((), (), np.dtype(np.int8), PENDING, _STATUS)
     return outputs
@@ -58,9 +62,7 @@ def _plain(variable: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
     # Fixed-width text has no agreed form in zarr 3.
     data = variable.values.astype(object) if variable.dtype.kind in "UT" else variable.data
-    return xr.Variable(
-        variable.dims, data, attrs, fastpath=data.ndim > 0 and data.dtype.kind == "f"
-    )
+    return xr.Variable(variable.dims, data, attrs, fastpath=data.dtype.kind in "fi")
 
 
 def described(
@@ -76,6 +78,8 @@ def described(
     coords = {name: variables.pop(name) for name in setup.coords if name in variables}
     for index in plan.composition.indexes:
         labels = np.asarray(simulation.state[index.key])
-        coords[index.key[1]] = _plain(xr.Variable(index.dims[0], labels, index.attrs))
+        coords[index.key[1]] = _plain(
+            xr.Variable(index.dims[0], labels, index.attrs, fastpath=True)
+        )
     own = {key: value for key, value in setup.attrs.items() if not key.startswith("__xsimlab")}
     return xr.Dataset((outputs or {}) | variables, coords, {**own, **provenance(plan)})

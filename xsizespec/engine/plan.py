@@ -21,6 +21,7 @@ from xsizespec.engine.simulation import Recipe
 # Holds an input's values when the sweep dimension of its name holds labels instead.
 VALUES = "_values"
 SWEEP_ORDER = "xsizespec_sweep"
+_MOST_PROBES = 50  # for each input; any other member that differs fails when it runs
 Block = tuple[slice, ...]
 
 
@@ -176,8 +177,12 @@ class Plan:
         instance.initialize(Context(self.recipe.ticks), only=only)
         return instance
 
-    def check_coordinates(self, coordinates: Mapping[str, NDArray[Any]]) -> None:
-        """All members share one set of coordinates, and the setup's labels must be those."""
+    def check_coordinates(self, first: Instance) -> list[str]:
+        """All members share one set of coordinates, and the setup's labels must be those.
+
+        Returns the notes of the members that it looked at.
+        """
+        coordinates, notes = first.labels(), first.notes()
         for name, labels in coordinates.items():
             if name in self.setup.xindexes and not same_labels(
                 self.setup.variables[name].values, labels
@@ -190,16 +195,20 @@ class Plan:
             if (
                 swept
                 and variable.key[0] in self.composition.shaping
+                and not variable.is_state
                 and self.clock not in values.dims
             ):
                 for index in self._extremes(values, swept):
-                    other = self.initialized(index, self.composition.shaping).labels()
-                    if changed := changed_coordinate(coordinates, other):
+                    other = self.initialized(index, self.composition.shaping)
+                    notes += other.notes()
+                    if changed := changed_coordinate(coordinates, other.labels()):
                         raise ValueError(
                             f"sweeping {variable.name} changes the {changed!r} axis, which all "
                             "members "
                             "must share. Make a separate run for each value."
                         )
+        self.notes = list(dict.fromkeys(notes))
+        return self.notes
 
     def _extremes(self, values: xr.Variable, swept: list[Any]) -> set[tuple[int, ...]]:
         """The members with an input's least and greatest values: the likeliest to differ."""
@@ -208,7 +217,7 @@ class Plan:
         if table.dtype.kind == "f":
             table = np.nan_to_num(table)
         members = set()
-        for flat in {*table.argmin(axis=0), *table.argmax(axis=0)}:
+        for flat in sorted({*table.argmin(axis=0), *table.argmax(axis=0)})[:_MOST_PROBES]:
             place = dict(zip(swept, map(int, np.unravel_index(flat, shape)), strict=True))
             members.add(
                 tuple(

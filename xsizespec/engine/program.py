@@ -137,7 +137,13 @@ class Program:
             self.interpreted.add(key)
         else:
             runtime = {name: self.context.cells[name] for name in executor.args}
-            row = self.binder.bind(key, executor.meth, runtime)
+            # A library process may have chosen another way to the same result, such as an FFT.
+            own = (
+                executor.meth.__module__.startswith("process_library.")
+                and stage is SimulationStage.RUN_STEP
+            )
+            function = vars(process).get("_variant", executor.meth) if own else executor.meth
+            row = self.binder.bind(key, function, runtime)
             self._kernels[row[1]] = key, stage
             if not self.hooks.watch("process", stage):
                 return [row]

@@ -73,13 +73,19 @@ def run(
 
     plan = Plan(setup, as_model(model), collect_hooks(hooks))
     first = first_simulation(plan.recipe, plan.inputs(plan.first_member), quiet=bool(plan.sweep))
-    plan.check_coordinates(first.instance.labels())
+    plan.check_coordinates(first.instance)
     outputs = outputs_of(first)
     _check_size(plan, outputs, target)
     if target is None:
         results = _compute(plan, first, outputs, scheduler, progress)
         filled = {
-            n: xr.Variable((*plan.sweep, *o.dims), results[n], o.attrs) for n, o in outputs.items()
+            n: xr.Variable(
+                (*plan.sweep, *o.dims),
+                results[n],
+                o.attrs,
+                fastpath=o.dtype.kind == "f" and bool(o.dims),
+            )
+            for n, o in outputs.items()
         }
         result, status = described(plan, first, filled), results["status"]
     else:
@@ -179,7 +185,7 @@ def _sweep(
         elif values.chunks:
             sources[variable.name] = sources[variable.name].cut((slice(None),) * len(plan.shape))
     shared = {name: source for name, source in sources.items() if not source.axes}
-    job = Job(plan.recipe, plan.shape, outputs, first.instance.labels(), shared, target)
+    job = Job(plan.recipe, plan.shape, outputs, first.instance.labels(), shared, plan.notes, target)
     tasks = [
         (
             block,
@@ -206,6 +212,14 @@ def _report(plan: Plan, status: np.ndarray, result: xr.Dataset) -> None:
         raise RuntimeError(
             f"{pending} members did not reach the store. Do all workers see the same one?"
         )
+    if plan.sweep and plan.composition.table:
+        repaired = (status == SUCCESS) & (result["reason"].values != "")
+        if repaired.any():
+            note = result["reason"].values[repaired][0]
+            warnings.warn(
+                f"inputs of {repaired.sum()} members were repaired; see reason. The first: {note}",
+                stacklevel=3,
+            )
     if failed := np.argwhere(status == FAILED).tolist():
         index = tuple(failed[0])
         warnings.warn(

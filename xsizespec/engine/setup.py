@@ -1,6 +1,7 @@
 """`create_setup`: from a model and a few arguments to an xarray-simlab input Dataset."""
 
 import json
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ import xsimlab as xs
 from xsimlab import SimlabAccessor
 
 from xsizespec.engine.checks import check_gaps, check_values
+from xsizespec.engine.choosing import carried_on, fallbacks, refuse_idle, whole
 from xsizespec.engine.clock import build_clock, is_dated, on_clock
 from xsizespec.engine.composition import Composition
 from xsizespec.engine.errors import nearest
@@ -56,12 +58,9 @@ def create_setup(
     model = as_model(model)
     composition = model._composition
     given, tried = flatten(inputs, "inputs"), flatten(sweep, "sweep")
-    for name in [*given, *tried]:
-        composition.input(name.partition("[")[0])
-    if twice := sorted(given.keys() & tried.keys()):
-        raise ValueError(f"{twice[0]} is in both inputs and sweep")
-    values = _defaults(composition) | dict(model.reference_inputs)
-    start, carried = _carry_on(initial, composition, given, tried)
+    refuse_idle(composition, given, tried)
+    values = fallbacks(model, given)
+    start, carried = carried_on(initial, composition, given, tried)
     values |= carried | {name: value for name, value in given.items() if "[" not in name}
     arrays = {
         name: _single(composition, name, value, name in carried) for name, value in values.items()
@@ -104,61 +103,15 @@ def create_setup(
     for name, part in parts.items():
         _put_part(composition, arrays, name, part, labels)
 
-    order = [name.partition("[")[0] for name in [*carried, *tried]]
+    order = [whole(name) for name in [*carried, *tried]]
     setup = _assemble(composition, {name: arrays[name] for name in [*order, *arrays]}, labels)
     setup = with_clock(setup, clock, _outputs(composition, outputs))
     plan = Plan(setup, model, [], thorough=False)
     setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
     if not any(array.chunks for array in arrays.values()):
-        plan.check_coordinates(plan.initialized(plan.first_member).labels())
+        for note in plan.check_coordinates(plan.initialized(plan.first_member)):
+            warnings.warn(note, stacklevel=2)
     return setup
-
-
-def _defaults(composition: Composition) -> dict[str, Any]:
-    return {
-        name: v.field.default
-        for name, v in composition.inputs.items()
-        if v.has_default and not v.may_be_unset
-    }
-
-
-def _carry_on(
-    initial: Any, composition: Composition, given: dict[str, Any], tried: dict[str, Any]
-) -> tuple[Any, dict[str, Any]]:
-    """The last time and state of an earlier result."""
-    if initial is None:
-        return None, {}
-    if not isinstance(initial, xr.Dataset):
-        raise TypeError(
-            f"initial must be an earlier result, a Dataset, not {type(initial).__name__}"
-        )
-    last = initial.isel(time=-1) if "time" in initial.dims else initial
-    carried = {}
-    for name, variable in composition.inputs.items():
-        if not variable.is_state:
-            continue
-        if name in given or name in tried:
-            raise ValueError(f"{name} is given twice: by initial, and by inputs or sweep")
-        if name in last:
-            carried[name] = last[name].compute().drop_vars("time", errors="ignore")
-        elif variable.spec.saved or not variable.has_default:
-            raise ValueError(
-                f"initial has no {name}. Keep that among the outputs of the earlier run."
-            )
-    # The members of an earlier sweep go on with the values that label them.
-    for dim in {str(dim) for array in carried.values() for dim in array.dims} & set(
-        composition.inputs
-    ):
-        if dim in given:
-            raise ValueError(
-                f"initial is a sweep over {dim}; select one member to give {dim} a new value"
-            )
-        carried[dim] = (
-            last[dim + VALUES if dim + VALUES in last else dim]
-            .compute()
-            .drop_vars("time", errors="ignore")
-        )
-    return (last["time"].values[None] if "time" in last.coords else None), carried
 
 
 def _single(composition: Composition, name: str, value: Any, may_sweep: bool) -> Any:
@@ -176,7 +129,7 @@ def _single(composition: Composition, name: str, value: Any, may_sweep: bool) ->
                     or " To make a run for each of its values, pass it in sweep=."
                 )
             )
-    if variable.may_be_unset and not variable.spec.gaps and not array.ndim and array.isnull():
+    if variable.may_be_unset and not array.ndim and array.isnull():
         raise ValueError(f"{name} is NaN; leave it out to get its default")
     return array
 
@@ -184,9 +137,18 @@ def _single(composition: Composition, name: str, value: Any, may_sweep: bool) ->
 def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.ndarray]:
     """The model's coordinates, which are needed to read the inputs that lie along them."""
     start = {}
+    named = {
+        composition.inputs[name].widest[0]: np.atleast_1d(array.values)
+        for name, array in arrays.items()
+        if name.endswith("__name")
+        and composition.inputs[name].spec.text
+        and array.ndim < 2
+        and array.values.any()
+    }
     for name, array in arrays.items():
         variable = composition.inputs[name]
         if variable.key[0] in composition.shaping and not callable(array) and not variable.is_state:
+            array = aligned(name, array, named)
             outer = {dim: 0 for dim in array.dims if dim not in composition.dims}
             values = array.isel(outer).variable.compute()
             check_values(variable, values, array.coords)
@@ -200,7 +162,7 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
 
 def _part(composition: Composition, name: str, value: Any, is_swept: bool) -> xr.DataArray:
     """The values for one label of an input, given as in "species__beta[Cod]"."""
-    variable = composition.inputs[name.partition("[")[0]]
+    variable = composition.inputs[whole(name)]
     if is_swept:
         return swept(variable, name.replace("[", "_").rstrip("]"), value, composition)
     return value if isinstance(value, xr.DataArray) else labelled(variable, value)
@@ -213,18 +175,18 @@ def _put_part(
     part: xr.DataArray,
     labels: dict[str, np.ndarray],
 ) -> None:
-    whole, _, label = name.rstrip("]").partition("[")
-    variable = composition.inputs[whole]
+    target, _, label = name.rstrip("]").partition("[")
+    variable = composition.inputs[target]
     known = {
         str(item): dim for dim in variable.widest[::-1] if dim in labels for item in labels[dim]
     }
     if label not in known:
-        raise ValueError(f"{name}: {whole} has no label {label!r}.{nearest(label, known)}")
+        raise ValueError(f"{name}: {target} has no label {label!r}.{nearest(label, known)}")
     if part.isnull().any():
         raise ValueError(f"{name} is NaN")
     chosen = xr.DataArray(labels[known[label]].astype(str) == label, dims=known[label])
-    rest = arrays.get(whole, xr.DataArray(np.nan))
-    arrays[whole] = xr.where(chosen, part, rest).transpose(
+    rest = arrays.get(target, xr.DataArray(np.nan))
+    arrays[target] = xr.where(chosen, part, rest).transpose(
         ..., *variable.widest, missing_dims="ignore"
     )
 
@@ -266,7 +228,7 @@ def _assemble(
 
 def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
     chosen: dict[str, Any] = {
-        name: "time"
+        name: None if v.spec.fixed else "time"
         for name, v in composition.variables.items()
         if v.spec.saved or (v.is_state and name in composition.inputs)
     }

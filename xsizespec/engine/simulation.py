@@ -230,6 +230,7 @@ class Simulation:
             for name in self.instance.processes
             for key, buffer in self.state.pinned.items()
             if key[0] == name
+            and not self.composition.by_key[key].spec.fixed
             and self.composition.by_key[key].name not in self.composition.inputs
             and not np.isfinite(buffer).all()
         ]

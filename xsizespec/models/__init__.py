@@ -5,7 +5,15 @@ from typing import Any
 
 from xsizespec.engine.errors import nearest
 
-__all__ = ["arino", "benoit_rochet", "maury", "xia_yamakawa"]
+__all__ = [
+    "arino",
+    "benoit_rochet",
+    "community",
+    "maury",
+    "multispecies",
+    "trait_based",
+    "xia_yamakawa",
+]
 
 
 def __getattr__(name: str) -> Any:

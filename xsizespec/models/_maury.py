@@ -67,7 +67,8 @@ MODEL = Model(
         "growth__assimilation": 0.8,
         "growth__kappa": 0.65,
         "growth__efficiency": _ENERGY / (_ENERGY + _GROWTH_COST),
-        "reproduction__efficiency": 0.5 * (1 - 0.4),  # φ (1 - M_egg)
+        "reproduction__females": 0.5,
+        "reproduction__efficiency": 1 - 0.4,  # 1 - M_egg
         "mortality__coefficient": _MORTALITY,
         "mortality__exponent": _MORTALITY_EXPONENT,
         "plankton__production": 1177 * 365 / _ENERGY,  # from J/m3/day
