@@ -1,0 +1,175 @@
+"""Turns a file, a DataFrame or an array into rows of cells."""
+
+import codecs
+import csv
+import io
+import os
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, NamedTuple, TypeAlias
+from zipfile import BadZipFile
+
+import charset_normalizer
+import pandas as pd
+
+from xsizespec.tables._cells import Cell, clean
+
+Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
+
+# UTF-32 comes first, as its mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# Commas and spaces come late, as they also occur within numbers and names.
+_SEPARATORS = "\t;,| "
+
+
+class Row(NamedTuple):
+    label: str
+    cells: list[Cell]
+    fault: str = ""  # which matters only below the header
+
+
+@dataclass
+class Sheet:
+    """A worksheet, a DataFrame, or a text as split by one separator. It has no empty rows."""
+
+    origin: str
+    rows: list[Row]
+    separator: str = ""
+    legacy: bool = False  # the code page is assumed
+
+    def __post_init__(self) -> None:
+        self.rows = [row for row in self.rows if row.fault or any(c != "" for c in row.cells)]
+
+
+def _decode(data: bytes, origin: str) -> tuple[str, bool]:
+    """The text, and whether it was taken for Windows-1252.
+
+    Bad bytes become U+FFFD, which does no harm in a note and is refused in a name or number.
+    """
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding, "replace"), False
+    if data.count(0) > len(data) / 4:
+        wide = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
+        match = charset_normalizer.from_bytes(data, cp_isolation=wide, threshold=1.0).best()
+        if match is None:
+            raise ValueError(f"{origin} is neither text nor an xlsx workbook.")
+        return str(match), False
+    # Detection cannot tell code pages apart by a few accents, so names are checked instead.
+    if not data.isascii() and data.decode("utf-8", "ignore").isascii():
+        return data.decode("cp1252", "replace"), True
+    return data.decode("utf-8", "replace"), False
+
+
+def _split(content: str, separator: str) -> list[Row]:
+    content = re.sub(rf'" +(?=[{separator}\r\n]|\Z)', '"', content)
+    lines = io.StringIO(content, newline=None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    rows: list[Row] = []
+    while True:
+        label = str(reader.line_num + 1)
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return rows
+        except csv.Error as error:
+            rows.append(Row(label, [], f"a quotation mark is unmatched or misplaced ({error})."))
+            continue
+        # Two stray quotation marks make valid CSV, in which one cell holds the rows between.
+        swallowed = separator != " " and any(
+            line.count(separator) >= max(2, len(cells) - 1)
+            for cell in cells
+            for line in cell.split("\n")[1:]
+        )
+        fault = "a quotation mark opens a cell that takes in the next row." if swallowed else ""
+        if not (cells and cells[0].startswith("```")):
+            rows.append(Row(label, [clean(cell) for cell in cells], fault))
+
+
+def _worksheet(values: Any, formulas: Any) -> list[Row]:
+    grid = {}
+    for row in formulas.iter_rows():
+        for cell in row:
+            if cell.value is not None:
+                saved = values.cell(cell.row, cell.column)
+                # A formula that was never calculated must not pass for a gap.
+                unsaved = saved.value is None and saved.data_type == "n"
+                value = getattr(cell.value, "text", cell.value) if unsaved else saved.value
+                grid[cell.row, cell.column] = clean(value)
+    for merged in values.merged_cells.ranges:
+        value = grid.get((merged.min_row, merged.min_col), "")
+        for r, c in merged.cells:
+            # Text across columns is a title, and stays a single cell.
+            if c == merged.min_col or not isinstance(value, str):
+                grid[r, c] = value
+    columns = sorted({c for _, c in grid})
+    return [
+        Row(str(r), [grid.get((r, c), "") for c in columns]) for r in sorted({r for r, _ in grid})
+    ]
+
+
+def _workbook(data: bytes, origin: str) -> list[Sheet]:
+    import openpyxl  # slow to import, and most tables are text
+
+    try:
+        with warnings.catch_warnings():
+            # It warns of styles and extensions that it could not write back.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            values = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(data))
+    except (BadZipFile, KeyError, OSError, SyntaxError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{origin} is damaged, or not an xlsx workbook. Save it as xlsx or CSV."
+        ) from error
+    return [
+        Sheet(f"{origin}, sheet {sheet.title!r}", _worksheet(sheet, formulas[sheet.title]))
+        for sheet in values.worksheets
+        if sheet.sheet_state == "visible"
+    ]
+
+
+def _frame(frame: pd.DataFrame, origin: str) -> Sheet:
+    index = frame.index
+    counted = index.names == [None] and list(index) == list(range(len(index)))
+    names = [] if counted else list(index.names)
+    # Of several header rows the last names the columns. pandas calls blank ones "Unnamed: 0".
+    header = [
+        "" if str(name).startswith("Unnamed: ") else clean(name)
+        for name in [*names, *frame.columns.get_level_values(-1)]
+    ]
+    rows = [Row("header", header)]
+    for label, *values in frame.itertuples(name=None):
+        cells = [clean(value) for value in values]
+        labels = list(label) if len(names) > 1 else [label] * len(names)
+        # An empty row keeps its number when a frame is filtered.
+        if any(cell != "" for cell in cells) or names != [None] or not isinstance(label, int):
+            rows.append(Row(str(label), [*map(clean, labels), *cells]))
+    return Sheet(origin, rows)
+
+
+def sheets(source: Source, what: str) -> tuple[str, list[Sheet]]:
+    """The source's name, and every way in which it may hold the table."""
+    if isinstance(source, pd.DataFrame):
+        return f"the {what}", [_frame(source, f"the {what}")]
+    if isinstance(source, str | os.PathLike):
+        origin, data = os.fspath(source), Path(source).expanduser().read_bytes()
+    elif hasattr(source, "read"):
+        origin, data = str(getattr(source, "name", f"the {what}")), source.read()
+    else:
+        raise TypeError(f"the {what} must be a path or a DataFrame, not {type(source).__name__}")
+    if isinstance(data, str):
+        data = data.encode(errors="replace")
+    if data.startswith(b"PK\x03\x04"):
+        return origin, _workbook(data, origin)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{origin} is an xls or encrypted workbook. Save it as xlsx or CSV.")
+    content, legacy = _decode(data, origin)
+    return origin, [Sheet(origin, _split(content, s), s, legacy) for s in _SEPARATORS]

@@ -1,0 +1,126 @@
+"""Reads which gear catches which species, and how selectively."""
+
+import numpy as np
+import xarray as xr
+
+from xsizespec.engine.errors import nearest
+from xsizespec.tables._files import Source
+from xsizespec.tables._names import Names
+from xsizespec.tables._records import Records, header_with, read_records
+from xsizespec.tables._schema import CURVES, GEARS, SELECTIVITY, TRAITS
+from xsizespec.tables._table import Finder, load
+
+Pairs = list[tuple[str, int]]
+
+
+def _texts(records: Records, name: str) -> list[str]:
+    return records.texts.get(name, [""] * len(records.species))
+
+
+def _pairs(records: Records, species: Names) -> Pairs:
+    """Each row's gear, and the position of its species."""
+    pairs: Pairs = []
+    spellings: dict[str, str] = {}
+    for row, (gear, name) in enumerate(zip(_texts(records, "gear"), records.species, strict=True)):
+        if not (found := species.find(name)):
+            cause = f"{name!r} is not in the species table.{nearest(name, species.names)}"
+            raise records.error(cause, row, "species")
+        if len(found) > 1:
+            either = " or ".join(repr(species.names[k]) for k in found)
+            raise records.error(f"{name!r} may be {either}.", row, "species")
+        gear = gear or species.names[found[0]]
+        if (other := spellings.setdefault(gear.casefold(), gear)) != gear:
+            raise records.error(f"{gear!r} and {other!r} differ only in case.", row, "gear")
+        if (pair := (gear, found[0])) in pairs:
+            first = records.table.rows[pairs.index(pair)].label
+            cause = f"duplicate of row {first}, which also has {gear!r} catch {name!r}."
+            raise records.error(cause, row, "gear")
+        pairs.append(pair)
+    return pairs
+
+
+def _check_curves(records: Records) -> None:
+    for row, curve in enumerate(_texts(records, "sel_func")):
+        values = {name: records.get(name)[row] for name in SELECTIVITY}
+        given = [name for name, value in values.items() if not np.isnan(value)]
+        if not curve and given and "knife_edge_size" not in given:
+            cause = "without a sel_func the gear is a knife edge, so this value is ignored."
+            records.table.note(cause, row, records.columns[given[0]])
+        needed = CURVES.get(curve, ())
+        for name in needed:
+            if name not in given:
+                column = name if name in records.columns else "sel_func"
+                raise records.lacks(f"{curve} needs {name}, which is missing.", row, column)
+        for low, high in [("l25", "l50"), ("l50_right", "l25_right")]:
+            if low in needed and values[low] >= values[high]:
+                cause = f"{low} ({values[low]:g}) must be below {high} ({values[high]:g})."
+                raise records.error(cause, row, low)
+
+
+def _arrays(records: Records, pairs: Pairs, species: Names) -> dict[str, xr.DataArray]:
+    _check_curves(records)
+    gears = list(dict.fromkeys(gear for gear, _ in pairs))
+    where = [gears.index(gear) for gear, _ in pairs], [s for _, s in pairs]
+    labels = np.array(gears, dtype=object)
+    coords = {"gear": labels, "species": np.array(species.names, dtype=object)}
+
+    def spread(values: object, unlisted: float | str) -> xr.DataArray:
+        dtype = object if isinstance(unlisted, str) else float
+        grid = np.full((len(gears), len(species.names)), unlisted, dtype=dtype)
+        grid[where] = values
+        return xr.DataArray(grid, coords, ("gear", "species"))
+
+    return {
+        "fishing__gear": xr.DataArray(labels, {"gear": labels}, "gear"),
+        "fishing__catchability": spread(np.nan_to_num(records.get("catchability"), nan=1.0), 0.0),
+        "fishing__sel_func": spread(_texts(records, "sel_func"), ""),
+        **{
+            f"fishing__{name}": spread(records.numbers[name], np.nan)
+            for name in SELECTIVITY
+            if name in records.numbers
+        },
+    }
+
+
+def _note_overruled(own: Records, listed: Records, pairs: Pairs) -> None:
+    """A completed mizer table repeats its gears, which is worth a word only if they differ."""
+    theirs: dict[str, list] = {
+        **{name: list(listed.get(name)) for name in SELECTIVITY},
+        "catchability": list(np.nan_to_num(listed.get("catchability"), nan=1.0)),
+        "sel_func": [curve or "knife_edge" for curve in _texts(listed, "sel_func")],
+        "gear": [gear for gear, _ in pairs],
+    }
+    for name in GEARS:
+        numbers = {s: v for s, v in enumerate(own.get(name)) if not np.isnan(v)}
+        ours = numbers or {s: v for s, v in enumerate(_texts(own, name)) if v}
+        known = {(s, value) for (_, s), value in zip(pairs, theirs[name], strict=True)}
+        if differing := [s for s, value in ours.items() if (s, value) not in known]:
+            cause = "the gear table says otherwise, and this column is ignored."
+            own.table.note(cause, differing[0], own.columns[name])
+
+
+def read_gears(own: Records, source: Source | None) -> dict[str, xr.DataArray]:
+    """From the gear table, or else from the species table's own columns."""
+    species = Names(own.species)
+    if source is None:
+        if "gear" in own.texts or "sel_func" in own.texts:
+            return _arrays(own, _pairs(own, species), species)
+        for name in GEARS:
+            if not np.isnan(own.get(name)).all():
+                cause = "this column is ignored, as there is no 'gear' or 'sel_func' column."
+                own.table.note(cause, column=own.columns[name])
+        return {}
+    with_gears, with_traits = header_with(["species"], GEARS), header_with(["species"], TRAITS)
+    finders: list[Finder] = [
+        # In a workbook, prefer the sheet that is not the species table.
+        lambda rows: with_gears(rows) if with_traits(rows) is None else None,
+        with_gears,
+        header_with(GEARS),
+    ]
+    table = load(source, "gear table", finders, "with 'species' and 'gear' or 'sel_func'")
+    listed = read_records(table, GEARS)
+    pairs = _pairs(listed, species)
+    arrays = _arrays(listed, pairs, species)
+    _note_overruled(own, listed, pairs)
+    own.table.notes += table.notes
+    return arrays

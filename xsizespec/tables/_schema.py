@@ -1,0 +1,110 @@
+"""The known columns, with their units and the values that they can hold."""
+
+import math
+import re
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Number:
+    unit: str = ""
+    low: float = 0.0
+    strict: bool = False
+    high: float = math.inf
+    infinite: bool = False
+
+    def fault(self, value: float) -> str:
+        """What a value should be, if it is not."""
+        if value < self.low or (self.strict and value == self.low):
+            return f"{'above' if self.strict else 'at least'} {self.low:g}"
+        if value > self.high:
+            return f"at most {self.high:g}"
+        return "finite" if math.isinf(value) and not self.infinite else ""
+
+
+@dataclass(frozen=True)
+class Text:
+    choices: tuple[str, ...] = ()
+
+
+Schema = dict[str, Number | Text]
+
+_MASS, _LENGTH = Number("g", strict=True), Number("cm", strict=True)
+_POSITIVE, _RATE = Number(strict=True), Number("1/yr")
+_GROWTH: Schema = {"k_vb": Number("1/yr", strict=True), "t0": Number("yr", low=-math.inf)}
+
+SIZES = ("inf", "max", "repro_max", "mat", "mat25", "min")
+# In the order in which they stand in for one another.
+LARGEST = ("w_inf", "w_repro_max", "w_max")
+
+TRAITS: Schema = {
+    **{f"w_{size}": _MASS for size in SIZES},
+    **{f"l_{size}": _LENGTH for size in SIZES},
+    **dict.fromkeys(["n", "p", "q", "m", "d"], Number(low=-math.inf)),
+    **dict.fromkeys(["alpha", "f0"], Number(strict=True, high=1.0)),
+    "fc": Number(high=1.0),
+    **dict.fromkeys(["erepro", "interaction_resource"], Number()),
+    "r_max": Number("1/yr", strict=True, infinite=True),
+    **dict.fromkeys(["beta", "sigma", "ppmr_min", "ppmr_max", "b"], _POSITIVE),
+    "a": Number("g/cm^b", strict=True),
+    **_GROWTH,
+    "age_mat": Number("yr", strict=True),
+    "h": Number("g/yr", strict=True),
+    **dict.fromkeys(["ks", "e_ext"], Number("g/yr")),
+    **dict.fromkeys(["k", "z0", "z_ext", "constant_reproduction"], _RATE),
+    "gamma": Number("m3/yr"),
+    "ricker_b": Number("yr"),
+    "pred_kernel_type": Text(("lognormal", "truncated_lognormal", "box")),
+    "d_ext": Number(low=-math.inf),
+}
+
+CURVES = {
+    "knife_edge": (),
+    "sigmoid_weight": ("sigmoidal_weight", "sigmoidal_sigma"),
+    "sigmoid_length": ("l25", "l50"),
+    "double_sigmoid_length": ("l25", "l50", "l25_right", "l50_right"),
+}
+SELECTIVITY: Schema = {
+    "knife_edge_size": Number("g"),
+    "sigmoidal_weight": _MASS,
+    "sigmoidal_sigma": _POSITIVE,
+    **dict.fromkeys(CURVES["double_sigmoid_length"], _LENGTH),
+}
+GEARS: Schema = {
+    "gear": Text(),
+    "sel_func": Text(tuple(CURVES)),
+    "catchability": _RATE,
+    **SELECTIVITY,
+}
+
+SCHOOLS_REQUIRED = ("l_inf", "k_vb", "age_mat", "fecundity")
+SCHOOLS: Schema = {
+    "l_inf": _LENGTH,
+    **_GROWTH,
+    **dict.fromkeys(["age_mat", "age_piscivory"], Number("yr")),
+    "fecundity": Number("1/g"),
+    "a": Number("g/cm3", strict=True),
+    "longevity": Number("yr", strict=True),
+    "egg_length": _LENGTH,
+    "abundance": Number(),
+}
+
+_UNITLESS = frozenset(["", "-", "\u2013", "1", "dimensionless"])
+_RESPELLINGS = {
+    r"\s|\^(?=[-\d])": "",
+    r"gram(me)?s?": "g",
+    r"years?|yrs|(?<![a-z])y(?![a-z])": "yr",
+    r"eggs|individuals|numbers?": "1",
+    r"³": "3",
+    r"(yr|g)(-1|⁻¹)$": r"/\1",
+    r"per": "/",
+    r"^/": "1/",
+}
+
+
+def is_unit(written: str, unit: str) -> bool:
+    """Whether a stated unit leaves no doubt that the values are in ours."""
+    written = written.lower().strip("()[]")
+    for pattern, spelling in _RESPELLINGS.items():
+        written = re.sub(pattern, spelling, written)
+    return written == unit or written in _UNITLESS
