@@ -1,5 +1,6 @@
 """Reads a history of fishing effort."""
 
+import re
 import warnings
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from xsizespec.tables._cells import Cell, is_gap, is_number, readings, text
 from xsizespec.tables._files import Row, Source
-from xsizespec.tables._names import SUMMARIES
+from xsizespec.tables._names import SUMMARIES, folded
 from xsizespec.tables._records import heading
 from xsizespec.tables._schema import is_unit
 from xsizespec.tables._table import Table, filled, load
@@ -24,7 +25,7 @@ def _is_units(row: Row) -> bool:
 
 def _named_header(rows: list[Row]) -> int | None:
     for k, row in enumerate(rows):
-        named = any(heading(cell)[0] in _YEAR for cell in row.cells)
+        named = any(heading(cell)[0] in _YEAR for cell in row.cells) and not _is_units(row)
         # A line such as "Year,2024" above the table has no numbers below it.
         below = next((other for other in rows[k + 1 :] if not _is_units(other)), None)
         if named and len(row.cells) > 1 and (not below or any(map(is_number, below.cells))):
@@ -52,6 +53,10 @@ def _like_years(cells: list[Cell]) -> bool:
 
 def _year_column(table: Table) -> int:
     last = len(table.header) - 1
+    if table.counts_rows(0) and heading(table.header[0])[0] in _YEAR and not table.header[last]:
+        calendar = all(readings(cell).get(".", 0) >= 1000 for cell in table.cells(1))
+        if calendar and table.holds_numbers(last):
+            table.shift_header()
     if named := [j for j, name in enumerate(table.header) if heading(name)[0] in _YEAR]:
         years = table.cells(named[0])
         for j in named[1:]:
@@ -82,12 +87,12 @@ def _gears(table: Table, years_at: int) -> dict[int, str]:
         if j == years_at or heading(name)[0] in _YEAR or not (name or j):
             continue
         if not table.holds_numbers(j) and not all(map(is_gap, table.cells(j))):
-            if name and any(char.isdigit() for cell in table.cells(j) for char in text(cell)):
+            if name and any(re.search(r"\d|^[#=]", text(cell)) for cell in table.cells(j)):
                 table.note("this column holds no plain numbers, so it is ignored.", column=j)
             continue
         if not name or name.lower() in SUMMARIES:
             raise table.error("this column needs the name of a gear.", column=j)
-        if name.casefold() in map(str.casefold, gears.values()):
+        if folded(name) in map(folded, gears.values()):
             raise table.error(f"duplicate gear {name!r}.", column=j)
         gears[j] = table.name(name, None, j)
     if not gears:
@@ -106,6 +111,8 @@ def read_effort(table: Source) -> xr.DataArray:
     if len(found.rows) > 1 and _is_units(found.rows[0]):
         del found.rows[0]
     years_at = _year_column(found)
+    if not is_unit(unit := heading(found.header[years_at])[1], "yr"):
+        raise found.error(f"times must be in years, not in {unit!r}.", column=years_at)
     gears = _gears(found, years_at)
     years = found.numbers([years_at, *gears])[:, 0]
     for row, year in enumerate(years):

@@ -26,8 +26,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-# Commas and spaces come late, as they also occur within numbers and names.
-_SEPARATORS = "\t;,| "
+# Commas come late, as they also occur within numbers.
+_SEPARATORS = "\t;,|"
 
 
 class Row(NamedTuple):
@@ -172,4 +172,8 @@ def sheets(source: Source, what: str) -> tuple[str, list[Sheet]]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{origin} is an xls or encrypted workbook. Save it as xlsx or CSV.")
     content, legacy = _decode(data, origin)
-    return origin, [Sheet(origin, _split(content, s), s, legacy) for s in _SEPARATORS]
+    splits = [Sheet(origin, _split(content, s), s, legacy) for s in _SEPARATORS]
+    # Spaces, as in R's write.table, are a last resort: they would also split titles and names.
+    if all(2 * sum(len(row.cells) > 1 for row in s.rows) <= len(s.rows) for s in splits):
+        splits.append(Sheet(origin, _split(content, " "), " ", legacy))
+    return origin, splits

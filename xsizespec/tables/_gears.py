@@ -5,7 +5,7 @@ import xarray as xr
 
 from xsizespec.engine.errors import nearest
 from xsizespec.tables._files import Source
-from xsizespec.tables._names import Names
+from xsizespec.tables._names import Names, folded
 from xsizespec.tables._records import Records, header_with, read_records
 from xsizespec.tables._schema import CURVES, GEARS, SELECTIVITY, TRAITS
 from xsizespec.tables._table import Finder, load
@@ -29,8 +29,10 @@ def _pairs(records: Records, species: Names) -> Pairs:
             either = " or ".join(repr(species.names[k]) for k in found)
             raise records.error(f"{name!r} may be {either}.", row, "species")
         gear = gear or species.names[found[0]]
-        if (other := spellings.setdefault(gear.casefold(), gear)) != gear:
-            raise records.error(f"{gear!r} and {other!r} differ only in case.", row, "gear")
+        if (other := spellings.setdefault(folded(gear), gear)) != gear:
+            raise records.error(
+                f"{gear!r} and {other!r} are too alike to be two gears.", row, "gear"
+            )
         if (pair := (gear, found[0])) in pairs:
             first = records.table.rows[pairs.index(pair)].label
             cause = f"duplicate of row {first}, which also has {gear!r} catch {name!r}."

@@ -60,8 +60,12 @@ def _finders(species: Names) -> list[Finder]:
     def frame(rows: list[Row]) -> int | None:
         return 0 if rows[0].label == "header" else None
 
+    def array(rows: list[Row]) -> int | None:
+        return frame(rows) if len(rows) == n + 1 and len(rows[0].cells) == n else None
+
     return [
         headless,
+        array,
         first(lambda cells: species.count(cells) == n and (n > 1 or not _numeric([*cells[1:]]))),
         first(lambda cells: species.count(cells) > 0 and not any(map(is_number, cells))),
         frame,

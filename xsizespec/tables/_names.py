@@ -1,6 +1,7 @@
 """Compares the names of species and columns across spellings."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 from itertools import pairwise
@@ -13,6 +14,11 @@ def key(heading: str) -> str:
     return re.sub(r"[\s._-]+", "_", heading.casefold()).strip("_#")
 
 
+def folded(name: str) -> str:
+    """The same for two names that differ by no more than a slip."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+
+
 def _make_names(name: str) -> str:
     """The name as R's read.csv and data.frame leave it."""
     valid = re.match(r"[^\W\d_]|\.(?!\d)", name)
@@ -20,7 +26,7 @@ def _make_names(name: str) -> str:
 
 
 def _loose(name: str) -> str:
-    return _make_names(name).casefold().replace("_", ".")
+    return _make_names(unicodedata.normalize("NFKC", name)).casefold().replace("_", ".")
 
 
 class Names:

@@ -58,8 +58,8 @@ def _mend_padded_header(table: Table) -> None:
     if names[-1] or not names[0] or "species" not in names:
         return
     first, beside = table.cells(0), table.cells(names.index("species") + 1)
-    counted = [text(cell) for cell in first] == [str(k + 1) for k in range(len(first))]
-    if (counted or first == beside) and not any(is_gap(c) or is_number(c) for c in beside):
+    row_names = table.counts_rows(0) or first == beside
+    if row_names and not any(is_gap(c) or is_number(c) for c in beside):
         table.shift_header()
 
 

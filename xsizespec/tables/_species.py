@@ -9,6 +9,7 @@ from xsizespec.tables._files import Source
 from xsizespec.tables._gears import read_gears
 from xsizespec.tables._interaction import Matrix, read_interaction
 from xsizespec.tables._lengths import convert_lengths
+from xsizespec.tables._names import folded
 from xsizespec.tables._records import Records, header_with, heading, read_records
 from xsizespec.tables._schema import GEARS, LARGEST, SCHOOLS, SCHOOLS_REQUIRED, TRAITS
 from xsizespec.tables._table import Table, load
@@ -24,7 +25,7 @@ _FALSE_FRIENDS = {
 def _refuse_duplicates(records: Records) -> None:
     seen: dict[str, int] = {}
     for row, name in enumerate(records.species):
-        if (first := seen.setdefault(name.casefold(), row)) != row:
+        if (first := seen.setdefault(folded(name), row)) != row:
             cause = f"duplicate species: {name!r} is also in row {records.table.rows[first].label}."
             raise records.error(cause, row, "species")
 

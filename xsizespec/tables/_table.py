@@ -47,6 +47,9 @@ class Table:
     def holds_numbers(self, column: int) -> bool:
         return any(map(is_number, self.cells(column)))
 
+    def counts_rows(self, column: int) -> bool:
+        return all(text(cell) == str(k) for k, cell in enumerate(self.cells(column), 1))
+
     def shift_header(self) -> None:
         """Put right a short header that a spreadsheet has padded at the wrong end."""
         self.header, self.short = ["", *self.header[:-1]], True
