@@ -30,7 +30,9 @@ def in_r(source):
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         print("  mizer is not installed in R, so there is no ratio")
         return None
-    done = subprocess.run(["Rscript", "-"], input=source, cwd=DATA, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        ["Rscript", "-"], input=source, cwd=DATA, capture_output=True, text=True, check=True
+    )
     return np.array(done.stdout.split(), dtype=float)
 
 
@@ -51,5 +53,11 @@ def main():
         report(f"North Sea, 100 yr, {classes} classes", seconds * 1e3, "ms")
         if theirs is not None:
             np.testing.assert_allclose(ours().sizespec.biomass()[-1], theirs[1:], 1e-3)
-            report("  mizer over ours", theirs[0] / seconds, "x", least=target, note=f"{theirs[0]:.2f} s; the aim is {aim}")
+            report(
+                "  mizer over ours",
+                theirs[0] / seconds,
+                "x",
+                least=target,
+                note=f"{theirs[0]:.2f} s; the aim is {aim}",
+            )
         report_sums(MODEL, 100, inputs=inputs)

@@ -100,11 +100,13 @@ def override(description: str, units: str, *replaces: str, **limits: Any) -> Any
     )
 
 
-def state(dims: tuple[str, ...], description: str, global_name: str) -> Any:
+def state(
+    dims: tuple[str, ...], description: str, global_name: str, units: str = "1", fixed: bool = False
+) -> Any:
     """A part of the model's state. As an input it is the start, and may be left unset."""
-    spec = Spec(minimum=0.0, broadcast=True, saved=True)
+    spec = Spec(minimum=0.0, broadcast=True, saved=True, fixed=fixed)
     options = {"default": UNSET, "dims": [(), dims], "static": True, "global_name": global_name}
-    return _described(spec, description, "1", intent="inout", **options)
+    return _described(spec, description, units, intent="inout", **options)
 
 
 def output(

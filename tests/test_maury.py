@@ -105,7 +105,13 @@ class Wall(large_animals.LargeAnimals):
 )
 def test_energy_left_after_a_year_without_losses(model, top, left, tolerance):
     lossless = dict.fromkeys(
-        ["growth__assimilation", "growth__efficiency", "reproduction__efficiency", "reproduction__females"], 1
+        [
+            "growth__assimilation",
+            "growth__efficiency",
+            "reproduction__efficiency",
+            "reproduction__females",
+        ],
+        1,
     )
     lossless |= dict.fromkeys(
         [

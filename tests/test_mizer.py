@@ -19,8 +19,19 @@ RATES = {
 }
 
 
+def _number(text):
+    try:
+        return float(text)  # pandas' own parser can miss the last bit
+    except ValueError:
+        return text
+
+
 def table(name):
-    return pd.read_csv(mizer_folder() / f"{name}.csv", index_col=0, float_precision="round_trip")
+    return (
+        pd.read_csv(mizer_folder() / f"{name}.csv", index_col=0, dtype=str)
+        .map(_number)
+        .rename(index=_number)
+    )
 
 
 @pytest.fixture(scope="module")

@@ -210,12 +210,12 @@ def test_recruitment(process, inputs, expected):
     ],
 )
 def test_plankton_settles_where_regrowth_meets_grazing(process, share):
-    model = MODEL.update_processes({"plankton": process})
+    model = xss.models.community.update_processes({"plankton": process})
     last = simulate(
-        model, 400, {"fishing__effort": 0.5}, outputs="predation__plankton_mortality"
+        model, 400, {"plankton__max_mass": 10}, outputs="predation__plankton_mortality"
     ).isel(time=-1)
     w = last["size"]
-    capacity = 1e11 * w**-2.05 * last["width"]
+    capacity = 1000 * w**-2.05 * last["width"]
     close(
         last["plankton__abundance"] / capacity,
         share(10 * w ** (-1 / 3), last["predation__plankton_mortality"]) * (w < 10),

@@ -170,7 +170,9 @@ def test_every_input_changes_the_result(name):
         )
         if changed is None:
             continue  # beyond the reach of the truncated preference
-        kept = {k: v for k, v in base.items() if key != "metabolism__curve" or "metabolism" not in k}
+        kept = {
+            k: v for k, v in base.items() if key != "metabolism__curve" or "metabolism" not in k
+        }
         after = last_spectrum(simulate(model, 0.5, {**kept, key: changed}))
         assert after.shape != mass.shape or not np.allclose(
             after, last_spectrum(before), rtol=1e-9, atol=0

@@ -349,7 +349,7 @@ def test_a_larger_matrix_is_cut_with_a_warning():
 
 def test_gears():
     inputs = read_species(table(SPECIES), gears=table(GEARS))
-    assert inputs["fishing__gear"].values.tolist() == ["Trawl", "Seine"]
+    assert inputs["fishing__name"].values.tolist() == ["Trawl", "Seine"]
     assert inputs["fishing__catchability"].values.tolist() == [[0, 0.5, 1], [0, 0, 2]]
     curves = [["", "sigmoid_length", ""], ["", "", "knife_edge"]]
     assert inputs["fishing__sel_func"].values.tolist() == curves
@@ -360,7 +360,7 @@ def test_gears():
 def test_gears_in_the_species_table():
     own = "species,w_inf,gear,catchability / a,3,net,2 / b,4,,"
     inputs = read_species(table(own))
-    assert inputs["fishing__gear"].values.tolist() == ["net", "b"]
+    assert inputs["fishing__name"].values.tolist() == ["net", "b"]
     assert inputs["fishing__catchability"].values.tolist() == [[2, 0], [0, 1]]
     with pytest.warns(UserWarning, match="'catchability': the gear table says otherwise"):
         inputs = read_species(table(own), gears=table("species,gear / a,net"))

@@ -56,12 +56,14 @@ class SizeSpectrum:
 
     def ssb(self) -> xr.DataArray:
         """Spawning stock biomass: grams of mature fish, by species."""
+        if "reproduction__ssb" in self._result:
+            return spectra.named(self._result["reproduction__ssb"], "ssb", "g")
         mature = spectra.saved(self._result, "growth__mature") * spectra.saved(
             self._result, "community__abundance"
         )
         return spectra.named(
             (mature * mature["size"]).sum("size", skipna=False), "ssb", "g"
-        ).transpose(..., "species")
+        ).transpose(..., "species", missing_dims="ignore")
 
     def catch(self, *, by_gear: bool = False) -> xr.DataArray:
         """Yield in grams a year, by species."""
@@ -71,6 +73,30 @@ class SizeSpectrum:
     def species_table(self) -> xr.Dataset:
         """The species' traits, with every default filled in. Use `.to_pandas()` for a table."""
         return spectra.saved(self._result, "species__table").to_dataset("trait").drop_attrs()
+
+    def cv(self, *, by_species: bool = False) -> xr.DataArray:
+        """Standard deviation over mean of biomass in time, for the whole community by default.
+
+        The first record is left out: it is the start, not a result.
+        """
+        biomass = self.biomass().isel(time=slice(1, None))
+        biomass = biomass if by_species else biomass.sum("species", skipna=False)
+        mean = biomass.mean("time", skipna=False)
+        return spectra.named(
+            biomass.std("time", skipna=False) / mean.where(mean > 0),
+            "cv",
+            "1",
+            "coefficient of variation",
+        )
+
+    def expected_cv(self) -> xr.DataArray:
+        """The community's CV if its species varied independently (Shin and Cury 2001)."""
+        biomass = self.biomass().isel(time=slice(1, None))
+        spread = biomass.var("time", skipna=False).sum("species", skipna=False) ** 0.5
+        mean = biomass.mean("time", skipna=False).sum("species", skipna=False)
+        return spectra.named(
+            spread / mean.where(mean > 0), "expected_cv", "1", "expected coefficient of variation"
+        )
 
     def plot_spectrum(
         self, *, ax: Any = None, hue: str | None = None, col: str | None = None

@@ -19,7 +19,7 @@ from xsizespec.engine.simulation import Recipe, Simulation
 CHUNK_BYTES = 4e6
 _MOST_MEMBERS = 128
 _FEWEST_BLOCKS = 32
-_MOST_WORK = 2e8  # class-steps: a few seconds, which is all that a crash can lose per worker
+_MOST_WORK = 2e8  # cell-steps: a few seconds, which is all that a crash can lose per worker
 
 Results = dict[str, NDArray[Any]]
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsizespec.engine.clock import TOLERANCE, to_years
 from xsizespec.engine.composition import Composition
 from xsizespec.engine.model import Model
-from xsizespec.engine.plan import VALUES
+from xsizespec.engine.plan import SAVED_AT, VALUES
 
 
 def whole(name: str) -> str:
@@ -82,6 +83,14 @@ def carried_on(
         if name in given or name in tried:
             raise ValueError(f"{name} is given twice: by initial, and by inputs or sweep")
         if name in last:
+            now = (
+                to_years(last["time"].values[None], "time")[0] if "time" in last.coords else np.nan
+            )
+            if abs((saved := last[name].attrs.get(SAVED_AT, now)) - now) > TOLERANCE:
+                raise ValueError(
+                    f"initial ends at {now:g}, but has {name} only for {saved:g}. Add that to "
+                    "outputs to keep it at every tick."
+                )
             carried[name] = last[name].compute().drop_vars("time", errors="ignore")
         elif variable.spec.saved or not variable.has_default:
             raise ValueError(

@@ -7,6 +7,7 @@ from types import FunctionType
 from typing import Any
 
 import attr
+import numpy as np
 import xsimlab as xs
 from xsimlab.process import get_process_cls
 from xsimlab.variable import VarIntent, VarType
@@ -82,6 +83,13 @@ class Variable:
         description = self.field.metadata["description"]
         described = {"description": description, "long_name": description} if description else {}
         return {**described, **self.field.metadata["attrs"]}
+
+    def spread(self, values: np.ndarray, leading: int = 0) -> np.ndarray:
+        """Values in any declared shape, with axes added so that they broadcast to the widest."""
+        own = self.dims_of(values.ndim - leading)
+        return np.expand_dims(
+            values, [leading + k for k, dim in enumerate(self.widest) if dim not in own]
+        )
 
     def dims_of(self, ndim: int) -> tuple[str, ...]:
         for dims in self.dims:

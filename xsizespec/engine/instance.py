@@ -84,7 +84,7 @@ class Instance:
             full: list[Any] = [self.state.size(dim) for dim in variable.widest]
             if None not in full:
                 self.state[variable.key] = np.full(
-                    full, value, object if variable.spec.text else None
+                    full, variable.spread(np.asarray(value)), object if variable.spec.text else None
                 )
 
     def _derive(self, variable: Variable) -> None:
@@ -129,6 +129,12 @@ class Instance:
         return [
             note for process in self.processes.values() for note in vars(process).get("_notes", ())
         ]
+
+    @property
+    def cells(self) -> int:
+        """How many numbers the state holds: a rough measure of the work in a step."""
+        states = (v.key for v in self.composition.by_key.values() if v.is_state)
+        return max(1, sum(np.size(self.state[key]) for key in states))
 
     def labels(self) -> dict[str, np.ndarray]:
         """The index variables, under the short names that they have in results."""

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec.engine.plan import Plan
+from xsizespec.engine.plan import SAVED_AT, Plan
 from xsizespec.engine.provenance import START, provenance
 from xsizespec.engine.simulation import Simulation, blank
 
@@ -46,7 +46,10 @@ def outputs_of(simulation: Simulation) -> dict[str, Output]:
         dims, shape = variable.dims_of(live.ndim), live.shape
         if clock is not None:
             dims, shape = (clock, *dims), (int(recipe.rows[clock].max()) + 1, *shape)
-        outputs[name] = Output(dims, shape, live.dtype, blank(live.dtype), variable.attrs)
+        attrs = variable.attrs | (
+            {SAVED_AT: float(recipe.ticks[-1])} if variable.is_state and not clock else {}
+        )
+        outputs[name] = Output(dims, shape, live.dtype, blank(live.dtype), attrs)
     outputs["reason"] = Output(
         (),
         (),

@@ -20,6 +20,8 @@ from xsizespec.engine.simulation import Recipe
 
 # Holds an input's values when the sweep dimension of its name holds labels instead.
 VALUES = "_values"
+# Marks a state that was saved at the end only, with that time in years.
+SAVED_AT = "saved_at"
 SWEEP_ORDER = "xsizespec_sweep"
 _MOST_PROBES = 50  # for each input; any other member that differs fails when it runs
 Block = tuple[slice, ...]

@@ -77,7 +77,7 @@ class Program:
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
 
     def _hoisted(self, rates: dict[str, list[Row]], finals: dict[str, list[Row]]) -> list[Row]:
-        """The library kernels that depend on inputs alone, and so need to run only at ticks."""
+        """The library kernels that read only inputs, or only count, and so run only at ticks."""
         composition, binder = self.instance.composition, self.binder
         varying = {id(buffer) for buffer in binder.on_demand.values()}
         pure = {key for key in rates if not finals[key] and self._is_pure(key)}
@@ -88,7 +88,8 @@ class Program:
         hoisted = []
         for key, rows in rates.items():
             for row in rows if key in pure else ():
-                if row[0] > loop.STOP and not binder.reads[row[1]] & varying:
+                census = hasattr(composition.classes[key], "_at_ticks")
+                if row[0] > loop.STOP and (census or not binder.reads[row[1]] & varying):
                     hoisted.append(row)
                 elif row[0] > loop.STOP:
                     varying |= binder.writes[row[1]]

@@ -123,7 +123,7 @@ def _check_size(plan: Plan, outputs: dict[str, Output], target: ResultStore | No
 
 
 def _block_lengths(plan: Plan, first: Simulation, outputs: dict[str, Output]) -> tuple[int, ...]:
-    cells = (first.state.size("size") or 1) * (first.state.size("species") or 1)
+    cells = first.instance.cells
     return block_shape(
         plan.shape, sum(o.nbytes for o in outputs.values()), float(first.steps.sum()) * cells
     )

@@ -51,9 +51,18 @@ def blank(dtype: np.dtype[Any]) -> Any:
     return False if dtype.kind == "b" else np.nan
 
 
-def step_counts(ticks: NDArray[np.float64], dt: float) -> NDArray[np.int64]:
+def step_counts(ticks: NDArray[np.float64], instance: Instance) -> NDArray[np.int64]:
     """The fewest equal steps of at most `dt`, give or take rounding, between successive ticks."""
-    steps = np.diff(ticks) / dt
+    solver = instance.processes[instance.composition.solver]
+    dt, steps = solver.dt, np.diff(ticks) / solver.dt
+    if hasattr(solver, "_whole_steps"):
+        off = ticks[np.abs(ticks / dt - np.round(ticks / dt)) > 1e-6]
+        if off.size:
+            raise ValueError(
+                f"this model moves in whole steps of solver__dt = {dt:g}, and time {off[0]:g} is "
+                "within one"
+            )
+        steps = np.round(steps)
     if steps.sum() > 1e13:
         raise ValueError(
             f"solver__dt = {dt:g} would take {steps.sum():.1e} steps; use a longer step"
@@ -82,7 +91,7 @@ class Simulation:
         self.instance.initialize(
             self.context, around=partial(self.hooks.around_process, Stage.INITIALIZE)
         )
-        self.steps = step_counts(recipe.ticks, self.state[self.composition.solver, "dt"])
+        self.steps = step_counts(recipe.ticks, self.instance)
         self._series = [self._forcing(name, inputs[name]) for name in sorted(recipe.timed)]
         self.program = Program(self.instance, self.context, self.hooks, recipe.fingerprints)
         for key, process in self.instance.processes.items():
@@ -104,7 +113,7 @@ class Simulation:
                     self.instance.processes[variable.key[0]], variable.field, value
                 )
         spread = np.empty((len(series), *live.shape), live.dtype)
-        spread[...] = np.expand_dims(series, tuple(range(1, 2 + live.ndim - series.ndim)))
+        spread[...] = variable.spread(series, 1) if live.ndim >= series.ndim else series
         return live, spread
 
     def _output(self, name: str) -> NDArray[Any]:
@@ -173,7 +182,7 @@ class Simulation:
         cursor[:] = 0
         cursor[loop.AT_TICK] = 1
         # A first guess that errs on the short side; later slices follow the measured speed.
-        passes = max(1, 10**8 // (self.state.size("size") or 1000) ** 2)
+        passes = max(1, 10**8 // self.instance.cells**2)
         began = time.perf_counter()
         while (outcome := program.loop(*arguments, passes)) != loop.DONE:
             if outcome in (loop.FAULTED, loop.STALLED):

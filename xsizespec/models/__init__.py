@@ -11,6 +11,7 @@ __all__ = [
     "community",
     "maury",
     "multispecies",
+    "shin_cury",
     "trait_based",
     "xia_yamakawa",
 ]

@@ -73,7 +73,7 @@ def _arrays(records: Records, pairs: Pairs, species: Names) -> dict[str, xr.Data
         return xr.DataArray(grid, coords, ("gear", "species"))
 
     return {
-        "fishing__gear": xr.DataArray(labels, {"gear": labels}, "gear"),
+        "fishing__name": xr.DataArray(labels, {"gear": labels}, "gear"),
         "fishing__catchability": spread(np.nan_to_num(records.get("catchability"), nan=1.0), 0.0),
         "fishing__sel_func": spread(_texts(records, "sel_func"), ""),
         **{

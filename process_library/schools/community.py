@@ -1,0 +1,60 @@
+"""Counts the schools into the labelled results that the other models give."""
+
+import xsimlab as xs
+
+from process_library._kernel import kernel
+from process_library._variables import SPECTRA, output
+from process_library.schools._stages import COHORTS, Stage, body_mass, waits
+
+__all__ = ["Census"]
+
+
+@xs.process
+class Census(Stage):
+    """Numbers and biomass by age, and the size spectrum.
+
+    A school is split between the two classes around its mass, so that the spectrum holds both its
+    numbers and its biomass exactly.
+    """
+
+    _at_ticks = True
+
+    abundance = output(SPECTRA, "fish per class", "1", saved=True)
+    numbers = output(COHORTS, "fish of each age", "1", saved=True)
+    biomass = output(COHORTS, "biomass of each age", "g", saved=True)
+    deaths = xs.group("deaths")
+    earlier = waits("census")
+
+    mass = xs.global_ref("mass")
+    traits = xs.global_ref("life_histories")
+    increment = xs.global_ref("length_increment")
+
+    def initialize(self) -> None:
+        t = self.traits
+        lightest = (t["a"] * t["egg_length"] ** 3).min()
+        heaviest = (t["a"] * (t["egg_length"] + 2 * self.increment.sum(axis=1)) ** 3).max()
+        if lightest < self.mass[0] or heaviest > self.mass[-1]:
+            raise ValueError(
+                f"the grid must span the fish, from {lightest:.3g} to {heaviest:.3g} g; set "
+                "grid__min_mass and grid__max_mass"
+            )
+
+    @kernel
+    def run_step(self) -> None:
+        for counts in (self.abundance, self.numbers, self.biomass):
+            counts[:] = 0.0
+        mass, i = self.mass, 0
+        for school in range(len(self.number)):
+            number, each = self.number[school], body_mass(self, school)
+            if number > 0:
+                if not mass[0] <= each <= mass[-1]:
+                    raise ValueError("a school's mass is off the grid; widen the grid")
+                while each > mass[i + 1]:
+                    i += 1
+                while each < mass[i]:
+                    i -= 1
+                s, upper = self.species_of[school], (each - mass[i]) / (mass[i + 1] - mass[i])
+                self.abundance[s, i] += number * (1 - upper)
+                self.abundance[s, i + 1] += number * upper
+                self.numbers[s, self.age_of[school]] += number
+                self.biomass[s, self.age_of[school]] += number * each

@@ -1,0 +1,47 @@
+"""Fishing the schools."""
+
+from math import exp
+
+import xsimlab as xs
+
+from process_library._kernel import kernel
+from process_library._variables import output, parameter
+from process_library.schools._stages import (
+    COHORTS,
+    Stage,
+    body_mass,
+    deaths,
+    fade,
+    reduce_to,
+    token,
+    waits,
+)
+
+__all__ = ["ByAge"]
+
+
+@xs.process
+class ByAge(Stage):
+    """In the middle of each step, numbers are multiplied by exp(-effort F dt)."""
+
+    effort = parameter(1.0, "fishing effort", "1")
+    mortality = parameter(
+        0.0, "fishing mortality per unit effort (F)", "yr-1", dims=[(), "species", COHORTS]
+    )
+
+    catch = output("species", "yield", "g yr-1", saved=True)
+    deaths = deaths("fishing")
+    earlier, done = waits("fishing"), token("fishing")
+
+    @kernel
+    def finalize_step(self) -> None:
+        fade(self, self.deaths)
+        fade(self, self.catch)
+        if self.half:
+            return
+        for school in range(len(self.number)):
+            s = self.species_of[school]
+            rate = self.effort * self.mortality[s, self.age_of[school]]
+            if rate > 0:
+                caught = reduce_to(self, school, self.number[school] * exp(-rate * self.dt))
+                self.catch[s] += caught * body_mass(self, school) * self.per_year

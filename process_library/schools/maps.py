@@ -1,0 +1,32 @@
+"""Where the fish are."""
+
+import numpy as np
+import xsimlab as xs
+
+from process_library._kernel import kernel
+from process_library._variables import output
+from process_library.schools._stages import Stage, body_mass, fade, token, waits
+
+__all__ = ["MeanBiomass"]
+
+
+@xs.process
+class MeanBiomass(Stage):
+    """Biomass in each cell after growth, averaged over the feedings since the last tick."""
+
+    biomass = output(("species", "y", "x"), "mean biomass", "g")
+    earlier, done = waits("maps"), token("maps")
+
+    sea = xs.global_ref("sea")
+    names = xs.global_ref("species")
+
+    def initialize(self) -> None:
+        self.biomass = np.zeros((len(self.names), *self.sea.shape))
+        self._by_cell = self.biomass.reshape(len(self.names), -1)
+
+    @kernel
+    def finalize_step(self) -> None:
+        fade(self, self._by_cell)
+        for school in range(len(self.number)):
+            biomass = self.number[school] * body_mass(self, school)
+            self._by_cell[self.species_of[school], self.cell[school]] += (1 - self.keep) * biomass

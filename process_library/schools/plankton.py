@@ -1,0 +1,14 @@
+"""The individual-based model has a carrying capacity in place of plankton."""
+
+import xsimlab as xs
+
+from process_library._variables import output
+
+__all__ = ["Implicit"]
+
+
+@xs.process
+class Implicit:
+    """Gives results the empty plankton spectrum that the indicators expect."""
+
+    abundance = output("size", "plankton per class", "1", saved=True)

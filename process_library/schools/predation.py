@@ -1,0 +1,120 @@
+"""Eating, by size and place alone."""
+
+import numpy as np
+import xsimlab as xs
+
+from process_library._kernel import kernel
+from process_library._variables import output, parameter
+from process_library.schools._stages import (
+    COHORTS,
+    Stage,
+    body_mass,
+    deaths,
+    fade,
+    reduce_to,
+    token,
+    waits,
+)
+
+__all__ = ["Opportunistic"]
+
+
+@xs.process
+class Opportunistic(Stage):
+    """In turn, each piscivorous school eats the schools of its cell that are shorter than L / τ.
+
+    It takes them in random order, each wholly or until its need of r dt/2 times its biomass is
+    met. A last fraction of a fish is eaten too.
+    """
+
+    ration = parameter(3.5, "yearly need over own biomass (r)", "yr-1", strict=True)
+    size_ratio = parameter(
+        3.5,
+        "least predator-prey ratio of lengths (τ)",
+        "1",
+        minimum=1.0,
+        global_name="prey_size_ratio",
+    )
+    critical = parameter(
+        0.57,
+        "share of the need that just maintains a fish (ξc)",
+        "1",
+        strict=True,
+        maximum=0.999,
+        global_name="critical_satiation",
+    )
+
+    satiation = output(
+        "school",
+        "share of its need that it met at the last feeding (ξ)",
+        "1",
+        global_name="satiation",
+    )
+    diet = output((*COHORTS, "prey"), "biomass eaten", "g yr-1")
+    deaths = deaths("predation")
+    earlier, done = waits("predation"), token("predation")
+
+    turns = xs.global_ref("turns")
+    hunters = xs.global_ref("hunter_count")
+    sea = xs.global_ref("sea")
+
+    def initialize(self) -> None:
+        self._ends = np.zeros(self.sea.size + 1, np.int64)
+        self._residents, self._menu = np.zeros((2, len(self.cell)), np.int64)
+        self._lengths = np.zeros(len(self.cell))
+
+    @kernel
+    def finalize_step(self) -> None:
+        fade(self, self.deaths)
+        fade(self, self.diet)
+        _fill_buckets(self)
+        for turn in range(self.hunters):
+            if self.number[self.turns[turn]] > 0:
+                _eat(self, self.turns[turn])
+
+
+def _fill_buckets(self: Opportunistic) -> None:
+    """Sort the schools by cell: those of cell c lie from _ends[c] to _ends[c + 1]."""
+    ends = self._ends
+    for cell in range(len(ends)):
+        ends[cell] = 0
+    for school in range(len(self.number)):
+        ends[self.cell[school]] += self.number[school] > 0
+    for cell in range(1, len(ends)):
+        ends[cell] += ends[cell - 1]
+    for school in range(len(self.number)):
+        if self.number[school] > 0:
+            ends[self.cell[school]] -= 1
+            place = ends[self.cell[school]]
+            self._residents[place], self._lengths[place] = school, self.length[school]
+
+
+def _eat(self: Opportunistic, school: int) -> None:
+    cell, longest, menu, count = (
+        self.cell[school],
+        self.length[school] / self.size_ratio,
+        self._menu,
+        0,
+    )
+    for place in range(self._ends[cell], self._ends[cell + 1]):
+        menu[count] = place
+        count += self._lengths[place] < longest
+    need = 0.5 * self.dt * self.ration * self.number[school] * body_mass(self, school)
+    wanted = need
+    while count:
+        pick = int(np.random.random() * count)
+        place, count = menu[pick], count - 1
+        menu[pick] = menu[count]
+        prey = self._residents[place]
+        each = body_mass(self, prey)
+        left = self.number[prey] - wanted / each
+        meal = reduce_to(self, prey, left) * each
+        self.diet[self.species_of[school], self.age_of[school], self.species_of[prey]] += (
+            meal * self.per_year
+        )
+        if left < 1.0:
+            self._lengths[place] = np.inf  # off the menu for good
+        wanted = wanted - meal if left < 0.0 else 0.0
+        if left >= 0.0:
+            break
+    self.satiation[school] = 1 - wanted / need

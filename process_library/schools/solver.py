@@ -1,0 +1,65 @@
+"""The calendar of the individual-based model."""
+
+from typing import Any
+
+import numpy as np
+import xsimlab as xs
+
+from process_library._control import REMAINING, TAKEN
+from process_library._kernel import kernel
+from process_library._variables import output, parameter
+from process_library.solver import Solver
+
+__all__ = ["HalfSteps"]
+
+
+@xs.process
+class HalfSteps(Solver):
+    """Cuts each step into two feedings, and leaves changing the schools to the stages.
+
+    Flows such as catch and deaths are mean rates over the interval since the last tick, and are
+    zero in the first record.
+    """
+
+    _whole_steps = True
+
+    dt = parameter(
+        1.0,
+        "step: a year, or 1/2 to 1/12 of one",
+        "yr",
+        static=True,
+        strict=True,
+        global_name="step_length",
+    )
+
+    step = output((), "steps since year 0", "1", global_name="step_count")
+    half = output(
+        (), "0 in a step's first feeding, 1 in its second", "1", global_name="half_of_step"
+    )
+    keep = output((), "weight of the past in a running mean", "1", global_name="mean_keep")
+    per_year = output(
+        (), "weight of an event in a running mean rate", "yr-1", global_name="mean_per_year"
+    )
+
+    number = xs.global_ref("school_number")
+
+    def initialize(self) -> None:
+        super().initialize()
+        steps = round(1 / self.dt)
+        if not 1 <= steps <= 12 or abs(steps * self.dt - 1) > 1e-9:
+            raise ValueError(
+                f"dt must be a year divided by a whole number from 1 to 12, not {self.dt:g}"
+            )
+        self.step, self.half = np.int64(0), np.int64(0)
+        self._tick: Any = np.int64(-1)
+        self._feedings = 0.0
+
+    @xs.runtime(args=("step", "step_start"))
+    @kernel
+    def finalize_step(self, tick: int, time: float) -> None:
+        feeding = round(2 * time / self.dt)
+        self.step, self.half = feeding // 2, feeding % 2
+        self._feedings = self._feedings + 1 if tick == self._tick else 1.0
+        self._tick = tick
+        self.keep, self.per_year = 1 - 1 / self._feedings, 2 / (self._feedings * self.dt)
+        self.step_control[TAKEN] = self.step_control[REMAINING] * (1.0 if self.half else 0.5)

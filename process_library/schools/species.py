@@ -1,0 +1,79 @@
+"""The species of the individual-based model."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+import xsimlab as xs
+
+from process_library._traits import fill
+from process_library._variables import UNSET, by_species, output, parameter
+from process_library.schools._stages import COHORTS
+
+__all__ = ["LifeHistories"]
+
+_DEFAULTS = {"t0": -1.03, "a": 0.01, "longevity": 7, "age_piscivory": 1, "egg_length": 0.1}
+_REQUIRED = ("l_inf", "k_vb", "age_mat", "fecundity")
+
+
+def _column(description: str, units: str, **limits: Any) -> Any:
+    return by_species(UNSET, description, units, static=True, gaps=True, **limits)
+
+
+@xs.process
+class LifeHistories:
+    """Mean length at age is L∞ (1 - exp(-K (age - t0))), from age 1 on, and mass is a L³."""
+
+    name = parameter("", "species names", "1", dims=[(), "species"], static=True, text=True)
+    l_inf = _column("asymptotic length (L∞)", "cm", strict=True)
+    k_vb = _column("von Bertalanffy growth constant (K)", "yr-1", strict=True)
+    age_mat = _column("age at maturity", "yr")
+    fecundity = _column("eggs per gram of mature female, each year (φ)", "g-1")
+    t0 = _column("age at zero length; unset, -1.03", "yr", minimum=-inf)
+    a = _column("condition factor (c); unset, 0.01", "g cm-3", strict=True)
+    longevity = _column("last age; unset, 7", "yr", minimum=1.0)
+    age_piscivory = _column("first age that eats fish; unset, 1", "yr")
+    egg_length = _column("length at spawning; unset, 0.1", "cm", strict=True)
+    abundance = _column("fish of all ages, for a start from abundances", "1")
+
+    species = xs.index(
+        "species", global_name="species", description="species name", attrs={"units": "1"}
+    )
+    prey = xs.index("prey", description="prey species", attrs={"units": "1"})
+    age = xs.index(
+        "age", global_name="ages", description="age in whole years", attrs={"units": "yr"}
+    )
+    mean_length = output(
+        COHORTS, "mean length on reaching each age", "cm", global_name="mean_length"
+    )
+    increment = output(
+        COHORTS, "mean growth in the year of each age", "cm", global_name="length_increment"
+    )
+    traits = xs.any_object(
+        global_name="life_histories", description="the completed table", attrs={"units": "1"}
+    )
+
+    def initialize(self) -> None:
+        names = np.array(self.name, dtype=object, ndmin=1)
+        if "" in names or len(set(names)) < len(names):
+            raise ValueError(f"name must list distinct species, not {list(names)}")
+        t = {
+            c: np.full(len(names), getattr(self, c)) for c in (*_REQUIRED, *_DEFAULTS, "abundance")
+        }
+        for column, default in _DEFAULTS.items():
+            fill(t[column], default)
+        for column in _REQUIRED:
+            if np.isnan(t[column]).any():
+                raise ValueError(f"{column} of {names[np.isnan(t[column])][0]} is missing")
+        if (t["longevity"] % 1).any():
+            raise ValueError("longevity must be in whole years")
+        if (barren := t["age_mat"] > t["longevity"]).any():
+            raise ValueError(f"{names[barren][0]} would die before its age_mat")
+        self.species, self.prey, self.traits = names, names, t
+        self.age = np.arange(int(t["longevity"].max()) + 1)
+        ages = np.arange(len(self.age) + 1) - t["t0"][:, None]
+        lengths = t["l_inf"][:, None] * -np.expm1(-t["k_vb"][:, None] * ages)
+        lengths[:, 0] = t["egg_length"]
+        if (shrinking := lengths[:, 1] <= lengths[:, 0]).any():
+            raise ValueError(f"{names[shrinking][0]} would be no longer at age 1 than its eggs")
+        self.mean_length, self.increment = lengths[:, :-1], np.diff(lengths)
