@@ -41,6 +41,12 @@ class Weights:
     def transposed(self) -> "Weights":
         return Weights(self.values[:, ::-1] if self.by_lag else self.values.transpose(0, 2, 1))
 
+    def weigh(self, species: int, prey: Array) -> Array:
+        """Σ_j φ_ij prey_j for each row of `prey`, plainly. For diagnostics, not for stepping."""
+        if self.by_lag:
+            return np.array([np.convolve(self.values[species], row, "valid") for row in prey])
+        return prey @ self.values[species].T
+
     def of_largest(self) -> Array:
         """The preference of the last class, as (species, prey)."""
         return (

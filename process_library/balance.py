@@ -4,8 +4,9 @@ from typing import Any
 
 import xsimlab as xs
 
+from process_library import _budget
 from process_library._kernel import kernel
-from process_library._loops import classes, occupied, shifted, summed
+from process_library._loops import Array, classes, occupied, shifted, summed
 from process_library._sized import Sized
 from process_library._variables import SPECTRA, output
 
@@ -26,6 +27,11 @@ class Balance(Sized):
         "size", "share of the change that the ecology governs", "1", global_name="blend_weight"
     )
     change = output(SPECTRA, "rate of change of abundance", "yr-1", global_name="change")
+    budget = xs.on_demand(
+        ("species", "budget_term"),
+        description="terms of the change in biomass",
+        attrs={"units": "g yr-1"},
+    )
 
     abundance = xs.global_ref("abundance")
     leaving = xs.global_ref("leaving")
@@ -33,10 +39,16 @@ class Balance(Sized):
     sinking = xs.global_ref("sinking")
     exit_rate = xs.global_ref("exit_rate")
     deaths = xs.group("mortality")
+    gains = xs.group("mass_gain")
+    losses = xs.group("mass_loss")
     recruits = xs.group("recruitment")
     blend_weights = xs.group("blend_weight")
     blend_inflows = xs.group("blend_inflow")
     blend_outflows = xs.group("blend_outflow")
+
+    @budget.compute
+    def _terms(self) -> Array:
+        return _budget.budget(self)
 
     def initialize(self) -> None:
         self._blended = bool(list(self.blend_weights))

@@ -23,7 +23,7 @@ class Grid:
 
     _is_base = True
 
-    size = xs.index("size", global_name="mass", description="class mass", attrs={"units": "g"})
+    size = xs.index("size", global_name="mass", description="mass", attrs={"units": "g"})
     width = xs.index("size", global_name="width", description="class width", attrs={"units": "g"})
     edge = xs.index("edge", global_name="edges", description="class edge", attrs={"units": "g"})
     step_up = output("size", "mass to gain to reach the next class", "g", global_name="step_up")

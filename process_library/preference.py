@@ -38,6 +38,11 @@ class Preference(Sized):
         "1",
         global_name="unresolved_preference",
     )
+    diet = xs.on_demand(
+        (*SPECTRA, "food_source"),
+        description="food from each species and then from plankton",
+        attrs={"units": "g"},
+    )
 
     abundance = xs.global_ref("abundance")
     plankton = xs.global_ref("plankton_abundance")
@@ -52,6 +57,18 @@ class Preference(Sized):
     def by_ratio_alone(self) -> bool:
         """Whether φ depends only on the ratio of the masses, which allows faster sums."""
         return False
+
+    @diet.compute
+    def _diet(self) -> Array:
+        biomass, index = (
+            np.vstack([self.abundance, self.plankton]) * self.mass,
+            np.arange(len(self.mass)),
+        )
+        food = np.array(
+            [self.weights.weigh(s, biomass).T * shares for s, shares in enumerate(self.overlap)]
+        )
+        food[:, :, -1] += self.unresolved_weights * biomass[-1, 0]
+        return food * ((index >= self.first[:, None]) & (index < self.stop[:, None]))[:, :, None]
 
     def _tabulate(self, predator: Array, prey: Array) -> Array:
         values = np.array(

@@ -158,7 +158,6 @@ def test_outputs_can_be_last_only_or_dropped():
             "in both inputs and sweep",
         ),
         ({"years": -1}, "years must be a positive number"),
-        ({"years": None}, "say how long to run"),
         ({"save_every": 0}, "save_every must be a positive"),
         ({"time": [0, 1]}, "without years"),
         (
@@ -221,3 +220,8 @@ def test_a_series_that_only_initialize_reads_is_refused():
 def test_a_clock_or_grid_too_large_is_refused_with_its_size(options):
     with pytest.raises(MemoryError, match=r"needs [\d.]+ [TG]iB.*(save_every|classes)"):
         xss.create_setup(XIA, **options)
+
+
+def test_a_run_needs_a_length():
+    with pytest.raises(ValueError, match="say how long to run"):
+        simulate(XIA)

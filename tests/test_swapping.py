@@ -216,10 +216,13 @@ def test_kernels_give_the_same_numbers_as_plain_python(monkeypatch):
         FISHED,
         *(getattr(xss.models, name) for name in xss.models.__all__ if name != "xia_yamakawa"),
     ]
-    compiled = [last_spectrum(simulate(model, 0.02)) for model in models]
+    spans = [1 if model is xss.models.shin_cury else 0.02 for model in models]
+    compiled = [
+        last_spectrum(simulate(model, years)) for model, years in zip(models, spans, strict=True)
+    ]
     for process in library_processes():
         for stage in ("run_step", "finalize_step"):
             if hasattr(process, stage):
                 monkeypatch.setattr(getattr(process, stage), "__xsizespec_kernel__", False)
-    for model, expected in zip(models, compiled, strict=True):
-        close(last_spectrum(simulate(model, 0.02)), expected, rtol=1e-11)
+    for model, years, expected in zip(models, spans, compiled, strict=True):
+        close(last_spectrum(simulate(model, years)), expected, rtol=1e-11)

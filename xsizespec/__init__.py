@@ -11,6 +11,7 @@ from xsizespec.engine.simlab import patch as _patch
 
 if TYPE_CHECKING:
     from xsizespec import theory
+    from xsizespec.analysis.steady import steady_state
     from xsizespec.engine.model import Model
     from xsizespec.engine.rebuild import rebuild
     from xsizespec.engine.run import run
@@ -28,6 +29,7 @@ __all__ = [
     "read_species",
     "rebuild",
     "run",
+    "steady_state",
     "theory",
 ]
 
@@ -39,6 +41,7 @@ _LAZY = {
     "read_species": "tables",
     "rebuild": "engine.rebuild",
     "run": "engine.run",
+    "steady_state": "analysis.steady",
 }
 
 _patch.install()

@@ -6,41 +6,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec.engine.errors import nearest
+from xsizespec.analysis.results import choice, named, saved
 
 
-def saved(result: xr.Dataset, name: str) -> xr.DataArray:
-    if name not in result:
-        raise ValueError(
-            f"this needs {name}, which was not saved. Add {name!r} to outputs in create_setup."
-        )
-    return result[name]
-
-
-def named(
-    values: xr.DataArray, name: str, units: str, long_name: str | None = None
-) -> xr.DataArray:
-    values = values.rename(name)
-    values.attrs = {"long_name": long_name or name.replace("_", " "), "units": units}
-    return values
-
-
-def choice(name: str, value: Any, options: Any) -> Any:
-    if value not in options:
-        raise ValueError(
-            f"{name} must be one of {', '.join(map(repr, options))}, not "
-            f"{value!r}.{nearest(str(value), options)}"
-        )
-    return value
+def over_species(values: xr.DataArray) -> xr.DataArray:
+    return values.sum("species", skipna=False) if "species" in values.dims else values
 
 
 def individuals(result: xr.Dataset, plankton: bool, by_species: bool) -> xr.DataArray:
     numbers = saved(result, "community__abundance")
     if not plankton:
-        return numbers if by_species else numbers.sum("species", skipna=False)
+        return numbers if by_species else over_species(numbers)
     resource = saved(result, "plankton__abundance")
     if not by_species:
-        return numbers.sum("species", skipna=False) + resource
+        return over_species(numbers) + resource
     resource = resource.expand_dims(species=np.array(["plankton"], dtype=object))
     return xr.concat([numbers, resource], "species", coords="minimal", compat="override").transpose(
         *numbers.dims
@@ -131,3 +110,42 @@ def fitted(
         dask_gufunc_kwargs={"allow_rechunk": True},
     )
     return named(values, term, "1", f"{term} of the spectrum")
+
+
+def amount(
+    result: xr.Dataset, power: int, min_mass: float | None, max_mass: float | None
+) -> xr.DataArray:
+    """Σ n m^power over a size range, by species."""
+    numbers = within(saved(result, "community__abundance"), min_mass, max_mass)
+    return (numbers * numbers["size"] if power else numbers).sum("size", skipna=False)
+
+
+def rebin(result: xr.Dataset, values: xr.DataArray, edges: Any) -> xr.DataArray:
+    """Share each class among the bins that it overlaps, evenly in ln mass where the grid allows."""
+    grid = result["edge"].values
+    below = np.searchsorted(grid, values["size"].values, "right") - 1
+    lower, upper = grid[below], grid[below + 1]
+    if isinstance(edges, str):
+        choice("edges", edges, ["decades"])
+        low, high = np.log10([lower[0] or upper[0], upper[-1]])
+        edges = np.append(
+            [0.0] if lower[0] == 0 else [],
+            10.0 ** np.arange(np.floor(low + 1e-9), np.ceil(high - 1e-9) + 1),
+        )
+        lower, upper = np.maximum(lower, edges[0]), np.minimum(upper, edges[-1])  # rounding only
+    edges = np.asarray(edges, dtype=float)
+    if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
+        raise ValueError("edges must be 'decades', or at least two masses in rising order")
+    scale: Any = np.log if grid[0] > 0 else np.asarray
+    shares = np.diff(scale(np.clip(edges[:, None], lower, upper)), axis=0) / (
+        scale(upper) - scale(lower)
+    )
+    weights = xr.DataArray(shares, dims=("bin", "size"))
+    attrs = {"long_name": "lower edge of the bin", "units": "g"}
+    binned = xr.dot(values.drop_vars("width"), weights, dim="size")
+    binned = binned.assign_coords(
+        bin=("bin", edges[:-1], attrs), bin_end=("bin", edges[1:], {"units": "g"})
+    )
+    return named(
+        binned, "spectrum", values.attrs["units"], values.attrs["long_name"].replace("class", "bin")
+    )

@@ -22,6 +22,8 @@ _FEWEST_BLOCKS = 32
 _MOST_WORK = 2e8  # cell-steps: a few seconds, which is all that a crash can lose per worker
 
 Results = dict[str, NDArray[Any]]
+# What is done with a member: a run, or a search for its steady state.
+Method = Callable[[Simulation, Callable[..., Any]], dict[str, Any]]
 
 
 _TURN = threading.Lock()
@@ -78,6 +80,7 @@ class Job:
     shared: dict[str, Source]
     known_notes: list[str]  # the repairs that create_setup has warned of
     store: Any  # a ResultStore, or None to return the results
+    method: Method
 
     def run(
         self,
@@ -120,13 +123,15 @@ class Job:
                 raise ValueError(
                     f"its inputs change the {changed!r} axis, which all members must share"
                 )
-            records = simulation.run(pulse)
+            records = self.method(simulation, pulse)
             for name, values in records.items():
                 output = self.outputs[name]
-                if values.shape != output.shape or not np.can_cast(values.dtype, output.dtype):
+                if np.shape(values) != output.shape or not np.can_cast(
+                    np.asarray(values).dtype, output.dtype
+                ):
                     raise ValueError(f"{name} differs in shape or type from the first member's")
             notes = [note for note in simulation.instance.notes() if note not in self.known_notes]
-            return {**records, "status": SUCCESS, "reason": "; ".join(notes)}
+            return {"status": SUCCESS, "reason": "; ".join(notes), **records}
         except (OSError, MemoryError):
             raise  # the machine's trouble, not the member's: leave it to be resumed
         except Exception as error:

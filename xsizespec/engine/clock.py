@@ -100,7 +100,7 @@ def build_clock(
     )
     if years is None:
         if not series or max(s[-1] for s in series) <= first:
-            raise ValueError("say how long to run, with years= or time=")
+            return np.asarray(like)[:1]  # enough for a steady state; `run` asks for more
         years = max(s[-1] for s in series) - first
     years, save_every = _positive("years", years), _positive("save_every", save_every)
     require_memory(

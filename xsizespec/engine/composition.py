@@ -122,6 +122,10 @@ class Composition:
         self.inputs = {v.name: v for v in self.by_key.values() if v.key in input_keys}
         self.indexes = [v for v in self.by_key.values() if v.kind is VarType.INDEX]
         self.dims = {dim for v in self.by_key.values() for dims in v.dims for dim in dims}
+        self.groups: dict[str, list[str]] = {}
+        for v in self.by_key.values():
+            for group in v.field.metadata["groups"]:
+                self.groups.setdefault(group, []).append(v.name)
         self.solver = next(key for key, name in self.by_key if name == "step_control")
         # xarray-simlab's own orders vary with Python's hash seed, and sums would vary with them.
         self.state_keys = {
@@ -180,7 +184,9 @@ class Composition:
     def output(self, name: str) -> Variable:
         savable = {n: v for n, v in self.variables.items() if v.kind is not VarType.OBJECT}
         if name not in savable:
-            raise ValueError(f"the model has no output {name!r}.{nearest(name, savable)}")
+            raise ValueError(
+                f"the model has no output {name!r}.{nearest(name, [*savable, *self.groups])}"
+            )
         return savable[name]
 
     def follows_time(self, variable: Variable) -> bool:

@@ -59,8 +59,6 @@ class Plan:
         self.setup, self.composition = setup, model._composition
         self.clock: str = setup.xsimlab.master_clock_dim
         ticks = to_years(setup.variables[self.clock].values, self.clock)
-        if len(ticks) < 2:
-            raise ValueError(f"{self.clock} needs a start and an end")
         self.holders = dict(self._holders())
         given = {variable: setup.variables[holder] for variable, holder in self.holders.items()}
         used = {dim for values in given.values() for dim in values.dims}

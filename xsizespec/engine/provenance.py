@@ -52,6 +52,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
             key: _code(cls) for key, cls in classes.items() if not in_library(names[key])
         },
         "outputs": plan.recipe.outputs,
+        "groups": {k: v for k, v in plan.composition.groups.items() if not k.startswith("before_")},
         "sweep": list(plan.sweep),
         "versions": _versions(),
     }

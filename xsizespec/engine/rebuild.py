@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 import xsimlab as xs
 
@@ -52,10 +53,11 @@ def rebuild(
         for key, value in setup.attrs.items()
         if key == SWEEP_ORDER or not key.startswith("xsizespec_")
     }
+    ticks = setup["time"].values if "time" in setup.dims else np.zeros(1)  # a steady state has none
     composition = Model(classes)._composition
     fixed = {
         name: setup.variables[name].values
         for name, variable in composition.inputs.items()
         if name in setup and setup.variables[name].dims in variable.dims and not variable.is_state
     }
-    return with_clock(setup, setup["time"].values, outputs), Model(classes, fixed)
+    return with_clock(setup, ticks, outputs), Model(classes, fixed)

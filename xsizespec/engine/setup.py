@@ -50,8 +50,8 @@ def create_setup(
         Values to try, by name. Each list, or dict of named cases, becomes a dimension named
         after its input. DataArrays keep their own dimensions.
     outputs
-        Variables to save besides the default ones. A dict maps each name to `"time"`, to `None`
-        for its last value only, or to `False` to leave out a default one.
+        Variables, or groups such as "mortality", to save besides the default ones. A dict maps each
+        name to `"time"`, to `None` for its last value only, or to `False` to leave it out.
     initial
         An earlier result, to go on from its last state and time.
     """
@@ -235,10 +235,10 @@ def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
     if not isinstance(outputs, Mapping):
         outputs = dict.fromkeys([outputs] if isinstance(outputs, str) else outputs or (), "time")
     for name, clock in flatten(outputs, "outputs").items():
-        composition.output(name)
         if clock not in ("time", None, False):
             raise ValueError(f"outputs[{name!r}] must be 'time', None or False, not {clock!r}")
-        chosen[name] = clock
+        for member in composition.groups.get(name, [name]):
+            chosen[composition.output(member).name] = clock
     return {name: clock for name, clock in chosen.items() if clock is not False}
 
 

@@ -151,11 +151,19 @@ class Simulation:
 
     def run(self, pulse: Callable[[float], None] = lambda now: None) -> dict[str, NDArray[Any]]:
         """Step through the ticks, calling `pulse` with the model time every so often."""
-        recipe, program, cursor = self.recipe, self.program, self.context.cursor
+        records = self.advance(self.recipe, self.live, pulse)
+        self.finalize()
+        return records
+
+    def advance(
+        self, recipe: Recipe, wanted: dict[str, NDArray[Any]], pulse: Callable[[float], None]
+    ) -> dict[str, NDArray[Any]]:
+        """Go on from the present state through a recipe's ticks, recording the `wanted` memory."""
+        program, cursor = self.program, self.context.cursor
         clocks = list(recipe.rows)
         rows = np.array(list(recipe.rows.values()), dtype=np.int64).reshape(-1, len(recipe.ticks))
         records, copies = {}, []
-        for name, live in self.live.items():
+        for name, live in wanted.items():
             clock = clocks.index(recipe.outputs[name])
             records[name] = np.full(
                 (rows[clock].max() + 1, *live.shape), blank(live.dtype), live.dtype
@@ -166,6 +174,7 @@ class Simulation:
         computed = [
             program.python(partial(program.compute, key), loop.PYTHON_AT_TICK)
             for key in program.binder.on_demand
+            if "__".join(key) in wanted
         ]
         table = program.stepping(before, computed + after)
         tables = [np.array(t, dtype=np.int64) if t else NO_COPIES for t in (loads, copies)]
@@ -175,7 +184,7 @@ class Simulation:
             self.context.clock,
             program.control,
             recipe.ticks,
-            self.steps,
+            self.steps if recipe is self.recipe else step_counts(recipe.ticks, self.instance),
             *tables,
             rows,
         )
@@ -195,22 +204,26 @@ class Simulation:
                 passes = max(1, int(passes * min(10.0, _SLICE / elapsed)))
                 pulse(self.context["step_start"])
                 began = time.perf_counter()
-        self._finalize()
         return {
             name: values if recipe.outputs[name] else values[0] for name, values in records.items()
         }
 
-    def _record_early_end(self, records: dict[str, NDArray[Any]]) -> None:
-        """A hook stopped the run at a tick: that tick is recorded, and later ones stay blank."""
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """The outputs for the present state."""
         self.program.evaluate()
         for key in self.program.binder.on_demand:
             self.program.compute(key)
-        for name, clock in self.recipe.outputs.items():
+        return {name: live.copy() for name, live in self.live.items()}
+
+    def _record_early_end(self, records: dict[str, NDArray[Any]]) -> None:
+        """A hook stopped the run at a tick: that tick is recorded, and later ones stay blank."""
+        for name, values in self.snapshot().items():
+            clock = self.recipe.outputs[name]
             row = self.recipe.rows[clock][self.context["step"]] if clock else 0
             if row >= 0:
-                records[name][row] = self.live[name]
+                records[name][row] = values
 
-    def _finalize(self) -> None:
+    def finalize(self) -> None:
         self.hooks.stops(Stage.FINALIZE, "pre")
         for key, process in self.instance.processes.items():
             if hasattr(process, "finalize"):

@@ -241,6 +241,8 @@ class ResultStore:
                 f"{self.name} has format {attrs[FORMAT_KEY]}, which needs a newer xsizespec"
             )
         result = xr.open_zarr(self.zarr, decode_timedelta=False)
+        for name in result.coords:
+            result.variables[name].load()
         # Text as in a result in memory; much of NumPy cannot take zarr's string type.
         text = {k: v.astype(object) for k, v in result.variables.items() if v.dtype.kind == "T"}
         labels = {name: text.pop(name) for name in list(text) if name in result.coords}

@@ -1,0 +1,159 @@
+"""The indicators of the `sizespec` accessor."""
+
+from typing import Any
+
+import xarray as xr
+
+from xsizespec.analysis import rates, spectra
+from xsizespec.analysis.results import named, ratio, saved
+
+Mass = float | None
+
+
+class Indicators:
+    """Indicators keep any sweep dimensions, and are lazy if the result is.
+
+    Amounts are for the model's own volume: a cubic metre in the papers' models, the whole sea in
+    a multispecies one. A size range holds the classes whose mass is from `min_mass` to
+    `max_mass`, in grams, ends included.
+    """
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self._result = result
+
+    def spectrum(
+        self,
+        quantity: str = "numbers",
+        per: str = "class",
+        *,
+        plankton: bool = True,
+        by_species: bool = False,
+        energy_content: float = 4000.0,
+        condition: float = 0.01,
+    ) -> xr.DataArray:
+        """By default individuals per class, plankton and all species together.
+
+        `quantity` is "numbers", "biomass" or "energy" (at `energy_content` J/g). `per` is
+        "class", "ln_mass", "g", "kg" or "cm"; normalised biomass is ("biomass", "g"). With "cm"
+        the axis is length, from mass = `condition` length³.
+        """
+        return spectra.spectrum(
+            self._result, quantity, per, plankton, by_species, energy_content, condition
+        )
+
+    def rebin(
+        self,
+        edges: Any = "decades",
+        quantity: str = "numbers",
+        *,
+        plankton: bool = True,
+        by_species: bool = False,
+    ) -> xr.DataArray:
+        """The spectrum in other bins, with edges in grams. Totals within the edges are kept."""
+        return spectra.rebin(
+            self._result, self.spectrum(quantity, plankton=plankton, by_species=by_species), edges
+        )
+
+    def slope(
+        self, *, min_mass: Mass = None, max_mass: Mass = None, plankton: bool = True
+    ) -> xr.DataArray:
+        """Slope of ln(individuals per unit ln mass) on ln mass, fitted over occupied classes."""
+        return spectra.fitted(self._result, "slope", min_mass, max_mass, plankton)
+
+    def intercept(
+        self, *, min_mass: Mass = None, max_mass: Mass = None, plankton: bool = True
+    ) -> xr.DataArray:
+        """The value of the line of `slope` at 1 g."""
+        return spectra.fitted(self._result, "intercept", min_mass, max_mass, plankton)
+
+    def curvature(
+        self, *, min_mass: Mass = None, max_mass: Mass = None, plankton: bool = True
+    ) -> xr.DataArray:
+        """The coefficient of (ln mass)² in a parabola fitted like `slope`; negative for a dome."""
+        return spectra.fitted(self._result, "curvature", min_mass, max_mass, plankton)
+
+    def biomass(self, *, min_mass: Mass = None, max_mass: Mass = None) -> xr.DataArray:
+        """Grams by species."""
+        return named(spectra.amount(self._result, 1, min_mass, max_mass), "biomass", "g")
+
+    def numbers(self, *, min_mass: Mass = None, max_mass: Mass = None) -> xr.DataArray:
+        """Individuals by species."""
+        return named(spectra.amount(self._result, 0, min_mass, max_mass), "numbers", "1")
+
+    def _all(self, power: int, min_mass: Mass, max_mass: Mass) -> xr.DataArray:
+        return spectra.over_species(spectra.amount(self._result, power, min_mass, max_mass))
+
+    def mean_weight(self, *, min_mass: Mass = None, max_mass: Mass = None) -> xr.DataArray:
+        """Biomass over numbers, all species together."""
+        return named(
+            ratio(self._all(1, min_mass, max_mass), self._all(0, min_mass, max_mass)),
+            "mean_weight",
+            "g",
+        )
+
+    def large_fish_proportion(
+        self, threshold: float = 100.0, *, min_mass: Mass = None, max_mass: Mass = None
+    ) -> xr.DataArray:
+        """The share of the biomass that is in classes above `threshold` grams."""
+        numbers = spectra.within(
+            spectra.individuals(self._result, False, False), min_mass, max_mass
+        )
+        biomass = numbers * numbers["size"]
+        large = (biomass * (biomass["size"] > threshold)).sum("size", skipna=False)
+        return named(ratio(large, biomass.sum("size", skipna=False)), "large_fish_proportion", "1")
+
+    def ssb(self) -> xr.DataArray:
+        """Spawning stock biomass by species: mature fish, or without maturity those that spawn."""
+        return rates.ssb(self._result)
+
+    def catch(self, *, by_gear: bool = False) -> xr.DataArray:
+        """Yield in grams a year, by species."""
+        values = saved(self._result, "fishing__gear_catch" if by_gear else "fishing__catch")
+        return named(values, "catch", "g yr-1", "yield")
+
+    def feeding_level(self) -> xr.DataArray:
+        """Intake over its maximum, where there are fish. Needs the output "feeding__level"."""
+        return rates.feeding_level(self._result)
+
+    def mortality(self) -> xr.DataArray:
+        """Mortality by cause, where there are fish. Needs the output "mortality".
+
+        For schools it is deaths a year by age, and needs "deaths".
+        """
+        return rates.mortality(self._result)
+
+    def diet(self) -> xr.DataArray:
+        """Each prey's share. Needs "preference__diet", or for schools "predation__diet"."""
+        return rates.diet(self._result)
+
+    def growth_curve(self, ages: Any = None) -> xr.DataArray:
+        """Mass at age, were the growth rates of each record to last; NaN once off the grid.
+
+        Needs the outputs "mass_gain" and any "mass_loss". For schools it is the cohorts' mean.
+        """
+        return rates.growth_curve(self._result, ages)
+
+    def mass_budget(self) -> xr.DataArray:
+        """Terms that add up to each species' change in biomass. Needs "balance__budget"."""
+        return rates.mass_budget(self._result)
+
+    def cv(self, *, by_species: bool = False) -> xr.DataArray:
+        """Standard deviation over mean of biomass in time, for the whole community by default.
+
+        The first record is left out: it is the start, not a result.
+        """
+        biomass = self.biomass().isel(time=slice(1, None))
+        biomass = biomass if by_species else spectra.over_species(biomass)
+        values = ratio(biomass.std("time", skipna=False), biomass.mean("time", skipna=False))
+        return named(values, "cv", "1", "coefficient of variation")
+
+    def expected_cv(self) -> xr.DataArray:
+        """The community's CV if its species varied independently (Shin and Cury 2001)."""
+        biomass = self.biomass().isel(time=slice(1, None))
+        spread = spectra.over_species(biomass.var("time", skipna=False)) ** 0.5
+        values = ratio(spread, spectra.over_species(biomass.mean("time", skipna=False)))
+        return named(values, "expected_cv", "1", "expected coefficient of variation")
+
+    def species_table(self) -> xr.Dataset:
+        """The species' traits, with every default filled in. Use `.to_pandas()` for a table."""
+        return saved(self._result, "species__table").to_dataset("trait").drop_attrs()

@@ -1,0 +1,135 @@
+"""Indicators made from saved rates: deaths, diet, growth and the mass budget."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from process_library._budget import TERMS
+from xsizespec.analysis.results import causes, members, named, process, ratio, require_role, saved
+
+
+def has_schools(result: xr.Dataset) -> bool:
+    return "age" in result.coords and bool(process(result, "population"))
+
+
+def _terms(result: xr.Dataset, group: str) -> list[xr.DataArray]:
+    return [saved(result, name, group) for name in members(result, group)]
+
+
+def _where_fish(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    return values.where(saved(result, "community__abundance") > 0)
+
+
+def ssb(result: xr.Dataset) -> xr.DataArray:
+    if has_schools(result):
+        return named(saved(result, "reproduction__ssb"), "ssb", "g", "spawning stock biomass")
+    if "growth__mature" in result or process(result, "growth").endswith(".Allocation"):
+        mature = saved(result, "growth__mature")
+    else:
+        require_role(result, "reproduction", "spawning stock biomass")
+        spawning = {"Allometric": "reproduction__spawning", "Prescribed": "reproduction__curve"}
+        mature = (
+            saved(
+                result,
+                spawning.get(
+                    process(result, "reproduction").rpartition(".")[2], "growth__spawning"
+                ),
+            )
+            > 0
+        )
+    biomass = saved(result, "community__abundance") * result["size"] * mature
+    return named(biomass.sum("size", skipna=False), "ssb", "g", "spawning stock biomass")
+
+
+def feeding_level(result: xr.Dataset) -> xr.DataArray:
+    require_role(result, "feeding", "the feeding level")
+    return named(_where_fish(result, saved(result, "feeding__level")), "feeding_level", "1")
+
+
+def mortality(result: xr.Dataset) -> xr.DataArray:
+    group = "deaths" if has_schools(result) else "mortality"
+    terms = _terms(result, group)
+    if not terms:
+        raise ValueError("this model has no mortality")
+    labels = causes(members(result, group))
+    by_cause = xr.concat(terms, "cause", coords="minimal", compat="override")
+    if has_schools(result):
+        labels[labels == "reproduction"] = "old_age"
+        return named(by_cause.assign_coords(cause=labels), "deaths", "yr-1")
+    return named(_where_fish(result, by_cause.assign_coords(cause=labels)), "mortality", "yr-1")
+
+
+def diet(result: xr.Dataset) -> xr.DataArray:
+    if has_schools(result):
+        food = saved(result, "predation__diet")
+    else:
+        require_role(result, "preference", "the diet")
+        food = saved(result, "preference__diet").rename(food_source="prey")
+        names = result["prey" if "prey" in result.coords else "species"].values
+        food = food.assign_coords(prey=np.array([*np.atleast_1d(names), "plankton"], dtype=object))
+    return named(ratio(food, food.sum("prey", skipna=False)), "diet", "1", "share of the diet")
+
+
+def mass_budget(result: xr.Dataset) -> xr.DataArray:
+    require_role(result, "balance", "the mass budget")
+    terms = saved(result, "balance__budget").rename(budget_term="term")
+    labels = np.array([*TERMS, *causes(members(result, "mortality"))], dtype=object)
+    return named(terms.assign_coords(term=labels), "mass_budget", "g yr-1", "change in biomass")
+
+
+def _mass_at(
+    growth: NDArray[Any], moving: NDArray[Any], mass: NDArray[Any], ages: NDArray[Any]
+) -> NDArray[Any]:
+    """Follows dm/dt = g(m) from the egg class, with g linear in m between classes."""
+    if np.isnan(growth).any() or not moving.any():
+        return np.full(len(ages), np.nan)
+    egg = moving.argmax()
+    mass, growth = mass[egg:], growth[egg:]
+    if growth[0] <= 0:
+        return np.full(len(ages), mass[0])
+    # The stretch in which growth falls to zero is approached, but never crossed.
+    count = (growth <= 0).argmax() if (growth <= 0).any() else len(growth) - 1
+    slopes = np.diff(growth[: count + 1]) / np.diff(mass[: count + 1])
+    slopes = np.where(np.abs(slopes) < 1e-100, 1e-100, slopes)
+    with np.errstate(divide="ignore"):
+        crossing = (
+            np.log1p(np.maximum(slopes * np.diff(mass[: count + 1]) / growth[:count], -1)) / slopes
+        )
+    if growth[count] <= 0:
+        crossing[-1] = np.inf
+    reached = np.append(0, np.cumsum(crossing))
+    k = np.minimum(np.searchsorted(reached, ages, "right") - 1, count - 1)
+    curve = (
+        mass[k]
+        + growth[k] * np.expm1(slopes[k] * (np.minimum(ages, reached[-1]) - reached[k])) / slopes[k]
+    )
+    return np.where(ages <= reached[-1], curve, np.nan)
+
+
+def growth_curve(result: xr.Dataset, ages: Any) -> xr.DataArray:
+    if has_schools(result):
+        curve = ratio(saved(result, "community__biomass"), saved(result, "community__numbers"))
+        return named(curve if ages is None else curve.sel(age=ages), "mass", "g", "mass at age")
+    ages = np.linspace(0, 20, 101) if ages is None else np.atleast_1d(np.asarray(ages, dtype=float))
+    if not (ages >= 0).all():
+        raise ValueError("ages must be zero or more")
+    gains, losses = _terms(result, "mass_gain"), _terms(result, "mass_loss")
+    if not gains:
+        raise ValueError("this model has no growth")
+    curve = xr.apply_ufunc(
+        partial(_mass_at, mass=result["size"].values, ages=ages),
+        sum(gains) - sum(losses),
+        sum(gains) + sum(losses) + saved(result, "community__abundance") > 0,
+        input_core_dims=[["size"]] * 2,
+        output_core_dims=[["age"]],
+        vectorize=True,
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"age": len(ages)}, "allow_rechunk": True},
+    )
+    return named(
+        curve.assign_coords(age=("age", ages, {"units": "yr"})), "mass", "g", "mass at age"
+    )

@@ -1,0 +1,72 @@
+"""Reading variables out of a result, and labelling what is made of them."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsizespec.engine.errors import nearest
+
+
+def saved(result: xr.Dataset, name: str, add: str | None = None) -> xr.DataArray:
+    if name not in result:
+        raise ValueError(
+            f"this needs {name}, which was not saved. Add {add or name!r} to outputs in "
+            "create_setup."
+        )
+    return result[name]
+
+
+def _recorded(result: xr.Dataset, fact: str) -> Any:
+    if f"xsizespec_{fact}" not in result.attrs:
+        raise ValueError(
+            "this needs the attributes that xss.run gave the result, and they are gone"
+        )
+    return json.loads(result.attrs[f"xsizespec_{fact}"])
+
+
+def members(result: xr.Dataset, group: str) -> list[str]:
+    """The variables of a group in the model that made the result."""
+    return _recorded(result, "groups").get(group, [])
+
+
+def process(result: xr.Dataset, role: str) -> str:
+    """The class that filled a role, or "" if none did."""
+    return _recorded(result, "processes").get(role, "")
+
+
+def require_role(result: xr.Dataset, role: str, indicator: str) -> None:
+    if not process(result, role):
+        raise ValueError(f"{indicator} needs a model with a {role!r} process, which this has not")
+
+
+def causes(names: list[str]) -> np.ndarray:
+    """Short labels for terms: the key of the process, unless it has several."""
+    keys = [name.partition("__")[0] for name in names]
+    return np.array(
+        [key if keys.count(key) == 1 else name for key, name in zip(keys, names, strict=True)],
+        dtype=object,
+    )
+
+
+def named(
+    values: xr.DataArray, name: str, units: str, long_name: str | None = None
+) -> xr.DataArray:
+    values = values.rename(name)
+    values.attrs = {"long_name": long_name or name.replace("_", " "), "units": units}
+    return values
+
+
+def choice(name: str, value: Any, options: Any) -> Any:
+    if value not in options:
+        raise ValueError(
+            f"{name} must be one of {', '.join(map(repr, options))}, not "
+            f"{value!r}.{nearest(str(value), options)}"
+        )
+    return value
+
+
+def ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
+    """NaN, without a warning, where there is nothing to divide by."""
+    return top / bottom.where(bottom > 0)

@@ -1,0 +1,115 @@
+"""`steady_state`: where a model settles, or why it does not."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import xsimlab as xs
+
+from xsizespec.analysis.settling import CYCLE, EXTINCTION, NOT_CONVERGED, settle
+from xsizespec.engine import schedulers
+from xsizespec.engine.execution import check_size, compute, in_memory, report
+from xsizespec.engine.layout import Output, outputs_of
+from xsizespec.engine.model import as_model
+from xsizespec.engine.plan import SAVED_AT, Plan
+from xsizespec.engine.setup import with_clock
+from xsizespec.engine.simulation import first_simulation
+
+_MEASURES = {
+    "residual": ("fastest change in a class's biomass, over its species'", "yr-1"),
+    "years": ("time simulated", "yr"),
+    "cycle_period": ("period of the cycle that the run settled on", "yr"),
+}
+_STABILITY = {
+    "eigenvalue": ("real part of the leading eigenvalue; positive if unstable", "yr-1"),
+    "period": ("period of the leading mode; infinite if it does not oscillate", "yr"),
+}
+
+
+def steady_state(
+    setup: xr.Dataset,
+    model: xs.Model,
+    *,
+    tolerance: float = 1e-8,
+    max_years: float = 2000,
+    newton: bool = False,
+    stability: bool = False,
+    scheduler: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Run each member until it settles, and return a result without `time`.
+
+    `status` is 0 for a fixed point, 4 for a cycle, 5 for a fixed point at which some species have
+    died out (see `extinct`), and 6 for no convergence. With 4 and 6 the result is the last state
+    reached, and there is a warning.
+
+    Parameters
+    ----------
+    setup, model
+        As for `run`. The setup's length does not matter, and no input may vary in time.
+    tolerance
+        Steady means that no class's biomass changes by this share of its species' in a year.
+    max_years
+        When to give up.
+    newton
+        Where the run does not settle, look for the fixed point by Newton's method, which finds
+        unstable ones too. Implies `stability`.
+    stability
+        Add the leading `eigenvalue` and its `period`. Takes about a second for 1,000 classes.
+    scheduler, progress
+        As for `run`.
+    """
+    for name, value in [("tolerance", tolerance), ("max_years", max_years)]:
+        if not 0 < value < np.inf:
+            raise ValueError(f"{name} must be a positive number, not {value!r}")
+    model = as_model(model)
+    given = Plan(setup, model, [], thorough=False).recipe
+    if "balance__change" not in model._composition.variables:
+        raise ValueError("only deterministic size-spectrum models have a steady state to find")
+    if given.timed:
+        raise ValueError(f"{min(given.timed)} varies in time, so there is no steady state")
+    span = given.ticks[0] + np.array([0, max_years], dtype=float)
+    timeless = setup.drop_vars(list(setup.xsimlab.clock_coords))
+    plan = Plan(with_clock(timeless, span, dict.fromkeys(given.outputs)), model, [])
+    first = first_simulation(plan.recipe, plan.inputs(plan.first_member), quiet=True)
+    plan.check_coordinates(first.instance)
+
+    outputs = {
+        name: replace(o, attrs={k: v for k, v in o.attrs.items() if k != SAVED_AT})
+        for name, o in outputs_of(first).items()
+    }
+    flags = outputs["status"].attrs
+    flags["flag_values"] = [*flags["flag_values"], CYCLE, EXTINCTION, NOT_CONVERGED]
+    flags["flag_meanings"] += " cycle extinction not_converged"
+    for name, (description, units) in (
+        _MEASURES | (_STABILITY if newton or stability else {})
+    ).items():
+        outputs[name] = Output(
+            (), (), np.dtype(float), np.nan, {"long_name": description, "units": units}
+        )
+    species = (first.state.size("species") or 0,)
+    outputs["extinct"] = Output(
+        ("species",),
+        species,
+        np.dtype(bool),
+        False,
+        {"long_name": "whether it died out", "units": "1"},
+    )
+    check_size(plan, outputs, None)
+
+    method = partial(settle, tolerance=tolerance, newton=newton, stability=newton or stability)
+    results = compute(plan, first, outputs, schedulers.choose(scheduler), progress, method=method)
+    result, status = in_memory(plan, first, outputs, results).drop_vars("time"), results["status"]
+    report(plan, status, result)
+    if (unsettled := np.isin(status, [CYCLE, NOT_CONVERGED])).any():
+        warnings.warn(
+            f"{unsettled.sum()} of {status.size} members did not reach a fixed point, and hold "
+            "their "
+            f"last state; see status. The first: {results['reason'][unsettled][0]}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return result.set_index(plan.stacked) if plan.stacked else result
