@@ -175,7 +175,7 @@ def test_mortality_by_cause_and_diet_add_up():
         model, 1, outputs=[*RATES, "preference__food", "encounter__rate", "reproduction__spawning"]
     ).isel(time=-1)
     deaths = last.sizespec.mortality()
-    assert deaths["cause"].values.tolist() == ["fishing", "mortality", "predation"]
+    assert deaths["cause"].values.tolist() == ["fishing", "background", "predation"]
     close(deaths.sel(cause="predation")[0, 1:], last["predation__mortality"][0, 1:])
     close(last["preference__diet"].sum("food_source"), last["preference__food"], rtol=1e-12)
     met = last["encounter__rate"]

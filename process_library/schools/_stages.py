@@ -19,8 +19,8 @@ STAGES = (
     "foraging",
     "predation",
     "starvation",
-    "growth",
     "maps",
+    "growth",
     "fishing",
     "reproduction",
 )

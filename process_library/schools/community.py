@@ -54,6 +54,8 @@ class Census(Stage):
                 while each < mass[i]:
                     i -= 1
                 s, upper = self.species_of[school], (each - mass[i]) / (mass[i + 1] - mass[i])
+                # A mass that sits on a class must not leave rounding dust in the next.
+                upper = 0.0 if upper < 1e-13 else 1.0 if upper > 1 - 1e-13 else upper
                 self.abundance[s, i] += number * (1 - upper)
                 self.abundance[s, i + 1] += number * upper
                 self.numbers[s, self.age_of[school]] += number

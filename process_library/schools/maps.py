@@ -12,7 +12,7 @@ __all__ = ["MeanBiomass"]
 
 @xs.process
 class MeanBiomass(Stage):
-    """Biomass in each cell after growth, averaged over the feedings since the last tick."""
+    """Biomass in each cell after feeding, averaged over the feedings since the last tick."""
 
     biomass = output(("species", "y", "x"), "mean biomass", "g")
     earlier, done = waits("maps"), token("maps")

@@ -44,6 +44,7 @@ def require_role(result: xr.Dataset, role: str, indicator: str) -> None:
 def causes(names: list[str]) -> np.ndarray:
     """Short labels for terms: the key of the process, unless it has several."""
     keys = [name.partition("__")[0] for name in names]
+    keys = ["background" if key == "mortality" else key for key in keys]
     return np.array(
         [key if keys.count(key) == 1 else name for key, name in zip(keys, names, strict=True)],
         dtype=object,
