@@ -98,13 +98,7 @@ def lines(
         {"axes.prop_cycle": styles, "legend.fontsize": "small", "legend.title_fontsize": "small"}
     ):
         if roles.keys() & {"col", "row"} and ax is None:
-            grid: Any = data.plot.line(x=x, **(roles | options))
-            if grid.figlegend is not None:  # xarray leaves it half off the figure
-                grid.figlegend.set_loc("center right")
-                grid.figlegend.set_bbox_to_anchor((0, 0, 1, 1), grid.fig.transFigure)
-                width = grid.figlegend.get_window_extent().width / grid.fig.bbox.width
-                grid.fig.tight_layout(rect=(0, 0, 1 - width, 1))
-            return grid
+            return data.plot.line(x=x, **(roles | options))
         ax = ax or plt.subplots(layout="constrained")[1]
         if not ax.lines:
             ax.set_prop_cycle(styles)
