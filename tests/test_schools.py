@@ -28,7 +28,7 @@ worlds = st.fixed_dictionaries(
         "capacity__level": st.sampled_from([1e3, 1e12]),
         "start__intercept": st.sampled_from([22, 35.5]),
         "fishing__mortality": st.floats(0, 3),
-        "predation__size_ratio": st.floats(1.5, 6),
+        "predation__min_length_ratio": st.floats(1.5, 6),
         "species__longevity": st.lists(st.integers(3, 6), min_size=7, max_size=7),
         "species__age_piscivory": st.lists(st.integers(1, 2), min_size=7, max_size=7),
     }
@@ -103,14 +103,14 @@ def test_prey_lose_what_is_eaten_and_only_to_larger_fish_in_their_cell(inputs):
         np.maximum.at(longest, before["cell"][hunting], before["length"][hunting])
         assert (lost >= 0).all()
         assert not lost[
-            before["length"] >= longest[before["cell"]] / inputs["predation__size_ratio"]
+            before["length"] >= longest[before["cell"]] / inputs["predation__min_length_ratio"]
         ].any()
         # Those that ended hungry left nothing that they could eat.
         hungry = hunting & (after["number"] > 0) & (after["satiation"] < 1 - 1e-9)
         longest[:] = 0
         np.maximum.at(longest, before["cell"][hungry], before["length"][hungry])
         assert not after["number"][
-            before["length"] < longest[before["cell"]] / inputs["predation__size_ratio"]
+            before["length"] < longest[before["cell"]] / inputs["predation__min_length_ratio"]
         ].any()
         total += lost.sum()
     close(result["predation__diet"].sum(), total, rtol=1e-9)

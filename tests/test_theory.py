@@ -46,8 +46,8 @@ def eq_10(u, x, n=5, ratio=100, alpha=0.82, k=0.2, mu0=80):
 
 def slope(n, ratio, alpha, k, mu0):
     return br.stationary_slope(
-        sharpness=n,
-        preferred_ratio=ratio,
+        preference_shape=n,
+        preference_ratio=ratio,
         search_exponent=alpha,
         growth_efficiency=k,
         mortality=mu0,
@@ -66,7 +66,7 @@ def test_table_3():
     ])  # fmt: skip
     assert slope(*columns) == approx(printed, abs=1e-4)
     # Rows 3 and 13 as printed do not solve eq. 11: the paper has -1.0117 and -0.8376.
-    assert br.stationary_slope(sharpness=1) == approx(-1.01681, abs=1e-5)
+    assert br.stationary_slope(preference_shape=1) == approx(-1.01681, abs=1e-5)
     assert slope(10, 1000, 0.6, 0.6, 0) == approx(-0.83341, abs=1e-5)
 
 
@@ -201,8 +201,8 @@ def test_maury_appendix_b():
 
 @given(st.floats(1, 500), st.floats(0.05, 5), st.floats(0.1, 1))
 def test_maury_growth_is_von_bertalanffy(largest, k, share):
-    rates = maury.physiology(asymptotic_length=largest, growth_constant=k, somatic_share=share)
-    assert maury.von_bertalanffy(**rates._asdict(), somatic_share=share) == approx((largest, k))
+    rates = maury.physiology(asymptotic_length=largest, growth_constant=k, kappa=share)
+    assert maury.von_bertalanffy(**rates._asdict(), kappa=share) == approx((largest, k))
     length = 0.4 * largest
     mass = 0.015 * length**3
     growth = 4 / 11 * (share * 0.8 * rates.max_intake * mass ** (2 / 3) - rates.maintenance * mass)
@@ -216,7 +216,7 @@ CASE = xr.DataArray([0.6, 0.3], coords={"case": ["z", "a"]}, attrs={"note": "of 
 @pytest.mark.parametrize(
     "function",
     [
-        lambda s, c: br.stationary_slope(sharpness=s, growth_efficiency=c),
+        lambda s, c: br.stationary_slope(preference_shape=s, growth_efficiency=c),
         lambda s, c: br.survey_intercept(biomass=c, mass_range=(s, 10)),
         lambda s, c: br.life_history(s, growth_efficiency=c).age,
         lambda s, c: br.weak_slope_spectrum(s, c),
@@ -240,26 +240,38 @@ def test_floats_arrays_and_dataarrays_agree(function):
     "function, arguments, message",
     [
         (br.stationary_slope, dict(mortality=[1, np.nan]), "mortality must be non-neg.*nan"),
-        (br.stationary_slope, dict(sharpness="5"), "sharpness must be a real number"),
-        (br.stationary_slope, dict(preferred_ratio=0.01), "preferred_ratio .* above 1"),
+        (br.stationary_slope, dict(preference_shape="5"), "preference_shape must be a real number"),
+        (br.stationary_slope, dict(preference_ratio=0.01), "preference_ratio .* above 1"),
         (br.stationary_slope, dict(search_exponent=4), "search_exponent must be below"),
         (br.stationary_slope, dict(mortality=1e200), "no stationary slope"),
-        (br.stationary_slope, dict(mortality=[1, 2], sharpness=[1, 2, 3]), "shapes.*sharpness"),
-        (br.stationary_slope, dict(mortality=[1, 2], sharpness=CASE), "mortality .* DataArray"),
-        (br.stationary_slope, dict(mortality=CASE[:1], sharpness=CASE), "labels of sharpness"),
+        (
+            br.stationary_slope,
+            dict(mortality=[1, 2], preference_shape=[1, 2, 3]),
+            "shapes.*preference_shape",
+        ),
+        (
+            br.stationary_slope,
+            dict(mortality=[1, 2], preference_shape=CASE),
+            "mortality .* DataArray",
+        ),
+        (
+            br.stationary_slope,
+            dict(mortality=CASE[:1], preference_shape=CASE),
+            "labels of preference_shape",
+        ),
         (br.weak_slope_constant, dict(search_exponent=2.5), "search_exponent must be below"),
         (br.weak_slope_spectrum, dict(mass=1, time=1, search_exponent=1.5), "time 1 is too late"),
         (br.life_history, dict(mass=1e-4), "below birth_mass"),
         (br.survey_intercept, dict(biomass=1), "one of mass_range and length_range"),
         (br.survey_intercept, dict(biomass=1, mass_range=(2, 1)), "mass_range must increase"),
-        (br.survey_intercept, dict(biomass=1, mass_range=(1, 2), condition_factor=1), "converts"),
+        (br.survey_intercept, dict(biomass=1, mass_range=(1, 2), condition=1), "converts"),
         (arino.reproductive_number, A | dict(growth=lambda s: 9 - s), "growth must .* size 9"),
         (arino.reproductive_number, A | dict(mortality=math.exp), "mortality must give a number"),
         (arino.reproductive_number, A | dict(mortality=0, fecundity=1), "not converged"),
         (arino.leading_eigenvalue, A | dict(fecundity=0), "fecundity is zero"),
         (arino.stable_distribution, A | dict(size=70, max_size=60), "beyond max_size"),
         (arino.constant_rate_steady_state, A | dict(size=1, predation=1, fecundity=0.2), "no pos"),
-        (maury.von_bertalanffy, dict(somatic_share=65), "somatic_share must be .* at most 1"),
+        (maury.von_bertalanffy, dict(kappa=65), "kappa must be .* at most 1"),
         (maury.physiology, dict(growth_constant=1e308), "floating-point range"),
     ],
 )

@@ -28,7 +28,7 @@ class BestNeighbour(Stage):
     turns = xs.global_ref("turns")
     hunters = xs.global_ref("hunter_count")
     neighbours = xs.global_ref("neighbours")
-    size_ratio = xs.global_ref("prey_size_ratio")
+    min_length_ratio = xs.global_ref("min_length_ratio")
 
     def initialize(self) -> None:
         # Each cell's schools lie side by side in a bucket, which moves to the end of the pool,
@@ -78,7 +78,7 @@ def _fill_buckets(self: BestNeighbour) -> int:
 
 
 def _best_cell(self: BestNeighbour, school: int) -> int:
-    here, longest = self.cell[school], self.length[school] / self.size_ratio
+    here, longest = self.cell[school], self.length[school] / self.min_length_ratio
     options, most = 0, 0.0
     while options < 9 and self.neighbours[here, options] >= 0:
         cell, prey = self.neighbours[here, options], 0.0

@@ -28,12 +28,12 @@ class Opportunistic(Stage):
     """
 
     ration = parameter(3.5, "yearly need over own biomass (r)", "yr-1", strict=True)
-    size_ratio = parameter(
+    min_length_ratio = parameter(
         3.5,
         "least predator-prey ratio of lengths (τ)",
         "1",
         minimum=1.0,
-        global_name="prey_size_ratio",
+        global_name="min_length_ratio",
     )
     critical = parameter(
         0.57,
@@ -92,7 +92,7 @@ def _fill_buckets(self: Opportunistic) -> None:
 def _eat(self: Opportunistic, school: int) -> None:
     cell, longest, menu, count = (
         self.cell[school],
-        self.length[school] / self.size_ratio,
+        self.length[school] / self.min_length_ratio,
         self._menu,
         0,
     )

@@ -83,7 +83,7 @@ def run(
             raise ValueError(f"cannot resume {store}: {found}")
         try:
             compute(plan, first, outputs, scheduler, progress, target)
-        except (OSError, KeyboardInterrupt) as error:
+        except BaseException as error:  # an interrupt, a full disk, a lost worker
             error.add_note(f"{store} keeps the members that finished; resume runs the rest.")
             raise
         result, status = target.open(), target.status()

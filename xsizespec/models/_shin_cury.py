@@ -58,7 +58,7 @@ MODEL = Model(
         "placement__coverage": 0.8,
         "capacity__level": 1e12,
         "predation__ration": 3.5,
-        "predation__size_ratio": 3.5,
+        "predation__min_length_ratio": 3.5,
         "predation__critical": 0.57,
         "starvation__maximum": 1.0,
         # The grid only bins the results: three classes a decade.

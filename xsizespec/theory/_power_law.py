@@ -14,9 +14,9 @@ from scipy.special import exprel, gammaln
 from xsizespec.theory._arguments import Array, require
 
 
-def log_moment(power: Any, preferred_ratio: Any, sharpness: Any) -> Any:
+def log_moment(power: Any, preference_ratio: Any, preference_shape: Any) -> Any:
     """Return ln M(power); M itself overflows for a sharp preference."""
-    n, q0 = sharpness, np.log(preferred_ratio)
+    n, q0 = preference_shape, np.log(preference_ratio)
     return n + gammaln(n + 1) - n * np.log(q0) - (n + 1) * np.log(n / q0 - power)
 
 
@@ -29,16 +29,16 @@ def power_integral(power: Any, low: Array, high: Array) -> Array:
 def slope(
     search_volume: float,
     search_exponent: float,
-    preferred_ratio: float,
-    sharpness: float,
+    preference_ratio: float,
+    preference_shape: float,
     growth_efficiency: float,
     mortality: float,
 ) -> float:
     """Return the root λ of eq. 11: (2λ + α) K M(-λ - 1) + M(α + λ) + μ0/A = 0."""
-    alpha, edge = search_exponent, sharpness / np.log(preferred_ratio)
+    alpha, edge = search_exponent, preference_shape / np.log(preference_ratio)
     require(
         alpha < 1 + 2 * edge,
-        "search_exponent must be below 1 + 2 sharpness / ln(preferred_ratio) = {}, got {}: "
+        "search_exponent must be below 1 + 2 preference_shape / ln(preference_ratio) = {}, got {}: "
         "food or predation is infinite at every slope",
         1 + 2 * edge,
         alpha,
@@ -46,8 +46,8 @@ def slope(
     other = np.log(mortality) - np.log(search_volume) if mortality else -np.inf
 
     def log_gain_over_loss(slope: float) -> float:
-        food = log_moment(-slope - 1, preferred_ratio, sharpness)
-        predation = log_moment(alpha + slope, preferred_ratio, sharpness)
+        food = log_moment(-slope - 1, preference_ratio, preference_shape)
+        predation = log_moment(alpha + slope, preference_ratio, preference_shape)
         gain = np.log(-(2 * slope + alpha) * growth_efficiency) + food
         return gain - np.logaddexp(predation, other)
 
@@ -68,20 +68,20 @@ def slope(
 def weak_slope_constant(
     search_volume: Array,
     search_exponent: Array,
-    preferred_ratio: Array,
-    sharpness: Array,
+    preference_ratio: Array,
+    preference_shape: Array,
     growth_efficiency: Array,
     mortality: Array,
 ) -> Array:
     """Return C = μ0 + A (M(0) - α K M(α - 1)) of section 3.3.1."""
-    alpha, edge = search_exponent, sharpness / np.log(preferred_ratio)
+    alpha, edge = search_exponent, preference_shape / np.log(preference_ratio)
     require(
         alpha < 1 + edge,
-        "search_exponent must be below 1 + sharpness / ln(preferred_ratio) = {}, got {}: "
+        "search_exponent must be below 1 + preference_shape / ln(preference_ratio) = {}, got {}: "
         "food is infinite in the weak-slope spectrum",
         1 + edge,
         alpha,
     )
-    predation = np.exp(log_moment(0, preferred_ratio, sharpness))
-    food = np.exp(log_moment(alpha - 1, preferred_ratio, sharpness))
+    predation = np.exp(log_moment(0, preference_ratio, preference_shape))
+    food = np.exp(log_moment(alpha - 1, preference_ratio, preference_shape))
     return mortality + search_volume * (predation - alpha * growth_efficiency * food)

@@ -5,8 +5,8 @@ preference (eq. 5) is not truncated. Defaults are the paper's reference values (
 
 - search_volume (A): volume that a predator of 1 g searches, m3 yr-1
 - search_exponent (α): power of mass in the volume searched
-- preferred_ratio (e^q0): predator mass over prey mass at the peak of the preference
-- sharpness (n): the larger, the narrower the preference
+- preference_ratio (e^q0): predator mass over prey mass at the peak of the preference
+- preference_shape (n): the larger, the narrower the preference
 - growth_efficiency (K): mass gained per mass eaten
 - mortality (μ0): the death rate besides predation is μ0 w^α u, m3 yr-1
 - intercept (u0): the spectrum at 1 g, m-3
@@ -51,8 +51,8 @@ def stationary_slope(
     *,
     search_volume: Values = 640.0,
     search_exponent: Values = 0.82,
-    preferred_ratio: Values = 100.0,
-    sharpness: Values = 5.0,
+    preference_ratio: Values = 100.0,
+    preference_shape: Values = 5.0,
     growth_efficiency: Values = 0.2,
     mortality: Values = 80.0,
 ) -> Result:
@@ -61,7 +61,12 @@ def stationary_slope(
     The module's docstring has the parameters.
     """
     given = _parameters(
-        search_volume, search_exponent, preferred_ratio, sharpness, growth_efficiency, mortality
+        search_volume,
+        search_exponent,
+        preference_ratio,
+        preference_shape,
+        growth_efficiency,
+        mortality,
     )
     return evaluate("stationary_slope", "1", np.vectorize(_power_law.slope, otypes=[float]), given)
 
@@ -73,12 +78,12 @@ def survey_intercept(
     mass_range: tuple[Values, Values] | None = None,
     length_range: tuple[Values, Values] | None = None,
     slope: Values = -1.05,
-    condition_factor: Values | None = None,
+    condition: Values | None = None,
 ) -> Result:
     """Return the intercept u0 (m-3) of the spectrum u0 w^slope that fits a survey (section 5.2).
 
     Give `abundance` (m-3) or `biomass` (g m-3), and the `mass_range` (g) or `length_range` (cm)
-    that it covers, as (smallest, largest). A fish of length L weighs `condition_factor` L³, by
+    that it covers, as (smallest, largest). A fish of length L weighs `condition` L³, by
     default with 0.005 g cm-3.
     """
     total_name, total = _one_of(abundance=abundance, biomass=biomass)
@@ -91,15 +96,15 @@ def survey_intercept(
     given = non_negative(**{total_name: total}) | finite(slope=slope)
     given |= positive(**{low: smallest, high: largest})
     if length_range is not None:
-        given |= positive(condition_factor=0.005 if condition_factor is None else condition_factor)
-    elif condition_factor is not None:
-        raise TypeError("condition_factor converts a length_range, but mass_range was given")
+        given |= positive(condition=0.005 if condition is None else condition)
+    elif condition is not None:
+        raise TypeError("condition converts a length_range, but mass_range was given")
 
     def intercept(**x: Array) -> Array:
         ends = x[low], x[high]
         require(ends[0] < ends[1], f"{range_name} must increase, got ({{}}, {{}})", *ends)
         if length_range is not None:
-            ends = x["condition_factor"] * ends[0] ** 3, x["condition_factor"] * ends[1] ** 3
+            ends = x["condition"] * ends[0] ** 3, x["condition"] * ends[1] ** 3
         power = x["slope"] if biomass is None else x["slope"] + 1
         return x[total_name] / _power_law.power_integral(power, *ends)
 
@@ -113,8 +118,8 @@ def life_history(
     intercept: Values = 0.01,
     search_volume: Values = 640.0,
     search_exponent: Values = 0.82,
-    preferred_ratio: Values = 100.0,
-    sharpness: Values = 5.0,
+    preference_ratio: Values = 100.0,
+    preference_shape: Values = 5.0,
     growth_efficiency: Values = 0.2,
     mortality: Values = 80.0,
 ) -> LifeHistory:
@@ -123,13 +128,20 @@ def life_history(
     The fish lives in the stationary spectrum (section 3.5), and has age 0 at `birth_mass` (g).
     """
     parameters = _parameters(
-        search_volume, search_exponent, preferred_ratio, sharpness, growth_efficiency, mortality
+        search_volume,
+        search_exponent,
+        preference_ratio,
+        preference_shape,
+        growth_efficiency,
+        mortality,
     )
     given = positive(mass=mass, intercept=intercept) | parameters
     given["slope"] = stationary_slope(**parameters)
 
     def ration(mass: Array, slope: Array, **x: Array) -> Array:  # eq. 8
-        food = np.exp(_power_law.log_moment(-slope - 1, x["preferred_ratio"], x["sharpness"]))
+        food = np.exp(
+            _power_law.log_moment(-slope - 1, x["preference_ratio"], x["preference_shape"])
+        )
         power = 1 + x["search_exponent"] + slope
         return x["search_volume"] * x["intercept"] * food * mass**power
 
@@ -155,14 +167,19 @@ def weak_slope_constant(
     *,
     search_volume: Values = 640.0,
     search_exponent: Values = 0.82,
-    preferred_ratio: Values = 100.0,
-    sharpness: Values = 5.0,
+    preference_ratio: Values = 100.0,
+    preference_shape: Values = 5.0,
     growth_efficiency: Values = 0.2,
     mortality: Values = 80.0,
 ) -> Result:
     """Return the constant C (m3 yr-1) of `weak_slope_spectrum` (section 3.3.1)."""
     given = _parameters(
-        search_volume, search_exponent, preferred_ratio, sharpness, growth_efficiency, mortality
+        search_volume,
+        search_exponent,
+        preference_ratio,
+        preference_shape,
+        growth_efficiency,
+        mortality,
     )
     return evaluate("weak_slope_constant", "m3 yr-1", _power_law.weak_slope_constant, given)
 
@@ -174,15 +191,20 @@ def weak_slope_spectrum(
     intercept: Values = 0.01,
     search_volume: Values = 640.0,
     search_exponent: Values = 0.82,
-    preferred_ratio: Values = 100.0,
-    sharpness: Values = 5.0,
+    preference_ratio: Values = 100.0,
+    preference_shape: Values = 5.0,
     growth_efficiency: Values = 0.2,
     mortality: Values = 80.0,
 ) -> Result:
     """Return u = u0 w^-α / (1 + C u0 t), in m-3, at `mass` (g) and `time` (yr) (section 3.3.1)."""
     given = non_negative(time=time, intercept=intercept) | positive(mass=mass)
     given |= _parameters(
-        search_volume, search_exponent, preferred_ratio, sharpness, growth_efficiency, mortality
+        search_volume,
+        search_exponent,
+        preference_ratio,
+        preference_shape,
+        growth_efficiency,
+        mortality,
     )
 
     def spectrum(mass: Array, time: Array, intercept: Array, **x: Array) -> Array:
@@ -227,18 +249,22 @@ def gap_spectrum(
 def _parameters(
     search_volume: Values,
     search_exponent: Values,
-    preferred_ratio: Values,
-    sharpness: Values,
+    preference_ratio: Values,
+    preference_shape: Values,
     growth_efficiency: Values,
     mortality: Values,
 ) -> dict[str, Any]:
     given = (
-        positive(search_volume=search_volume, preferred_ratio=preferred_ratio, sharpness=sharpness)
+        positive(
+            search_volume=search_volume,
+            preference_ratio=preference_ratio,
+            preference_shape=preference_shape,
+        )
         | non_negative(search_exponent=search_exponent, mortality=mortality)
         | fraction(growth_efficiency=growth_efficiency)
     )
-    ratio = np.asarray(given["preferred_ratio"])
-    require(ratio > 1, "preferred_ratio (predator over prey mass) must be above 1, got {}", ratio)
+    ratio = np.asarray(given["preference_ratio"])
+    require(ratio > 1, "preference_ratio (predator over prey mass) must be above 1, got {}", ratio)
     return given
 
 

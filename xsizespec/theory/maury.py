@@ -6,10 +6,10 @@ With dw/dt = e (κ e_A h w^(2/3) - ν w) and w = a L³, length follows dL/dt = K
 
 Both functions take these parameters, with the paper's values as defaults:
 
-- somatic_share (κ): share of the assimilated food that goes to the body, not to reproduction
+- kappa (κ): share of the assimilated food that goes to the body, not to reproduction
 - assimilation (e_A): share of the food that is assimilated
 - growth_efficiency (e = ψ / (ψ + E_g)): mass gained per mass left after maintenance
-- condition_factor (a): mass over length cubed, g cm-3
+- condition (a): mass over length cubed, g cm-3
 """
 
 from typing import NamedTuple
@@ -39,10 +39,10 @@ def von_bertalanffy(
     *,
     max_intake: Values = 172.155,
     maintenance: Values = 1.651619,
-    somatic_share: Values = 0.65,
+    kappa: Values = 0.65,
     assimilation: Values = 0.8,
     growth_efficiency: Values = 4 / 11,
-    condition_factor: Values = 0.015,
+    condition: Values = 0.015,
 ) -> VonBertalanffy:
     """Return `asymptotic_length` (L∞, cm) and `growth_constant` (K, yr-1) of a satiated fish.
 
@@ -50,8 +50,8 @@ def von_bertalanffy(
     The module's docstring has the other parameters.
     """
     loss = positive(maintenance=maintenance)
-    gain = positive(max_intake=max_intake, condition_factor=condition_factor)
-    gain |= fraction(somatic_share=somatic_share, assimilation=assimilation)
+    gain = positive(max_intake=max_intake, condition=condition)
+    gain |= fraction(kappa=kappa, assimilation=assimilation)
     efficiency = fraction(growth_efficiency=growth_efficiency)
 
     def length(max_intake: Array, maintenance: Array, **shares: Array) -> Array:
@@ -70,10 +70,10 @@ def physiology(
     *,
     asymptotic_length: Values = 220.0,
     growth_constant: Values = 0.2,
-    somatic_share: Values = 0.65,
+    kappa: Values = 0.65,
     assimilation: Values = 0.8,
     growth_efficiency: Values = 4 / 11,
-    condition_factor: Values = 0.015,
+    condition: Values = 0.015,
 ) -> Physiology:
     """Return the `max_intake` (g^(1/3) yr-1) and `maintenance` (yr-1) of a growth curve.
 
@@ -81,8 +81,8 @@ def physiology(
     """
     pace = positive(growth_constant=growth_constant)
     pace |= fraction(growth_efficiency=growth_efficiency)
-    size = positive(asymptotic_length=asymptotic_length, condition_factor=condition_factor)
-    size |= fraction(somatic_share=somatic_share, assimilation=assimilation)
+    size = positive(asymptotic_length=asymptotic_length, condition=condition)
+    size |= fraction(kappa=kappa, assimilation=assimilation)
 
     def maintenance(growth_constant: Array, growth_efficiency: Array) -> Array:
         return 3 * growth_constant / growth_efficiency
@@ -99,5 +99,5 @@ def physiology(
     )
 
 
-def _length_per_intake(somatic_share: Array, assimilation: Array, condition_factor: Array) -> Array:
-    return somatic_share * assimilation / np.cbrt(condition_factor)
+def _length_per_intake(kappa: Array, assimilation: Array, condition: Array) -> Array:
+    return kappa * assimilation / np.cbrt(condition)
