@@ -50,9 +50,31 @@ def test_run_and_resume(experiment, capsys, encoding):
     assert main(["run", str(experiment), "--resume"]) == 0
 
 
+def test_tables_beside_the_file(experiment):
+    folder = experiment.parent
+    (folder / "fish.csv").write_text("species;w_inf;beta\nSprat;30,5;900\nCod;40000;70\n")
+    (folder / "gears.csv").write_text("species,gear\nCod,trawl\n")
+    (folder / "effort.csv").write_text("year,trawl\n2000,0\n2002,0.2\n")
+    experiment.write_text(
+        'model = "multispecies"\nstore = "out.zarr"\n'
+        '[tables]\nspecies = "fish.csv"\ngears = "gears.csv"\neffort = "effort.csv"\n'
+        '[inputs]\n"species__beta[Cod]" = 50\n'
+    )
+    assert main(["run", str(experiment)]) == 0
+    inputs = xss.read_species(folder / "fish.csv", gears=folder / "gears.csv") | {
+        "fishing__effort": xss.read_effort(folder / "effort.csv"),
+        "species__beta": [900, 50],
+    }
+    expected = simulate(xss.models.multispecies, None, inputs)["fishing__catch"]
+    assert expected.any()
+    xr.testing.assert_equal(xr.open_zarr(folder / "out.zarr")["fishing__catch"], expected)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
+        ("[swaps]", '[tables]\ngear = "g.csv"\n[swaps]', "Did you mean 'gears'"),
+        ("[swaps]", '[tables]\ngears = "g.csv"\n[swaps]', "needs species"),
         ("xia_yamakawa", "xia_yamakwa", "Did you mean 'xia_yamakawa'"),
         ("years", "yaers", "Did you mean 'years'"),
         ("years = 2", 'years = "2"', "years cannot be a str"),

@@ -20,10 +20,12 @@ _KEYS = {
     "time": list,
     "swaps": dict,
     "drop": list,
+    "tables": dict,
     "inputs": dict,
     "sweep": dict,
     "outputs": (list, dict),
 }
+_TABLES = ("species", "interaction", "gears", "effort")
 
 
 def preset(name: str) -> Any:
@@ -67,6 +69,20 @@ def _value(name: str, value: Any, folder: Path) -> Any:
     return value
 
 
+def _tables(paths: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The inputs that species, interaction, gear and effort tables give."""
+    for kind, path in paths.items():
+        if kind not in _TABLES:
+            raise ValueError(f"[tables] has the unknown key {kind!r}.{nearest(kind, _TABLES)}")
+        if not isinstance(path, str):
+            raise ValueError(f"[tables] needs the path of the {kind} table, not {path!r}")
+    files = {kind: folder / Path(path).expanduser() for kind, path in paths.items()}
+    inputs = {"fishing__effort": xss.read_effort(files.pop("effort"))} if "effort" in files else {}
+    if files and "species" not in files:
+        raise ValueError(f"[tables] has {min(files)}, which needs species beside it")
+    return {**(xss.read_species(**files) if files else {}), **inputs}
+
+
 def _settings(path: Path) -> dict[str, Any]:
     raw = path.read_bytes()
     try:
@@ -98,6 +114,7 @@ def load(path: Path) -> tuple[xr.Dataset, Any, str]:
         settings[table] = {
             name: _value(name, value, folder) for name, value in settings.get(table, {}).items()
         }
+    settings["inputs"] = _tables(settings.pop("tables", {}), folder) | settings["inputs"]
     if isinstance(settings.get("outputs"), dict):  # TOML has no None
         settings["outputs"] = {
             name: None if when == "last" else when for name, when in settings["outputs"].items()

@@ -10,6 +10,7 @@ import xarray as xr
 import xsimlab as xs
 from xsimlab.hook import flatten_hooks, group_hooks
 
+from xsizespec.engine.composition import declared_class
 from xsizespec.engine.simlab import results, storage
 from xsizespec.engine.simlab.plan import Plan, make_plan
 from xsizespec.engine.simlab.simulation import Record, simulate
@@ -82,8 +83,8 @@ def run(
 
 
 def process_classes(model: xs.Model) -> dict[str, type]:
-    """Return the classes as the user wrote them, which pickle by name as a Model does not."""
-    return {name: type(process).__bases__[0] for name, process in model.items()}
+    """Return the classes, which pickle by name as a Model does not."""
+    return {name: declared_class(type(process)) for name, process in model.items()}
 
 
 def _run_member(

@@ -1,0 +1,104 @@
+"""The public names and signatures. A release may add lines to surface.txt, and remove none.
+
+After adding to the surface on purpose: python -m tests.test_surface
+"""
+
+import inspect
+from importlib import import_module
+from pathlib import Path
+from pkgutil import walk_packages
+
+import attr
+import xarray as xr
+
+import process_library
+import xsizespec as xss
+from process_library._variables import GROUPS
+from xsizespec import _cli, _experiment
+from xsizespec.engine.wiring import label, library_processes
+
+PINNED = Path(__file__).with_name("surface.txt")
+
+
+def signature(name, function):
+    found = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in found.parameters.values()]
+    return f"{name}{found.replace(parameters=bare, return_annotation=found.empty)}"
+
+
+def members(name, cls):
+    for short, member in inspect.getmembers(cls):
+        owner = next((base for base in cls.__mro__ if short in vars(base)), object)
+        if not short.startswith("_") and owner.__module__.startswith("xsizespec"):
+            full = f"{name}.{short}"
+            yield signature(full, member) if callable(member) else full
+
+
+def exported(module):
+    for short in module.__all__:
+        name, value = f"{module.__name__}.{short}", getattr(module, short)
+        if inspect.ismodule(value):
+            yield from exported(value)
+        elif isinstance(value, xss.Model):
+            yield f"{name}: " + " ".join(sorted(value))
+        elif isinstance(value, type) and issubclass(value, Exception):
+            yield f"{name}: {value.__base__.__name__}"
+        else:
+            yield signature(name, value)
+            result = inspect.signature(value).return_annotation
+            if hasattr(result, "_fields"):
+                yield f"{name} returns " + " ".join(result._fields)
+            if isinstance(value, type):
+                yield from members(name, value)
+
+
+def processes():
+    for cls in library_processes():
+        yield label(cls)
+        for field in attr.fields(cls.__xsimlab_cls__):
+            about = field.metadata
+            if about["var_type"].value in ("variable", "on_demand", "index"):
+                shared = [about.get("global_name"), *about["groups"]]
+                facts = [about["intent"].value, about["attrs"]["units"], *filter(None, shared)]
+                yield f"{label(cls)}.{field.name}: " + ", ".join(facts)
+
+
+def commands():
+    (choice,) = _cli._parser()._subparsers._group_actions
+    for name, parser in choice.choices.items():
+        for action in parser._actions:
+            yield f"command {name} {' '.join(action.option_strings) or action.dest}"
+
+
+def surface():
+    return {
+        *exported(xss),
+        *exported(process_library),
+        *members("Dataset.sizespec", xr.Dataset.sizespec),
+        *processes(),
+        *(f"group {name}: {dims}" for name, dims in GROUPS.items()),
+        *commands(),
+        *(f"experiment {key}" for key in _experiment._KEYS),
+    }
+
+
+def test_the_surface_is_the_pinned_one():
+    pinned, found = set(PINNED.read_text("utf-8").splitlines()), surface()
+    assert not pinned - found, "users rely on these"
+    assert not found - pinned, "these would become public"
+
+
+def test_every_role_module_lists_all_its_processes():
+    for found in walk_packages(process_library.__path__, "process_library."):
+        if "._" not in found.name:
+            module = import_module(found.name)
+            defined = {
+                name
+                for name, value in vars(module).items()
+                if getattr(value, "__module__", None) == found.name and not name.startswith("_")
+            }
+            assert defined == set(module.__all__), found.name
+
+
+if __name__ == "__main__":
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(surface())), "utf-8")
