@@ -1,0 +1,74 @@
+"""An mkdocs hook that writes the process reference from the classes."""
+
+import inspect
+import sys
+from itertools import groupby
+
+import attr
+from xsimlab.variable import VarIntent, VarType
+
+from process_library._variables import SPEC, Spec
+from xsizespec.engine.wiring import label, library_processes
+
+MARKER = "<!-- processes -->"
+
+
+def _table(header, rows):
+    lines = [header, ["---"] * len(header), *rows] if rows else []
+    return "\n".join("| " + " | ".join(cells) + " |" for cells in lines)
+
+
+def _prose(thing):
+    written = thing.__doc__.partition("Attributes\n")[0]  # xarray-simlab appends the rest
+    return inspect.cleandoc(written).replace("<", "&lt;")
+
+
+def _dims(dims):
+    return ", ".join(max(dims, key=len, default=()))
+
+
+def _default(field):
+    value, trait = field.default, field.metadata.get(SPEC, Spec()).trait
+    shown = f"{value:.6g}" if isinstance(value, int | float) else str(value)
+    shown = "unset" if shown in ("nan", "") else shown
+    return f"trait `{trait}`, else {shown}" if trait else shown
+
+
+def _shared_as(metadata):
+    groups = [f"group `{g}`" for g in metadata["groups"] if not g.startswith("before_")]
+    name = metadata.get("global_name")
+    return ", ".join([*groups, *([f"`{name}`"] if name else [])])
+
+
+def _process(cls):
+    declared = cls.__xsimlab_cls__
+    inputs, outputs = [], []
+    for field in attr.fields(declared):
+        about = field.metadata
+        if about.get("var_type") not in (VarType.VARIABLE, VarType.ON_DEMAND, VarType.INDEX):
+            continue
+        facts = [about["description"], about["attrs"]["units"], _dims(about["dims"])]
+        if about["intent"] is not VarIntent.OUT:
+            mark = "" if about["static"] else " ᵗ"
+            inputs.append([f"`{field.name}`{mark}", *facts, _default(field)])
+        if about["intent"] is not VarIntent.IN and field.name != "done":
+            outputs.append([f"`{field.name}`", *facts, _shared_as(about)])
+    return [
+        f"### {label(cls)}",
+        _prose(cls),
+        _table(["Input", "Meaning", "Units", "Dims", "Default"], inputs),
+        _table(["Output", "Meaning", "Units", "Dims", "Shared as"], outputs),
+    ]
+
+
+def reference():
+    parts = []
+    for module, classes in groupby(library_processes(), lambda cls: cls.__module__):
+        parts += [f"## {module.removeprefix('process_library.')}", _prose(sys.modules[module])]
+        for cls in sorted(classes, key=lambda cls: inspect.getsourcelines(cls)[1]):
+            parts += _process(cls)
+    return "\n\n".join(filter(None, parts))
+
+
+def on_page_markdown(markdown, **context):
+    return markdown.replace(MARKER, reference()) if MARKER in markdown else markdown

@@ -1,0 +1,40 @@
+site_name: xsizespec
+strict: true
+use_directory_urls: false # so that the built site opens from disk
+theme:
+  name: readthedocs
+hooks:
+  - docs/reference.py
+exclude_docs: |
+  *.py
+  __pycache__
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Start:
+      - index.md
+      - concepts.md
+      - mizer.md
+  - Use:
+      - sweeps.md
+      - command-line.md
+      - analysis.md
+      - tables.md
+      - writing-a-process.md
+  - Models:
+      - models/xia_yamakawa.md
+      - models/benoit_rochet.md
+      - models/maury.md
+      - models/arino.md
+      - models/multispecies.md
+      - models/shin_cury.md
+  - Reference:
+      - processes.md
+      - theory.md
+      - store.md
+      - numerics.md
+      - validation.md
+      - performance.md
+      - architecture.md
