@@ -1,5 +1,7 @@
 """How indicators are drawn: lines and meshes, with panels, colours and ranges chosen for them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -59,6 +61,20 @@ def _styles(data: xr.DataArray, hue: str | None) -> Any:
     return _DISTINCT
 
 
+@contextmanager
+def _styled(styles: Any) -> Iterator[None]:
+    # Not plt.rc_context: a notebook's first figure turns interactive mode on, and undoing that
+    # would hide every later figure.
+    new = {"axes.prop_cycle": styles, "legend.fontsize": "small", "legend.title_fontsize": "small"}
+    settings: Any = plt.rcParams
+    old = {key: settings[key] for key in new}
+    settings.update(new)
+    try:
+        yield
+    finally:
+        settings.update(old)
+
+
 def log_range(
     data: xr.DataArray, importance: xr.DataArray | None = None
 ) -> tuple[float, float] | None:
@@ -94,9 +110,7 @@ def lines(
         data = data.sel({x: slice(filled[0], filled[-1])})
     options.setdefault("add_legend", data.sizes.get(roles.get("hue"), 1) <= _MOST_LINES)
     styles = _styles(data, roles.get("hue"))
-    with plt.rc_context(
-        {"axes.prop_cycle": styles, "legend.fontsize": "small", "legend.title_fontsize": "small"}
-    ):
+    with _styled(styles):
         if roles.keys() & {"col", "row"} and ax is None:
             return data.plot.line(x=x, **(roles | options))
         ax = ax or plt.subplots(layout="constrained")[1]
