@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs wheel bench
 
 demo: $(VENV)/.installed
 	MPLBACKEND=Agg $(BIN)/python examples/demo.py
@@ -14,6 +14,14 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.dev-installed
+	$(BIN)/mkdocs build --strict
+
+wheel: $(VENV)/.dev-installed
+	rm -rf dist
+	$(BIN)/python -m build
+	PYTHON=$(PYTHON) .ci/try-install dist/*.whl
 
 bench: $(VENV)/.dev-installed
 	$(BIN)/python -m benchmarks
