@@ -1,13 +1,14 @@
 """Where a step's time goes: each kernel on its own, in a compiled loop."""
 
-import time
-from functools import cache
+from functools import cache, partial
 
+import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import xsizespec as xss
 from benchmarks.timing import best, report
+from process_library import _vectors
 from process_library._loops import LANES
 from xsizespec.engine import loop
 from xsizespec.engine.plan import Plan
@@ -15,33 +16,42 @@ from xsizespec.engine.simulation import Simulation
 
 
 def kernel_times(setup, model):
-    """Seconds per call of each process's run_step, in the state that the setup ends in."""
+    """Seconds per call of each run_step that varies, in the state that the setup ends in."""
     plan = Plan(setup, model, [])
     simulation = Simulation(plan.recipe, plan.inputs(()))
     simulation.run()
     program, times = simulation.program, {}
-    for row in program.rates:
-        repeats = 10
-        while True:
-            table = np.array([row] * repeats + [(loop.STOP, 0)])
-            start = time.perf_counter()
-            program._run(table)
-            elapsed = time.perf_counter() - start
-            if elapsed > 0.003 or repeats > 10**5:
-                break
-            repeats *= 4
-        times[program._kernels[row[1]][0]] = elapsed / repeats
+    for row in program.varying:
+        once = best(partial(program._run, np.array([row] * 10 + [(loop.STOP, 0)]))) / 10
+        repeats = 1 + int(0.001 / once)
+        table = np.array([row] * 5 * repeats + [(loop.STOP, 0)])
+        seconds = best(partial(program._run, table), repeats=25)
+        times[program._kernels[row[1]][0]] = seconds / (5 * repeats)
     return times, simulation
 
 
+@numba.njit
+def _multiply_adds(turns, data):
+    """Ten independent chains in registers, which is all that the processor can do."""
+    for i in _vectors.classes(0, LANES):
+        a, b, c, d, e = data[0, i], data[1, i], data[2, i], data[3, i], data[4, i]
+        f, g, h, j, k = data[5, i], data[6, i], data[7, i], data[8, i], data[9, i]
+        x = data[10, i]
+        for _ in range(turns):
+            a, b, c, d, e = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x
+            f, g, h, j, k = f * x + x, g * x + x, h * x + x, j * x + x, k * x + x
+        data[0, i] = a + b + c + d + e + f + g + h + j + k
+
+
 @cache
-def blas_rates():
-    """Multiply-adds a second: the machine's peak, and a matrix-vector product in cache."""
+def peak_rates():
+    """Multiply-adds a second: in registers, and by BLAS on matrices and on a vector in cache."""
     square, matrix, vector = np.ones((1500, 1500)), np.ones((256, 256)), np.ones(256)
+    peak = best(lambda: _multiply_adds(10**6, np.full((11, LANES), 0.5)), repeats=30)
     with threadpool_limits(1):
-        peak = best(lambda: square @ square, repeats=3)
-        product = best(lambda: [matrix @ vector for _ in range(200)]) / 200
-    return 1500**3 / peak, 256**2 / product
+        gemm = best(lambda: square @ square, repeats=3)
+        gemv = best(lambda: [matrix @ vector for _ in range(200)]) / 200
+    return 10**7 * LANES / peak, 1500**3 / gemm, 256**2 / gemv
 
 
 def report_sums(model, years, **options):
@@ -55,7 +65,7 @@ def report_sums(model, years, **options):
             work += (process._jobs[:, 2] * process._jobs[:, 5]).sum() * LANES
     report("  kernel sums' share of the rates", 100 * seconds / sum(times.values()), "%")
     if work:
-        peak, product = blas_rates()
-        rate = work / seconds
-        note = f"{rate / peak:.0%} of BLAS matrix-matrix, {rate / product:.0%} of matrix-vector"
-        report("  their multiply-adds", work / seconds / 1e9, "G/s", note=note)
+        peak, gemm, gemv = np.array(peak_rates()) / 1e9
+        rate = work / seconds / 1e9
+        note = f"{rate / peak:.0%} of the peak, {peak:.0f}; BLAS gemm {gemm:.0f}, gemv {gemv:.0f}"
+        report("  their multiply-adds", rate, "G/s", note=note)

@@ -15,8 +15,15 @@ def _xia_yamakawa():
     np.testing.assert_allclose(
         ours().sizespec.spectrum()[-1], hand_written.xia_yamakawa(40_000), 1e-10
     )
-    seconds, by_hand = best(ours, lambda: hand_written.xia_yamakawa(40_000), repeats=15)
-    dense = best(lambda: xia_yamakawa.dense(40_000), repeats=2)
+    # Rounds, so that a slow spell of the machine does not fall on one of them alone.
+    rounds = [
+        [
+            *best(ours, lambda: hand_written.xia_yamakawa(40_000), repeats=10),
+            best(lambda: xia_yamakawa.dense(40_000), repeats=1),
+        ]
+        for _ in range(3)
+    ]
+    seconds, by_hand, dense = np.min(rounds, axis=0)
     report("Xia-Yamakawa, 40 yr", seconds * 1e3, "ms")
     report(
         "  dense NumPy (equation 25) over ours",
@@ -53,7 +60,7 @@ def main():
     for name, model, years, peer in peers:
         ours = runner(model, years=years)
         np.testing.assert_allclose(ours().sizespec.spectrum()[-1], peer(), 1e-3)
-        seconds, numpy = best(ours, peer, repeats=5)
+        seconds, numpy = best(ours, peer, repeats=12)
         report(f"{name}, {years} yr", seconds * 1e3, "ms")
         report(
             "  vectorised NumPy over ours", numpy / seconds, "x", least=10, note=f"{numpy:.2f} s"

@@ -18,7 +18,7 @@ from process_library._loops import LANES, Array, native
 NEGLIGIBLE = 1e-15
 # A job keeps this many vectors of sums in registers. Fewer would wait on their own additions,
 # and more than four need the 32 registers of AVX-512.
-WIDTHS = (4, 5, 6) if get_host_cpu_features().get("avx512f") else (4,)
+WIDTHS = (4, 5, 6, 7, 8) if get_host_cpu_features().get("avx512f") else (4,)
 # Multiply-adds per cell of the grid above which an FFT is about twice as quick.
 FFT_FROM = 200
 

@@ -6,7 +6,7 @@ import xsimlab as xs
 
 from process_library import _budget
 from process_library._kernel import kernel
-from process_library._loops import Array, classes, occupied, shifted, summed
+from process_library._loops import Array, classes, shifted, summed
 from process_library._sized import Sized
 from process_library._variables import SPECTRA, output
 
@@ -59,50 +59,30 @@ class Balance(Sized):
         n = self.abundance
         for s in range(len(self.first)):
             egg, last = self.first[s], self.stop[s] - 1
-            recruited = 0.0
+            recruited = self.sinking[s, egg + 1] * n[s, egg + 1]
             for recruits in self.recruits:
                 recruited += recruits[s]
-            _add_up(
-                self,
-                s,
-                egg,
-                self.leaving[s, egg],
-                0.0,
-                recruited + self.sinking[s, egg + 1] * n[s, egg + 1],
-            )
+            _add_up(self, s, egg, self.leaving[s, egg], 0.0, recruited)
             for i in classes(egg + 1, last):
                 below, above = shifted(i, -1), shifted(i, 1)
-                _add_up(
-                    self,
-                    s,
-                    i,
-                    self.leaving[s, i],
-                    self.rising[s, below] * n[s, below],
-                    self.sinking[s, above] * n[s, above],
-                )
-            _add_up(
-                self, s, last, self.exit_rate[s], self.rising[s, last - 1] * n[s, last - 1], 0.0
-            )
-        if self._blended:
-            _blend(self)
+                grown = self.rising[s, below] * n[s, below]
+                sunk = self.sinking[s, above] * n[s, above]
+                _add_up(self, s, i, self.leaving[s, i], grown, sunk)
+            grown = self.rising[s, last - 1] * n[s, last - 1]
+            _add_up(self, s, last, self.exit_rate[s], grown, 0.0)
 
 
 def _add_up(self: Balance, s: int, i: Any, leaving: Any, grown: Any, source: Any) -> None:
+    n = self.abundance[s, i]
     loss = summed(self.deaths, s, i) + self.sinking[s, i] + leaving
+    if self._blended:
+        weight, outflow = 1.0, 0.0
+        for factor in self.blend_weights:
+            weight = weight * factor[i]
+        for rate in self.blend_outflows:
+            outflow = outflow + rate[i]
+        self.weight[i] = weight
+        loss, grown = weight * loss + outflow, weight * grown
+        source = weight * source + summed(self.blend_inflows, s, i)
     self.loss[s, i], self.source[s, i] = loss, source
-    self.change[s, i] = source + grown - loss * self.abundance[s, i]
-
-
-def _blend(self: Balance) -> None:
-    for s in range(len(self.first)):
-        for i in occupied(self, s):
-            weight, outflow = 1.0, 0.0
-            for factor in self.blend_weights:
-                weight *= factor[i]
-            for rate in self.blend_outflows:
-                outflow += rate[i]
-            inflow = summed(self.blend_inflows, s, i)
-            self.weight[i] = weight
-            self.loss[s, i] = weight * self.loss[s, i] + outflow
-            self.source[s, i] = weight * self.source[s, i] + inflow
-            self.change[s, i] = weight * self.change[s, i] + inflow - outflow * self.abundance[s, i]
+    self.change[s, i] = source + grown - loss * n

@@ -78,7 +78,8 @@ def _linked(value: Any, names: tuple[str, ...]) -> Any:
     place = key, function.__code__.co_filename, function.__code__.co_firstlineno
     if place not in _helpers:
         copy = _blank_copy(function, key)
-        _helpers[place] = numba.njit(**_options(function))(copy)
+        options = _options(function)
+        _helpers[place] = numba.njit(forceinline=options is _LIBRARY, **options)(copy)
         _link(copy, function)
     return _helpers[place]
 

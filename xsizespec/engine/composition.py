@@ -87,9 +87,7 @@ class Variable:
     def spread(self, values: np.ndarray, leading: int = 0) -> np.ndarray:
         """Values in any declared shape, with axes added so that they broadcast to the widest."""
         own = self.dims_of(values.ndim - leading)
-        return np.expand_dims(
-            values, [leading + k for k, dim in enumerate(self.widest) if dim not in own]
-        )
+        return values[(..., *(slice(None) if dim in own else None for dim in self.widest))]
 
     def dims_of(self, ndim: int) -> tuple[str, ...]:
         for dims in self.dims:
@@ -182,12 +180,12 @@ class Composition:
         raise ValueError(f"the model has no input {name!r}.{nearest(name, self.inputs)}")
 
     def output(self, name: str) -> Variable:
-        savable = {n: v for n, v in self.variables.items() if v.kind is not VarType.OBJECT}
-        if name not in savable:
+        if name not in self.variables or self.variables[name].kind is VarType.OBJECT:
+            savable = [n for n, v in self.variables.items() if v.kind is not VarType.OBJECT]
             raise ValueError(
                 f"the model has no output {name!r}.{nearest(name, [*savable, *self.groups])}"
             )
-        return savable[name]
+        return self.variables[name]
 
     def follows_time(self, variable: Variable) -> bool:
         """Whether any process looks at an input again after `initialize`."""

@@ -131,12 +131,7 @@ def in_memory(
     plan: Plan, first: Simulation, outputs: dict[str, Output], results: Results
 ) -> xr.Dataset:
     filled = {
-        name: xr.Variable(
-            (*plan.sweep, *output.dims),
-            results[name],
-            output.attrs,
-            fastpath=output.dtype.kind == "f" and bool(output.dims),
-        )
+        name: xr.Variable((*plan.sweep, *output.dims), results[name], output.attrs, fastpath=True)
         for name, output in outputs.items()
     }
     return described(plan, first, filled)

@@ -63,7 +63,7 @@ class Binder:
                 "from its dims. Set it in initialize."
             ) from None
 
-    def _group(self, name: str, group: str, keys: list[Key]) -> tuple[Field, tuple[int, ...]]:
+    def _group(self, name: str, group: str, keys: list[Key]) -> tuple[Field, list[int]]:
         terms = [self.buffer(key) for key in keys]
         kinds = {None if t is None else (t.dtype.str, t.ndim) for t in terms}
         if None in kinds or len(kinds) > 1:
@@ -71,8 +71,8 @@ class Binder:
                 f"the terms of the group {group!r} must be numeric and have the same dims"
             )
         dtype, ndim = kinds.pop() if kinds else ("<f8", len(GROUPS.get(group, ())))  # type: ignore[misc]
-        table = np.array([self._entry(term) for term in terms], dtype=np.int64)  # type: ignore[arg-type]
-        return Field(name, dtype, ndim, True, False), (self._entry(table)[0], len(terms))
+        words = [word for term in terms for word in self._entry(term)]  # type: ignore[arg-type]
+        return Field(name, dtype, ndim, len(terms), False), words
 
     def _private(self, key: str, name: str, assigned: bool) -> Buffer | None:
         process, known = self.instance.processes[key], self.private.setdefault(key, {})
@@ -102,7 +102,7 @@ class Binder:
 
         def add(name: str, buffer: Buffer | None, writable: bool) -> None:
             if buffer is not None:
-                fields.append(Field(name, buffer.dtype.str, buffer.ndim, False, writable))
+                fields.append(Field(name, buffer.dtype.str, buffer.ndim, None, writable))
                 words.extend(self._entry(buffer))
                 (writes if writable else reads).add(id(buffer))
 

@@ -65,7 +65,7 @@ def _plain(variable: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
     # Fixed-width text has no agreed form in zarr 3.
     data = variable.values.astype(object) if variable.dtype.kind in "UT" else variable.data
-    return xr.Variable(variable.dims, data, attrs, fastpath=data.dtype.kind in "fi")
+    return xr.Variable(variable.dims, data, attrs, fastpath=data.dtype.kind in "fiO")
 
 
 def described(

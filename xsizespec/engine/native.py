@@ -6,7 +6,7 @@ can run any composition through function pointers. Arrays from a frame own no me
 cost no reference counting.
 
 Words of a frame, by field: a scalar has its address; an array its address and shape; a group
-the address of a table of such entries, and their number.
+one such entry for each term.
 """
 
 from typing import Any, NamedTuple
@@ -38,12 +38,12 @@ class Field(NamedTuple):
     name: str
     dtype: str
     ndim: int
-    group: bool
+    terms: int | None  # how many, if it is a group
     writable: bool
 
     @property
     def words(self) -> int:
-        return 2 if self.group else 1 + self.ndim
+        return (1 + self.ndim) * (1 if self.terms is None else self.terms)
 
 
 def _value_type(field: Field) -> Any:
@@ -61,11 +61,11 @@ class Self(types.Type):
 
 
 class Terms(types.IteratorType):
-    """A group. Its length is not part of the type, so adding a term compiles nothing."""
+    """A group. Its length is part of the type, so that loops over it unroll."""
 
-    def __init__(self, item: Any) -> None:
-        self.item = item
-        types.Type.__init__(self, f"group({item})")
+    def __init__(self, field: Field) -> None:
+        self.item, self.count = _value_type(field), field.terms
+        types.Type.__init__(self, f"group({self.count} of {self.item})")
 
     @property
     def yield_type(self) -> Any:
@@ -87,9 +87,7 @@ class _TermsModel(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         words = types.CPointer(types.int64)
         position = types.EphemeralPointer(types.int64)
-        super().__init__(
-            manager, kind, [("table", words), ("count", types.int64), ("position", position)]
-        )
+        super().__init__(manager, kind, [("table", words), ("position", position)])
 
 
 @infer_getattr
@@ -103,7 +101,7 @@ class _SelfAttributes(AttributeTemplate):
                 "Set it in initialize; and call plain functions, not methods."
             )
         field = owner.fields[name]
-        return Terms(_value_type(field)) if field.group else _value_type(field)
+        return _value_type(field) if field.terms is None else Terms(field)
 
 
 def _fixed(builder: Any, pointer: Any) -> Any:
@@ -142,11 +140,10 @@ def _read(context: Any, builder: Any, entry: Any, kind: Any, writable: bool) -> 
 def _get(context: Any, builder: Any, owner: Self, frame: Any, name: str) -> Any:
     field = owner.fields[name]
     entry = builder.gep(frame, [WORD(owner.offsets[name])])
-    if not field.group:
+    if field.terms is None:
         return _read(context, builder, entry, _value_type(field), field.writable)
-    terms = context.make_helper(builder, Terms(_value_type(field)))
-    terms.table = builder.inttoptr(_word(builder, entry, 0), WORD.as_pointer())
-    terms.count = _word(builder, entry, 1)
+    terms = context.make_helper(builder, Terms(field))
+    terms.table = entry
     terms.position = cgutils.alloca_once_value(builder, WORD(0))
     return terms._getvalue()
 
@@ -177,7 +174,7 @@ def _next_term(context: Any, builder: Any, call: Any, args: Any, result: Any) ->
     item = call.args[0].item
     terms = context.make_helper(builder, call.args[0], args[0])
     position = builder.load(terms.position)
-    more = builder.icmp_signed("<", position, terms.count)
+    more = builder.icmp_signed("<", position, WORD(call.args[0].count))
     result.set_valid(more)
     with builder.if_then(more):
         entry = builder.gep(

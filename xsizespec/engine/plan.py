@@ -7,6 +7,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -111,7 +112,7 @@ class Plan:
             )
             if holder in variables:
                 values = variables[holder]
-                if not (variable.may_be_unset and values.ndim == 0 and values.isnull()):
+                if not (variable.may_be_unset and values.ndim == 0 and pd.isna(values.values)):
                     yield variable, holder
             elif not variable.may_be_unset:
                 raise ValueError(

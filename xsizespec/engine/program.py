@@ -72,6 +72,7 @@ class Program:
             rates[key[0]].append(self.python(partial(self.compute, key)))
         self.rates = [row for rows in rates.values() for row in rows]
         self._unvarying = self._hoisted(rates, finals)
+        self.varying = [row for row in self.rates if row not in self._unvarying]
         self.solver = finals.pop(solver)
         self.finals = [row for rows in finals.values() for row in rows]
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
@@ -189,8 +190,7 @@ class Program:
     def stepping(self, before: list[Row], after: list[Row]) -> NDArray[Any]:
         """The whole program, with extra rows around the rates."""
         at_ticks = [*before, *self._unvarying]
-        rates = [row for row in self.rates if row not in self._unvarying]
-        start = [(loop.LOAD, len(at_ticks)), *at_ticks, *rates, *after, (loop.RECORD, 0)]
+        start = [(loop.LOAD, len(at_ticks)), *at_ticks, *self.varying, *after, (loop.RECORD, 0)]
         return _table([*start, *self.solver, (loop.CHECK, 0), *self.finals, (loop.NEXT, 0)])
 
 
