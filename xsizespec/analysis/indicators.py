@@ -107,8 +107,16 @@ class Indicators:
         return rates.ssb(self._result)
 
     def catch(self, *, by_gear: bool = False) -> xr.DataArray:
-        """Yield in grams a year, by species."""
-        values = saved(self._result, "fishing__gear_catch" if by_gear else "fishing__catch")
+        """Yield in grams a year, by species, from every process that has a `catch`.
+
+        By gear it is that of the "fishing" process alone.
+        """
+        if by_gear:
+            values = saved(self._result, "fishing__gear_catch")
+        else:
+            fleets = [str(name) for name in self._result if str(name).endswith("__catch")]
+            first, *others = (saved(self._result, name) for name in fleets or ["fishing__catch"])
+            values = sum(others, first)
         return named(values, "catch", "g yr-1", "yield")
 
     def feeding_level(self) -> xr.DataArray:

@@ -25,7 +25,13 @@ def toolchain() -> str:
     """All that shapes machine code besides the function. Cluster nodes may share a home folder."""
     here = Path(__file__).parent
     sources = [file_digest(str(here / name)) for name in ("native.py", "compiler.py")]
-    processor = binding.get_host_cpu_name(), numba.config.CPU_NAME
+    # One variant to a key: numba's index of several is not safe against racing writers.
+    processor = (
+        binding.get_host_cpu_name(),
+        binding.get_host_cpu_features().flatten(),
+        numba.config.CPU_NAME,
+        numba.config.CPU_FEATURES,
+    )
     return digest(sys.version, numba.__version__, processor, sources)
 
 

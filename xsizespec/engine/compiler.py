@@ -30,6 +30,8 @@ _LIBRARY = {**_COMMON, "fastmath": {"reassoc", "contract"}, "_nrt": False}
 # A user's kernel does its arithmetic in the order written, and cannot write past an array.
 _USER = {**_COMMON, "boundscheck": True}
 
+_FAILURES = (NumbaError, UnsupportedBytecodeError, NotImplementedError, AssertionError)
+
 # The dispatchers own the machine code, so they are kept for good.
 _compiled: dict[tuple[Any, ...], tuple[int, Any]] = {}
 _helpers: dict[tuple[str, str, int], Any] = {}
@@ -98,17 +100,27 @@ def runtime_field(name: str) -> str:
     return f"runtime_{name}_"
 
 
-def _explain(error: Exception, function: FunctionType, owner: str) -> KernelError:
+def _explain(
+    error: Exception, function: FunctionType, fields: tuple[Field, ...], owner: str
+) -> KernelError:
     code = function.__code__
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     own_lines = {line for _, line in dis.findlinestarts(code)}
     places = [int(line) for line in re.findall(r'(?:", line |\.py \(|> \()(\d+)', text)]
     line = next((n for n in places if n in own_lines), code.co_firstlineno)
-    source = linecache.getline(code.co_filename, line).strip()
     lines = [part.strip() for part in text.splitlines()]
     ours = [part for part in lines if part.startswith("self.") and " this process" in part]
-    reasons = ours or [p for p in lines if p and not p.startswith("Failed in")]
+    reasons = ours or [p for p in lines if p and not p.startswith("Failed in")] or [repr(error)]
     reason = " ".join(reasons[: 2 if reasons[0].endswith(":") else 1]).replace(">>> ", "")
+    # Numba reports an assignment of another number of dimensions as a failed cast or assertion.
+    if isinstance(error, AssertionError) or reason.startswith("Cannot cast"):
+        arrays = {field.name for field in fields if field.ndim}
+        for step in dis.get_instructions(code):
+            if step.opname == "STORE_ATTR" and step.argval in arrays and step.positions:
+                line = step.positions.lineno or line
+                reason = f"To fill an array by broadcasting, write self.{step.argval}[:] = ..."
+                break
+    source = linecache.getline(code.co_filename, line).strip()
     return KernelError(
         f"cannot compile {owner}, at line {line} of {code.co_filename}:\n    {source}\n"
         f"{reason}\nWithout @kernel the method runs as plain Python."
@@ -134,8 +146,8 @@ def compile_kernel(
                     dispatcher = compile_cached(
                         _entry(function, runtime_args), key, arguments, **options
                     )
-                except (NumbaError, UnsupportedBytecodeError, NotImplementedError) as error:
-                    raise _explain(error, function, owner) from error
+                except _FAILURES as error:
+                    raise _explain(error, function, fields, owner) from error
                 result = dispatcher.overloads[arguments]
                 if result.signature.return_type != numba.types.none:
                     raise KernelError(f"{owner} returns a value, which a kernel cannot pass on")

@@ -14,5 +14,6 @@ class SimulationError(RuntimeError):
 
 def nearest(name: str, known: Iterable[str]) -> str:
     """A suggestion to end a message with, or nothing."""
-    matches = get_close_matches(name, list(known), n=1)
+    known = list(known)
+    matches = [k for k in known if k.endswith(f"__{name}")] or get_close_matches(name, known, n=1)
     return f" Did you mean {matches[0]!r}?" if matches else ""

@@ -19,7 +19,7 @@ def flatten(given: Any, what: str) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise TypeError(
             f"{what} must map names such as 'fishing__effort' to values, not be a "
-            f"{type(given).__name__}"
+            f"{type(given).__name__}. For a species table, pass xss.read_species(table)."
         )
     flat = {}
     for key, value in given.items():

@@ -1,6 +1,7 @@
 """A model that carries its reference inputs, and explains what a composition lacks."""
 
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -53,6 +54,12 @@ class Model(xs.Model):
 
     def update_processes(self, processes: Mapping[str, type]) -> "Model":
         """A new model with these processes added, or put in place of those with the same key."""
+        for key in processes.keys() - self._classes.keys():
+            # A slip would add a second process where one was to be replaced.
+            role = declared_class(processes[key]).__module__.rpartition(".")[2]
+            slip = role not in key and get_close_matches(key.lower(), [role], cutoff=0.8)
+            if slip and role in self._classes:
+                raise ValueError(f"the model has no process {key!r}. Did you mean {role!r}?")
         return self._recomposed({**self._classes, **processes})
 
     def drop_processes(self, keys: str | Iterable[str]) -> "Model":

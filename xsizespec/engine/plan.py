@@ -103,7 +103,10 @@ class Plan:
                 and name.removesuffix(VALUES) not in inputs
                 and name not in inputs
             ):
-                self.composition.input(name)
+                try:
+                    self.composition.input(name)
+                except ValueError as error:
+                    raise ValueError(f"{error} Was the setup made for another model?") from None
         for name, variable in inputs.items():
             holder = (
                 name + VALUES

@@ -52,6 +52,8 @@ def run(
         raise ValueError("resume and overwrite contradict each other")
     if store is None and (resume or overwrite):
         raise ValueError(f"{'resume' if resume else 'overwrite'}=True needs a store")
+    if str(store).lower().endswith(".nc"):
+        raise ValueError(f"a store is a zarr folder; for {store}, use the result's to_netcdf")
     scheduler = schedulers.choose(scheduler)
     target = None if store is None else ResultStore(store)
     exists = target is not None and target.holds_results()

@@ -74,7 +74,10 @@ def create_setup(
             )
     for name, variable in composition.inputs.items():
         if name not in arrays and not variable.may_be_unset:
-            raise ValueError(f"{name} has no default, so it needs a value in inputs")
+            raise ValueError(
+                f"{name} has no default, so it needs a value in inputs, or intent='out' if its "
+                "process computes it"
+            )
 
     labels = _labels(composition, arrays)
     arrays = {
@@ -181,7 +184,8 @@ def _put_part(
         str(item): dim for dim in variable.widest[::-1] if dim in labels for item in labels[dim]
     }
     if label not in known:
-        raise ValueError(f"{name}: {target} has no label {label!r}.{nearest(label, known)}")
+        advice = nearest(label, known) or f" It has {', '.join(list(known)[:12]) or 'none'}."
+        raise ValueError(f"{name}: {target} has no label {label!r}.{advice}")
     if part.isnull().any():
         raise ValueError(f"{name} is NaN")
     chosen = xr.DataArray(labels[known[label]].astype(str) == label, dims=known[label])

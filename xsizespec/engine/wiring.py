@@ -1,13 +1,14 @@
 """Checks, when a model is built, that its processes fit together."""
 
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from importlib import import_module
 from pkgutil import walk_packages
 from typing import Any
 
 import attr
-from xsimlab.variable import VarType
+from xsimlab.variable import VarIntent, VarType
 
 import process_library
 from process_library._variables import GROUPS, SPEC
@@ -68,7 +69,7 @@ def _roles_with(test: Callable[[Metadata], bool]) -> str:
     return " or ".join(names)
 
 
-def _missing(who: str, name: str, provided: set[Any]) -> ValueError:
+def _missing(who: str, name: str, provided: Iterable[str]) -> ValueError:
     providers = _roles_with(lambda variable: _provides(variable) == name)
     advice = f" Add {providers}." if providers else nearest(name, provided)
     return ValueError(f"{who} needs {name!r}, which is missing from the model.{advice}")
@@ -95,7 +96,13 @@ def check_wiring(classes: Mapping[str, type]) -> None:
         for key, cls in classes.items()
         for name, variable in declared_variables(cls).items()
     ]
-    provided = {_provides(variable) for _, _, variable in variables} - {None}
+    provided: dict[str, str] = {}
+    for who, _, variable in variables:
+        if (shared := _provides(variable)) and provided.setdefault(shared, who) != who:
+            raise ValueError(
+                f"{provided[shared]} and {who} both give {shared!r}. To replace one with the "
+                "other, use its key."
+            )
     read = {item for _, _, variable in variables for item in _reads(variable)}
     for who, _, variable in variables:
         if variable["var_type"] is VarType.GLOBAL and variable["global_name"] not in provided:
@@ -107,6 +114,12 @@ def check_wiring(classes: Mapping[str, type]) -> None:
                 raise ValueError(
                     f"{who}: {name} joins the group {group!r}, so it needs dims={GROUPS[group]}"
                 )
+        unshared = not (groups or variable.get("global_name") or SPEC in variable)
+        if unshared and name in GROUPS and variable["intent"] is VarIntent.OUT:
+            warnings.warn(
+                f"{who}: {name} has no effect on the model; to count it, add groups={name!r}",
+                stacklevel=5,
+            )
         offers = {("group", group) for group in groups}
         if SPEC in variable and variable[SPEC].needs_reader:
             offers.add(("variable", variable["global_name"]))
