@@ -27,11 +27,8 @@ def _number(text):
 
 
 def table(name):
-    return (
-        pd.read_csv(mizer_folder() / f"{name}.csv", index_col=0, dtype=str)
-        .map(_number)
-        .rename(index=_number)
-    )
+    cells = pd.read_csv(mizer_folder() / f"{name}.csv", dtype=str).map(_number)
+    return cells.set_index(cells.columns[0])
 
 
 @pytest.fixture(scope="module")

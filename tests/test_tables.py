@@ -115,7 +115,9 @@ FORMS = {
     "xlsx": lambda t: workbook(data="Title\n\n" + t),
     "frame": lambda t: pd.read_csv(io.StringIO(t)),
     "indexed frame": lambda t: pd.read_csv(io.StringIO(t), index_col=0),
-    "nullable frame": lambda t: pd.read_csv(io.StringIO(t)).convert_dtypes(),
+    "nullable frame": np.errstate(invalid="ignore")(  # pandas 2 warns as it converts infinity
+        lambda t: pd.read_csv(io.StringIO(t)).convert_dtypes()
+    ),
 }
 READERS = {
     "species": (SPECIES, read_species),
