@@ -22,12 +22,10 @@ print(peak_memory())
 """
 
 
-def sweep(members, store, hooks=None, **options):
+def sweep(members, store, hooks=None, swept="fishing__intensity", **options):
     """Seconds from the start of the setup to the open result."""
     start = time.perf_counter()
-    setup = xss.create_setup(
-        MODEL, sweep={"fishing__intensity": np.linspace(0, 50, members)}, **options
-    )
+    setup = xss.create_setup(MODEL, sweep={swept: np.linspace(1, 50, members)}, **options)
     with dask.config.set(num_workers=2):
         xss.run(setup, MODEL, store, overwrite=True, progress=False, hooks=hooks)
     return time.perf_counter() - start
@@ -68,6 +66,8 @@ def main():
             most=3,
             note=f"{many / few:.1f} times as long as 1,000",
         )
+        afresh = sweep(2000, store, swept="fishing__min_mass", years=0.001)
+        report("  where each must be initialised anew", afresh / 2, "ms", most=3)
         report("start of 100,000 members", _time_to_start(store), "s", most=10)
     few, many = (fresh(PEAK.format(members=members))[0] for members in (1000, 10_000))
     report(

@@ -2,8 +2,8 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from itertools import product
 from math import prod
 from typing import Any
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.layout import FAILED, SKIPPED, SUCCESS, Output
 from xsizespec.engine.plan import Block, Source, changed_coordinate
+from xsizespec.engine.reuse import Rewinder, can_reuse
 from xsizespec.engine.simulation import Recipe, Simulation
 
 CHUNK_BYTES = 4e6
@@ -81,6 +82,30 @@ class Job:
     known_notes: list[str]  # the repairs that create_setup has warned of
     store: Any  # a ResultStore, or None to return the results
     method: Method
+    _idle: list[Rewinder] = field(default_factory=list)  # at most one for each thread
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_idle": []}
+
+    @contextmanager
+    def _simulation(self, inputs: dict[str, Any], number: int) -> Iterator[Simulation]:
+        rewinder = None
+        with suppress(IndexError):
+            rewinder = self._idle.pop()
+        if rewinder:
+            simulation = rewinder.start(inputs)
+        else:
+            with _taking_turns():
+                simulation = Simulation(self.recipe, inputs, number)
+            if changed := changed_coordinate(self.coordinates, simulation.instance.labels()):
+                raise ValueError(
+                    f"its inputs change the {changed!r} axis, which all members must share"
+                )
+            if can_reuse(simulation, swept := inputs.keys() - self.shared.keys()):
+                rewinder = Rewinder(simulation, swept)
+        yield simulation
+        if rewinder:
+            self._idle.append(rewinder)
 
     def run(
         self,
@@ -117,13 +142,8 @@ class Job:
         self, inputs: dict[str, Any], number: int, pulse: Callable[..., None]
     ) -> dict[str, Any]:
         try:
-            with _taking_turns():
-                simulation = Simulation(self.recipe, inputs, number)
-            if changed := changed_coordinate(self.coordinates, simulation.instance.labels()):
-                raise ValueError(
-                    f"its inputs change the {changed!r} axis, which all members must share"
-                )
-            records = self.method(simulation, pulse)
+            with self._simulation(inputs, number) as simulation:
+                records = self.method(simulation, pulse)
             for name, values in records.items():
                 output = self.outputs[name]
                 if np.shape(values) != output.shape or not np.can_cast(

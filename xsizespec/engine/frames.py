@@ -42,6 +42,11 @@ class Binder:
         self.writes: dict[int, set[int]] = {}
         self._entries: dict[int, tuple[Buffer, tuple[int, ...]]] = {}
 
+    @property
+    def buffers(self) -> list[Buffer]:
+        """All the memory that kernels can reach."""
+        return [buffer for buffer, _ in self._entries.values()]
+
     def _entry(self, buffer: Buffer) -> tuple[int, ...]:
         if id(buffer) not in self._entries:
             self._entries[id(buffer)] = buffer, (address(buffer), *buffer.shape)

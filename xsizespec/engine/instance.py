@@ -27,15 +27,6 @@ def _coerce(variable: Variable, value: Any) -> Any:
     return array if array.ndim else array.item()
 
 
-@contextmanager
-def blaming(key: str) -> Iterator[None]:
-    """Name the process in what it refuses."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{key}: {error}") from error
-
-
 class Instance:
     """A cheap copy of a model with a state of its own; `Model.clone` takes milliseconds."""
 
@@ -47,6 +38,7 @@ class Instance:
     ) -> None:
         self.composition = composition
         self.state = State(composition, floats)
+        self.consulted: set[Key] = set()  # what the processes read while being set up
         self.processes = {key: composition.classes[key]() for key in composition.order}
         self.model = object.__new__(type(composition.model))
         vars(self.model).update(
@@ -100,6 +92,16 @@ class Instance:
         executor = process.__xsimlab_executor__.runtime_executors.get(stage)
         return executor.execute(process, context) if executor else None
 
+    @contextmanager
+    def preparing(self, key: str) -> Iterator[None]:
+        """Note what a process reads while it is set up, and name it in what it refuses."""
+        self.state.read.clear()
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from error
+        self.consulted |= self.state.read
+
     def initialize(
         self,
         context: Mapping[str, Any],
@@ -117,7 +119,7 @@ class Instance:
                     self._fit(variable)
                 if variable.field.validator:
                     variable.field.validator(process, variable.field, self.state[variable.key])
-            with blaming(key):
+            with self.preparing(key):
                 around(partial(self.execute, key, SimulationStage.INITIALIZE, context))
             # A process that defines a dimension gets its own inputs along it at full size only now.
             for variable in self._inputs[key] if key in self.composition.shaping else ():

@@ -63,6 +63,7 @@ class Program:
         self.loop = loop.compiled_loop()
         self.actions: list[Callable[[], Any]] = []
         self.interpreted: set[str] = set()  # the processes with a plain Python step
+        self.evaluated = False
         self._kernels: dict[int, tuple[str, SimulationStage]] = {}
         solver = instance.composition.solver
         self.control = instance.state[solver, "step_control"]
@@ -185,6 +186,7 @@ class Program:
 
     def evaluate(self) -> None:
         """Compute every rate from the present state."""
+        self.evaluated = True
         self._run(self._rates_alone)
 
     def stepping(self, before: list[Row], after: list[Row]) -> NDArray[Any]:

@@ -18,7 +18,7 @@ from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.fingerprint import Fingerprint
 from xsizespec.engine.frames import address
 from xsizespec.engine.hooks import Hooks
-from xsizespec.engine.instance import Instance, blaming
+from xsizespec.engine.instance import Instance
 from xsizespec.engine.model import Model
 from xsizespec.engine.program import NO_COPIES, Context, Program, Row
 from xsizespec.engine.state import NeedsFloat
@@ -96,7 +96,7 @@ class Simulation:
         self.program = Program(self.instance, self.context, self.hooks, recipe.fingerprints)
         for key, process in self.instance.processes.items():
             if hasattr(process, "_calibrate"):
-                with blaming(key):
+                with self.instance.preparing(key):
                     process._calibrate(self.program)
         self.hooks.stops(Stage.INITIALIZE, "post")
         self.live = {name: self._output(name) for name in recipe.outputs}

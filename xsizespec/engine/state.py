@@ -44,6 +44,7 @@ class State(dict[Key, Any]):
         self._composition, self._floats = composition, floats
         self.pinned: dict[Key, NDArray[Any]] = {}
         self.sizes: dict[str, int] = {}
+        self.read: set[Key] = set()
 
     def size(self, dim: str) -> int | None:
         if dim not in self.sizes:
@@ -69,6 +70,7 @@ class State(dict[Key, Any]):
         return zeros
 
     def __getitem__(self, key: Key) -> Any:
+        self.read.add(key)
         buffer = self.pinned.get(key)
         if buffer is None:
             return super().__getitem__(key)
