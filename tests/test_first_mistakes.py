@@ -61,3 +61,12 @@ def test_a_kernel_that_rebinds_an_array_is_told_to_fill_it(by_size):
 
     with pytest.raises(xss.KernelError, match=r"(?s)mortality = self.rate.*self.mortality\[:\]"):
         simulate(XIA.update_processes({"mine": BySize if by_size else Flat}), 1)
+
+
+def test_an_input_named_catch_is_no_yield():
+    @xs.process
+    class Quota:
+        catch = xs.variable(default=5.0)
+
+    result = simulate(FISHED.update_processes({"quota": Quota}), 1)
+    close(result.sizespec.catch(), result["fishing__catch"])

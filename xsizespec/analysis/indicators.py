@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from xsizespec.analysis import rates, spectra
-from xsizespec.analysis.results import named, ratio, saved
+from xsizespec.analysis.results import fleets, named, ratio, saved
 
 Mass = float | None
 
@@ -114,8 +114,8 @@ class Indicators:
         if by_gear:
             values = saved(self._result, "fishing__gear_catch")
         else:
-            fleets = [str(name) for name in self._result if str(name).endswith("__catch")]
-            first, *others = (saved(self._result, name) for name in fleets or ["fishing__catch"])
+            names = fleets(self._result) or ["fishing__catch"]
+            first, *others = (saved(self._result, name) for name in names)
             values = sum(others, first)
         return named(values, "catch", "g yr-1", "yield")
 

@@ -31,6 +31,12 @@ def members(result: xr.Dataset, group: str) -> list[str]:
     return _recorded(result, "groups").get(group, [])
 
 
+def fleets(result: xr.Dataset) -> list[str]:
+    """The saved outputs named `catch`. Without the attributes, inputs cannot be told from them."""
+    outputs = _recorded(result, "outputs") if "xsizespec_outputs" in result.attrs else result
+    return [name for name in map(str, result) if name.endswith("__catch") and name in outputs]
+
+
 def process(result: xr.Dataset, role: str) -> str:
     """The class that filled a role, or "" if none did."""
     return _recorded(result, "processes").get(role, "")
