@@ -4,7 +4,6 @@ from functools import cache, partial
 
 import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import xsizespec as xss
 from benchmarks.timing import best, report
@@ -48,9 +47,8 @@ def peak_rates():
     """Multiply-adds a second: in registers, and by BLAS on matrices and on a vector in cache."""
     square, matrix, vector = np.ones((1500, 1500)), np.ones((256, 256)), np.ones(256)
     peak = best(lambda: _multiply_adds(10**6, np.full((11, LANES), 0.5)), repeats=30)
-    with threadpool_limits(1):
-        gemm = best(lambda: square @ square, repeats=3)
-        gemv = best(lambda: [matrix @ vector for _ in range(200)]) / 200
+    gemm = best(lambda: square @ square, repeats=3)
+    gemv = best(lambda: [matrix @ vector for _ in range(200)]) / 200
     return 10**7 * LANES / peak, 1500**3 / gemm, 256**2 / gemv
 
 

@@ -59,10 +59,10 @@ class Balance(Sized):
         n = self.abundance
         for s in range(len(self.first)):
             egg, last = self.first[s], self.stop[s] - 1
-            recruited = self.sinking[s, egg + 1] * n[s, egg + 1]
+            arrivals = self.sinking[s, egg + 1] * n[s, egg + 1]
             for recruits in self.recruits:
-                recruited += recruits[s]
-            _add_up(self, s, egg, self.leaving[s, egg], 0.0, recruited)
+                arrivals += recruits[s]
+            _add_up(self, s, egg, self.leaving[s, egg], 0.0, arrivals)
             for i in classes(egg + 1, last):
                 below, above = shifted(i, -1), shifted(i, 1)
                 grown = self.rising[s, below] * n[s, below]

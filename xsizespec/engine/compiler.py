@@ -17,6 +17,7 @@ from xsizespec.engine.fingerprint import (
     NATIVE,
     Fingerprint,
     digest,
+    in_library,
     is_external,
     names_in,
     python_function,
@@ -42,7 +43,7 @@ def _native(function: FunctionType) -> Any:
 
 
 def _options(function: FunctionType) -> dict[str, Any]:
-    return _LIBRARY if (function.__module__ or "").startswith("process_library.") else _USER
+    return _LIBRARY if in_library(function) else _USER
 
 
 def _blank_copy(function: FunctionType, key: str) -> FunctionType:

@@ -25,6 +25,11 @@ def is_external(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _KNOWN_TO_NUMBA
 
 
+def in_library(definition: Any) -> bool:
+    """Whether a function or class is the process library's, and not a user's."""
+    return (definition.__module__ or "").startswith("process_library.")
+
+
 def python_function(value: Any) -> FunctionType | None:
     """The code behind a plain or numba-compiled function of the user's or the library's."""
     if type(value).__module__.startswith("numba"):

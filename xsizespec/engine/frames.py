@@ -13,7 +13,7 @@ from process_library._variables import GROUPS
 from xsizespec.engine.compiler import compile_kernel, runtime_field
 from xsizespec.engine.composition import Key
 from xsizespec.engine.errors import KernelError
-from xsizespec.engine.fingerprint import Fingerprint, names_in
+from xsizespec.engine.fingerprint import Fingerprint, in_library, names_in
 from xsizespec.engine.instance import Instance
 from xsizespec.engine.native import Field
 from xsizespec.engine.state import as_buffer
@@ -94,8 +94,9 @@ class Binder:
         process, composition = self.instance.processes[key], self.instance.composition
         if function not in self._fingerprints:
             # The library's code is not edited while Python runs, as a user's may be.
-            fixed = function.__module__.startswith("process_library.")
-            self._fingerprints[function] = (_known if fixed else Fingerprint)(function)
+            self._fingerprints[function] = (_known if in_library(function) else Fingerprint)(
+                function
+            )
         fingerprint = self._fingerprints[function]
         assigned = names_in(function.__code__, ("STORE_ATTR",))
         declared = declared_variables(composition.classes[key])

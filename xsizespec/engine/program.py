@@ -11,7 +11,7 @@ from xsimlab.process import SimulationStage
 
 from xsizespec.engine import loop
 from xsizespec.engine.composition import Key
-from xsizespec.engine.fingerprint import Fingerprint
+from xsizespec.engine.fingerprint import Fingerprint, in_library
 from xsizespec.engine.frames import Binder
 from xsizespec.engine.hooks import Hooks
 from xsizespec.engine.instance import Instance
@@ -103,7 +103,7 @@ class Program:
         executor = self.instance.processes[key].__xsimlab_executor__.runtime_executors.get(stage)
         if executor is None:
             return True
-        library = executor.meth.__module__.startswith("process_library.")
+        library = in_library(executor.meth)
         return library and not executor.args and not self.hooks.watch("process", stage)
 
     def value(self, global_name: str) -> Any:
@@ -141,10 +141,7 @@ class Program:
         else:
             runtime = {name: self.context.cells[name] for name in executor.args}
             # A library process may have chosen another way to the same result, such as an FFT.
-            own = (
-                executor.meth.__module__.startswith("process_library.")
-                and stage is SimulationStage.RUN_STEP
-            )
+            own = in_library(executor.meth) and stage is SimulationStage.RUN_STEP
             function = vars(process).get("_variant", executor.meth) if own else executor.meth
             row = self.binder.bind(key, function, runtime)
             self._kernels[row[1]] = key, stage

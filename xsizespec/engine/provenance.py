@@ -8,7 +8,7 @@ from types import FunctionType
 from typing import Any
 
 from xsizespec.engine.composition import declared_class
-from xsizespec.engine.fingerprint import Fingerprint, digest
+from xsizespec.engine.fingerprint import Fingerprint, digest, in_library
 from xsizespec.engine.plan import Plan
 
 FORMAT = 1
@@ -26,16 +26,12 @@ def class_name(cls: type) -> str:
     return f"{cls.__module__}.{cls.__qualname__}"
 
 
-def in_library(name: str) -> bool:
-    return name.startswith("process_library.")
-
-
 def _code(cls: type) -> str:
     """A hash of the methods that a user wrote; the library's go by its version."""
     methods = {
         (depth, name): Fingerprint(method).digest
         for depth, base in enumerate(cls.__mro__)
-        if not in_library(class_name(base))
+        if not in_library(base)
         for name, method in vars(base).items()
         if isinstance(method, FunctionType) and not name.startswith("__")
     }
@@ -48,9 +44,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
     names = {key: class_name(cls) for key, cls in classes.items()}
     facts = {
         "processes": names,
-        "process_code": {
-            key: _code(cls) for key, cls in classes.items() if not in_library(names[key])
-        },
+        "process_code": {key: _code(cls) for key, cls in classes.items() if not in_library(cls)},
         "outputs": plan.recipe.outputs,
         "groups": {k: v for k, v in plan.composition.groups.items() if not k.startswith("before_")},
         "sweep": list(plan.sweep),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from xsizespec.engine.composition import declared_class
-from xsizespec.engine.provenance import class_name, in_library
+from xsizespec.engine.fingerprint import in_library
 from xsizespec.engine.simulation import Simulation
 
 
@@ -34,7 +34,7 @@ def can_reuse(simulation: Simulation, swept: Collection[str]) -> bool:
     return (
         not simulation.recipe.hooks
         and not simulation.program.evaluated  # a start calibrated on the rates depends on them all
-        and all(in_library(class_name(declared_class(cls))) for cls in classes)
+        and all(in_library(declared_class(cls)) for cls in classes)
         and all(_only_kernels_see(simulation, name) for name in swept)
     )
 
