@@ -7,11 +7,11 @@ import numpy as np
 
 import xsizespec as xss
 from benchmarks.timing import best, report
-from process_library import _vectors
-from process_library._loops import LANES
-from xsizespec.engine import loop
-from xsizespec.engine.plan import Plan
-from xsizespec.engine.simulation import Simulation
+from process_library.kit._loops import LANES
+from xsizespec.engine.compiler import vectors
+from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.member import loop
+from xsizespec.engine.member.simulation import Simulation
 
 
 def kernel_times(setup, model):
@@ -32,7 +32,7 @@ def kernel_times(setup, model):
 @numba.njit
 def _multiply_adds(turns, data):
     """Ten independent chains in registers, which is all that the processor can do."""
-    for i in _vectors.classes(0, LANES):
+    for i in vectors.classes(0, LANES):
         a, b, c, d, e = data[0, i], data[1, i], data[2, i], data[3, i], data[4, i]
         f, g, h, j, k = data[5, i], data[6, i], data[7, i], data[8, i], data[9, i]
         x = data[10, i]

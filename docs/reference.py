@@ -7,8 +7,8 @@ from itertools import groupby
 import attr
 from xsimlab.variable import VarIntent, VarType
 
-from process_library._variables import SPEC, Spec
-from xsizespec.engine.wiring import label, library_processes
+from process_library.kit._variables import SPEC, Spec
+from xsizespec.engine.model.catalogue import label, library_processes
 
 MARKER = "<!-- processes -->"
 

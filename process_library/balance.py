@@ -4,11 +4,11 @@ from typing import Any
 
 import xsimlab as xs
 
-from process_library import _budget
-from process_library._kernel import kernel
-from process_library._loops import Array, classes, shifted, summed
-from process_library._sized import Sized
-from process_library._variables import SPECTRA, output
+from process_library._numerics import budget as _budget
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import Array, classes, shifted, summed
+from process_library.kit._sized import Sized
+from process_library.kit._variables import SPECTRA, output
 
 __all__ = ["Balance"]
 

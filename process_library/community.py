@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._loops import Array
-from process_library._variables import (
+from process_library.kit._loops import Array
+from process_library.kit._variables import (
     SPECTRA,
     UNSET,
     by_species,

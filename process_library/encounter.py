@@ -3,11 +3,18 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._loops import Array, allometry, occupied, powers, rate_factor
-from process_library._sized import Sized
-from process_library._traits import fill
-from process_library._variables import SPECTRA, by_species, exponent, output, override, parameter
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import Array, allometry, occupied, powers, rate_factor
+from process_library.kit._sized import Sized
+from process_library.kit._variables import (
+    SPECTRA,
+    by_species,
+    exponent,
+    output,
+    override,
+    parameter,
+)
+from process_library.species._defaults import fill
 
 __all__ = ["Allometric", "WithExternalFood"]
 

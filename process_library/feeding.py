@@ -2,10 +2,10 @@
 
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._loops import allometry, occupied, rate_factor
-from process_library._sized import Sized
-from process_library._variables import SPECTRA, by_species, exponent, output, override
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import allometry, occupied, rate_factor
+from process_library.kit._sized import Sized
+from process_library.kit._variables import SPECTRA, by_species, exponent, output, override
 
 __all__ = ["Feeding", "HollingII", "Linear"]
 

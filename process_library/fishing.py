@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._loops import Array, occupied, total
-from process_library._selectivity import CURVES, selectivity
-from process_library._sized import Sized
-from process_library._variables import SPECTRA, UNSET, output, parameter, term
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import Array, occupied, total
+from process_library.kit._sized import Sized
+from process_library.kit._variables import SPECTRA, UNSET, output, parameter, term
 
 __all__ = ["Balanced", "Fishing", "Gears", "LogLinear", "Unbalanced", "Unfished"]
 
@@ -109,6 +108,32 @@ class LogLinear(Fishing):
         _fish(self, self.effort * self.slope)
 
 
+# Each curve's parameters.
+_CURVES = {
+    "knife_edge": ("knife_edge_size",),
+    "sigmoid_weight": ("sigmoidal_weight", "sigmoidal_sigma"),
+    "sigmoid_length": ("l25", "l50"),
+    "double_sigmoid_length": ("l25", "l50", "l25_right", "l50_right"),
+}
+
+
+def _selectivity(kind: str, values: list[float], mass: Array, a: float, b: float) -> Array:
+    """The share selected at each mass, for a species whose mass is a length^b."""
+    if np.isnan(values).any():
+        raise ValueError(f"{kind} needs {' and '.join(_CURVES[kind])}")
+    if kind == "knife_edge":
+        return mass >= values[0]
+    with np.errstate(over="ignore"):  # far below the curve, where the result is rightly 0
+        if kind == "sigmoid_weight":
+            return 1 / (1 + (values[0] / mass) ** values[1])
+        if values[0] >= values[1] or (len(values) == 4 and values[2] <= values[3]):
+            raise ValueError("l25 must be below l50, and l25_right above l50_right")
+        length, selected = (mass / a) ** (1 / b), np.ones_like(mass)
+        for quarter, half in zip(values[::2], values[1::2], strict=True):
+            selected /= 1 + 3 ** ((half - length) / (half - quarter))
+        return selected
+
+
 _PAIRS = [(), ("species",), ("gear", "species")]
 
 
@@ -140,7 +165,7 @@ class Gears(Fishing):
         dims=_PAIRS,
         static=True,
         text=True,
-        choices=("", *CURVES),
+        choices=("", *_CURVES),
     )
     knife_edge_size = _by_pair("smallest mass caught; unset, w_mat", "g")
     sigmoidal_weight = _by_pair("mass at which half are selected", "g")
@@ -155,7 +180,7 @@ class Gears(Fishing):
         "1",
         dims=[(), "size", SPECTRA, ("gear", *SPECTRA)],
         static=True,
-        replaces=("sel_func", *dict.fromkeys(n for names in CURVES.values() for n in names)),
+        replaces=("sel_func", *dict.fromkeys(n for names in _CURVES.values() for n in names)),
     )
 
     gear = xs.index("gear", description="gear name", attrs={"units": "1"})
@@ -178,16 +203,16 @@ class Gears(Fishing):
             for trait, default in [("a", 0.01), ("b", 3.0), ("w_mat", _large_fish(self.mass))]
         )
         given = {
-            n: np.broadcast_to(getattr(self, n), pairs) for names in CURVES.values() for n in names
+            n: np.broadcast_to(getattr(self, n), pairs) for names in _CURVES.values() for n in names
         }
         kinds = np.broadcast_to(self.sel_func, pairs)
         for g, s in np.ndindex(pairs):
             kind = str(kinds[g, s]) or "knife_edge"
-            values = [float(given[n][g, s]) for n in CURVES[kind]]
+            values = [float(given[n][g, s]) for n in _CURVES[kind]]
             if kind == "knife_edge" and np.isnan(values[0]):
                 values = [mature[s]]
             try:
-                self.selectivity[g, s] = selectivity(kind, values, self.mass, a[s], b[s])
+                self.selectivity[g, s] = _selectivity(kind, values, self.mass, a[s], b[s])
             except ValueError as error:
                 raise ValueError(f"{self.gear[g]} on {self.names[s]}: {error}") from None
 

@@ -5,9 +5,9 @@ from math import floor, log, log10
 import numpy as np
 import xsimlab as xs
 
-from process_library._loops import Array
-from process_library._memory import require_memory
-from process_library._variables import UNSET, output, parameter
+from process_library._numerics.memory import require_memory
+from process_library.kit._loops import Array
+from process_library.kit._variables import UNSET, output, parameter
 
 __all__ = ["Grid", "LengthBased", "Linear", "Logarithmic", "SpeciesRange"]
 

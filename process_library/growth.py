@@ -3,8 +3,9 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._loops import (
+from process_library._numerics.sums import Plan, Weights, run_jobs
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import (
     Array,
     count_all,
     occupied,
@@ -13,9 +14,16 @@ from process_library._loops import (
     shifted,
     summed,
 )
-from process_library._sized import Sized
-from process_library._sums import Plan, Weights, run_jobs
-from process_library._variables import SPECTRA, by_species, curve, output, override, parameter, term
+from process_library.kit._sized import Sized
+from process_library.kit._variables import (
+    SPECTRA,
+    by_species,
+    curve,
+    output,
+    override,
+    parameter,
+    term,
+)
 
 __all__ = ["Allocation", "FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
 

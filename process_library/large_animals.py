@@ -3,11 +3,11 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library._blending import Blending, relax, spline
-from process_library._kernel import kernel
-from process_library._loops import summed
-from process_library._sized import Sized
-from process_library._variables import UNSET, output, parameter
+from process_library._numerics.blending import Blending, relax, spline
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import summed
+from process_library.kit._sized import Sized
+from process_library.kit._variables import UNSET, output, parameter
 
 __all__ = ["Blended", "Closed", "LargeAnimals", "Outflow"]
 

@@ -2,10 +2,10 @@
 
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._loops import occupied, powers, rate_factor, scale_rows
-from process_library._sized import Sized
-from process_library._variables import by_species, curve, exponent, term
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import occupied, powers, rate_factor, scale_rows
+from process_library.kit._sized import Sized
+from process_library.kit._variables import by_species, curve, exponent, term
 
 __all__ = ["Allometric", "Background", "DensityDependent", "Mortality", "Prescribed", "Starvation"]
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._blending import Blending, relax, spline
-from process_library._kernel import kernel
-from process_library._loops import Array, classes, occupied, rate_factor, total, where
-from process_library._sized import Sized
-from process_library._variables import UNSET, curve, output, parameter, state
+from process_library._numerics.blending import Blending, relax, spline
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import Array, classes, occupied, rate_factor, total, where
+from process_library.kit._sized import Sized
+from process_library.kit._variables import UNSET, curve, output, parameter, state
 
 __all__ = [
     "Absent",

@@ -3,9 +3,10 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library import _fourier
-from process_library._kernel import kernel
-from process_library._loops import (
+from process_library._numerics import fourier
+from process_library._numerics.sums import Plan, Weights, run_jobs, spans
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import (
     LANES,
     Array,
     classes,
@@ -15,9 +16,8 @@ from process_library._loops import (
     tail_sums,
     total,
 )
-from process_library._sized import Sized
-from process_library._sums import Plan, Weights, run_jobs, spans
-from process_library._variables import curve, output, parameter, term
+from process_library.kit._sized import Sized
+from process_library.kit._variables import curve, output, parameter, term
 
 __all__ = ["FixedRatio", "FromFeeding", "Prescribed"]
 
@@ -56,7 +56,7 @@ class FromFeeding(Sized):
         if plan.prefers_fft(count):
             # Cleared volume per class falls as about m^-0.3.
             hunters, tilt = (self.first.min(), self.stop.max()), 0.3 * self.log_step
-            _fourier.prepare(self, self.weights.transposed().values, hunters, whole[0], tilt)
+            fourier.prepare(self, self.weights.transposed().values, hunters, whole[0], tilt)
             self._mixing, self._variant = self._jobs[weighing:], _deaths_by_fft
 
     @kernel
@@ -68,7 +68,7 @@ class FromFeeding(Sized):
 
 def _deaths_by_fft(self: FromFeeding) -> None:
     _gather(self)
-    _fourier.convolve(self, self._cleared, self._pressure)
+    fourier.convolve(self, self._cleared, self._pressure)
     run_jobs(self._work, self._mixing)
     _hand_out(self)
 

@@ -7,13 +7,13 @@ Preferences peak near 1 and are not normalised. To write one, subclass `Preferen
 import numpy as np
 import xsimlab as xs
 
-from process_library import _fourier
-from process_library._kernel import kernel
-from process_library._loops import Array, classes, occupied
-from process_library._memory import require_memory
-from process_library._sized import Sized
-from process_library._sums import Plan, Weights, run_jobs, spans
-from process_library._variables import SPECTRA, UNSET, by_species, exponent, output, parameter
+from process_library._numerics import fourier
+from process_library._numerics.memory import require_memory
+from process_library._numerics.sums import Plan, Weights, run_jobs, spans
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import Array, classes, occupied
+from process_library.kit._sized import Sized
+from process_library.kit._variables import SPECTRA, UNSET, by_species, exponent, output, parameter
 
 __all__ = ["BySpecies", "DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
 
@@ -107,7 +107,7 @@ class Preference(Sized):
         self._sums = plan.view(food, count)
         if plan.prefers_fft(count):
             # Biomass per class is nearly flat as it is.
-            _fourier.prepare(
+            fourier.prepare(
                 self, self.weights.values, whole[0], (self.first.min(), self.stop.max()), 0.0
             )
             self._mixing, self._variant = self._jobs[:mixing], _food_by_fft
@@ -122,7 +122,7 @@ class Preference(Sized):
 def _food_by_fft(self: Preference) -> None:
     _gather(self)
     run_jobs(self._work, self._mixing)
-    _fourier.convolve(self, self._prey, self._sums)
+    fourier.convolve(self, self._prey, self._sums)
     _hand_out(self)
 
 

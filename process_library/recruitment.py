@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._variables import UNSET, by_species, term
+from process_library.kit._kernel import kernel
+from process_library.kit._variables import UNSET, by_species, term
 
 __all__ = ["BevertonHolt", "Constant", "Linear", "Recruitment", "Ricker"]
 

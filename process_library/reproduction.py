@@ -3,10 +3,10 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._loops import occupied, powers, rate_factor, total, weighted_total
-from process_library._sized import Sized
-from process_library._variables import by_species, curve, exponent, term
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import occupied, powers, rate_factor, total, weighted_total
+from process_library.kit._sized import Sized
+from process_library.kit._variables import by_species, curve, exponent, term
 
 __all__ = ["Allometric", "FromBudget", "Prescribed", "Reproduction"]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._control import (
+from process_library._numerics.control import (
     CELLS,
     FAULT,
     NEGATIVE,
@@ -14,9 +14,7 @@ from process_library._control import (
     REMAINING,
     TAKEN,
 )
-from process_library._kernel import kernel
-from process_library._loops import Array, classes, occupied, positive, shifted, total
-from process_library._stepping import (
+from process_library._numerics.stepping import (
     EXTINCT,
     Stepping,
     accept,
@@ -27,7 +25,9 @@ from process_library._stepping import (
     put,
     relative,
 )
-from process_library._variables import output, parameter
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import Array, classes, occupied, positive, shifted, total
+from process_library.kit._variables import output, parameter
 
 __all__ = ["RK4", "Euler", "SemiImplicit", "Solver"]
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._loops import Array, classes, occupied, shifted, summed, where
-from process_library._sized import Sized
-from process_library._variables import SPECTRA, output, parameter
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import Array, classes, occupied, shifted, summed, where
+from process_library.kit._sized import Sized
+from process_library.kit._variables import SPECTRA, output, parameter
 
 __all__ = ["BiomassUpwind", "Jump", "LossyUpwind", "SecondOrder", "Transport", "Upwind"]
 

@@ -13,9 +13,9 @@ import xarray as xr
 
 import process_library
 import xsizespec as xss
-from process_library._variables import GROUPS
+from process_library.kit._variables import GROUPS
 from xsizespec import _cli, _experiment
-from xsizespec.engine.wiring import label, library_processes
+from xsizespec.engine.model.catalogue import label, library_processes
 
 PINNED = Path(__file__).with_name("surface.txt")
 

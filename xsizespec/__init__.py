@@ -12,10 +12,10 @@ from xsizespec.engine.simlab import patch as _patch
 if TYPE_CHECKING:
     from xsizespec import theory
     from xsizespec.analysis.steady import steady_state
-    from xsizespec.engine.model import Model
-    from xsizespec.engine.rebuild import rebuild
+    from xsizespec.engine.inputs.setup import create_setup
+    from xsizespec.engine.model.model import Model
     from xsizespec.engine.run import run
-    from xsizespec.engine.setup import create_setup
+    from xsizespec.engine.store.rebuild import rebuild
     from xsizespec.tables import read_effort, read_species
 
 __all__ = [
@@ -35,11 +35,11 @@ __all__ = [
 
 # Imported on first use, which keeps `import xsizespec` quick.
 _LAZY = {
-    "Model": "engine.model",
-    "create_setup": "engine.setup",
+    "Model": "engine.model.model",
+    "create_setup": "engine.inputs.setup",
     "read_effort": "tables",
     "read_species": "tables",
-    "rebuild": "engine.rebuild",
+    "rebuild": "engine.store.rebuild",
     "run": "engine.run",
     "steady_state": "analysis.steady",
 }

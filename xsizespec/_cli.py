@@ -12,7 +12,7 @@ import numpy as np
 
 import xsizespec as xss
 from xsizespec._experiment import load, preset
-from xsizespec.engine.wiring import label
+from xsizespec.engine.model.catalogue import label
 
 
 class _Parser(argparse.ArgumentParser):

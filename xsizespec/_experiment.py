@@ -10,7 +10,7 @@ import xarray as xr
 
 import xsizespec as xss
 from xsizespec.engine.errors import nearest
-from xsizespec.engine.wiring import label, library_processes
+from xsizespec.engine.model.catalogue import label, library_processes
 
 _KEYS = {
     "model": str,

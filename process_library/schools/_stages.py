@@ -9,8 +9,8 @@ from typing import Any
 
 import xsimlab as xs
 
-from process_library._loops import Array
-from process_library._variables import output
+from process_library.kit._loops import Array
+from process_library.kit._variables import output
 
 STAGES = (
     "random",

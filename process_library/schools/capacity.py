@@ -5,8 +5,8 @@ from math import pi, sin
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._variables import output, parameter
+from process_library.kit._kernel import kernel
+from process_library.kit._variables import output, parameter
 from process_library.schools._stages import Stage, body_mass, deaths, fade, reduce_to, token, waits
 
 __all__ = ["AtRecruitMass", "EveryFeeding", "OnceAStep"]

@@ -2,8 +2,8 @@
 
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._variables import SPECTRA, output
+from process_library.kit._kernel import kernel
+from process_library.kit._variables import SPECTRA, output
 from process_library.schools._stages import COHORTS, Stage, body_mass, waits
 
 __all__ = ["Census"]

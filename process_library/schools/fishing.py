@@ -4,8 +4,8 @@ from math import exp
 
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._variables import output, parameter
+from process_library.kit._kernel import kernel
+from process_library.kit._variables import output, parameter
 from process_library.schools._stages import (
     COHORTS,
     Stage,

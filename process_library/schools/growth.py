@@ -2,7 +2,7 @@
 
 import xsimlab as xs
 
-from process_library._kernel import kernel
+from process_library.kit._kernel import kernel
 from process_library.schools._stages import Stage, token, waits
 
 __all__ = ["BySatiation"]

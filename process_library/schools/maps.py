@@ -3,8 +3,8 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._variables import output
+from process_library.kit._kernel import kernel
+from process_library.kit._variables import output
 from process_library.schools._stages import Stage, body_mass, fade, token, waits
 
 __all__ = ["MeanBiomass"]

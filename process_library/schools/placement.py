@@ -3,9 +3,9 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._loops import Array
-from process_library._variables import UNSET, parameter
+from process_library.kit._kernel import kernel
+from process_library.kit._loops import Array
+from process_library.kit._variables import UNSET, parameter
 from process_library.schools._stages import COHORTS, Stage, token, waits
 
 __all__ = ["InAreas"]

@@ -2,7 +2,7 @@
 
 import xsimlab as xs
 
-from process_library._variables import output
+from process_library.kit._variables import output
 
 __all__ = ["Implicit"]
 

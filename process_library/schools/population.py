@@ -3,8 +3,8 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library._memory import require_memory
-from process_library._variables import output, parameter, state
+from process_library._numerics.memory import require_memory
+from process_library.kit._variables import output, parameter, state
 
 __all__ = ["Schools"]
 

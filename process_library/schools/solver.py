@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._control import REMAINING, TAKEN
-from process_library._kernel import kernel
-from process_library._variables import output, parameter
+from process_library._numerics.control import REMAINING, TAKEN
+from process_library.kit._kernel import kernel
+from process_library.kit._variables import output, parameter
 from process_library.solver import Solver
 
 __all__ = ["HalfSteps"]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._traits import fill
-from process_library._variables import UNSET, by_species, output, parameter
+from process_library.kit._variables import UNSET, by_species, output, parameter
 from process_library.schools._stages import COHORTS
+from process_library.species._defaults import fill
 
 __all__ = ["LifeHistories"]
 

@@ -5,8 +5,8 @@ from math import inf
 import numpy as np
 import xsimlab as xs
 
-from process_library._loops import Array
-from process_library._variables import by_species, parameter
+from process_library.kit._loops import Array
+from process_library.kit._variables import by_species, parameter
 
 __all__ = ["FromAbundances", "FromSpectrum"]
 

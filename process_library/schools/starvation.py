@@ -4,8 +4,8 @@ from math import exp
 
 import xsimlab as xs
 
-from process_library._kernel import kernel
-from process_library._variables import by_species
+from process_library.kit._kernel import kernel
+from process_library.kit._variables import by_species
 from process_library.schools._stages import Stage, deaths, fade, reduce_to, token, waits
 
 __all__ = ["BelowMaintenance"]

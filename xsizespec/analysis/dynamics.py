@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xsizespec.engine import loop
-from xsizespec.engine.simulation import Simulation
+from xsizespec.engine.member import loop
+from xsizespec.engine.member.simulation import Simulation
 
 NEGLIGIBLE = 1e-12  # of a row's biomass
 

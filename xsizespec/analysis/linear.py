@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from process_library._memory import require_memory
+from process_library._numerics.memory import require_memory
 from xsizespec.analysis.dynamics import Dynamics
 
 _REACH = 2.0  # the factor by which a Newton step may move a class

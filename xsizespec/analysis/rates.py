@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from process_library._budget import TERMS
+from process_library._numerics.budget import TERMS
 from xsizespec.analysis.results import causes, members, named, process, ratio, require_role, saved
 
 

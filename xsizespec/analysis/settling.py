@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from xsizespec.analysis.dynamics import Dynamics
 from xsizespec.analysis.linear import leading_eigenvalue, solve
-from xsizespec.engine.layout import SUCCESS
-from xsizespec.engine.simulation import Simulation
+from xsizespec.engine.member.simulation import Simulation
+from xsizespec.engine.store.layout import SUCCESS
 
 CYCLE, EXTINCTION, NOT_CONVERGED = 4, 5, 6
 

@@ -10,13 +10,14 @@ import xarray as xr
 import xsimlab as xs
 
 from xsizespec.analysis.settling import CYCLE, EXTINCTION, NOT_CONVERGED, settle
-from xsizespec.engine import schedulers
-from xsizespec.engine.execution import check_size, compute, in_memory, report
-from xsizespec.engine.layout import Output, outputs_of
-from xsizespec.engine.model import as_model
-from xsizespec.engine.plan import SAVED_AT, Plan
-from xsizespec.engine.setup import with_clock
-from xsizespec.engine.simulation import first_simulation
+from xsizespec.engine.inputs.notation import SAVED_AT
+from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.inputs.setup import with_clock
+from xsizespec.engine.member.simulation import first_simulation
+from xsizespec.engine.model.model import as_model
+from xsizespec.engine.store.layout import Output, outputs_of
+from xsizespec.engine.sweep import schedulers
+from xsizespec.engine.sweep.execution import check_size, compute, in_memory, report
 
 _MEASURES = {
     "residual": ("fastest change in a class's biomass, over its species'", "yr-1"),

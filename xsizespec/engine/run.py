@@ -6,15 +6,15 @@ from typing import Any
 import xarray as xr
 import xsimlab as xs
 
-from xsizespec.engine import schedulers
-from xsizespec.engine.execution import block_lengths, check_size, compute, in_memory, report
-from xsizespec.engine.hooks import collect_hooks
-from xsizespec.engine.layout import described, outputs_of
-from xsizespec.engine.model import as_model
-from xsizespec.engine.plan import Plan
-from xsizespec.engine.resume import difference
-from xsizespec.engine.simulation import first_simulation
-from xsizespec.engine.store import ResultStore
+from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.member.runtime_hooks import collect_hooks
+from xsizespec.engine.member.simulation import first_simulation
+from xsizespec.engine.model.model import as_model
+from xsizespec.engine.store.layout import described, outputs_of
+from xsizespec.engine.store.resume import difference
+from xsizespec.engine.store.zarr_store import ResultStore
+from xsizespec.engine.sweep import schedulers
+from xsizespec.engine.sweep.execution import block_lengths, check_size, compute, in_memory, report
 
 
 def run(

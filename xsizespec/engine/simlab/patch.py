@@ -58,8 +58,7 @@ def run(
         Run a clone, which leaves `model` untouched. Members of a batch are always clones.
     """
     # Imported on first use, to keep `import xsizespec` quick.
-    from xsizespec.engine import bridge
-    from xsizespec.engine.simlab import driver
+    from xsizespec.engine.simlab import driver, size_spectra
 
     model = _maybe_get_model_from_context(model)
     options: dict[str, Any] = {
@@ -74,6 +73,6 @@ def run(
         "scheduler": scheduler,
         "safe_mode": safe_mode,
     }
-    if bridge.is_size_spectrum(model):
-        return bridge.run(self._ds, model, **options)
+    if size_spectra.is_size_spectrum(model):
+        return size_spectra.run(self._ds, model, **options)
     return driver.run(self._ds, model, **options)

@@ -1,0 +1,1 @@
+"""The predator-prey sums, and what the solvers share."""

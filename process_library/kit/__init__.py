@@ -1,0 +1,3 @@
+"""What any process is written with."""
+
+__all__: list[str] = []

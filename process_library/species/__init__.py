@@ -1,0 +1,276 @@
+"""Who lives in the model: the species, the masses they span, and who meets whom."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+import xsimlab as xs
+
+from process_library.kit._variables import UNSET, by_species, output, parameter
+from process_library.species._defaults import FOUNDATIONS, complete, fill
+
+__all__ = ["Series", "Single", "Species", "Traits"]
+
+
+@xs.process
+class Species:
+    """What every list of species provides."""
+
+    _is_base = True
+
+    species = xs.index(
+        "species", global_name="species", description="species name", attrs={"units": "1"}
+    )
+    smallest = output(
+        "species",
+        "egg mass; 0 for the grid's first consumer class",
+        "g",
+        global_name="smallest_mass",
+    )
+    largest = output(
+        "species", "largest mass; infinite for the end of the grid", "g", global_name="largest_mass"
+    )
+    overlap = xs.any_object(
+        global_name="overlap",
+        description="availability to each species (rows) of each species and then of plankton",
+        attrs={"units": "1"},
+    )
+    traits = xs.any_object(
+        global_name="traits",
+        description="whatever else is known of the species, by name",
+        attrs={"units": "1"},
+    )
+
+
+@xs.process
+class Single(Species):
+    """One community that stands for all species, and spans the grid."""
+
+    min_mass = parameter(
+        UNSET,
+        "consumers start in the last class at or below this mass; unset, where the grid says",
+        "g",
+        static=True,
+        strict=True,
+    )
+
+    def initialize(self) -> None:
+        self.species = np.array(["community"], dtype=object)
+        self.smallest = np.array([0.0 if np.isnan(self.min_mass) else self.min_mass])
+        self.largest = np.array([np.inf])
+        self.overlap, self.traits = np.ones((1, 2)), {}
+
+
+def _column(description: str, units: str, **limits: Any) -> Any:
+    return by_species(UNSET, description, units, static=True, gaps=True, **limits)
+
+
+@xs.process
+class Traits(Species):
+    """Species with their own traits, named as in mizer's species table.
+
+    A trait that is unset, or NaN for some species, is derived. The other processes take their
+    defaults from these traits. The background spectrum κ m^-λ sets the plankton's capacity and
+    calibrates the search volume.
+    """
+
+    name = parameter("", "species names", "1", dims=[(), "species"], static=True, text=True)
+    w_inf = _column("asymptotic mass", "g", strict=True)
+    w_max = _column("largest mass", "g", strict=True)
+    w_repro_max = _column("mass at which all surplus goes to reproduction", "g", strict=True)
+    w_mat = _column("mass at which half are mature", "g", strict=True)
+    w_mat25 = _column("mass at which a quarter are mature", "g", strict=True)
+    w_min = _column("egg mass", "g", strict=True)
+    n = _column("exponent of the maximum intake", "1", minimum=-inf)
+    p = _column("exponent of standard metabolism", "1", minimum=-inf)
+    q = _column("exponent of the search volume", "1", minimum=-inf)
+    m = _column("exponent of the investment in reproduction", "1", minimum=-inf)
+    d = _column("exponent of the external mortality", "1", minimum=-inf)
+    alpha = _column("assimilation efficiency", "1", strict=True, maximum=1.0)
+    f0 = _column("feeding level on the background spectrum", "1", strict=True, maximum=1.0)
+    fc = _column("feeding level that just pays for metabolism", "1", maximum=1.0)
+    erepro = _column("reproductive efficiency", "1")
+    r_max = _column("maximum recruitment", "yr-1", strict=True, infinite=True)
+    ricker_b = _column("density dependence of Ricker recruitment", "yr")
+    constant_reproduction = _column("constant recruitment", "yr-1")
+    interaction_resource = _column("availability of plankton", "1")
+    beta = _column("preferred predator-prey mass ratio", "1", strict=True)
+    sigma = _column("width of the preference in ln mass", "1", strict=True)
+    ppmr_min = _column("smallest mass ratio of a box preference", "1", strict=True)
+    ppmr_max = _column("largest mass ratio of a box preference", "1", strict=True)
+    a = _column("mass at a length of 1 cm", "g", strict=True)
+    b = _column("exponent of length in mass", "1", strict=True)
+    k_vb = _column("von Bertalanffy growth constant", "yr-1", strict=True)
+    t0 = _column("von Bertalanffy age at zero length", "yr", minimum=-inf)
+    age_mat = _column("age at maturity", "yr", strict=True)
+    h = _column("maximum intake at 1 g", "g yr-1", strict=True)
+    gamma = _column("volume searched at 1 g", "m3 yr-1")
+    ks = _column("standard metabolism at 1 g", "g yr-1")
+    k = _column("activity cost per gram", "yr-1")
+    z0 = _column("constant mortality", "yr-1")
+    z_ext = _column("external mortality at 1 g", "yr-1")
+    e_ext = _column("external food encountered at 1 g", "g yr-1")
+    pred_kernel_type = by_species(
+        "",
+        "shape of the prey preference; empty for lognormal",
+        "1",
+        static=True,
+        text=True,
+        choices=("", "lognormal", "truncated_lognormal", "box"),
+    )
+    interaction = parameter(
+        1.0,
+        "availability of each prey to each species",
+        "1",
+        dims=[(), ("species", "prey")],
+        static=True,
+    )
+    kappa = parameter(
+        1e11, "background spectrum at 1 g, per gram (κ)", "g-1", static=True, strict=True
+    )
+    decline = parameter(
+        2.05, "exponent by which the background spectrum falls (λ)", "1", static=True
+    )
+    scaling = parameter(
+        2 / 3, "model-wide n, behind z0, plankton regrowth and gaps in n", "1", static=True
+    )
+
+    prey = xs.index("prey", description="prey species", attrs={"units": "1"})
+    trait = xs.index("trait", description="column of the species table", attrs={"units": "1"})
+    table = output(
+        ("trait", "species"),
+        "the completed traits, each in its input's units",
+        "1",
+        global_name="species_table",
+        saved=True,
+        fixed=True,
+        needs_reader=True,
+    )
+
+    _columns = tuple(
+        [
+            "w_inf",
+            "w_max",
+            "w_repro_max",
+            "w_mat",
+            "w_mat25",
+            "w_min",
+            "n",
+            "p",
+            "q",
+            "m",
+            "d",
+            "alpha",
+            "f0",
+            "fc",
+            "erepro",
+            "r_max",
+            "ricker_b",
+            "constant_reproduction",
+            "interaction_resource",
+            "beta",
+            "sigma",
+            "ppmr_min",
+            "ppmr_max",
+            "a",
+            "b",
+            "k_vb",
+            "t0",
+            "age_mat",
+            "h",
+            "gamma",
+            "ks",
+            "k",
+            "z0",
+            "z_ext",
+            "e_ext",
+        ]
+    )
+    _traits = frozenset([*_columns, "pred_kernel_type"])
+    _foundations, _feeds = FOUNDATIONS, {"ricker_b": "r_max"}
+
+    def _names(self) -> list[str]:
+        if np.ndim(self.name) == 0:
+            raise ValueError(
+                "name is missing. Pass inputs=xss.read_species(...), or list the names."
+            )
+        return list(self.name)
+
+    def _own_defaults(self, traits: dict[str, Any]) -> None:
+        """Fill gaps before the general rules do."""
+
+    def initialize(self) -> None:
+        names = np.array(self._names(), dtype=object)
+        if len(set(names)) < len(names) or "plankton" in names or "" in names:
+            raise ValueError(
+                f"names must differ, and be neither empty nor 'plankton': {list(names)}"
+            )
+        self.species, self.prey, self.trait = names, names, np.array(self._columns, dtype=object)
+        traits = dict(zip(self._columns, self.table, strict=True))
+        for trait, values in traits.items():
+            values[:] = getattr(self, trait)
+        self._own_defaults(traits)
+        self._notes = complete(traits, names, self.scaling, self.decline)
+        kinds = np.broadcast_to(np.array(self.pred_kernel_type, dtype=object), names.shape)
+        background = {"kappa": self.kappa, "lambda": self.decline, "scaling": self.scaling}
+        self.traits = {
+            **traits,
+            **background,
+            "pred_kernel_type": np.where(kinds == "", "lognormal", kinds),
+        }
+        self.smallest, self.largest = traits["w_min"], traits["w_max"]
+        interaction = np.broadcast_to(self.interaction, (len(names), len(names)))
+        self.overlap = np.column_stack([interaction, traits["interaction_resource"]])
+
+
+@xs.process
+class Series(Traits):
+    """Species that differ only in size, evenly spaced in ln w_inf.
+
+    Unless given, w_max is w_inf, and the maximum recruitment is that at which the species'
+    juvenile spectra, at feeding level f0, add up to the background spectrum. With names given,
+    this is an ordinary species table.
+    """
+
+    count = parameter(
+        UNSET,
+        "number of species; unset, 11 or as many as are named",
+        "1",
+        static=True,
+        integer=True,
+        minimum=2,
+    )
+    min_w_inf = parameter(
+        10.0, "asymptotic mass of the smallest species", "g", static=True, strict=True
+    )
+    max_w_inf = parameter(
+        1e4, "asymptotic mass of the largest species", "g", static=True, strict=True
+    )
+
+    def _names(self) -> list[str]:
+        if np.ndim(self.name) == 0:
+            return [str(k + 1) for k in range(11 if np.isnan(self.count) else self.count)]
+        if not np.isnan(self.count) and self.count != len(self.name):
+            raise ValueError(f"count is {self.count}, but {len(self.name)} species are named")
+        return list(self.name)
+
+    def _own_defaults(self, traits: dict[str, Any]) -> None:
+        if self.max_w_inf <= self.min_w_inf:
+            raise ValueError("max_w_inf must exceed min_w_inf")
+        if not np.isnan(traits["w_inf"]).all():
+            return
+        traits["w_inf"][:] = np.geomspace(self.min_w_inf, self.max_w_inf, len(self.species))
+        fill(traits["w_max"], traits["w_inf"])
+        t = {trait: values.copy() for trait, values in traits.items()}
+        complete(t, self.species, self.scaling, self.decline)
+        # Juveniles fall as m^-(n + 0.35), and the species' levels as w_inf^-power.
+        power, spacing = self.decline - t["n"] - 0.35, np.log(t["w_inf"][1] / t["w_inf"][0])
+        density = (
+            self.kappa * power * spacing * t["w_inf"] ** -power * t["w_min"] ** -(t["n"] + 0.35)
+        )
+        growth = (
+            t["alpha"] * t["f0"] * t["h"] * t["w_min"] ** t["n"] - t["ks"] * t["w_min"] ** t["p"]
+        )
+        if (np.isnan(traits["r_max"]) & (density * growth <= 0)).any():
+            raise ValueError("r_max cannot be derived, as eggs would not grow at feeding level f0")
+        fill(traits["r_max"], density * growth)

@@ -1,0 +1,124 @@
+"""Completes a species table: the defaults and repairs of mizer's multispecies model.
+
+Each rule works cell by cell, so any optional column may have gaps.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from process_library.kit._loops import Array
+
+# The traits that other defaults are derived from. The rest matter only if a process reads them.
+FOUNDATIONS = frozenset(
+    [
+        "w_inf",
+        "w_max",
+        "w_repro_max",
+        "w_mat",
+        "w_mat25",
+        "w_min",
+        "n",
+        "p",
+        "q",
+        "m",
+        "alpha",
+        "f0",
+        "fc",
+        "a",
+        "b",
+        "t0",
+        "k_vb",
+        "age_mat",
+        "h",
+        "e_ext",
+        "interaction_resource",
+    ]
+)
+
+_PLAIN = {
+    "w_min": 0.001,
+    "p": 0.7,
+    "m": 1.0,
+    "alpha": 0.6,
+    "f0": 0.6,
+    "fc": 0.2,
+    "erepro": 1.0,
+    "r_max": np.inf,
+    "interaction_resource": 1.0,
+    "beta": 30.0,
+    "sigma": 2.0,
+    "a": 0.01,
+    "b": 3.0,
+    "k": 0.0,
+    "t0": 0.0,
+    "z_ext": 0.0,
+    "e_ext": 0.0,
+}
+
+
+def fill(values: Array, default: Any) -> None:
+    np.copyto(values, default, where=np.isnan(values))
+
+
+def _sizes(t: dict[str, Array], names: Array) -> list[str]:
+    notes = []
+
+    def repair(trait: str, wrong: Array, better: Any, why: str) -> None:
+        better = np.broadcast_to(better, wrong.shape)
+        for s in np.flatnonzero(wrong):
+            notes.append(
+                f"{trait} of {names[s]} ({t[trait][s]:g} g) {why}, so it is set to {better[s]:g} g"
+            )
+            t[trait][s] = better[s]
+
+    if np.isnan(t["w_inf"]).all():
+        fill(t["w_inf"], t["w_max"] if np.isnan(t["w_repro_max"]).all() else t["w_repro_max"])
+    if (unknown := np.isnan(t["w_inf"])).any():
+        raise ValueError(f"w_inf of {names[unknown][0]} is missing")
+    fill(t["w_max"], 1.5 * t["w_inf"])
+    fill(t["w_repro_max"], t["w_inf"])
+    fill(t["w_mat"], t["w_inf"] / 4)
+    repair("w_mat", t["w_mat"] >= t["w_inf"], t["w_inf"] / 4, "is not below w_inf")
+    quartile = t["w_mat"] / 3**0.1
+    fill(t["w_mat25"], quartile)
+    repair("w_mat25", t["w_mat25"] >= t["w_mat"], quartile, "is not below w_mat")
+    repair(
+        "w_min", t["w_min"] >= t["w_mat"], np.minimum(0.001, t["w_mat"] / 10), "is not below w_mat"
+    )
+    repair("w_repro_max", t["w_repro_max"] <= t["w_mat"], 4 * t["w_mat"], "is not above w_mat")
+    if (short := t["w_max"] < t["w_mat"]).any():
+        raise ValueError(f"w_max of {names[short][0]} is below its w_mat, so it would never mature")
+    return notes
+
+
+def _intake(t: dict[str, Array], names: Array) -> list[str]:
+    """The maximum intake at which a fish fed at f0 reaches w_mat by the age of maturity."""
+    n = t["n"]
+    with np.errstate(all="ignore"):
+        fill(
+            t["age_mat"],
+            t["t0"] - np.log(1 - (t["w_mat"] / t["w_inf"]) ** (1 / t["b"])) / t["k_vb"],
+        )
+        to_grow = (t["w_mat"] ** (1 - n) - t["w_min"] ** (1 - n)) / (1 - n)
+        derived = to_grow / (t["age_mat"] * t["alpha"] * (t["f0"] - t["fc"]))
+    usable = np.isfinite(derived) & (derived > 0)
+    spoilt = np.isnan(t["h"]) & ~usable & ~np.isnan(t["age_mat"])
+    fill(t["h"], np.where(usable, derived, 30.0))
+    return [
+        f"h of {name} does not follow from its growth, so it is set to 30" for name in names[spoilt]
+    ]
+
+
+def complete(t: dict[str, Array], names: Array, scaling: float, decline: float) -> list[str]:
+    """Fill the gaps in place, all but gamma's. Returns a note of each repair."""
+    for trait, default in _PLAIN.items():
+        fill(t[trait], default)
+    fill(t["n"], scaling)
+    fill(t["q"], decline - 2 + t["n"])
+    fill(t["d"], t["n"] - 1)
+    notes = _sizes(t, names) + _intake(t, names)
+    fill(t["ks"], t["fc"] * t["alpha"] * t["h"] * t["w_mat"] ** (t["n"] - t["p"]))
+    fill(t["ricker_b"], 1 / (np.e * t["r_max"]))  # so that the Ricker curve peaks at r_max
+    fill(t["z0"], 0.6 * t["w_inf"] ** (scaling - 1))
+    return notes

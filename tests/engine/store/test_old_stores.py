@@ -1,0 +1,62 @@
+"""Stores of every released format keep opening. The archives in stores/ are never rewritten."""
+
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+
+import xsizespec as xss
+from tests.helpers import close
+from xsizespec.engine.store.provenance import FORMAT
+from xsizespec.engine.store.zarr_store import ResultStore
+
+FOLDER = Path(__file__).parents[2] / "stores"
+# Each store's number of arrays, and its biomass summed over everything.
+FORMAT_1 = {
+    "sweep": (42, 5.874112686146473),
+    "multispecies": (47, 2018823167105.1238),
+    "schools": (51, 4116902917971.264),
+}
+
+
+@pytest.fixture(scope="module")
+def stores(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stores")
+    with tarfile.open(FOLDER / "format-1.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def test_the_present_format_has_an_archive():
+    assert (FOLDER / f"format-{FORMAT}.tar.xz").is_file()
+
+
+@pytest.mark.parametrize("name", FORMAT_1)
+@pytest.mark.parametrize("opener", [xr.open_zarr, lambda path: ResultStore(path).open()])
+def test_format_1_opens_whole(stores, name, opener):
+    path, (count, biomass) = stores / f"{name}.zarr", FORMAT_1[name]
+    result, arrays = opener(path), dict(zarr.open_group(path, mode="r").arrays())
+    assert len(arrays) == count
+    for key, array in arrays.items():
+        np.testing.assert_equal(result[key].values.tolist(), np.asarray(array[...]).tolist())
+    close(result.sizespec.biomass().sum(), biomass, rtol=1e-12)
+    assert np.isfinite(result.sizespec.slope().where(result["status"] == 0, 0)).all()
+
+
+@pytest.mark.parametrize("name", FORMAT_1)
+def test_format_1_rebuilds_and_goes_on(stores, name):
+    old = xr.open_zarr(stores / f"{name}.zarr")
+    setup, model = xss.rebuild(stores / f"{name}.zarr")
+    again = xss.run(setup, model)
+    xr.testing.assert_equal(again["status"], old["status"])
+    # Schools amplify the rounding of another processor, so only their start is compared.
+    records = {"time": slice(1 if name == "schools" else None)}
+    np.testing.assert_allclose(
+        again.sizespec.biomass()[records], old.sizespec.biomass()[records], rtol=1e-9
+    )
+    if name != "sweep":
+        later = xss.run(xss.create_setup(model, years=1, initial=old), model)
+        close(later.sizespec.biomass()[0], old.sizespec.biomass()[-1], rtol=1e-12)

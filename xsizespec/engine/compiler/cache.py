@@ -1,0 +1,76 @@
+"""Keeps compiled functions in the user's cache folder, under a key of our own."""
+
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+import platformdirs
+from llvmlite import binding
+
+from xsizespec.engine.compiler.fingerprint import digest, file_digest
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XSIZESPEC_CACHE") or platformdirs.user_cache_dir("xsizespec"))
+
+
+@cache
+def toolchain() -> str:
+    """All that shapes machine code besides the function. Cluster nodes may share a home folder."""
+    here = Path(__file__).parent
+    sources = [file_digest(str(path)) for path in sorted(here.glob("*.py"))]
+    # One variant to a key: numba's index of several is not safe against racing writers.
+    processor = (
+        binding.get_host_cpu_name(),
+        binding.get_host_cpu_features().flatten(),
+        numba.config.CPU_NAME,
+        numba.config.CPU_FEATURES,
+    )
+    return digest(sys.version, numba.__version__, processor, sources)
+
+
+def _anchor(key: str) -> Path:
+    """An empty file for numba to keep a function's cache beside; it needs a real source file."""
+    path = cache_folder() / f"{key}.py"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    tempfile.TemporaryFile(dir=path.parent).close()
+    return path
+
+
+def compile_cached(
+    function: FunctionType, key: str, arguments: tuple[Any, ...], **options: Any
+) -> Any:
+    """A numba dispatcher for one signature. A cache that is unusable only costs the compile."""
+    # Numba pickles a closure into its own key, so such a function would never be found again.
+    if function.__closure__ is None:
+        with suppress(OSError, RuntimeError):
+            filed = FunctionType(
+                function.__code__.replace(co_filename=str(_anchor(key))), function.__globals__
+            )
+            filed.__module__, filed.__qualname__ = __name__, f"{function.__name__}_{key}"
+            return _compile(numba.njit(cache=True, **options)(filed), arguments, key)
+    dispatcher = numba.njit(**options)(function)
+    dispatcher.compile(arguments)
+    return dispatcher
+
+
+def _compile(dispatcher: Any, arguments: tuple[Any, ...], key: str) -> Any:
+    try:
+        dispatcher.compile(arguments)
+    except numba.core.errors.NumbaError:
+        raise
+    except Exception:
+        # A damaged entry fails to unpickle in many ways; a full disk fails the save.
+        if not dispatcher.signatures:
+            for entry in Path(dispatcher.stats.cache_path).glob(f"{key}.*"):
+                entry.unlink(missing_ok=True)
+            dispatcher.compile(arguments)
+    return dispatcher

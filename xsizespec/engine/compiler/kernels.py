@@ -1,0 +1,157 @@
+"""Turns a kernel into machine code that the loop can call by address."""
+
+import dis
+import linecache
+import re
+from importlib import import_module
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
+
+from xsizespec.engine.compiler.cache import compile_cached, toolchain
+from xsizespec.engine.compiler.fingerprint import (
+    NATIVE,
+    Fingerprint,
+    digest,
+    in_library,
+    is_external,
+    names_in,
+    python_function,
+    references,
+)
+from xsizespec.engine.compiler.frame_type import Field, Self
+from xsizespec.engine.errors import KernelError
+
+_COMMON = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# No flag that assumes finite values: the solvers' NaN checks must survive.
+_LIBRARY = {**_COMMON, "fastmath": {"reassoc", "contract"}, "_nrt": False}
+# A user's kernel does its arithmetic in the order written, and cannot write past an array.
+_USER = {**_COMMON, "boundscheck": True}
+
+_FAILURES = (NumbaError, UnsupportedBytecodeError, NotImplementedError, AssertionError)
+
+# The dispatchers own the machine code, so they are kept for good.
+_compiled: dict[tuple[Any, ...], tuple[int, Any]] = {}
+_helpers: dict[tuple[str, str, int], Any] = {}
+
+
+def _native(function: FunctionType) -> Any:
+    return getattr(import_module(f"{__package__}.{getattr(function, NATIVE)}"), function.__name__)
+
+
+def _options(function: FunctionType) -> dict[str, Any]:
+    return _LIBRARY if in_library(function) else _USER
+
+
+def _blank_copy(function: FunctionType, key: str) -> FunctionType:
+    cells = tuple(CellType() for _ in function.__closure__ or ())
+    scope = {"__name__": __name__}
+    copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells or None)
+    # The hash in the name keeps the symbols of an edited function apart from the old ones.
+    copy.__qualname__ = f"{function.__name__}_{key}"
+    return copy
+
+
+def _link(copy: FunctionType, function: FunctionType) -> FunctionType:
+    """Point a copy at compiled versions of the functions that the original calls."""
+    names = names_in(function.__code__)
+    copy.__globals__.update({name: _linked(value, names) for name, value in references(function)})
+    for cell, original in zip(copy.__closure__ or (), function.__closure__ or (), strict=True):
+        cell.cell_contents = _linked(original.cell_contents, names)
+    return copy
+
+
+def _linked(value: Any, names: tuple[str, ...]) -> Any:
+    if isinstance(value, ModuleType) and not is_external(value.__name__):
+        module = ModuleType(value.__name__)
+        for name in names:
+            if name in vars(value):
+                rest = tuple(other for other in names if other != name)
+                setattr(module, name, _linked(vars(value)[name], rest))
+        return module
+    function = python_function(value)
+    if function is None:
+        return value
+    if hasattr(function, NATIVE):
+        return _native(function)
+    key = Fingerprint(function).digest
+    place = key, function.__code__.co_filename, function.__code__.co_firstlineno
+    if place not in _helpers:
+        copy = _blank_copy(function, key)
+        options = _options(function)
+        _helpers[place] = numba.njit(forceinline=options is _LIBRARY, **options)(copy)
+        _link(copy, function)
+    return _helpers[place]
+
+
+def _entry(function: FunctionType, runtime_args: tuple[str, ...]) -> FunctionType:
+    """A function of `self` alone and free of closures, as the loop and the cache need."""
+    if not runtime_args and function.__closure__ is None:
+        return _link(_blank_copy(function, "kernel"), function)
+    arguments = "".join(f", self.{runtime_field(name)}" for name in runtime_args)
+    scope = {"__name__": __name__, "body": _linked(function, ())}
+    exec(f"def entry(self): body(self{arguments})", scope)
+    return scope["entry"]  # type: ignore[return-value]
+
+
+def runtime_field(name: str) -> str:
+    return f"runtime_{name}_"
+
+
+def _explain(
+    error: Exception, function: FunctionType, fields: tuple[Field, ...], owner: str
+) -> KernelError:
+    code = function.__code__
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    own_lines = {line for _, line in dis.findlinestarts(code)}
+    places = [int(line) for line in re.findall(r'(?:", line |\.py \(|> \()(\d+)', text)]
+    line = next((n for n in places if n in own_lines), code.co_firstlineno)
+    lines = [part.strip() for part in text.splitlines()]
+    ours = [part for part in lines if part.startswith("self.") and " this process" in part]
+    reasons = ours or [p for p in lines if p and not p.startswith("Failed in")] or [repr(error)]
+    reason = " ".join(reasons[: 2 if reasons[0].endswith(":") else 1]).replace(">>> ", "")
+    # Numba reports an assignment of another number of dimensions as a failed cast or assertion.
+    if isinstance(error, AssertionError) or reason.startswith("Cannot cast"):
+        arrays = {field.name for field in fields if field.ndim}
+        for step in dis.get_instructions(code):
+            if step.opname == "STORE_ATTR" and step.argval in arrays and step.positions:
+                line = step.positions.lineno or line
+                reason = f"To fill an array by broadcasting, write self.{step.argval}[:] = ..."
+                break
+    source = linecache.getline(code.co_filename, line).strip()
+    return KernelError(
+        f"cannot compile {owner}, at line {line} of {code.co_filename}:\n    {source}\n"
+        f"{reason}\nWithout @kernel the method runs as plain Python."
+    )
+
+
+def compile_kernel(
+    function: FunctionType,
+    fingerprint: Fingerprint,
+    fields: tuple[Field, ...],
+    runtime_args: tuple[str, ...],
+    owner: str,
+) -> int:
+    """The address of a kernel's machine code, from memory, from the cache or compiled now."""
+    identity = fingerprint.digest, fields, runtime_args
+    if identity not in _compiled:
+        with global_compiler_lock:
+            if identity not in _compiled:
+                options = _options(function)
+                key = digest(identity, toolchain(), options is _LIBRARY)
+                arguments = (Self(fields, digest(fields)),)
+                try:
+                    dispatcher = compile_cached(
+                        _entry(function, runtime_args), key, arguments, **options
+                    )
+                except _FAILURES as error:
+                    raise _explain(error, function, fields, owner) from error
+                result = dispatcher.overloads[arguments]
+                if result.signature.return_type != numba.types.none:
+                    raise KernelError(f"{owner} returns a value, which a kernel cannot pass on")
+                address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+                _compiled[identity] = address, dispatcher
+    return _compiled[identity][0]

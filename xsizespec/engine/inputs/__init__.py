@@ -1,0 +1,1 @@
+"""From arguments to a checked setup: values, forcing, clock and sweep dimensions."""

@@ -1,0 +1,156 @@
+"""Turns the values that users pass to `create_setup` into labelled arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xsizespec.engine.errors import nearest
+from xsizespec.engine.inputs.notation import same_labels
+from xsizespec.engine.model.composition import Composition, Variable
+
+
+def flatten(given: Any, what: str) -> dict[str, Any]:
+    """Accept xarray-simlab's three spellings: "a__b", ("a", "b") and {"a": {"b": ...}}."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise TypeError(
+            f"{what} must map names such as 'fishing__effort' to values, not be a "
+            f"{type(given).__name__}. For a species table, pass xss.read_species(table)."
+        )
+    flat = {}
+    for key, value in given.items():
+        if isinstance(key, str) and "__" not in key and isinstance(value, Mapping):
+            flat.update({f"{key}__{name}": inner for name, inner in value.items()})
+        else:
+            flat["__".join(key) if isinstance(key, tuple) else str(key)] = value
+    return flat
+
+
+def _array(name: str, value: Any) -> np.ndarray:
+    if np.ma.isMaskedArray(value):
+        value = np.ma.filled(value.astype(float), np.nan)
+    try:
+        return np.array(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths") from None
+
+
+def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
+    """One value of an input, with named dimensions."""
+    if (
+        isinstance(value, tuple)
+        and len(value) == 2
+        and isinstance(value[0], str | tuple)
+        and np.ndim(value[1])
+    ):
+        value = xr.Variable(*value)
+    if isinstance(value, xr.Variable | xr.DataArray):
+        array = xr.DataArray(value)
+        # A lazily opened file is read block by block, and never whole.
+        return array if array.variable._in_memory or array.chunks else array.chunk("auto")
+    if isinstance(value, Mapping):
+        value = pd.Series(value)
+    if isinstance(value, pd.Series | pd.DataFrame):
+        named = [axis.name for axis in value.axes]
+        own = next(
+            (dims for dims in variable.dims if len(dims) == value.ndim - (named[0] == "time")), None
+        )
+        dims = named if None not in named else own and [*named[: value.ndim - len(own)], *own]
+        if not dims:
+            raise ValueError(
+                f"{variable.name} takes {variable.shapes}. To vary it in time, name the index "
+                "'time'."
+            )
+        return xr.DataArray(value.to_numpy(), [axis.to_numpy() for axis in value.axes], dims)
+    plain = _array(variable.name, value)
+    if plain.ndim not in map(len, variable.dims):
+        raise ValueError(
+            f"{variable.name} takes {variable.shapes}, not an array of shape {plain.shape}. To try "
+            "several values use sweep=; to vary it in time give it a 'time' dimension."
+        )
+    return xr.DataArray(plain, dims=variable.dims_of(plain.ndim))
+
+
+def sweep_array(variable: Variable, dim: str, value: Any, composition: Composition) -> xr.DataArray:
+    """The values of a sweep. A list or a dict of cases runs along `dim`."""
+    if isinstance(value, xr.Variable | xr.DataArray):
+        array = labelled_array(variable, value)
+        if not set(array.dims) - composition.dims - {"time"}:
+            raise ValueError(
+                f"the sweep of {variable.name} has no dimension to sweep along; put it in inputs"
+            )
+        return array
+    if isinstance(value, str) or not np.iterable(value):
+        raise ValueError(f"the sweep of {variable.name} must be a list of values, not {value!r}")
+    cases = list(value.values() if isinstance(value, Mapping) else value)
+    if not cases:
+        raise ValueError(f"the sweep of {variable.name} is empty")
+    labels = list(value) if isinstance(value, Mapping) else None
+    if all(np.isscalar(case) for case in cases):
+        if len({isinstance(case, str) for case in cases}) > 1:
+            raise ValueError(f"the sweep of {variable.name} mixes numbers and text")
+        return xr.DataArray(np.array(cases), {dim: cases if labels is None else labels}, dim)
+    try:
+        array = xr.concat(
+            [labelled_array(variable, case).reset_coords(drop=True) for case in cases],
+            dim,
+            join="exact",
+        )
+    except xr.AlignmentError as error:
+        raise ValueError(
+            f"the cases in the sweep of {variable.name} differ in shape or labels"
+        ) from error
+    return array.assign_coords({dim: np.arange(len(cases)) if labels is None else labels})
+
+
+def evaluate_on_grid(
+    variable: Variable, function: Any, coordinates: Mapping[str, np.ndarray]
+) -> xr.DataArray:
+    """A function of mass, on the grid: one argument for each of the input's size dimensions."""
+    masses = {
+        dim: coordinates.get(dim) for dim in variable.widest if dim.endswith(("size", "edge"))
+    }
+    if not masses:
+        raise ValueError(f"{variable.name} does not depend on size, so it cannot be a function")
+    grids = np.meshgrid(
+        *(coordinates["size"] if m is None else m for m in masses.values()),
+        indexing="ij",
+        sparse=True,
+    )
+    shape = np.broadcast_shapes(*(grid.shape for grid in grids))
+    try:
+        return xr.DataArray(np.array(np.broadcast_to(function(*grids), shape)), dims=list(masses))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{variable.name} must be a function of the arrays ({', '.join(masses)}): {error}"
+        ) from error
+
+
+def align_to_model(
+    name: str, array: xr.DataArray, coordinates: Mapping[str, np.ndarray]
+) -> xr.DataArray:
+    """Put an input's labels in the model's order, then drop them."""
+    for dim in [dim for dim in map(str, array.dims) if dim in coordinates and dim in array.coords]:
+        if coordinates[dim].dtype.kind == "f":
+            if not same_labels(array[dim].values.astype(float), coordinates[dim]):
+                raise ValueError(f"{name} is labelled with another {dim!r} axis than the model's")
+            continue
+        given, wanted = list(map(str, array[dim].values)), list(map(str, coordinates[dim]))
+        if unknown := [label for label in given if label not in wanted]:
+            raise ValueError(
+                f"{name} has {dim} {unknown[0]!r}, which the model has "
+                f"not.{nearest(unknown[0], wanted)}"
+            )
+        if wrong := [label for label in wanted if given.count(label) != 1]:
+            raise ValueError(f"{name} needs exactly one value for {dim} {wrong[0]!r}")
+        array = array.isel({dim: [given.index(label) for label in wanted]})
+    stale = [
+        key
+        for key, coord in array.coords.items()
+        if not coord.dims or set(coord.dims) & set(coordinates)
+    ]
+    return array.drop_vars(stale)

@@ -1,0 +1,100 @@
+"""Checks of input values, made on whole sweeps at once and before anything runs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from process_library.kit._variables import Spec
+from xsizespec.engine.errors import nearest
+from xsizespec.engine.model.composition import Variable
+
+
+def _where(bad: xr.Variable, coords: Mapping[Any, Any]) -> tuple[str, dict[Any, int]]:
+    index = dict(
+        zip(bad.dims, map(int, np.unravel_index(int(bad.data.argmax()), bad.shape)), strict=True)
+    )
+    places = [f"{dim}={coords[dim].values[i] if dim in coords else i}" for dim, i in index.items()]
+    return (f" at {', '.join(places)}" if places else ""), index
+
+
+def _rules(spec: Spec) -> list[tuple[Any, str]]:
+    rules: list[tuple[Any, str]] = []
+    if not spec.infinite:
+        rules.append((np.isinf, "finite"))
+    if spec.strict:
+        rules.append((lambda x: x <= spec.minimum, f"above {spec.minimum:g}"))
+    elif spec.minimum > -np.inf:
+        rules.append(
+            (
+                lambda x: x < spec.minimum,
+                f"at least {spec.minimum:g}" if spec.minimum else "zero or more, not negative",
+            )
+        )
+    if spec.maximum < np.inf:
+        rules.append((lambda x: x > spec.maximum, f"at most {spec.maximum:g}"))
+    if spec.integer:
+        rules.append((lambda x: x % 1 > 0, "a whole number"))
+    return rules
+
+
+def _check_text(variable: Variable, values: xr.Variable) -> None:
+    choices = variable.spec.choices
+    for value in values.values.flat:
+        if not isinstance(value, str):
+            raise ValueError(f"{variable.name} must be text, not {value!r}")
+        if choices and value not in choices:
+            options = ", ".join(repr(choice) for choice in choices if choice)
+            raise ValueError(
+                f"{variable.name} must be one of {options}, not "
+                f"{str(value)!r}.{nearest(value, choices)}"
+            )
+
+
+def check_values(variable: Variable, values: xr.Variable, coords: Mapping[Any, Any]) -> None:
+    """Refuse values of the wrong kind or out of range. NaN is for `check_gaps`."""
+    if variable.spec.text:
+        return _check_text(variable, values)
+    default = variable.field.default
+    numeric = variable.in_library or (
+        isinstance(default, int | float) and not isinstance(default, bool)
+    )
+    if values.dtype.kind not in "fiub":
+        if numeric and not variable.field.converter:
+            raise ValueError(f"{variable.name} must be numeric, not {values.values.flat[0]!r}")
+        return
+    data = values.data
+    for breaks, rule in _rules(variable.spec):
+        if breaks(data).any():
+            place, index = _where(xr.Variable(values.dims, breaks(data)), coords)
+            raise ValueError(
+                f"{variable.name} must be {rule}, but is {values.isel(index).values}{place}"
+            )
+
+
+def check_gaps(
+    inputs: Mapping[Variable, xr.Variable],
+    sweep: Mapping[Any, int],
+    coords: Mapping[Any, Any],
+    clock: str,
+) -> np.ndarray:
+    """Refuse NaN, except in members for which a map holds nothing else. Returns those members."""
+    land = xr.Variable(tuple(sweep), np.zeros(tuple(sweep.values()), dtype=bool))
+    gappy = []
+    for variable, values in inputs.items():
+        allowed = (variable.spec.gaps or variable.derived) and clock not in values.dims
+        if values.dtype.kind != "f" or allowed or not np.isnan(values.data).any():
+            continue
+        gaps = xr.Variable(values.dims, np.isnan(values.data))
+        gappy.append((variable, gaps))
+        # A lone list of values is no map, and a NaN in it is a mistake.
+        if gaps.ndim > 1 and set(gaps.dims) & set(sweep):
+            land = land | gaps.all([dim for dim in gaps.dims if dim not in sweep]).compute()
+    if land.data.all():
+        raise ValueError(f"{gappy[0][0].name} is NaN for every member")
+    for variable, gaps in gappy:
+        stray = gaps & ~land.all([dim for dim in sweep if dim not in gaps.dims])
+        if stray.data.any():
+            raise ValueError(f"{variable.name} is NaN{_where(stray, coords)[0]}")
+    return land.values

@@ -1,0 +1,23 @@
+"""The names and labels that setups and results share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Holds an input's values when the sweep dimension of its name holds labels instead.
+VALUES = "_values"
+# Marks a state that was saved at the end only, with that time in years.
+SAVED_AT = "saved_at"
+SWEEP_ORDER = "xsizespec_sweep"
+
+
+def same_labels(a: NDArray[Any], b: NDArray[Any]) -> bool:
+    if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f":
+        return bool((np.abs(a - b) <= 1e-9 * np.abs(b)).all())
+    return a.tolist() == b.tolist()
+
+
+def changed_coordinate(a: Mapping[str, Any], b: Mapping[str, Any]) -> str | None:
+    return next((name for name in a if not same_labels(a[name], b[name])), None)

@@ -1,0 +1,209 @@
+"""Reads a setup Dataset into what the engine needs: the clock, the members and their inputs."""
+
+import json
+from collections.abc import Callable, Iterator
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xsizespec.engine.inputs.checks import check_gaps, check_values
+from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
+from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES, changed_coordinate, same_labels
+from xsizespec.engine.inputs.sources import Source
+from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.program import Context
+from xsizespec.engine.member.simulation import Recipe
+from xsizespec.engine.model.composition import Variable
+from xsizespec.engine.model.model import Model
+
+_MOST_PROBES = 50  # for each input; any other member that differs fails when it runs
+
+
+class Plan:
+    """A checked setup. Values that are still lazy are checked only if `thorough`."""
+
+    def __init__(
+        self,
+        setup: xr.Dataset,
+        model: Model,
+        hooks: list[Callable[..., Any]],
+        thorough: bool = True,
+    ) -> None:
+        if not isinstance(setup, xr.Dataset) or setup.xsimlab.master_clock_dim is None:
+            raise TypeError("setup must be a Dataset with a clock, as xss.create_setup returns")
+        self.setup, self.composition = setup, model._composition
+        self.clock: str = setup.xsimlab.master_clock_dim
+        ticks = to_years(setup.variables[self.clock].values, self.clock)
+        self.holders = dict(self._holders())
+        given = {variable: setup.variables[holder] for variable, holder in self.holders.items()}
+        used = {dim for values in given.values() for dim in values.dims}
+        own = {self.clock, *self.composition.dims}
+        # A Dataset's own order of dimensions does not survive being edited or saved.
+        order = [*json.loads(setup.attrs.get(SWEEP_ORDER, "[]")), *map(str, setup.dims)]
+        self.sweep = {dim: setup.sizes[dim] for dim in order if dim in used and dim not in own}
+        if 0 in self.sweep.values():
+            raise ValueError(f"the sweep has no members: its sizes are {self.sweep}")
+        indexes = {dim: setup.indexes[dim] for dim in self.sweep if dim in setup.xindexes}
+        self.stacked = {dim: index.names for dim, index in indexes.items() if index.nlevels > 1}
+        self.shape = tuple(self.sweep.values())
+        self.arranged = {
+            variable: self._arrange(variable, values) for variable, values in given.items()
+        }
+        checked = {v: x for v, x in self.arranged.items() if thorough or x.chunks is None}
+        labels = {name: setup.variables[name] for name in setup.xindexes}
+        for variable, values in checked.items():
+            check_values(variable, values, labels)
+        self.skipped = check_gaps(checked, self.sweep, labels, self.clock)
+        self.sources = {
+            v.name: Source(
+                x.data, tuple(axis for axis, dim in enumerate(self.sweep) if dim in x.dims)
+            )
+            for v, x in self.arranged.items()
+        }
+        timed = frozenset(v.name for v, x in self.arranged.items() if self.clock in x.dims)
+        outputs = self._outputs()
+        rows = {clock: self._rows(clock, ticks) for clock in dict.fromkeys(outputs.values())}
+        self.recipe = Recipe(
+            model, ticks, timed, outputs, rows, hooks, prod(self.shape) if self.sweep else -1
+        )
+
+    def _holders(self) -> Iterator[tuple[Variable, str]]:
+        """Each input that has values, and the variable of the setup that holds them."""
+        variables, inputs = self.setup.variables, self.composition.inputs
+        for name in map(str, variables):
+            if (
+                "__" in name
+                and name not in self.setup.dims
+                and name.removesuffix(VALUES) not in inputs
+                and name not in inputs
+            ):
+                try:
+                    self.composition.input(name)
+                except ValueError as error:
+                    raise ValueError(f"{error} Was the setup made for another model?") from None
+        for name, variable in inputs.items():
+            holder = (
+                name + VALUES
+                if name + VALUES in variables and name + VALUES not in inputs
+                else name
+            )
+            if holder in variables:
+                values = variables[holder]
+                if not (variable.may_be_unset and values.ndim == 0 and pd.isna(values.values)):
+                    yield variable, holder
+            elif not variable.may_be_unset:
+                raise ValueError(
+                    f"the setup has no value for {name}. Was it made for another model?"
+                )
+
+    def _arrange(self, variable: Variable, values: xr.Variable) -> xr.Variable:
+        outer = [dim for dim in (*self.sweep, self.clock) if dim in values.dims]
+        own = {dim for dim in values.dims if dim not in outer}
+        dims = next((dims for dims in variable.dims if set(dims) == own), None)
+        if dims is None:
+            raise ValueError(
+                f"{variable.name} has dims {tuple(sorted(map(str, own)))}, but takes "
+                f"{variable.shapes}"
+            )
+        if self.clock in outer:
+            if not self.composition.follows_time(variable):
+                raise ValueError(
+                    f"{variable.name} is read once, at the start, so it cannot vary along "
+                    f"{self.clock}"
+                )
+            if values.dtype.kind not in "fiub":
+                raise ValueError(
+                    f"{variable.name} varies along {self.clock}, so it must be numeric"
+                )
+        order = (*outer, *dims)
+        if isinstance(values, xr.IndexVariable):
+            return xr.Variable(order, values.values)
+        return values if values.dims == order else values.transpose(*order)
+
+    def _outputs(self) -> dict[str, str | None]:
+        outputs = {"__".join(key): clock for key, clock in self.setup.xsimlab.output_vars.items()}
+        return {name: outputs[name] for name in sorted(outputs) if self.composition.output(name)}
+
+    def _rows(self, clock: str | None, ticks: NDArray[np.float64]) -> NDArray[np.int64]:
+        times = ticks[-1:] if clock is None else to_years(self.setup.variables[clock].values, clock)
+        places = holding(times, ticks)
+        if (np.abs(ticks[places] - times) > TOLERANCE).any():
+            raise ValueError(f"the clock {clock!r} has times that are not on {self.clock!r}")
+        rows = np.full(len(ticks), -1)
+        rows[places] = np.arange(len(times))
+        return rows
+
+    @property
+    def first_member(self) -> tuple[int, ...]:
+        return tuple(map(int, np.unravel_index(self.skipped.argmin(), self.shape)))
+
+    def inputs(self, index: tuple[int, ...]) -> dict[str, Any]:
+        return {name: source.at(index) for name, source in self.sources.items()}
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        """A member, by its labels."""
+        labels = (self.setup[dim].values[i] for dim, i in zip(self.sweep, index, strict=True))
+        return ", ".join(f"{dim}={label}" for dim, label in zip(self.sweep, labels, strict=True))
+
+    def initialized(self, index: tuple[int, ...], only: set[str] | None = None) -> Instance:
+        """A member after `initialize`, which shows whether its inputs fit together."""
+        timed = self.recipe.timed
+        start = {
+            name: value[0] if name in timed else value for name, value in self.inputs(index).items()
+        }
+        instance = Instance(self.composition, start)
+        instance.initialize(Context(self.recipe.ticks), only=only)
+        return instance
+
+    def check_coordinates(self, first: Instance) -> list[str]:
+        """All members share one set of coordinates, and the setup's labels must be those.
+
+        Returns the notes of the members that it looked at.
+        """
+        coordinates, notes = first.labels(), first.notes()
+        for name, labels in coordinates.items():
+            if name in self.setup.xindexes and not same_labels(
+                self.setup.variables[name].values, labels
+            ):
+                raise ValueError(
+                    f"the setup's {name!r} labels are not those of the model; make the setup anew"
+                )
+        for variable, values in self.arranged.items():
+            swept = [dim for dim in self.sweep if dim in values.dims]
+            if (
+                swept
+                and variable.key[0] in self.composition.shaping
+                and not variable.is_state
+                and self.clock not in values.dims
+            ):
+                for index in self._extremes(values, swept):
+                    other = self.initialized(index, self.composition.shaping)
+                    notes += other.notes()
+                    if changed := changed_coordinate(coordinates, other.labels()):
+                        raise ValueError(
+                            f"sweeping {variable.name} changes the {changed!r} axis, which all "
+                            "members "
+                            "must share. Make a separate run for each value."
+                        )
+        self.notes = list(dict.fromkeys(notes))
+        return self.notes
+
+    def _extremes(self, values: xr.Variable, swept: list[Any]) -> set[tuple[int, ...]]:
+        """The members with an input's least and greatest values: the likeliest to differ."""
+        shape = values.shape[: len(swept)]
+        table = values.values.reshape(prod(shape), -1)
+        if table.dtype.kind == "f":
+            table = np.nan_to_num(table)
+        members = set()
+        for flat in sorted({*table.argmin(axis=0), *table.argmax(axis=0)})[:_MOST_PROBES]:
+            place = dict(zip(swept, map(int, np.unravel_index(flat, shape)), strict=True))
+            members.add(
+                tuple(
+                    place.get(dim, i) for dim, i in zip(self.sweep, self.first_member, strict=True)
+                )
+            )
+        return {index for index in members if not self.skipped[index]}

@@ -1,0 +1,1 @@
+"""One run: initialise, step, record."""

@@ -1,0 +1,143 @@
+"""One member's processes, given their inputs and initialised. Nothing here is compiled."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+from xsimlab.process import SimulationStage
+
+from xsizespec.engine.member.values import State
+from xsizespec.engine.model.composition import Composition, Key, Variable
+
+
+def _coerce(variable: Variable, value: Any) -> Any:
+    """A private copy in a fixed type, so that 5 and 5.0 share a compilation."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiu":
+        return array.copy() if array.ndim else array.item()
+    own_integer = not variable.in_library and (
+        type(variable.field.default) is int or (array.ndim > 0 and array.dtype.kind != "f")
+    )
+    whole = (variable.spec.integer and not np.isnan(array).any()) or (
+        own_integer and not variable.is_state and bool((array % 1 == 0).all())
+    )
+    array = np.array(array, dtype=np.int64 if whole else float, order="C")
+    return array if array.ndim else array.item()
+
+
+class Instance:
+    """A cheap copy of a model with a state of its own; `Model.clone` takes milliseconds."""
+
+    def __init__(
+        self,
+        composition: Composition,
+        inputs: Mapping[str, Any],
+        floats: frozenset[Key] = frozenset(),
+    ) -> None:
+        self.composition = composition
+        self.state = State(composition, floats)
+        self.consulted: set[Key] = set()  # what the processes read while being set up
+        self.processes = {key: composition.classes[key]() for key in composition.order}
+        self.model = object.__new__(type(composition.model))
+        vars(self.model).update(
+            vars(composition.model),
+            _processes=self.processes,
+            _mapping=self.processes,
+            _state=self.state,
+        )
+        for key, process in self.processes.items():
+            process.__xsimlab_model__, process.__xsimlab_name__ = self.model, key
+            process.__xsimlab_state__ = self.state
+            process.__xsimlab_state_keys__ = composition.state_keys[key]
+            process.__xsimlab_od_keys__ = composition.od_keys[key]
+        self._inputs: dict[str, list[Variable]] = {key: [] for key in self.processes}
+        for name, variable in composition.inputs.items():
+            value = _coerce(variable, inputs.get(name, variable.default))
+            converter = variable.field.converter
+            self.state[variable.key] = converter(value) if converter else value
+            self._inputs[variable.key[0]].append(variable)
+
+    def _fit(self, variable: Variable) -> None:
+        """Check an input's shape against the sizes known so far, and broadcast it if it asks."""
+        value = self.state[variable.key]
+        shape = np.shape(value)
+        for dim, length in zip(variable.dims_of(len(shape)), shape, strict=True):
+            known = self.state.size(dim)
+            if known is None:
+                self.state.sizes[dim] = length
+            elif known != length:
+                raise ValueError(
+                    f"{variable.name} has {length} values along {dim!r}, where the model has "
+                    f"{known}"
+                )
+        if variable.spec.broadcast and len(shape) < len(variable.widest):
+            full: list[Any] = [self.state.size(dim) for dim in variable.widest]
+            if None not in full:
+                self.state[variable.key] = np.full(
+                    full, variable.spread(np.asarray(value)), object if variable.spec.text else None
+                )
+
+    def _derive(self, variable: Variable) -> None:
+        """Fill what was not given from the species' traits."""
+        given = self.state[variable.key]
+        trait = self.state[self.composition.table, "traits"][variable.spec.trait]
+        if np.size(given) in (1, len(trait)):  # else `_fit` has a message
+            self.state[variable.key] = np.where(given != given, trait, given)
+
+    def execute(self, key: str, stage: SimulationStage, context: Mapping[str, Any]) -> Any:
+        """Run one method of one process as plain Python."""
+        process = self.processes[key]
+        executor = process.__xsimlab_executor__.runtime_executors.get(stage)
+        return executor.execute(process, context) if executor else None
+
+    @contextmanager
+    def preparing(self, key: str) -> Iterator[None]:
+        """Note what a process reads while it is set up, and name it in what it refuses."""
+        self.state.read.clear()
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from error
+        self.consulted |= self.state.read
+
+    def initialize(
+        self,
+        context: Mapping[str, Any],
+        *,
+        only: set[str] | None = None,
+        around: Callable[[Callable[[], Any]], Any] = lambda action: action(),
+    ) -> None:
+        for key, process in self.processes.items():
+            if only is not None and key not in only:
+                continue
+            for variable in self._inputs[key]:
+                if variable.derived:
+                    self._derive(variable)
+                if variable.widest:
+                    self._fit(variable)
+                if variable.field.validator:
+                    variable.field.validator(process, variable.field, self.state[variable.key])
+            with self.preparing(key):
+                around(partial(self.execute, key, SimulationStage.INITIALIZE, context))
+            # A process that defines a dimension gets its own inputs along it at full size only now.
+            for variable in self._inputs[key] if key in self.composition.shaping else ():
+                if variable.widest and not variable.field.metadata["static"]:
+                    self._fit(variable)
+
+    def notes(self) -> list[str]:
+        """What the processes changed in their inputs."""
+        return [
+            note for process in self.processes.values() for note in vars(process).get("_notes", ())
+        ]
+
+    @property
+    def cells(self) -> int:
+        """How many numbers the state holds: a rough measure of the work in a step."""
+        states = (v.key for v in self.composition.by_key.values() if v.is_state)
+        return max(1, sum(np.size(self.state[key]) for key in states))
+
+    def labels(self) -> dict[str, np.ndarray]:
+        """The index variables, under the short names that they have in results."""
+        return {v.key[1]: np.asarray(self.state[v.key]) for v in self.composition.indexes}

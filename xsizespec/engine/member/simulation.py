@@ -1,0 +1,282 @@
+"""Runs one member from its inputs to its records."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from xsimlab.process import SimulationStage as Stage
+
+from process_library._numerics import control as _control
+from xsizespec.engine.compiler.fingerprint import Fingerprint
+from xsizespec.engine.errors import SimulationError
+from xsizespec.engine.member import loop
+from xsizespec.engine.member.frames import address
+from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.program import NO_COPIES, Context, Program, Row
+from xsizespec.engine.member.runtime_hooks import Hooks
+from xsizespec.engine.member.values import NeedsFloat
+from xsizespec.engine.model.composition import Key
+from xsizespec.engine.model.model import Model
+
+_SLICE = 0.1  # seconds between returns to Python, for Ctrl-C and progress
+
+
+@dataclass
+class Recipe:
+    """All that the members of a run have in common."""
+
+    model: Model
+    ticks: NDArray[np.float64]
+    timed: frozenset[str]  # the inputs whose first axis runs along the ticks
+    outputs: dict[str, str | None]  # the clock of each; None for the last tick alone
+    rows: dict[str | None, NDArray[np.int64]]  # by clock, the record that a tick fills, or -1
+    hooks: list[Callable[..., Any]]
+    members: int = -1
+    floats: frozenset[Key] = frozenset()
+    fingerprints: dict[FunctionType, Fingerprint] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "fingerprints": {}}
+
+
+def blank(dtype: np.dtype[Any]) -> Any:
+    """What stands where nothing was computed. It is never zero, where the type allows."""
+    if dtype.kind in "iu":
+        return np.iinfo(dtype).min or np.iinfo(dtype).max
+    return False if dtype.kind == "b" else np.nan
+
+
+def step_counts(ticks: NDArray[np.float64], instance: Instance) -> NDArray[np.int64]:
+    """The fewest equal steps of at most `dt`, give or take rounding, between successive ticks."""
+    solver = instance.processes[instance.composition.solver]
+    dt, steps = solver.dt, np.diff(ticks) / solver.dt
+    if hasattr(solver, "_whole_steps"):
+        off = ticks[np.abs(ticks / dt - np.round(ticks / dt)) > 1e-6]
+        if off.size:
+            raise ValueError(
+                f"this model moves in whole steps of solver__dt = {dt:g}, and time {off[0]:g} is "
+                "within one"
+            )
+        steps = np.round(steps)
+    if steps.sum() > 1e13:
+        raise ValueError(
+            f"solver__dt = {dt:g} would take {steps.sum():.1e} steps; use a longer step"
+        )
+    return np.maximum(np.ceil(steps * (1 - 1e-9)), 1).astype(np.int64)
+
+
+class Simulation:
+    """A member, initialised and joined to compiled code."""
+
+    def __init__(
+        self, recipe: Recipe, inputs: Mapping[str, Any], member: int = -1, quiet: bool = False
+    ) -> None:
+        self.recipe, self.composition = recipe, recipe.model._composition
+        self.context = Context(recipe.ticks, member, recipe.members)
+        start = {
+            name: value[0] if name in recipe.timed else value for name, value in inputs.items()
+        }
+        floats = recipe.floats | {
+            self.composition.inputs[name].key for name in recipe.timed if (inputs[name] % 1).any()
+        }
+        self.instance = Instance(self.composition, start, floats)
+        self.state = self.instance.state
+        self.hooks = Hooks([] if quiet else recipe.hooks, self.instance.model, self.context)
+        self.hooks.stops(Stage.INITIALIZE, "pre")
+        self.instance.initialize(
+            self.context, around=partial(self.hooks.around_process, Stage.INITIALIZE)
+        )
+        self.steps = step_counts(recipe.ticks, self.instance)
+        self._series = [self._forcing(name, inputs[name]) for name in sorted(recipe.timed)]
+        self.program = Program(self.instance, self.context, self.hooks, recipe.fingerprints)
+        for key, process in self.instance.processes.items():
+            if hasattr(process, "_calibrate"):
+                with self.instance.preparing(key):
+                    process._calibrate(self.program)
+        self.hooks.stops(Stage.INITIALIZE, "post")
+        self.live = {name: self._output(name) for name in recipe.outputs}
+
+    def _forcing(self, name: str, series: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        variable = self.composition.inputs[name]
+        if variable.field.converter:
+            series = np.array([variable.field.converter(value) for value in series])
+        live = self.state.pin(variable.key)
+        assert live is not None  # the plan admits only numeric series
+        if variable.field.validator:
+            for value in series if series.ndim > 1 else series.astype(live.dtype).tolist():
+                variable.field.validator(
+                    self.instance.processes[variable.key[0]], variable.field, value
+                )
+        spread = np.empty((len(series), *live.shape), live.dtype)
+        spread[...] = variable.spread(series, 1) if live.ndim >= series.ndim else series
+        return live, spread
+
+    def _output(self, name: str) -> NDArray[Any]:
+        key = self.composition.variables[name].key
+        if key not in self.state and self.state.zeros(key) is None:
+            self.program.evaluate()  # only its process knows its shape
+        buffer = self.program.binder.buffer(key)
+        if buffer is None:
+            raise ValueError(f"{name} is not numeric, so it cannot be saved")
+        return buffer
+
+    def _hook_rows(self) -> tuple[list[Row], list[Row]]:
+        """Model-level hooks see one xarray-simlab step from each tick to the next."""
+        if not self.hooks.watch("model", Stage.RUN_STEP, Stage.FINALIZE_STEP):
+            return [], []
+        cursor, ticks = self.context.cursor, self.recipe.ticks
+
+        def call(back: int, *events: tuple[Stage, str]) -> bool:
+            tick, clock = cursor[loop.TICK] - back, self.context.clock.copy()
+            if not 0 <= tick < len(ticks) - 1:
+                return False
+            cursor[loop.TICK] = tick
+            self.context.clock[:3] = ticks[tick], ticks[tick + 1], ticks[tick + 1] - ticks[tick]
+            stop = any(self.hooks.stops(*event) for event in events)
+            cursor[loop.TICK], self.context.clock[:] = tick + back, clock
+            return stop
+
+        row = partial(self.program.python, operation=loop.PYTHON_AT_TICK)
+        before = row(
+            lambda: call(1, (Stage.FINALIZE_STEP, "post")) or call(0, (Stage.RUN_STEP, "pre"))
+        )
+        return [before], [
+            row(lambda: call(0, (Stage.RUN_STEP, "post"), (Stage.FINALIZE_STEP, "pre")))
+        ]
+
+    def run(self, pulse: Callable[[float], None] = lambda now: None) -> dict[str, NDArray[Any]]:
+        """Step through the ticks, calling `pulse` with the model time every so often."""
+        records = self.advance(self.recipe, self.live, pulse)
+        self.finalize()
+        return records
+
+    def advance(
+        self, recipe: Recipe, wanted: dict[str, NDArray[Any]], pulse: Callable[[float], None]
+    ) -> dict[str, NDArray[Any]]:
+        """Go on from the present state through a recipe's ticks, recording the `wanted` memory."""
+        program, cursor = self.program, self.context.cursor
+        clocks = list(recipe.rows)
+        rows = np.array(list(recipe.rows.values()), dtype=np.int64).reshape(-1, len(recipe.ticks))
+        records, copies = {}, []
+        for name, live in wanted.items():
+            clock = clocks.index(recipe.outputs[name])
+            records[name] = np.full(
+                (rows[clock].max() + 1, *live.shape), blank(live.dtype), live.dtype
+            )
+            copies.append((address(live), address(records[name]), live.nbytes, clock))
+        loads = [(address(live), address(series), live.nbytes, 0) for live, series in self._series]
+        before, after = self._hook_rows()
+        computed = [
+            program.python(partial(program.compute, key), loop.PYTHON_AT_TICK)
+            for key in program.binder.on_demand
+            if "__".join(key) in wanted
+        ]
+        table = program.stepping(before, computed + after)
+        tables = [np.array(t, dtype=np.int64) if t else NO_COPIES for t in (loads, copies)]
+        arguments = (
+            table,
+            cursor,
+            self.context.clock,
+            program.control,
+            recipe.ticks,
+            self.steps if recipe is self.recipe else step_counts(recipe.ticks, self.instance),
+            *tables,
+            rows,
+        )
+        cursor[:] = 0
+        cursor[loop.AT_TICK] = 1
+        # A first guess that errs on the short side; later slices follow the measured speed.
+        passes = max(1, 10**8 // self.instance.cells**2)
+        began = time.perf_counter()
+        while (outcome := program.loop(*arguments, passes)) != loop.DONE:
+            if outcome in (loop.FAULTED, loop.STALLED):
+                raise SimulationError(self._diagnosis(outcome))
+            if outcome != loop.PAUSED and program.serve(outcome, table, cursor):
+                self._record_early_end(records)
+                break
+            elapsed = time.perf_counter() - began
+            if outcome == loop.PAUSED or elapsed > _SLICE:
+                passes = max(1, int(passes * min(10.0, _SLICE / elapsed)))
+                pulse(self.context["step_start"])
+                began = time.perf_counter()
+        return {
+            name: values if recipe.outputs[name] else values[0] for name, values in records.items()
+        }
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """The outputs for the present state."""
+        self.program.evaluate()
+        for key in self.program.binder.on_demand:
+            self.program.compute(key)
+        return {name: live.copy() for name, live in self.live.items()}
+
+    def _record_early_end(self, records: dict[str, NDArray[Any]]) -> None:
+        """A hook stopped the run at a tick: that tick is recorded, and later ones stay blank."""
+        for name, values in self.snapshot().items():
+            clock = self.recipe.outputs[name]
+            row = self.recipe.rows[clock][self.context["step"]] if clock else 0
+            if row >= 0:
+                records[name][row] = values
+
+    def finalize(self) -> None:
+        self.hooks.stops(Stage.FINALIZE, "pre")
+        for key, process in self.instance.processes.items():
+            if hasattr(process, "finalize"):
+                self.hooks.around_process(
+                    Stage.FINALIZE, partial(self.program.interpret, key, Stage.FINALIZE)
+                )
+        self.hooks.stops(Stage.FINALIZE, "post")
+
+    def _diagnosis(self, outcome: int) -> str:
+        control, coordinates = self.program.control, self.instance.labels()
+        species, i = int(control[_control.SPECIES]), int(control[_control.CLASS])
+        who = "plankton" if species < 0 else f"species {str(coordinates['species'][species])!r}"
+        place = f"{who} in size class {i} ({coordinates['size'][i]:.4g} g)"
+        if outcome == loop.STALLED:
+            cause = (
+                f"keeping {place} positive took over {loop.MOST_PASSES} short steps within one "
+                "solver__dt. "
+                "Its rates are too fast for an explicit solver; try solver.SemiImplicit"
+            )
+        elif control[_control.FAULT] == _control.NEGATIVE:
+            cause = f"{place} goes negative however short the step"
+        else:
+            cause = f"{place} is no longer finite"
+        broken = [
+            "__".join(key)
+            for name in self.instance.processes
+            for key, buffer in self.state.pinned.items()
+            if key[0] == name
+            and not self.composition.by_key[key].spec.fixed
+            and self.composition.by_key[key].name not in self.composition.inputs
+            and not np.isfinite(buffer).all()
+        ]
+        origin = f"; the first rate that is not finite is {broken[0]}" if broken else ""
+        return f"the run cannot go on at time {self.context['step_start']:.6g}: {cause}{origin}"
+
+
+def first_simulation(recipe: Recipe, inputs: Mapping[str, Any], quiet: bool) -> Simulation:
+    """The first member, ready to run, having settled the type of every variable for all members.
+
+    Plain Python may start a total as 0 and add floats to it, which only a trial step reveals.
+    """
+    simulation = Simulation(recipe, inputs, quiet=quiet)
+    whole = [key for key, buffer in simulation.state.pinned.items() if buffer.dtype.kind in "iu"]
+    if not any(key[0] in simulation.program.interpreted for key in whole):
+        return simulation
+    one_step = recipe.ticks[0] + np.array([0, 1]) * np.diff(recipe.ticks)[0] / simulation.steps[0]
+    while True:
+        trial = replace(recipe, ticks=one_step, rows={clock: np.arange(2) for clock in recipe.rows})
+        try:
+            Simulation(trial, inputs, quiet=True).run()
+        except NeedsFloat as error:
+            recipe.floats |= {error.key}
+            continue
+        except Exception:
+            pass  # the real run reports it
+        return Simulation(recipe, inputs, quiet=quiet)

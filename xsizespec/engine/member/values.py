@@ -1,0 +1,118 @@
+"""The values of a running model, which kernels and plain Python processes share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from xsimlab.variable import VarType
+
+from xsizespec.engine.model.composition import Composition, Key
+
+
+class NeedsFloat(TypeError):
+    """A variable that started as an integer was given a float."""
+
+    def __init__(self, key: Key) -> None:
+        super().__init__(
+            f"{'__'.join(key)} started as an integer and is now given a float; start it as 0.0"
+        )
+        self.key = key
+
+
+def as_buffer(value: Any) -> NDArray[Any] | None:
+    """A value as contiguous, writable memory, in place if possible. None if it is not numeric."""
+    if not isinstance(value, np.ndarray | np.generic | int | float | complex | list | tuple):
+        return None
+    try:
+        array = np.asarray(value)
+    except ValueError:  # ragged
+        return None
+    if array.dtype.kind not in "fiubc":
+        return None
+    return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
+
+
+class State(dict[Key, Any]):
+    """Stands in for xarray-simlab's state dictionary.
+
+    An output that was never set is allocated as zeros on first use. Once a variable is *pinned*,
+    compiled code knows its address, so assigning to it copies into the same memory.
+    """
+
+    def __init__(self, composition: Composition, floats: frozenset[Key]) -> None:
+        super().__init__()
+        self._composition, self._floats = composition, floats
+        self.pinned: dict[Key, NDArray[Any]] = {}
+        self.sizes: dict[str, int] = {}
+        self.read: set[Key] = set()
+
+    def size(self, dim: str) -> int | None:
+        if dim not in self.sizes:
+            for index in self._composition.indexes:
+                if index.key in self and index.dims == ((dim,),):
+                    self.sizes[dim] = len(self[index.key])
+        return self.sizes.get(dim)
+
+    def zeros(self, key: Key) -> Any:
+        """Zeros of a variable's declared shape, or None if that is not known."""
+        variable = self._composition.by_key[key]
+        shape: list[Any] = [self.size(dim) for dim in variable.widest]
+        if len(variable.dims) != 1 or None in shape:
+            return None
+        zeros = np.zeros(shape, variable.field.metadata["encoding"].get("dtype", float))
+        return zeros if shape else zeros.item()
+
+    def __missing__(self, key: Key) -> Any:
+        zeros = self.zeros(key) if self._composition.by_key[key].kind is VarType.VARIABLE else None
+        if zeros is None:
+            raise KeyError(key)
+        super().__setitem__(key, zeros)
+        return zeros
+
+    def __getitem__(self, key: Key) -> Any:
+        self.read.add(key)
+        buffer = self.pinned.get(key)
+        if buffer is None:
+            return super().__getitem__(key)
+        return buffer if buffer.ndim else buffer.item()
+
+    def __setitem__(self, key: Key, value: Any) -> None:
+        buffer = self.pinned.get(key)
+        if buffer is None:
+            super().__setitem__(key, value)
+        elif value is not buffer:
+            value = np.asarray(value)
+            if value.dtype.kind == "f" and buffer.dtype.kind in "iub":
+                raise NeedsFloat(key)
+            try:
+                buffer[...] = value
+            except ValueError:
+                raise ValueError(
+                    f"{'__'.join(key)} has shape {buffer.shape}, and cannot take shape "
+                    f"{value.shape}"
+                ) from None
+
+    def pin(self, key: Key, assigned: bool = False) -> NDArray[Any] | None:
+        """Fix a variable's memory. None if it is not numeric."""
+        if key not in self.pinned:
+            value = self[key]
+            # A kernel would truncate what it adds to a total that was started as 0.
+            whole = assigned and type(value) is int
+            buffer = as_buffer(value)
+            if buffer is None:
+                return None
+            if whole or key in self._floats or _is_term(self._composition, key):
+                buffer = buffer.astype(float, copy=False)
+            dims = self._composition.by_key[key].dims
+            if (
+                len(dims) == 1
+                and len(dims[0]) > buffer.ndim
+                and (full := self.zeros(key)) is not None
+            ):
+                buffer = full + buffer
+            self.pinned[key] = buffer
+        return self.pinned[key]
+
+
+def _is_term(composition: Composition, key: Key) -> bool:
+    return bool(composition.by_key[key].field.metadata["groups"])

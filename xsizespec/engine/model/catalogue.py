@@ -1,0 +1,38 @@
+"""The library's processes, and what a process class declares."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from importlib import import_module
+from pkgutil import walk_packages
+from typing import Any
+
+import attr
+
+import process_library
+
+Metadata = Mapping[str, Any]
+
+
+def library_processes() -> Iterator[type]:
+    """Every public process class of the library."""
+    for found in walk_packages(process_library.__path__, "process_library."):
+        if "._" not in found.name and found.name != "process_library.kit":
+            module = import_module(found.name)
+            yield from (getattr(module, name) for name in module.__all__)
+
+
+def is_base(cls: type) -> bool:
+    return "_is_base" in vars(cls)
+
+
+def label(cls: type) -> str:
+    return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix(
+        "__main__."
+    )
+
+
+@cache
+def declared_variables(cls: type) -> dict[str, Metadata]:
+    return {
+        field.name: field.metadata for field in attr.fields(cls) if "var_type" in field.metadata
+    }

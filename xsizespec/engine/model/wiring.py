@@ -1,0 +1,108 @@
+"""Checks, when a model is built, that its processes fit together."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+
+from xsimlab.variable import VarIntent, VarType
+
+from process_library.kit._variables import GROUPS, SPEC
+from xsizespec.engine.errors import nearest
+from xsizespec.engine.model.catalogue import (
+    Metadata,
+    declared_variables,
+    is_base,
+    label,
+    library_processes,
+)
+
+
+def _provides(variable: Metadata) -> str | None:
+    return None if variable["var_type"] is VarType.GLOBAL else variable.get("global_name")
+
+
+def _reads(variable: Metadata) -> set[tuple[str, str]]:
+    if variable["var_type"] is VarType.GLOBAL:
+        return {("variable", variable["global_name"])}
+    return {("group", variable["group"])} if "group" in variable else set()
+
+
+def _roles_with(test: Callable[[Metadata], bool]) -> str:
+    """Name the library's processes that have such a variable, or their module if all do."""
+    modules: dict[str, dict[str, bool]] = {}
+    for cls in library_processes():
+        if is_base(cls):
+            continue
+        has = any(map(test, declared_variables(cls).values()))
+        modules.setdefault(label(cls).rpartition(".")[0], {})[label(cls)] = has
+    names = []
+    for module, classes in modules.items():
+        fitting = [name for name, has in classes.items() if has]
+        names += (
+            [f"a process of process_library.{module}"] if len(fitting) == len(classes) else fitting
+        )
+    return " or ".join(names)
+
+
+def _missing(who: str, name: str, provided: Iterable[str]) -> ValueError:
+    providers = _roles_with(lambda variable: _provides(variable) == name)
+    advice = f" Add {providers}." if providers else nearest(name, provided)
+    return ValueError(f"{who} needs {name!r}, which is missing from the model.{advice}")
+
+
+def _unread(who: str, offers: set[tuple[str, str]]) -> ValueError:
+    kind, name = min(offers)
+    readers = _roles_with(lambda variable: bool(_reads(variable) & offers))
+    advice = f" Add {readers}." if readers else nearest(name, GROUPS)
+    return ValueError(
+        f"{who} gives the {kind} {name!r}, but a process that uses it is missing from the "
+        f"model.{advice}"
+    )
+
+
+def check_wiring(classes: Mapping[str, type]) -> None:
+    for key, cls in classes.items():
+        if is_base(cls):
+            raise ValueError(
+                f"process {key!r} ({label(cls)}) is a base class, and its mechanism is missing"
+            )
+    variables = [
+        (f"process {key!r} ({label(cls)})", name, variable)
+        for key, cls in classes.items()
+        for name, variable in declared_variables(cls).items()
+    ]
+    provided: dict[str, str] = {}
+    for who, _, variable in variables:
+        if (shared := _provides(variable)) and provided.setdefault(shared, who) != who:
+            raise ValueError(
+                f"{provided[shared]} and {who} both give {shared!r}. To replace one with the "
+                "other, use its key."
+            )
+    read = {item for _, _, variable in variables for item in _reads(variable)}
+    for who, _, variable in variables:
+        if variable["var_type"] is VarType.GLOBAL and variable["global_name"] not in provided:
+            raise _missing(who, variable["global_name"], provided)
+    for who, name, variable in variables:
+        groups = variable.get("groups", ())
+        for group in groups:
+            if group in GROUPS and variable.get("dims", (GROUPS[group],)) != (GROUPS[group],):
+                raise ValueError(
+                    f"{who}: {name} joins the group {group!r}, so it needs dims={GROUPS[group]}"
+                )
+        unshared = not (groups or variable.get("global_name") or SPEC in variable)
+        if unshared and name in GROUPS and variable["intent"] is VarIntent.OUT:
+            warnings.warn(
+                f"{who}: {name} has no effect on the model; to count it, add groups={name!r}",
+                stacklevel=5,
+            )
+        offers = {("group", group) for group in groups}
+        if SPEC in variable and variable[SPEC].needs_reader:
+            offers.add(("variable", variable["global_name"]))
+        if offers and not offers & read:
+            raise _unread(who, offers)
+    solvers = [key for key, cls in classes.items() if "step_control" in declared_variables(cls)]
+    if len(solvers) != 1:
+        raise ValueError(
+            "a size-spectrum model needs one process of process_library.solver, and this has "
+            f"{len(solvers)}. "
+            "Run other xarray-simlab models with setup.xsimlab.run(model=model)."
+        )

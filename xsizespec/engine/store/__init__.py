@@ -1,0 +1,1 @@
+"""A result's shape, its zarr store, resuming and provenance."""

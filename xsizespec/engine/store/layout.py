@@ -1,0 +1,92 @@
+"""The shape of a result, which is the same in memory and in a store."""
+
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xsizespec.engine.inputs.notation import SAVED_AT
+from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.member.simulation import Simulation, blank
+from xsizespec.engine.store.provenance import START, provenance
+
+CHUNK_BYTES = 4e6
+Results = dict[str, NDArray[Any]]
+
+SUCCESS, PENDING, FAILED, SKIPPED = range(4)
+_STATUS = {
+    "long_name": "outcome of the run",
+    "flag_values": [SUCCESS, PENDING, FAILED, SKIPPED],
+    "flag_meanings": "success not_finished failed skipped",
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    """One member's part of a result variable."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fill: Any
+    attrs: dict[str, Any]
+
+    @property
+    def nbytes(self) -> int:
+        return prod(self.shape) * self.dtype.itemsize
+
+    def blank(self, members: tuple[int, ...]) -> NDArray[Any]:
+        return np.full(members + self.shape, self.fill, self.dtype)
+
+
+def outputs_of(simulation: Simulation) -> dict[str, Output]:
+    """Every variable that members fill. `status` comes last, and is written last."""
+    recipe, outputs = simulation.recipe, {}
+    for name, live in simulation.live.items():
+        variable, clock = simulation.composition.variables[name], recipe.outputs[name]
+        dims, shape = variable.dims_of(live.ndim), live.shape
+        if clock is not None:
+            dims, shape = (clock, *dims), (int(recipe.rows[clock].max()) + 1, *shape)
+        attrs = variable.attrs | (
+            {SAVED_AT: float(recipe.ticks[-1])} if variable.is_state and not clock else {}
+        )
+        outputs[name] = Output(dims, shape, live.dtype, blank(live.dtype), attrs)
+    outputs["reason"] = Output(
+        (),
+        (),
+        np.dtype(object),
+        "",
+        {"long_name": "why a run has no results, or what was repaired"},
+    )
+    outputs["status"] = Output((), (), np.dtype(np.int8), PENDING, _STATUS)
+    return outputs
+
+
+def _plain(variable: xr.Variable) -> xr.Variable:
+    attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
+    # Fixed-width text has no agreed form in zarr 3.
+    data = variable.values.astype(object) if variable.dtype.kind in "UT" else variable.data
+    return xr.Variable(variable.dims, data, attrs, fastpath=data.dtype.kind in "fiO")
+
+
+def described(
+    plan: Plan, simulation: Simulation, outputs: dict[str, xr.Variable] | None = None
+) -> xr.Dataset:
+    """A result: any outputs, with the inputs, the coordinates and the provenance."""
+    setup = plan.setup.reset_index(list(plan.stacked)) if plan.stacked else plan.setup
+    variables = {
+        # The start of a state variable shares its name with the output.
+        f"{name}{START}" if name in plan.recipe.outputs else name: _plain(variable)
+        for name, variable in setup.variables.items()
+    }
+    coords = {name: variables.pop(name) for name in setup.coords if name in variables}
+    for index in plan.composition.indexes:
+        labels = np.asarray(simulation.state[index.key])
+        coords[index.key[1]] = _plain(
+            xr.Variable(index.dims[0], labels, index.attrs, fastpath=True)
+        )
+    own = {key: value for key, value in setup.attrs.items() if not key.startswith("__xsimlab")}
+    return xr.Dataset((outputs or {}) | variables, coords, {**own, **provenance(plan)})

@@ -1,0 +1,1 @@
+"""Blocks of members on dask."""
