@@ -7,7 +7,7 @@ from itertools import groupby
 import attr
 from xsimlab.variable import VarIntent, VarType
 
-from process_library.kit._variables import SPEC, Spec
+from process_library.kit._spec import SPEC, Spec
 from xsizespec.engine.model.catalogue import label, library_processes
 
 MARKER = "<!-- processes -->"
@@ -35,7 +35,7 @@ def _default(field):
 
 
 def _shared_as(metadata):
-    groups = [f"group `{g}`" for g in metadata["groups"] if not g.startswith("before_")]
+    groups = [f"group `{g}`" for g in metadata["groups"] if not g.startswith(("before_", "_"))]
     name = metadata.get("global_name")
     return ", ".join([*groups, *([f"`{name}`"] if name else [])])
 

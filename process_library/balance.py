@@ -2,35 +2,39 @@
 
 from typing import Any
 
+import numpy as np
 import xsimlab as xs
 
+from process_library import kit
 from process_library._numerics import budget as _budget
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import Array, classes, shifted, summed
-from process_library.kit._sized import Sized
-from process_library.kit._variables import SPECTRA, output
+from process_library.kit._spec import STATE_CHANGE, specified
 
 __all__ = ["Balance"]
 
 
 @xs.process
-class Balance(Sized):
+class Balance(kit.Sized):
     """dn_i/dt = source_i + rising_(i-1) n_(i-1) - loss_i n_i.
 
     The loss holds deaths and moves to other classes; the source holds recruits and arrivals
     from above. A boundary may blend the result with a relaxation of its own.
     """
 
-    loss = output(SPECTRA, "rate of leaving a class for any reason", "yr-1", global_name="loss")
-    source = output(SPECTRA, "arrivals other than by growth", "yr-1", global_name="source")
-    weight = output(
+    loss = kit.output(
+        kit.SPECTRA, "rate of leaving a class for any reason", "yr-1", global_name="loss"
+    )
+    source = kit.output(kit.SPECTRA, "arrivals other than by growth", "yr-1", global_name="source")
+    weight = kit.output(
         "size", "share of the change that the ecology governs", "1", global_name="blend_weight"
     )
-    change = output(SPECTRA, "rate of change of abundance", "yr-1", global_name="change")
-    budget = xs.on_demand(
-        ("species", "budget_term"),
-        description="terms of the change in biomass",
-        attrs={"units": "g yr-1"},
+    change = kit.output(kit.SPECTRA, "rate of change of abundance", "yr-1", global_name="change")
+    budget = specified(
+        xs.on_demand(
+            ("species", "budget_term"),
+            description="terms of the change in biomass",
+            attrs={"units": "g yr-1"},
+        ),
+        saved_with=((STATE_CHANGE,),),
     )
 
     abundance = xs.global_ref("abundance")
@@ -47,14 +51,14 @@ class Balance(Sized):
     blend_outflows = xs.group("blend_outflow")
 
     @budget.compute
-    def _terms(self) -> Array:
+    def _terms(self) -> np.ndarray:
         return _budget.budget(self)
 
     def initialize(self) -> None:
         self._blended = bool(list(self.blend_weights))
         self.weight[:] = 1.0
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         n = self.abundance
         for s in range(len(self.first)):
@@ -63,8 +67,8 @@ class Balance(Sized):
             for recruits in self.recruits:
                 arrivals += recruits[s]
             _add_up(self, s, egg, self.leaving[s, egg], 0.0, arrivals)
-            for i in classes(egg + 1, last):
-                below, above = shifted(i, -1), shifted(i, 1)
+            for i in kit.classes(egg + 1, last):
+                below, above = kit.shifted(i, -1), kit.shifted(i, 1)
                 grown = self.rising[s, below] * n[s, below]
                 sunk = self.sinking[s, above] * n[s, above]
                 _add_up(self, s, i, self.leaving[s, i], grown, sunk)
@@ -74,7 +78,7 @@ class Balance(Sized):
 
 def _add_up(self: Balance, s: int, i: Any, leaving: Any, grown: Any, source: Any) -> None:
     n = self.abundance[s, i]
-    loss = summed(self.deaths, s, i) + self.sinking[s, i] + leaving
+    loss = kit.summed(self.deaths, s, i) + self.sinking[s, i] + leaving
     if self._blended:
         weight, outflow = 1.0, 0.0
         for factor in self.blend_weights:
@@ -83,6 +87,6 @@ def _add_up(self: Balance, s: int, i: Any, leaving: Any, grown: Any, source: Any
             outflow = outflow + rate[i]
         self.weight[i] = weight
         loss, grown = weight * loss + outflow, weight * grown
-        source = weight * source + summed(self.blend_inflows, s, i)
+        source = weight * source + kit.summed(self.blend_inflows, s, i)
     self.loss[s, i], self.source[s, i] = loss, source
     self.change[s, i] = source + grown - loss * n

@@ -6,39 +6,30 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._loops import Array
-from process_library.kit._variables import (
-    SPECTRA,
-    UNSET,
-    by_species,
-    curve,
-    exponent,
-    output,
-    parameter,
-    state,
-)
+from process_library import kit
 
 __all__ = ["Community", "Juveniles", "PowerLaw", "Prescribed", "StationaryPowerLaw"]
 
 
+@kit.base
 @xs.process
 class Community:
     """What every community provides. A subclass gives `spectrum`, its default start."""
 
-    _is_base = True
-
-    abundance = state(SPECTRA, "consumers per class", "abundance")
-    first = output("species", "egg class", "1", global_name="first_class")
-    stop = output("species", "one past the last class", "1", global_name="stop_class")
-    reference = output(
-        SPECTRA,
+    abundance = kit.state(kit.SPECTRA, "consumers per class", "1", global_name="abundance")
+    first = kit.output("species", "egg class", "1", global_name="first_class")
+    stop = kit.output("species", "one past the last class", "1", global_name="stop_class")
+    reference = kit.output(
+        kit.SPECTRA,
         "spectrum over the whole grid that blended boundaries relax to",
         "1",
         global_name="reference_spectrum",
     )
-    start = output(SPECTRA, "default start over the whole grid", "1", global_name="start_spectrum")
-    default = output(
-        SPECTRA, "default start in the occupied classes", "1", global_name="default_abundance"
+    start = kit.output(
+        kit.SPECTRA, "default start over the whole grid", "1", global_name="start_spectrum"
+    )
+    default = kit.output(
+        kit.SPECTRA, "default start in the occupied classes", "1", global_name="default_abundance"
     )
 
     mass = xs.global_ref("mass")
@@ -48,7 +39,7 @@ class Community:
     smallest = xs.global_ref("smallest_mass")
     largest = xs.global_ref("largest_mass")
 
-    def spectrum(self) -> Array:
+    def spectrum(self) -> np.ndarray:
         """Individuals per class over the whole grid, as (species, size)."""
         raise NotImplementedError
 
@@ -56,7 +47,7 @@ class Community:
         """A factor by which the start differs from the reference spectrum."""
         return 1.0
 
-    def _start(self, spectrum: Array) -> None:
+    def _start(self, spectrum: np.ndarray) -> None:
         self.reference, self.start = spectrum, spectrum * self.disturbance()
         self.default = np.where(self._inside, self.start, 0.0)
         if self._unset:
@@ -87,14 +78,14 @@ class Community:
 class PowerLaw(Community):
     """Starts from u0 m^λ (1 + ripple sin ln m) individuals per unit ln mass."""
 
-    intercept = by_species(0.01, "individuals per unit ln mass at 1 g (u0)", "1", static=True)
-    slope = exponent(-1.0, "slope of the starting spectrum (λ)")
-    ripple = parameter(0.0, "amplitude of a wave on the start", "1", static=True, maximum=1.0)
+    intercept = kit.by_species(0.01, "individuals per unit ln mass at 1 g (u0)", "1", static=True)
+    slope = kit.exponent(-1.0, "slope of the starting spectrum (λ)")
+    ripple = kit.parameter(0.0, "amplitude of a wave on the start", "1", static=True, maximum=1.0)
 
-    def _power_law(self, slope: Any) -> Array:
+    def _power_law(self, slope: Any) -> np.ndarray:
         return self.intercept[:, None] * self.mass ** (slope - 1) * self.width
 
-    def spectrum(self) -> Array:
+    def spectrum(self) -> np.ndarray:
         return self._power_law(self.slope[:, None])
 
     def disturbance(self) -> Any:
@@ -110,16 +101,19 @@ class StationaryPowerLaw(PowerLaw):
     disturb the spectrum without moving the boundaries.
     """
 
-    slope = parameter(UNSET, "slope (λ); unset, the stationary one", "1", static=True, minimum=-inf)
+    slope = kit.parameter(
+        kit.UNSET, "slope (λ); unset, the stationary one", "1", static=True, minimum=-inf
+    )
 
     plankton = xs.global_ref("plankton_abundance")
-    stationary_slope = output((), "the slope in use", "1")
+    stationary_slope = kit.output((), "the slope in use", "1")
 
-    def spectrum(self) -> Array:
+    def spectrum(self) -> np.ndarray:
         self.stationary_slope = -1.0 if np.isnan(self.slope) else self.slope
         return self._power_law(self.stationary_slope)
 
-    def _calibrate(self, rates: Any) -> None:
+    @kit.after_initialize
+    def _find_stationary_slope(self, rates: Any) -> None:
         if not np.isnan(self.slope):
             return
         from scipy.optimize import brentq
@@ -155,9 +149,11 @@ class StationaryPowerLaw(PowerLaw):
 class Prescribed(Community):
     """Starts from a given density."""
 
-    curve = curve(UNSET, "individuals per gram of body mass; unset, 0.01 / m²", "g-1", static=True)
+    curve = kit.curve(
+        kit.UNSET, "individuals per gram of body mass; unset, 0.01 / m²", "g-1", static=True
+    )
 
-    def spectrum(self) -> Array:
+    def spectrum(self) -> np.ndarray:
         return np.where(np.isnan(self.curve), 0.01 / self.mass**2, self.curve) * self.width
 
 
@@ -171,7 +167,7 @@ class Juveniles(Community):
     traits = xs.global_ref("traits")
     table = xs.global_ref("species_table")
 
-    def spectrum(self) -> Array:
+    def spectrum(self) -> np.ndarray:
         n, q, largest = self.traits["n"][0], self.traits["q"][0], self.largest[:, None]
         level = self.traits["kappa"] * self.mass[0] ** (2 + q - n - self.traits["lambda"]) / 1000
         return level * largest ** (2 * n - q - 1.65) * self.mass ** (-n - 0.35) * self.width

@@ -6,22 +6,21 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import Array, occupied, total
-from process_library.kit._sized import Sized
-from process_library.kit._variables import SPECTRA, UNSET, output, parameter, term
+from process_library import kit
 
 __all__ = ["Balanced", "Fishing", "Gears", "LogLinear", "Unbalanced", "Unfished"]
 
 
+@kit.base
 @xs.process
-class Fishing(Sized):
+class Fishing(kit.Sized):
     """What every fishing pattern provides. Yield is the rate Σ F m n."""
 
-    _is_base = True
-
-    mortality = term("mortality", "fishing mortality", "yr-1")
-    catch = output("species", "yield", "g yr-1", saved=True)
+    mortality = kit.term("mortality", "fishing mortality", "yr-1")
+    catch = kit.term("catch", "yield", "g yr-1", saved=True)
+    interval_catch = kit.integral_of(
+        "catch", "catch since the last saved time", "g", deaths="mortality"
+    )
 
     abundance = xs.global_ref("abundance")
 
@@ -29,14 +28,14 @@ class Fishing(Sized):
 def _fish(self: Any, scale: float) -> None:
     for s in range(len(self.first)):
         caught = 0.0
-        for i in occupied(self, s):
+        for i in kit.occupied(self, s):
             mortality = scale * self._pattern[i]
             self.mortality[s, i] = mortality
             caught += mortality * self.mass[i] * self.abundance[s, i]
-        self.catch[s] = total(caught)
+        self.catch[s] = kit.total(caught)
 
 
-def _above(mass: Array, threshold: float) -> Array:
+def _above(mass: np.ndarray, threshold: float) -> np.ndarray:
     if threshold >= mass[-1]:
         raise ValueError(
             f"min_mass ({threshold:g} g) is not below the largest class ({mass[-1]:g} g), "
@@ -45,7 +44,7 @@ def _above(mass: Array, threshold: float) -> Array:
     return mass > threshold
 
 
-def _large_fish(mass: Array) -> float:
+def _large_fish(mass: np.ndarray) -> float:
     return min(1e4, mass[-1] / 10)
 
 
@@ -58,11 +57,11 @@ class Unfished(Fishing):
 class Unbalanced(Fishing):
     """F = effort q0 F0 on everything above `min_mass`."""
 
-    effort = parameter(1.0, "fishing effort", "1")
-    intensity = parameter(10.0, "fishing intensity (F0)", "yr-1")
-    catchability = parameter(0.1, "catchability (q0)", "1")
-    min_mass = parameter(
-        UNSET,
+    effort = kit.parameter(1.0, "fishing effort", "1")
+    intensity = kit.parameter(10.0, "fishing intensity (F0)", "yr-1")
+    catchability = kit.parameter(0.1, "catchability (q0)", "1")
+    min_mass = kit.parameter(
+        kit.UNSET,
         "fish above this mass are caught; unset, 10 kg, or a tenth of the largest class if less",
         "g",
         static=True,
@@ -72,7 +71,7 @@ class Unbalanced(Fishing):
         threshold = _large_fish(self.mass) if np.isnan(self.min_mass) else self.min_mass
         self._pattern = _above(self.mass, threshold).astype(float)
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         _fish(self, self.effort * self.catchability * self.intensity)
 
@@ -81,8 +80,10 @@ class Unbalanced(Fishing):
 class Balanced(Unbalanced):
     """F = effort q0 F0 m^exponent above `min_mass`: in proportion to productivity."""
 
-    min_mass = parameter(10.0, "fish above this mass are caught", "g", static=True)
-    exponent = parameter(-0.25, "exponent of mass in the mortality", "1", static=True, minimum=-inf)
+    min_mass = kit.parameter(10.0, "fish above this mass are caught", "g", static=True)
+    exponent = kit.parameter(
+        -0.25, "exponent of mass in the mortality", "1", static=True, minimum=-inf
+    )
 
     def initialize(self) -> None:
         self._pattern = _above(self.mass, self.min_mass) * self.mass**self.exponent
@@ -92,9 +93,9 @@ class Balanced(Unbalanced):
 class LogLinear(Fishing):
     """F = effort a ln(m / min_mass) above `min_mass`."""
 
-    effort = parameter(1.0, "fishing effort", "1")
-    slope = parameter(0.1, "rise of the mortality per unit ln mass (a)", "yr-1")
-    min_mass = parameter(
+    effort = kit.parameter(1.0, "fishing effort", "1")
+    slope = kit.parameter(0.1, "rise of the mortality per unit ln mass (a)", "yr-1")
+    min_mass = kit.parameter(
         10.0, "mass at recruitment to the fishery (e^b)", "g", static=True, strict=True
     )
 
@@ -103,7 +104,7 @@ class LogLinear(Fishing):
             _above(self.mass, self.min_mass), np.log(self.mass / self.min_mass), 0.0
         )
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         _fish(self, self.effort * self.slope)
 
@@ -117,7 +118,9 @@ _CURVES = {
 }
 
 
-def _selectivity(kind: str, values: list[float], mass: Array, a: float, b: float) -> Array:
+def _selectivity(
+    kind: str, values: list[float], mass: np.ndarray, a: float, b: float
+) -> np.ndarray:
     """The share selected at each mass, for a species whose mass is a length^b."""
     if np.isnan(values).any():
         raise ValueError(f"{kind} needs {' and '.join(_CURVES[kind])}")
@@ -138,7 +141,7 @@ _PAIRS = [(), ("species",), ("gear", "species")]
 
 
 def _by_pair(description: str, units: str) -> Any:
-    return parameter(UNSET, description, units, dims=_PAIRS, static=True, gaps=True)
+    return kit.parameter(kit.UNSET, description, units, dims=_PAIRS, static=True, gaps=True)
 
 
 @xs.process
@@ -151,20 +154,17 @@ class Gears(Fishing):
     Without a species table the knife edge is at 10 kg, or a tenth of the largest class if less.
     """
 
-    name = parameter(
-        "knife_edge_gear", "gear names", "1", dims=[(), "gear"], static=True, text=True
-    )
-    effort = parameter(1.0, "fishing effort", "1", dims=[(), "gear"])
-    catchability = parameter(
+    name = kit.parameter("knife_edge_gear", "gear names", "1", dims=[(), "gear"], static=True)
+    effort = kit.parameter(1.0, "fishing effort", "1", dims=[(), "gear"])
+    catchability = kit.parameter(
         1.0, "mortality per unit effort when fully selected", "yr-1", dims=_PAIRS
     )
-    sel_func = parameter(
+    sel_func = kit.parameter(
         "",
         "selectivity curve; empty for knife_edge",
         "1",
         dims=_PAIRS,
         static=True,
-        text=True,
         choices=("", *_CURVES),
     )
     knife_edge_size = _by_pair("smallest mass caught; unset, w_mat", "g")
@@ -174,18 +174,21 @@ class Gears(Fishing):
     l50 = _by_pair("length at which half are selected", "cm")
     l25_right = _by_pair("length at which selection has fallen to a quarter", "cm")
     l50_right = _by_pair("length at which selection has fallen to a half", "cm")
-    curve = parameter(
-        UNSET,
+    curve = kit.parameter(
+        kit.UNSET,
         "selectivity, in place of the formulas",
         "1",
-        dims=[(), "size", SPECTRA, ("gear", *SPECTRA)],
+        dims=[(), "size", kit.SPECTRA, ("gear", *kit.SPECTRA)],
         static=True,
         replaces=("sel_func", *dict.fromkeys(n for names in _CURVES.values() for n in names)),
     )
 
     gear = xs.index("gear", description="gear name", attrs={"units": "1"})
-    selectivity = output(("gear", *SPECTRA), "selectivity", "1")
-    gear_catch = output(("gear", "species"), "yield by gear", "g yr-1", saved=True)
+    selectivity = kit.output(("gear", *kit.SPECTRA), "selectivity", "1")
+    gear_catch = kit.output(("gear", "species"), "yield by gear", "g yr-1", saved=True)
+    interval_gear_catch = kit.integral_of(
+        "gear_catch", "catch by gear since the last saved time", "g", deaths="mortality"
+    )
 
     names = xs.global_ref("species")
     traits = xs.global_ref("traits")
@@ -195,7 +198,7 @@ class Gears(Fishing):
         if len(set(self.gear)) < len(self.gear):
             raise ValueError(f"gear names must differ: {list(self.gear)}")
         pairs = self.selectivity.shape[:2]
-        if not np.isnan(self.curve).all():
+        if kit.is_set(self.curve):
             self.selectivity[:] = self.curve
             return
         a, b, mature = (
@@ -216,7 +219,7 @@ class Gears(Fishing):
             except ValueError as error:
                 raise ValueError(f"{self.gear[g]} on {self.names[s]}: {error}") from None
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
             self.catch[s], idle = 0.0, True
@@ -224,12 +227,12 @@ class Gears(Fishing):
                 scale, caught = self.effort[g] * self.catchability[g, s], 0.0
                 if scale or (idle and g == len(self.effort) - 1):
                     selected = self.selectivity[g]
-                    for i in occupied(self, s):
+                    for i in kit.occupied(self, s):
                         mortality = scale * selected[s, i]
                         self.mortality[s, i] = (
                             mortality if idle else mortality + self.mortality[s, i]
                         )
                         caught += mortality * self.mass[i] * self.abundance[s, i]
                     idle = False
-                self.gear_catch[g, s] = total(caught)
+                self.gear_catch[g, s] = kit.total(caught)
                 self.catch[s] += self.gear_catch[g, s]

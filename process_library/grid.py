@@ -5,9 +5,8 @@ from math import floor, log, log10
 import numpy as np
 import xsimlab as xs
 
+from process_library import kit
 from process_library._numerics.memory import require_memory
-from process_library.kit._loops import Array
-from process_library.kit._variables import UNSET, output, parameter
 
 __all__ = ["Grid", "LengthBased", "Linear", "Logarithmic", "SpeciesRange"]
 
@@ -17,23 +16,22 @@ def _check_size(classes: float) -> None:
     require_memory(400.0 * classes, f"a grid of {classes:.3g} classes", "Lower grid__classes.")
 
 
+@kit.base
 @xs.process
 class Grid:
     """What every grid provides. A subclass calls `build` from its `initialize`."""
 
-    _is_base = True
-
     size = xs.index("size", global_name="mass", description="mass", attrs={"units": "g"})
     width = xs.index("size", global_name="width", description="class width", attrs={"units": "g"})
     edge = xs.index("edge", global_name="edges", description="class edge", attrs={"units": "g"})
-    step_up = output("size", "mass to gain to reach the next class", "g", global_name="step_up")
-    step_down = output(
+    step_up = kit.output("size", "mass to gain to reach the next class", "g", global_name="step_up")
+    step_down = kit.output(
         "size", "mass to lose to reach the class below", "g", global_name="step_down"
     )
-    first_consumer = output(
+    first_consumer = kit.output(
         (), "first class that can hold consumers", "1", global_name="first_consumer"
     )
-    log_step = output(
+    log_step = kit.output(
         (), "ln of the ratio of successive masses, 0 if it varies", "1", global_name="log_step"
     )
     unresolved = xs.any_object(
@@ -42,7 +40,9 @@ class Grid:
         attrs={"units": "g"},
     )
 
-    def build(self, edges: Array, mass: Array, first_consumer: int, log_step: float = 0.0) -> None:
+    def build(
+        self, edges: np.ndarray, mass: np.ndarray, first_consumer: int, log_step: float = 0.0
+    ) -> None:
         """Set every variable from the class edges and the mass that stands for each class."""
         steps = np.diff(mass)
         if not (np.isfinite(edges).all() and (steps > 0).all()):
@@ -58,9 +58,11 @@ class Grid:
 class _AboveZero(Grid):
     """A grid on which ln mass makes sense, as the biomass schemes need."""
 
-    log_width = output("size", "class width in ln mass", "1", global_name="log_width")
+    log_width = kit.output("size", "class width in ln mass", "1", global_name="log_width")
 
-    def build(self, edges: Array, mass: Array, first_consumer: int, log_step: float = 0.0) -> None:
+    def build(
+        self, edges: np.ndarray, mass: np.ndarray, first_consumer: int, log_step: float = 0.0
+    ) -> None:
         super().build(edges, mass, first_consumer, log_step)
         self.log_width = self.width / mass
 
@@ -72,16 +74,18 @@ class Logarithmic(_AboveZero):
     Each mass is the logarithmic mean of its class's edges, so a class is m ln δ wide.
     """
 
-    classes = parameter(
+    classes = kit.parameter(
         50, "number of classes, plankton included", "1", static=True, integer=True, minimum=3
     )
-    min_mass = parameter(
+    min_mass = kit.parameter(
         1e-3, "mass of the first class after the plankton", "g", static=True, strict=True
     )
-    max_mass = parameter(1e-3 * 1.5**48, "mass of the last class", "g", static=True, strict=True)
-    plankton_classes = parameter(1, "classes below min_mass", "1", static=True, integer=True)
-    unresolved_min_mass = parameter(
-        UNSET,
+    max_mass = kit.parameter(
+        1e-3 * 1.5**48, "mass of the last class", "g", static=True, strict=True
+    )
+    plankton_classes = kit.parameter(1, "classes below min_mass", "1", static=True, integer=True)
+    unresolved_min_mass = kit.parameter(
+        kit.UNSET,
         "the first class also stands for prey down to this mass; unset, for itself alone",
         "g",
         static=True,
@@ -118,15 +122,21 @@ class LengthBased(_AboveZero):
     are a L³, and a class's mass is the mean of its edges.
     """
 
-    classes = parameter(
+    classes = kit.parameter(
         101, "number of classes, plankton included", "1", static=True, integer=True, minimum=3
     )
-    min_length = parameter(0.001, "lower edge of the first class", "cm", static=True, strict=True)
-    max_length = parameter(200.0, "upper edge of the last class", "cm", static=True, strict=True)
-    stretch = parameter(
+    min_length = kit.parameter(
+        0.001, "lower edge of the first class", "cm", static=True, strict=True
+    )
+    max_length = kit.parameter(
+        200.0, "upper edge of the last class", "cm", static=True, strict=True
+    )
+    stretch = kit.parameter(
         1.04**101, "widening over the whole grid (S)", "1", static=True, minimum=1.0, strict=True
     )
-    condition = parameter(0.015, "mass over cubed length (a)", "g cm-3", static=True, strict=True)
+    condition = kit.parameter(
+        0.015, "mass over cubed length (a)", "g cm-3", static=True, strict=True
+    )
 
     def initialize(self) -> None:
         _check_size(self.classes)
@@ -141,8 +151,8 @@ class LengthBased(_AboveZero):
 class Linear(Grid):
     """Classes of equal width from zero, where eggs enter. A class's mass is its midpoint."""
 
-    classes = parameter(1200, "number of classes", "1", static=True, integer=True, minimum=3)
-    max_mass = parameter(60.0, "upper edge of the last class", "g", static=True, strict=True)
+    classes = kit.parameter(1200, "number of classes", "1", static=True, integer=True, minimum=3)
+    max_mass = kit.parameter(60.0, "upper edge of the last class", "g", static=True, strict=True)
 
     def initialize(self) -> None:
         _check_size(self.classes)
@@ -157,10 +167,10 @@ class SpeciesRange(_AboveZero):
     A class's mass is its lower edge, as in mizer.
     """
 
-    classes = parameter(
+    classes = kit.parameter(
         100, "number of classes from the smallest egg up", "1", static=True, integer=True, minimum=3
     )
-    min_mass = parameter(
+    min_mass = kit.parameter(
         1e-12, "the plankton reaches down to this mass", "g", static=True, strict=True
     )
 

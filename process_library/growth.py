@@ -3,67 +3,54 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library._numerics.sums import Plan, Weights, run_jobs
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import (
-    Array,
-    count_all,
-    occupied,
-    positive,
-    rate_factor,
-    shifted,
-    summed,
-)
-from process_library.kit._sized import Sized
-from process_library.kit._variables import (
-    SPECTRA,
-    by_species,
-    curve,
-    output,
-    override,
-    parameter,
-    term,
-)
+from process_library import kit
 
 __all__ = ["Allocation", "FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
 
 
+@kit.base
 @xs.process
-class Growth(Sized):
+class Growth(kit.Sized):
     """What every energy budget provides."""
 
-    _is_base = True
-
-    rate = term("mass_gain", "individual growth", "g yr-1")
+    rate = kit.term("mass_gain", "individual growth", "g yr-1")
 
 
 @xs.process
 class FixedEfficiency(Growth):
     """Growth = e intake. Maintenance is paid from the body, as a separate downward flux."""
 
-    efficiency = by_species(0.6, "share of the food that becomes body mass (e)", "1", maximum=1.0)
+    efficiency = kit.by_species(
+        0.6, "share of the food that becomes body mass (e)", "1", maximum=1.0
+    )
 
-    shrinkage = term("mass_loss", "body mass spent on maintenance", "g yr-1")
+    shrinkage = kit.term("mass_loss", "body mass spent on maintenance", "g yr-1")
 
     intake = xs.global_ref("intake")
     maintenance = xs.group("maintenance")
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
             efficiency = self.efficiency[s]
-            for i in occupied(self, s):
+            for i in kit.occupied(self, s):
                 self.rate[s, i] = efficiency * self.intake[s, i]
-                self.shrinkage[s, i] = summed(self.maintenance, s, i)
+                self.shrinkage[s, i] = kit.summed(self.maintenance, s, i)
 
 
 @xs.process
 class _NetBudget(Growth):
     """Maintenance is paid from the food first, and nobody shrinks."""
 
-    spawning = output(SPECTRA, "mass put into reproduction", "g yr-1", global_name="spawning")
-    deficit = output(
-        SPECTRA, "maintenance that the food does not cover", "g yr-1", global_name="deficit"
+    spawning = kit.output(
+        kit.SPECTRA,
+        "mass put into reproduction",
+        "g yr-1",
+        global_name="spawning",
+        groups="_spawning",
+    )
+    deficit = kit.output(
+        kit.SPECTRA, "maintenance that the food does not cover", "g yr-1", global_name="deficit"
     )
 
     intake = xs.global_ref("intake")
@@ -77,20 +64,24 @@ class KappaRule(_NetBudget):
     Reproduction gets (1 - κ)/κ max(net, 0). The deficit is max(-net, 0) / κ.
     """
 
-    assimilation = by_species(0.8, "share of the food that is assimilated (e_A)", "1", maximum=1.0)
-    kappa = by_species(0.65, "share for growth and maintenance (κ)", "1", strict=True, maximum=1.0)
-    efficiency = by_species(
+    assimilation = kit.by_species(
+        0.8, "share of the food that is assimilated (e_A)", "1", maximum=1.0
+    )
+    kappa = kit.by_species(
+        0.65, "share for growth and maintenance (κ)", "1", strict=True, maximum=1.0
+    )
+    efficiency = kit.by_species(
         4 / 11, "mass built per mass spent on growth, ψ/(ψ + E_g)", "1", maximum=1.0
     )
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
             kappa, efficiency = self.kappa[s], self.efficiency[s]
             somatic, per_kappa = kappa * self.assimilation[s], 1 / kappa
-            for i in occupied(self, s):
-                net = somatic * self.intake[s, i] - summed(self.maintenance, s, i)
-                surplus = positive(net)
+            for i in kit.occupied(self, s):
+                net = somatic * self.intake[s, i] - kit.summed(self.maintenance, s, i)
+                surplus = kit.positive(net)
                 self.rate[s, i] = efficiency * surplus
                 self.spawning[s, i] = (per_kappa - 1) * surplus
                 self.deficit[s, i] = per_kappa * (surplus - net)
@@ -105,18 +96,32 @@ class Allocation(_NetBudget):
     from the defaults for a species that reaches the last class.
     """
 
-    assimilation = by_species(
+    assimilation = kit.by_species(
         0.6, "share of the food that is assimilated (α)", "1", maximum=1.0, trait="alpha"
     )
-    maturity = override("share that is mature (M)", "1", maximum=1.0)
-    allocation = override("share of the surplus for reproduction (ψ)", "1", maximum=1.0)
+    maturity = kit.curve(
+        kit.UNSET,
+        "share that is mature (M), in place of the formula",
+        "1",
+        static=True,
+        maximum=1.0,
+    )
+    allocation = kit.curve(
+        kit.UNSET,
+        "share of the surplus for reproduction (ψ), in place of the formula",
+        "1",
+        static=True,
+        maximum=1.0,
+    )
 
-    mature = output(SPECTRA, "share that is mature", "1", saved=True, fixed=True)
-    allocated = output(SPECTRA, "share of the surplus for reproduction", "1")
+    mature = kit.output(
+        kit.SPECTRA, "share that is mature", "1", saved=True, fixed=True, groups="_maturity"
+    )
+    allocated = kit.output(kit.SPECTRA, "share of the surplus for reproduction", "1")
 
     traits = xs.global_ref("traits")
 
-    def _trait(self, name: str, default: float) -> Array:
+    def _trait(self, name: str, default: float) -> np.ndarray:
         return np.reshape(self.traits.get(name, default), (-1, 1))
 
     def initialize(self) -> None:
@@ -135,13 +140,13 @@ class Allocation(_NetBudget):
         if (self.allocated > 1).any():
             raise ValueError("the allocation to reproduction exceeds 1, as the trait m is below n")
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
             assimilation = self.assimilation[s]
-            for i in occupied(self, s):
-                net = assimilation * self.intake[s, i] - summed(self.maintenance, s, i)
-                surplus, allocated = positive(net), self.allocated[s, i]
+            for i in kit.occupied(self, s):
+                net = assimilation * self.intake[s, i] - kit.summed(self.maintenance, s, i)
+                surplus, allocated = kit.positive(net), self.allocated[s, i]
                 self.rate[s, i] = (1.0 - allocated) * surplus
                 self.spawning[s, i] = allocated * surplus
                 self.deficit[s, i] = surplus - net
@@ -149,7 +154,7 @@ class Allocation(_NetBudget):
 
 @xs.process
 class _FromBirth(Growth):
-    at_birth = output(
+    at_birth = kit.output(
         "species",
         "growth at the lower edge of the egg class",
         "g yr-1",
@@ -161,42 +166,49 @@ class _FromBirth(Growth):
 class Prescribed(_FromBirth):
     """Growth A f(s), whatever the food. A class grows at the rate of its upper edge."""
 
-    curve = curve(2.0, "growth by mass (f)", "g yr-1", ("edge",))
+    curve = kit.curve(2.0, "growth by mass (f)", "g yr-1", ("edge",))
 
     rate_factors = xs.group("rate_factor")
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        factor = rate_factor(self)
         for s in range(len(self.first)):
-            self.at_birth[s] = factor * self.curve[self.first[s]]
-            for i in occupied(self, s):
-                self.rate[s, i] = factor * self.curve[shifted(i, 1)]
+            egg = self.first[s]
+            self.at_birth[s] = kit.product(self.rate_factors, s, egg) * self.curve[egg]
+            for i in kit.occupied(self, s):
+                self.rate[s, i] = (
+                    kit.product(self.rate_factors, s, i) * self.curve[kit.shifted(i, 1)]
+                )
 
 
 @xs.process
 class FromKills(_FromBirth):
     """Growth in proportion to the number of prey killed: f(u) = γ ∫ l(s, u) N(s) ds over s < u."""
 
-    mass_per_kill = parameter(0.5, "mass gained from each prey (γ)", "g")
+    mass_per_kill = kit.parameter(0.5, "mass gained from each prey (γ)", "g")
 
     abundance = xs.global_ref("abundance")
     kills = xs.global_ref("kill_rates")
     strength = xs.global_ref("kill_factor")
 
     def initialize(self) -> None:
-        plan, whole = Plan(len(self.mass)), [(0, len(self.mass))]
-        numbers, sums = plan.spectra(1), plan.spectra(1)
-        plan.weigh(sums, Weights(self.kills()[None]), numbers, whole, whole)
-        self._work, self._jobs = plan.build()
-        self._numbers, self._sums = plan.view(numbers, 1)[0], plan.view(sums, 1)[0]
+        self._kills = np.ascontiguousarray(self.kills())
+        self._numbers, self._sums = np.zeros((2, len(self.mass)))
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        count_all(self, self._numbers)
-        run_jobs(self._work, self._jobs)
+        for i in kit.classes(0, len(self.mass)):
+            numbers = self.abundance[0, i]
+            for s in range(1, len(self.first)):
+                numbers = numbers + self.abundance[s, i]
+            self._numbers[i] = numbers
+        for predator in range(len(self.mass)):
+            kills = 0.0
+            for prey in kit.classes(0, predator + 1):
+                kills += self._kills[predator, prey] * self._numbers[prey]
+            self._sums[predator] = kit.total(kills)
         scale = self.mass_per_kill * self.strength
         for s in range(len(self.first)):
             self.at_birth[s] = scale * self._sums[self.first[s]]
-            for i in occupied(self, s):
+            for i in kit.occupied(self, s):
                 self.rate[s, i] = scale * self._sums[i]

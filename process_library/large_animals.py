@@ -3,25 +3,21 @@
 import numpy as np
 import xsimlab as xs
 
+from process_library import kit
 from process_library._numerics.blending import Blending, relax, spline
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import summed
-from process_library.kit._sized import Sized
-from process_library.kit._variables import UNSET, output, parameter
 
 __all__ = ["Blended", "Closed", "LargeAnimals", "Outflow"]
 
 
+@kit.base
 @xs.process
-class LargeAnimals(Sized):
+class LargeAnimals(kit.Sized):
     """What every upper boundary provides."""
 
-    _is_base = True
-
-    exit_rate = output(
+    exit_rate = kit.output(
         "species", "rate of leaving the last class by growth", "yr-1", global_name="exit_rate"
     )
-    overflow = output("species", "mass that grows out of the last class", "g yr-1")
+    overflow = kit.output("species", "mass that grows out of the last class", "g yr-1")
 
     abundance = xs.global_ref("abundance")
 
@@ -34,7 +30,7 @@ class Outflow(LargeAnimals):
     rising = xs.global_ref("rising")
     step_up = xs.global_ref("step_up")
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         _let_out(self)
 
@@ -53,32 +49,32 @@ class Closed(LargeAnimals):
 
     gains = xs.group("mass_gain")
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
             last = self.stop[s] - 1
-            self.exit_rate[s] = -summed(self.gains, s, last) / self.mass[last]
+            self.exit_rate[s] = -kit.summed(self.gains, s, last) / self.mass[last]
 
 
 @xs.process
 class Blended(Outflow, Blending):
     """dn/dt = ψ (the ecology) + (1 - ψ) (reference - n) / τ, with ψ a spline that falls to 0."""
 
-    blend_start = parameter(
-        UNSET,
+    blend_start = kit.parameter(
+        kit.UNSET,
         "mass where ψ starts to fall (w3); unset, 1e6 g, or blend_end / 30 if less",
         "g",
         static=True,
         strict=True,
     )
-    blend_end = parameter(
-        UNSET,
+    blend_end = kit.parameter(
+        kit.UNSET,
         "mass where ψ reaches 0 (w4); unset, 1e9 g, or the last class if less",
         "g",
         static=True,
         strict=True,
     )
-    relaxation_time = parameter(3.0, "time to return to the reference (τm)", "yr", strict=True)
+    relaxation_time = kit.parameter(3.0, "time to return to the reference (τm)", "yr", strict=True)
 
     def initialize(self) -> None:
         end = min(1e9, self.mass[-1]) if np.isnan(self.blend_end) else self.blend_end
@@ -87,7 +83,7 @@ class Blended(Outflow, Blending):
             raise ValueError(f"blend_start ({start:g} g) is beyond the grid ({self.mass[-1]:g} g)")
         self.weight = 1 - spline(self.mass, start, end)
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         _let_out(self)
         relax(self, 1.0)

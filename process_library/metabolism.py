@@ -1,45 +1,60 @@
 """The mass an individual burns to stay alive. The `growth` process decides what pays for it."""
 
+from typing import Any
+
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import allometry, occupied, rate_factor, scale_rows
-from process_library.kit._sized import Sized
-from process_library.kit._variables import by_species, exponent, override, term
+from process_library import kit
 
 __all__ = ["Allometric", "WithActivity"]
 
 
 @xs.process
-class Allometric(Sized):
-    """Maintenance = ν A m^q, where A is the temperature factor."""
+class Allometric(kit.Sized):
+    """Maintenance = ν A m^q, where A is the temperature factor times any "metabolism_factor"."""
 
-    coefficient = by_species(2.4, "maintenance at 1 g (ν)", "g yr-1", trait="ks")
-    exponent = exponent(0.75, "exponent of mass in maintenance (q)", "p")
-    curve = override("maintenance", "g yr-1", "coefficient", "exponent")
+    coefficient = kit.by_species(2.4, "maintenance at 1 g (ν)", "g yr-1", trait="ks")
+    exponent = kit.exponent(0.75, "exponent of mass in maintenance (q)", "p")
+    curve = kit.curve(
+        kit.UNSET,
+        "maintenance, in place of the formula",
+        "g yr-1",
+        static=True,
+        replaces=("coefficient", "exponent"),
+    )
 
-    rate = term("maintenance", "mass burnt in maintenance", "g yr-1")
+    rate = kit.term("maintenance", "mass burnt in maintenance", "g yr-1")
 
     rate_factors = xs.group("rate_factor")
+    metabolism_factors = xs.group("metabolism_factor")
 
     def initialize(self) -> None:
-        self._shape = allometry(self)
+        self._shape = self.mass ** self.exponent[:, None]
+        if kit.is_set(self.curve):
+            self._shape, self.coefficient[:] = self.curve, 1.0
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        scale_rows(self, self.rate, self.coefficient, rate_factor(self), self._shape)
+        for s in range(len(self.first)):
+            coefficient = self.coefficient[s]
+            for i in kit.occupied(self, s):
+                self.rate[s, i] = coefficient * _factor(self, s, i) * self._shape[s, i]
+
+
+def _factor(self: Allometric, s: int, i: Any) -> Any:
+    return kit.product(self.rate_factors, s, i) * kit.product(self.metabolism_factors, s, i)
 
 
 @xs.process
 class WithActivity(Allometric):
     """Maintenance = A (ν m^q + k m)."""
 
-    activity = by_species(0.0, "cost of activity per gram (k)", "yr-1", trait="k")
+    activity = kit.by_species(0.0, "cost of activity per gram (k)", "yr-1", trait="k")
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        factor = rate_factor(self)
         for s in range(len(self.first)):
-            standard, active = factor * self.coefficient[s], factor * self.activity[s]
-            for i in occupied(self, s):
-                self.rate[s, i] = standard * self._shape[s, i] + active * self.mass[i]
+            standard, active = self.coefficient[s], self.activity[s]
+            for i in kit.occupied(self, s):
+                cost = standard * self._shape[s, i] + active * self.mass[i]
+                self.rate[s, i] = _factor(self, s, i) * cost

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
+from process_library import kit
+from process_library._numerics import own_states
 from process_library._numerics.blending import Blending, relax, spline
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import Array, classes, occupied, rate_factor, total, where
-from process_library.kit._sized import Sized
-from process_library.kit._variables import UNSET, curve, output, parameter, state
+from process_library._numerics.own_states import OwnState
+from process_library.kit._hooks import with_own_states
+from process_library.kit._spec import STATE_CHANGE
 
 __all__ = [
     "Absent",
@@ -29,25 +30,24 @@ __all__ = [
 ]
 
 
+@kit.base
 @xs.process
-class Plankton(Sized):
+class Plankton(kit.Sized):
     """What every kind of plankton provides."""
 
-    _is_base = True
-
-    abundance = state(("size",), "plankton per class", "plankton_abundance")
-    gain = output("size", "plankton produced", "yr-1", global_name="plankton_gain")
-    loss = output("size", "plankton mortality", "yr-1", global_name="plankton_loss")
-    classes = output(
+    abundance = kit.state("size", "plankton per class", "1", global_name="plankton_abundance")
+    gain = kit.output("size", "plankton produced", "yr-1", global_name="plankton_gain")
+    loss = kit.output("size", "plankton mortality", "yr-1", global_name="plankton_loss")
+    classes = kit.output(
         (), "number of classes that hold plankton", "1", global_name="plankton_classes"
     )
-    closed = output(
+    closed = kit.output(
         (), "whether the model's total mass is conserved", "1", global_name="closed_loop"
     )
-    supply = output(
+    supply = kit.output(
         (), "mass added to a closed loop from outside", "g yr-1", global_name="loop_supply"
     )
-    default = output("size", "default start", "1", global_name="default_plankton")
+    default = kit.output("size", "default start", "1", global_name="default_plankton")
 
     start = xs.global_ref("start_spectrum")
     traits = xs.global_ref("traits")
@@ -58,23 +58,24 @@ class Plankton(Sized):
         """How many classes, from the first, hold plankton."""
         return max(int(self.first.min()), 1)
 
-    def spectrum(self) -> Array:
+    def spectrum(self) -> np.ndarray:
         """The default start, from the first class on."""
         return self._background()
 
-    def _background(self) -> Array:
+    def _background(self) -> np.ndarray:
         """Individuals per class of the species table's κ m^-λ, or else of the community's start."""
         if "kappa" in self.traits:
             return self.traits["kappa"] * self.mass ** -self.traits["lambda"] * self.width
         return self.start.sum(axis=0)
 
-    def _per_gram(self) -> Array:
+    def _per_gram(self) -> np.ndarray:
         """Numbers per class that make a gram, shared as in the community's default start."""
         mass, numbers = self.mass[: self.classes], self._background()[: self.classes]
         numbers = numbers if numbers.any() else 1 / mass
         return numbers / (numbers * mass).sum()
 
-    def _calibrate(self, rates: Any) -> None:
+    @kit.after_initialize
+    def _start(self, rates: Any = None) -> None:
         # The community may have settled its spectrum only now.
         self.default[: self.classes] = self.spectrum()[: self.classes]
         if self._unset:
@@ -83,19 +84,12 @@ class Plankton(Sized):
     def initialize(self) -> None:
         self.classes, self.closed = self.extent(), False
         self._unset = np.isnan(self.abundance).all()
-        self._calibrate(None)
+        self._start()
         if self.abundance[self.classes :].any():
             raise ValueError(
                 f"abundance must be zero beyond the first {self.classes} classes, which hold "
                 "plankton"
             )
-
-
-def _deaths(self: Plankton, i: Any) -> Any:
-    rate = 0.0
-    for deaths in self.deaths:
-        rate += deaths[i]
-    return rate
 
 
 @xs.process
@@ -104,43 +98,47 @@ class Constant(Plankton):
 
 
 @xs.process
-class Recycling(Plankton):
+class Recycling(Plankton, own_states.Rows):
     """A closed loop: all mass that leaves the food web returns as plankton.
 
     That is egestion, maintenance, wasted spawn, deaths, the catch and the overflow of the last
     class. It is found as what the consumers eat of the plankton less what they gain in all, so
-    it includes any term that you add. Terms of the group "recycled" come on top.
+    it includes any term that you add. What a state that holds mass gains is taken off, and terms
+    of the group "recycled" come on top.
     """
 
-    recycled = output((), "mass that returns as plankton", "g yr-1")
+    recycled = kit.output((), "mass that returns as plankton", "g yr-1")
 
     change = xs.global_ref("change")
     intake = xs.global_ref("intake")  # only growth that is paid for in food can close the loop
     supplies = xs.group("recycled")
+    state_changes = xs.group(STATE_CHANGE)
 
     def initialize(self) -> None:
         super().initialize()
         self.closed = True
         self._shares = self._per_gram()
 
-    @kernel
+    @with_own_states
+    def _follow(self, states: list[OwnState]) -> None:
+        own_states.lay_out(self, [s for s in states if s.grams is not None], len(self.mass))
+
+    @kit.kernel
     def run_step(self) -> None:
-        recycled, eaten = 0.0, 0.0
-        for supply in self.supplies:
-            recycled += supply
-        self.supply = recycled
-        for i in classes(0, self.classes):
-            deaths = _deaths(self, i)
+        self.supply, eaten = kit.summed(self.supplies), 0.0
+        recycled = self.supply - own_states.mass_gained(self, self._own_rows)
+        for i in kit.classes(0, self.classes):
+            deaths = kit.summed(self.deaths, i)
             self.loss[i] = deaths
             eaten += deaths * self.abundance[i] * self.mass[i]
         for s in range(len(self.first)):
             gained = 0.0
-            for i in occupied(self, s):
+            for i in kit.occupied(self, s):
                 gained += self.change[s, i] * self.mass[i]
-            recycled -= total(gained)
-        recycled += total(eaten)
+            recycled -= kit.total(gained)
+        recycled += kit.total(eaten)
         self.recycled = recycled
-        for i in classes(0, self.classes):
+        for i in kit.classes(0, self.classes):
             self.gain[i] = recycled * self._shares[i]
 
 
@@ -156,18 +154,18 @@ class Absent(Plankton):
 class Production(Plankton):
     """Producers fed by primary production: dP/dt = production / m - (predation + M A m^ν) P."""
 
-    production = parameter(107.40125, "primary production", "g yr-1")
-    mortality = parameter(1.0, "other mortality at 1 g (M)", "yr-1")
-    mortality_exponent = parameter(
+    production = kit.parameter(107.40125, "primary production", "g yr-1")
+    mortality = kit.parameter(1.0, "other mortality at 1 g (M)", "yr-1")
+    mortality_exponent = kit.parameter(
         -0.1, "exponent of mass in that mortality (ν)", "1", static=True, minimum=-inf
     )
-    start_biomass = parameter(
-        UNSET, "biomass at the start; unset, from the community's spectrum", "g", static=True
+    start_biomass = kit.parameter(
+        kit.UNSET, "biomass at the start; unset, from the community's spectrum", "g", static=True
     )
 
     rate_factors = xs.group("rate_factor")
 
-    def spectrum(self) -> Array:
+    def spectrum(self) -> np.ndarray:
         return (
             super().spectrum()
             if np.isnan(self.start_biomass)
@@ -178,12 +176,12 @@ class Production(Plankton):
         super().initialize()
         self._shares, self._shape = self._per_gram(), self.mass**self.mortality_exponent
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        scale = self.mortality * rate_factor(self)
-        for i in classes(0, self.classes):
+        scale = self.mortality * kit.product(self.rate_factors)
+        for i in kit.classes(0, self.classes):
             self.gain[i] = self.production * self._shares[i]
-            self.loss[i] = _deaths(self, i) + scale * self._shape[i]
+            self.loss[i] = kit.summed(self.deaths, i) + scale * self._shape[i]
 
 
 @xs.process
@@ -194,18 +192,24 @@ class Blended(Plankton, Blending):
     with ψ a spline that rises from 0 to 1. That feeds the spectrum without reproduction.
     """
 
-    level = parameter(1.0, "target over the reference spectrum", "1")
-    amplitude = parameter(0.0, "relative amplitude of the seasons", "1", maximum=1.0)
-    relaxation_time = parameter(10 / 365, "time to return to the target (τp)", "yr", strict=True)
-    blend_start = parameter(
-        UNSET,
+    level = kit.parameter(1.0, "target over the reference spectrum", "1")
+    amplitude = kit.parameter(0.0, "relative amplitude of the seasons", "1", maximum=1.0)
+    relaxation_time = kit.parameter(
+        10 / 365, "time to return to the target (τp)", "yr", strict=True
+    )
+    blend_start = kit.parameter(
+        kit.UNSET,
         "mass where ψ starts to rise (w1); unset, the egg class",
         "g",
         static=True,
         strict=True,
     )
-    blend_end = parameter(
-        UNSET, "mass where ψ reaches 1 (w2); unset, 1000 blend_start", "g", static=True, strict=True
+    blend_end = kit.parameter(
+        kit.UNSET,
+        "mass where ψ reaches 1 (w2); unset, 1000 blend_start",
+        "g",
+        static=True,
+        strict=True,
     )
 
     def initialize(self) -> None:
@@ -216,14 +220,14 @@ class Blended(Plankton, Blending):
         )
 
     @xs.runtime(args="step_start")
-    @kernel
+    @kit.kernel
     def run_step(self, time: float) -> None:
         level = (
             self.level * (1 + self.amplitude * sin(2 * pi * time)) if self.amplitude else self.level
         )
         relax(self, level)
         rate = 1 / self.relaxation_time
-        for i in classes(0, self.classes):
+        for i in kit.classes(0, self.classes):
             target = self.reference[0, i]
             for s in range(1, len(self.first)):
                 target = target + self.reference[s, i]
@@ -238,25 +242,25 @@ class SemiChemostat(Plankton):
     exponent n is the species table's model-wide one, or else 2/3.
     """
 
-    regrowth = parameter(10.0, "regrowth at 1 g (r0)", "yr-1")
-    level = parameter(1.0, "factor on the capacity", "1", strict=True)
-    max_mass = parameter(
-        UNSET,
+    regrowth = kit.parameter(10.0, "regrowth at 1 g (r0)", "yr-1")
+    level = kit.parameter(1.0, "factor on the capacity", "1", strict=True)
+    max_mass = kit.parameter(
+        kit.UNSET,
         "plankton is lighter than this; unset, 10 g with a species table, else than eggs",
         "g",
         static=True,
         strict=True,
     )
-    regrowth_curve = curve(
-        UNSET,
+    regrowth_curve = kit.curve(
+        kit.UNSET,
         "regrowth by mass, in place of the formula",
         "yr-1",
         ("size",),
         static=True,
         replaces=("regrowth",),
     )
-    capacity = curve(
-        UNSET,
+    capacity = kit.curve(
+        kit.UNSET,
         "capacity per gram of body mass, in place of the formula",
         "g-1",
         ("size",),
@@ -267,7 +271,7 @@ class SemiChemostat(Plankton):
     rate_factors = xs.group("rate_factor")
 
     def extent(self) -> int:
-        if not np.isnan(self.capacity).all():
+        if kit.is_set(self.capacity):
             return len(np.trim_zeros(self.capacity, "b"))
         if np.isnan(self.max_mass) and not self.traits:
             return super().extent()
@@ -275,24 +279,24 @@ class SemiChemostat(Plankton):
             raise ValueError(f"max_mass must be above the first class, {self.mass[0]:g} g")
         return int(np.searchsorted(self.mass, 10.0 if np.isnan(self.max_mass) else self.max_mass))
 
-    def spectrum(self) -> Array:
+    def spectrum(self) -> np.ndarray:
         return np.where(np.isnan(self.capacity), self._background(), self.capacity * self.width)
 
     def initialize(self) -> None:
         super().initialize()
         self._shape = self.mass ** (self.traits.get("scaling", 2 / 3) - 1)
-        self._given = not np.isnan(self.regrowth_curve).all()
+        self._given = kit.is_set(self.regrowth_curve)
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        for i in classes(0, self.classes):
+        for i in kit.classes(0, self.classes):
             regrowth = _regrowth(self, i)
             self.gain[i] = regrowth * self.level * self.default[i]
-            self.loss[i] = regrowth + _deaths(self, i)
+            self.loss[i] = regrowth + kit.summed(self.deaths, i)
 
 
 def _regrowth(self: SemiChemostat, i: Any) -> Any:
-    return rate_factor(self) * (
+    return kit.product(self.rate_factors) * (
         self.regrowth_curve[i] if self._given else self.regrowth * self._shape[i]
     )
 
@@ -301,9 +305,11 @@ def _regrowth(self: SemiChemostat, i: Any) -> Any:
 class Logistic(SemiChemostat):
     """dP/dt = r P (1 - P / (level c)) - predation P, with r and c as in `SemiChemostat`."""
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        for i in classes(0, self.classes):
+        for i in kit.classes(0, self.classes):
             growth, capacity = _regrowth(self, i) * self.abundance[i], self.level * self.default[i]
             self.gain[i] = growth
-            self.loss[i] = growth / where(capacity > 0.0, capacity, 1e-100) + _deaths(self, i)
+            self.loss[i] = growth / kit.where(capacity > 0.0, capacity, 1e-100) + kit.summed(
+                self.deaths, i
+            )

@@ -1,33 +1,32 @@
 """Deaths by being eaten."""
 
+from typing import Any
+
 import numpy as np
 import xsimlab as xs
 
+from process_library import kit
 from process_library._numerics import fourier
-from process_library._numerics.sums import Plan, Weights, run_jobs, spans
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import (
-    LANES,
-    Array,
-    classes,
-    count_all,
-    occupied,
-    rate_factor,
-    tail_sums,
-    total,
-)
-from process_library.kit._sized import Sized
-from process_library.kit._variables import curve, output, parameter, term
+from process_library._numerics.sums import Plan, Weights, run_jobs, spans, tail_sums
+from process_library.kit._hooks import use_kernel
+from process_library.kit._loops import LANES
 
 __all__ = ["FixedRatio", "FromFeeding", "Prescribed"]
 
 
 @xs.process
-class FromFeeding(Sized):
+class FromFeeding(kit.Sized):
     """Prey lose what predators eat: μ_kj = Σ_s θ_sk Σ_i φ_sij clearance_si n_si."""
 
-    mortality = term("mortality", "predation mortality", "yr-1")
-    plankton_mortality = term("plankton_mortality", "predation mortality of plankton", "yr-1")
+    mortality = kit.term("mortality", "predation mortality", "yr-1")
+    plankton_mortality = kit.term("plankton_mortality", "predation mortality of plankton", "yr-1")
+
+    # Its rows are longer than the grid, as the sums need, so it is not an output to save.
+    pressure = xs.any_object(
+        global_name="predation_pressure",
+        description="deaths that each species (rows) would cause in fully available prey, by size",
+        attrs={"units": "yr-1"},
+    )
 
     abundance = xs.global_ref("abundance")
     clearance = xs.global_ref("clearance")
@@ -50,16 +49,17 @@ class FromFeeding(Sized):
         if count > 1:
             plan.mix(deaths, self.overlap.T, pressure, reach, ranges + whole)
         self._work, self._jobs = plan.build()
-        self._cleared, self._pressure = plan.view(cleared, count), plan.view(pressure, count)
+        self._cleared, self.pressure = plan.view(cleared, count), plan.view(pressure, count)
         self._deaths = plan.view(deaths, count + 1)
         self._has_unresolved = bool(self.unresolved_weights.any())
         if plan.prefers_fft(count):
             # Cleared volume per class falls as about m^-0.3.
             hunters, tilt = (self.first.min(), self.stop.max()), 0.3 * self.log_step
             fourier.prepare(self, self.weights.transposed().values, hunters, whole[0], tilt)
-            self._mixing, self._variant = self._jobs[weighing:], _deaths_by_fft
+            self._mixing = self._jobs[weighing:]
+            use_kernel(self, _deaths_by_fft)
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         _gather(self)
         run_jobs(self._work, self._jobs)
@@ -68,14 +68,14 @@ class FromFeeding(Sized):
 
 def _deaths_by_fft(self: FromFeeding) -> None:
     _gather(self)
-    fourier.convolve(self, self._cleared, self._pressure)
+    fourier.convolve(self, self._cleared, self.pressure)
     run_jobs(self._work, self._mixing)
     _hand_out(self)
 
 
 def _gather(self: FromFeeding) -> None:
     for s in range(len(self.first)):
-        for i in occupied(self, s):
+        for i in kit.occupied(self, s):
             self._cleared[s, i] = self.clearance[s, i] * self.abundance[s, i]
 
 
@@ -83,41 +83,59 @@ def _hand_out(self: FromFeeding) -> None:
     count, unresolved = len(self.first), 0.0
     for s in range(count if self._has_unresolved else 0):
         pressure = 0.0
-        for i in occupied(self, s):
+        for i in kit.occupied(self, s):
             pressure += self._cleared[s, i] * self.unresolved_weights[s, i]
-        unresolved += total(pressure)
+        unresolved += kit.total(pressure)
     # One species needs no mixing, only its two overlaps.
-    sums, row = (self._pressure, 0) if count == 1 else (self._deaths, count)
+    sums, row = (self.pressure, 0) if count == 1 else (self._deaths, count)
     own, plankton = (self.overlap[0, 0], self.overlap[0, 1]) if count == 1 else (1.0, 1.0)
     for s in range(count):
-        for i in occupied(self, s):
+        for i in kit.occupied(self, s):
             self.mortality[s, i] = own * sums[s, i]
-    for i in classes(0, len(self.mass)):
+    for i in kit.classes(0, len(self.mass)):
         self.plankton_mortality[i] = plankton * sums[row, i]
     self.plankton_mortality[0] += unresolved
 
 
 @xs.process
-class _ByNumbers(Sized):
+class _ByNumbers(kit.Sized):
     """Predation that depends on the numbers of predators, of any species, and not on their food."""
 
-    coefficient = parameter(1.0, "factor on the kernel", "1")
+    coefficient = kit.parameter(1.0, "factor on the kernel", "1")
 
-    mortality = term("mortality", "predation mortality", "yr-1")
+    mortality = kit.term("mortality", "predation mortality", "yr-1")
 
     abundance = xs.global_ref("abundance")
     rate_factors = xs.group("rate_factor")
 
+    @kit.after_initialize
+    def _check_factors(self, rates: Any) -> None:
+        for key, factor in rates.terms("rate_factor"):
+            if np.ndim(factor):
+                raise ValueError(
+                    f"this predation does not tell species or sizes apart, so the rate_factor of "
+                    f"{key!r} must be one number"
+                )
+
+
+def _count_all(self: _ByNumbers, numbers: np.ndarray) -> None:
+    """Set `numbers` to the consumers in each class, all species together."""
+    for i in kit.classes(0, len(self.mass)):
+        everyone = self.abundance[0, i]
+        for s in range(1, len(self.first)):
+            everyone = everyone + self.abundance[s, i]
+        numbers[i] = everyone
+
 
 @xs.process
 class Prescribed(_ByNumbers):
-    """μ(s) = A ∫ l(s, u) N(u) du over predators u > s, with l = coefficient curve(s, u) s^α.
+    """μ(s) = A ∫ l(s, u) N(u) du over predators u > s, with l = coefficient kit.curve(s, u) s^α.
 
     Half of a class counts as larger than its midpoint. The power of prey mass is integrated
     exactly, which a kernel that is singular at zero needs.
     """
 
-    curve = parameter(
+    curve = kit.parameter(
         0.3,
         "kernel by prey and predator mass",
         "m3 yr-1",
@@ -125,24 +143,24 @@ class Prescribed(_ByNumbers):
         static=True,
         broadcast=False,
     )
-    prey_exponent = parameter(0.0, "exponent of prey mass in the kernel (α)", "1", static=True)
+    prey_exponent = kit.parameter(0.0, "exponent of prey mass in the kernel (α)", "1", static=True)
 
     kills = xs.any_object(
         global_name="kill_rates",
         description="prey killed per predator and per prey, as a function that makes the matrix",
         attrs={"units": "m3 yr-1"},
     )
-    strength = output(
+    strength = kit.output(
         (), "factor on the kernel, temperature included", "1", global_name="kill_factor"
     )
 
     edges = xs.global_ref("edges")
 
-    def _mean_power(self, upper: Array) -> Array:
+    def _mean_power(self, upper: np.ndarray) -> np.ndarray:
         power = self.prey_exponent + 1
         return (upper**power - self.edges[:-1] ** power) / (power * np.diff(self.edges))
 
-    def _kill_matrix(self) -> Array:
+    def _kill_matrix(self) -> np.ndarray:
         count = len(self.mass)
         kernel = np.broadcast_to(np.transpose(self.curve), (count, count))
         own = np.diag(kernel.diagonal() * self._mean_power(self.mass))
@@ -166,23 +184,23 @@ class Prescribed(_ByNumbers):
         self._work, self._jobs = plan.build()
         self._numbers, self._sums = plan.view(numbers, 1)[0], plan.view(sums, 1)[0]
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        count_all(self, self._numbers)
+        _count_all(self, self._numbers)
         if self._dense:
             run_jobs(self._work, self._jobs)
         else:
             # From the top down, so that small sums are never differences of large ones.
             larger = 0.0
             for start in range((len(self.mass) - 1) // LANES * LANES, -1, -LANES):
-                for i in classes(start, start + LANES):
+                for i in kit.classes(start, start + LANES):
                     numbers = self._numbers[i]
                     self._sums[i] = larger + (tail_sums(numbers) - 0.5 * numbers)
-                    larger += total(numbers)
-        strength = self.coefficient * rate_factor(self)
+                    larger += kit.total(numbers)
+        strength = self.coefficient * kit.product(self.rate_factors)
         self.strength = strength
         for s in range(len(self.first)):
-            for i in occupied(self, s):
+            for i in kit.occupied(self, s):
                 self.mortality[s, i] = strength * self._by_prey[i] * self._sums[i]
 
 
@@ -193,8 +211,8 @@ class FixedRatio(_ByNumbers):
     N is the density per gram, interpolated between classes and zero beyond the grid.
     """
 
-    curve = curve(1.0, "kernel by prey mass (l)", "m3 g yr-1", ("size",))
-    ratio = parameter(
+    curve = kit.curve(1.0, "kernel by prey mass (l)", "m3 g yr-1", ("size",))
+    ratio = kit.parameter(
         3.0, "predator-prey mass ratio (α)", "1", static=True, minimum=1.0, strict=True
     )
 
@@ -209,10 +227,10 @@ class FixedRatio(_ByNumbers):
         self._from_above = inside * share / self.width[self._below + 1]
         self._numbers = np.zeros(count)
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
-        count_all(self, self._numbers)
-        strength = self.coefficient * rate_factor(self)
+        _count_all(self, self._numbers)
+        strength = self.coefficient * kit.product(self.rate_factors)
         for s in range(len(self.first)):
             for i in range(self.first[s], self.stop[s]):
                 j = self._below[i]

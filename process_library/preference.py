@@ -7,41 +7,49 @@ Preferences peak near 1 and are not normalised. To write one, subclass `Preferen
 import numpy as np
 import xsimlab as xs
 
+from process_library import kit
 from process_library._numerics import fourier
 from process_library._numerics.memory import require_memory
 from process_library._numerics.sums import Plan, Weights, run_jobs, spans
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import Array, classes, occupied
-from process_library.kit._sized import Sized
-from process_library.kit._variables import SPECTRA, UNSET, by_species, exponent, output, parameter
+from process_library.kit._hooks import use_kernel
+from process_library.kit._spec import specified
 
 __all__ = ["BySpecies", "DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
 
 _TINY = 1e-100  # products of smaller weights would be subnormal, and slow
 
 
+@kit.base
 @xs.process
-class Preference(Sized):
-    """Food of species s in class i: Σ_j φ_sij m_j (θ_s,plankton P_j + Σ_k θ_sk n_kj)."""
+class Preference(kit.Sized):
+    """Food of species s in class i: Σ_j φ_sij m_j (θ_s,plankton P_j + Σ_k θ_sk n_kj).
 
-    _is_base = True
+    Further resources add to it, each with its own availability θ.
+    """
 
-    food = output(
-        SPECTRA, "prey biomass, weighted by preference", "g", global_name="food", needs_reader=True
+    food = kit.output(
+        kit.SPECTRA,
+        "prey biomass, weighted by preference",
+        "g",
+        global_name="food",
+        needs_reader=True,
     )
     weights = xs.any_object(
         global_name="preference", description="the preference φ", attrs={"units": "1"}
     )
-    unresolved_weights = output(
-        SPECTRA,
+    unresolved_weights = kit.output(
+        kit.SPECTRA,
         "summed preference for plankton below the grid",
         "1",
         global_name="unresolved_preference",
     )
-    diet = xs.on_demand(
-        (*SPECTRA, "food_source"),
-        description="food from each species and then from plankton",
-        attrs={"units": "g"},
+    diet = specified(
+        xs.on_demand(
+            (*kit.SPECTRA, "food_source"),
+            description="food from each species, from plankton, and from each further resource",
+            attrs={"units": "g"},
+        ),
+        saved_with=(("extra_food", "search_volume"),),
     )
 
     abundance = xs.global_ref("abundance")
@@ -49,8 +57,12 @@ class Preference(Sized):
     overlap = xs.global_ref("overlap")
     log_step = xs.global_ref("log_step")
     unresolved = xs.global_ref("unresolved_mass")
+    resource_spectra = xs.group("_resource_spectrum")
+    spectrum_availabilities = xs.group("_spectrum_availability")
+    resource_pools = xs.group("_resource_pool")
+    pool_availabilities = xs.group("_pool_availability")
 
-    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+    def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         """The preference φ of one species, for predator and prey masses that broadcast."""
         raise NotImplementedError
 
@@ -59,18 +71,19 @@ class Preference(Sized):
         return False
 
     @diet.compute
-    def _diet(self) -> Array:
-        biomass, index = (
-            np.vstack([self.abundance, self.plankton]) * self.mass,
-            np.arange(len(self.mass)),
-        )
+    def _diet(self) -> np.ndarray:
+        biomass = np.vstack([self.abundance, self.plankton, *self.resource_spectra]) * self.mass
+        overlap = np.column_stack([self.overlap, *self.spectrum_availabilities])
         food = np.array(
-            [self.weights.weigh(s, biomass).T * shares for s, shares in enumerate(self.overlap)]
+            [self.weights.weigh(s, biomass).T * shares for s, shares in enumerate(overlap)]
         )
-        food[:, :, -1] += self.unresolved_weights * biomass[-1, 0]
+        plankton, index = len(self.first), np.arange(len(self.mass))
+        food[:, :, plankton] += self.unresolved_weights * biomass[plankton, 0]
+        pools = zip(self.resource_pools, self.pool_availabilities, strict=True)
+        food = np.dstack([food, *(pool * availability for pool, availability in pools)])
         return food * ((index >= self.first[:, None]) & (index < self.stop[:, None]))[:, :, None]
 
-    def _tabulate(self, predator: Array, prey: Array) -> Array:
+    def _tabulate(self, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         values = np.array(
             [self.curve(s, predator, prey) for s in range(len(self.first))], dtype=float
         )
@@ -97,22 +110,28 @@ class Preference(Sized):
 
         ranges, whole = spans(self.first, self.stop), [(0, len(mass))]
         plan = Plan(len(mass))
-        biomass, prey, food = plan.spectra(count + 1), plan.spectra(count), plan.spectra(count)
-        if count > 1:
-            plan.mix(prey, self.overlap, biomass, ranges + whole, whole * count)
+        further = len(list(self.resource_spectra))
+        sources = count + 1 + further
+        biomass, prey, food = plan.spectra(sources), plan.spectra(count), plan.spectra(count)
+        self._mixes, shares = sources > 2, slice(0)
+        if self._mixes:
+            overlap = np.hstack([self.overlap, np.zeros((count, further))])
+            shares = plan.mix(prey, overlap, biomass, ranges + whole * (1 + further), whole * count)
         mixing = len(plan.jobs)
         plan.weigh(food, self.weights, prey, whole * count, ranges)
         self._work, self._jobs = plan.build()
-        self._biomass, self._prey = plan.view(biomass, count + 1), plan.view(prey, count)
+        self._biomass, self._prey = plan.view(biomass, sources), plan.view(prey, count)
+        self._shares = self._work[shares].reshape(-1, sources)
         self._sums = plan.view(food, count)
         if plan.prefers_fft(count):
             # Biomass per class is nearly flat as it is.
             fourier.prepare(
                 self, self.weights.values, whole[0], (self.first.min(), self.stop.max()), 0.0
             )
-            self._mixing, self._variant = self._jobs[:mixing], _food_by_fft
+            self._mixing = self._jobs[:mixing]
+            use_kernel(self, _food_by_fft)
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         _gather(self)
         run_jobs(self._work, self._jobs)
@@ -128,33 +147,47 @@ def _food_by_fft(self: Preference) -> None:
 
 def _gather(self: Preference) -> None:
     count, mass = len(self.first), self.mass
-    if count == 1:
+    if not self._mixes:
         own, plankton = self.overlap[0, 0], self.overlap[0, 1]
-        for i in classes(0, len(mass)):
+        for i in kit.classes(0, len(mass)):
             self._prey[0, i] = mass[i] * (own * self.abundance[0, i] + plankton * self.plankton[i])
     else:
         for s in range(count):
-            for i in occupied(self, s):
+            for i in kit.occupied(self, s):
                 self._biomass[s, i] = mass[i] * self.abundance[s, i]
-        for i in classes(0, len(mass)):
+        for i in kit.classes(0, len(mass)):
             self._biomass[count, i] = mass[i] * self.plankton[i]
+        row = count + 1
+        for numbers in self.resource_spectra:
+            for i in kit.classes(0, len(mass)):
+                self._biomass[row, i] = mass[i] * numbers[i]
+            row += 1
+        row = count + 1
+        for availability in self.spectrum_availabilities:
+            for s in range(count):
+                self._shares[s, row] = availability[s]
+            row += 1
 
 
 def _hand_out(self: Preference) -> None:
     smallest = self.mass[0] * self.plankton[0]
     for s in range(len(self.first)):
-        for i in occupied(self, s):
+        for i in kit.occupied(self, s):
             food = self._sums[s, i]
             self.food[s, i] = (
                 food + smallest * self.unresolved_weights[s, i] if len(self.unresolved) else food
             )
+    for pool, availability in zip(self.resource_pools, self.pool_availabilities):  # noqa: B905
+        for s in range(len(self.first)):
+            for i in kit.occupied(self, s):
+                self.food[s, i] += pool * availability[s, i]
 
 
 @xs.process
 class Lognormal(Preference):
     """φ = exp(-ln²(β prey / predator) / 2σ²) for smaller prey, with β = ratio predator^τ."""
 
-    ratio = by_species(
+    ratio = kit.by_species(
         100.0,
         "preferred predator-prey mass ratio at 1 g (β)",
         "1",
@@ -162,20 +195,20 @@ class Lognormal(Preference):
         strict=True,
         trait="beta",
     )
-    ratio_exponent = exponent(0.0, "exponent of predator mass in the preferred ratio (τ)")
-    sigma = by_species(
+    ratio_exponent = kit.exponent(0.0, "exponent of predator mass in the preferred ratio (τ)")
+    sigma = kit.by_species(
         1.3, "width of the preference in ln mass (σ)", "1", static=True, strict=True, trait="sigma"
     )
 
     def by_ratio_alone(self) -> bool:
         return not self.ratio_exponent.any()
 
-    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+    def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         preferred = self.ratio[species] * predator ** self.ratio_exponent[species]
         return _lognormal(predator / prey, preferred, self.sigma[species])
 
 
-def _lognormal(ratio: Array, preferred: Array, sigma: float) -> Array:
+def _lognormal(ratio: np.ndarray, preferred: np.ndarray, sigma: float) -> np.ndarray:
     return np.where(ratio > 1, np.exp(-(np.log(ratio / preferred) ** 2) / (2 * sigma**2)), 0.0)
 
 
@@ -183,7 +216,7 @@ def _lognormal(ratio: Array, preferred: Array, sigma: float) -> Array:
 class Gamma(Preference):
     """φ = (z e^(1-z))^n with z = ln(predator / prey) / ln(ratio), between two mass ratios."""
 
-    ratio = by_species(
+    ratio = kit.by_species(
         100.0,
         "preferred predator-prey mass ratio (e^q0)",
         "1",
@@ -191,9 +224,11 @@ class Gamma(Preference):
         minimum=1.0,
         strict=True,
     )
-    shape = by_species(5.0, "narrowness of the peak (n)", "1", static=True, strict=True)
-    min_ratio = by_species(1.0, "smallest predator-prey mass ratio", "1", static=True, minimum=1.0)
-    max_ratio = by_species(
+    shape = kit.by_species(5.0, "narrowness of the peak (n)", "1", static=True, strict=True)
+    min_ratio = kit.by_species(
+        1.0, "smallest predator-prey mass ratio", "1", static=True, minimum=1.0
+    )
+    max_ratio = kit.by_species(
         1e6,
         "largest predator-prey mass ratio",
         "1",
@@ -206,7 +241,7 @@ class Gamma(Preference):
     def by_ratio_alone(self) -> bool:
         return True
 
-    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+    def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         ratio = predator / prey
         z = np.log(np.maximum(ratio, 1)) / np.log(self.ratio[species])
         return (z * np.exp(1 - z)) ** self.shape[species] * _between(
@@ -214,7 +249,7 @@ class Gamma(Preference):
         )
 
 
-def _between(ratio: Array, least: float, most: float) -> Array:
+def _between(ratio: np.ndarray, least: float, most: float) -> np.ndarray:
     if least >= most:
         raise ValueError(
             f"the smallest mass ratio ({least:g}) must be below the largest ({most:g})"
@@ -230,19 +265,19 @@ class DoubleSigmoid(Preference):
     Lengths go as the cube root of mass. The curve is small, but not zero, for larger prey.
     """
 
-    min_length_ratio = by_species(
+    min_length_ratio = kit.by_species(
         3.0, "length ratio at the lower half-height (ρ1)", "1", static=True
     )
-    max_length_ratio = by_species(
+    max_length_ratio = kit.by_species(
         100.0, "length ratio at the upper half-height (ρ2)", "1", static=True
     )
-    rise = by_species(5.0, "steepness of the lower edge (α1)", "1", static=True, strict=True)
-    fall = by_species(0.05, "steepness of the upper edge (α2)", "1", static=True, strict=True)
+    rise = kit.by_species(5.0, "steepness of the lower edge (α1)", "1", static=True, strict=True)
+    fall = kit.by_species(0.05, "steepness of the upper edge (α2)", "1", static=True, strict=True)
 
     def by_ratio_alone(self) -> bool:
         return True
 
-    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+    def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         from scipy.special import expit
 
         ratio = np.cbrt(predator) / np.cbrt(prey)
@@ -258,23 +293,22 @@ class BySpecies(Lognormal):
     `max_ratio`. A `matrix` replaces them all.
     """
 
-    kind = by_species(
+    kind = kit.by_species(
         "lognormal",
         "shape of the preference",
         "1",
         static=True,
-        text=True,
         choices=("lognormal", "truncated_lognormal", "box"),
         trait="pred_kernel_type",
     )
-    min_ratio = by_species(
+    min_ratio = kit.by_species(
         10.0, "smallest mass ratio of a box", "1", static=True, strict=True, trait="ppmr_min"
     )
-    max_ratio = by_species(
+    max_ratio = kit.by_species(
         1000.0, "largest mass ratio of a box", "1", static=True, strict=True, trait="ppmr_max"
     )
-    matrix = parameter(
-        UNSET,
+    matrix = kit.parameter(
+        kit.UNSET,
         "preference by predator and prey mass, in place of the formula",
         "1",
         dims=[(), ("size", "prey_size"), ("species", "size", "prey_size")],
@@ -288,7 +322,7 @@ class BySpecies(Lognormal):
     def by_ratio_alone(self) -> bool:
         return np.ndim(self.matrix) == 0 and super().by_ratio_alone()
 
-    def curve(self, species: int, predator: Array, prey: Array) -> Array:
+    def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         ratio = predator / prey
         if np.ndim(self.matrix):
             count = len(self.mass)

@@ -6,52 +6,43 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import UNSET, by_species, term
+from process_library import kit
 
 __all__ = ["BevertonHolt", "Constant", "Linear", "Recruitment", "Ricker"]
 
 
+@kit.base
 @xs.process
 class Recruitment:
     """What every stock-recruitment relationship provides."""
 
-    _is_base = True
-
-    rate = term("recruitment", "recruits entering the egg class", "yr-1")
+    rate = kit.term("recruitment", "recruits entering the egg class", "yr-1")
 
     eggs = xs.group("eggs")
-
-
-def _eggs(self: Recruitment, species: int) -> float:
-    total = 0.0
-    for eggs in self.eggs:
-        total += eggs[species]
-    return total
 
 
 @xs.process
 class Linear(Recruitment):
     """Every egg is a recruit."""
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.rate)):
-            self.rate[s] = _eggs(self, s)
+            self.rate[s] = kit.summed(self.eggs, s)
 
 
 @xs.process
 class BevertonHolt(Recruitment):
     """Recruits = eggs / (1 + eggs / R_max)."""
 
-    maximum = by_species(
+    maximum = kit.by_species(
         1e4, "maximum recruitment (R_max)", "yr-1", strict=True, infinite=True, trait="r_max"
     )
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.rate)):
-            eggs = _eggs(self, s)
+            eggs = kit.summed(self.eggs, s)
             self.rate[s] = eggs / (1 + eggs / self.maximum[s])
 
 
@@ -59,12 +50,12 @@ class BevertonHolt(Recruitment):
 class Ricker(Recruitment):
     """Recruits = eggs exp(-b eggs)."""
 
-    crowding = by_species(1e-4, "density dependence (b)", "yr", trait="ricker_b")
+    crowding = kit.by_species(1e-4, "density dependence (b)", "yr", trait="ricker_b")
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.rate)):
-            eggs = _eggs(self, s)
+            eggs = kit.summed(self.eggs, s)
             self.rate[s] = eggs * exp(-self.crowding[s] * eggs)
 
 
@@ -72,8 +63,8 @@ class Ricker(Recruitment):
 class Constant(Recruitment):
     """A fixed flow of recruits, whatever the eggs."""
 
-    level = by_species(
-        UNSET,
+    level = kit.by_species(
+        kit.UNSET,
         "recruits; unset, what holds the default start's egg class steady",
         "yr-1",
         trait="constant_reproduction",
@@ -83,7 +74,8 @@ class Constant(Recruitment):
     abundance = xs.global_ref("abundance")
     plankton = xs.global_ref("plankton_abundance")
 
-    def _calibrate(self, rates: Any) -> None:
+    @kit.after_initialize
+    def _hold_the_start_steady(self, rates: Any) -> None:
         unset = np.isnan(self.level)
         if unset.any():
             # From the default start, not the given one, so that a run can be continued.
@@ -99,7 +91,7 @@ class Constant(Recruitment):
             )[unset]
             self.abundance[:], self.plankton[:] = given
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.rate)):
             self.rate[s] = self.level[s]

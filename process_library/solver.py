@@ -1,21 +1,24 @@
 """Time stepping. Only the solver changes the state, after all rates have been computed."""
 
-from math import exp, expm1, inf
+from math import inf
 from typing import Any
 
 import numpy as np
 import xsimlab as xs
 
+from process_library import kit
+from process_library._numerics import own_states
 from process_library._numerics.control import (
     CELLS,
+    EXTINCT,
     FAULT,
     NEGATIVE,
     OFFSET,
     REMAINING,
     TAKEN,
 )
+from process_library._numerics.own_states import OwnState
 from process_library._numerics.stepping import (
-    EXTINCT,
     Stepping,
     accept,
     change,
@@ -25,9 +28,6 @@ from process_library._numerics.stepping import (
     put,
     relative,
 )
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import Array, classes, occupied, positive, shifted, total
-from process_library.kit._variables import output, parameter
 
 __all__ = ["RK4", "Euler", "SemiImplicit", "Solver"]
 
@@ -37,13 +37,12 @@ _LOOK_EVERY = 15  # steps
 _ROUNDING = 1e-13  # relative changes below this are noise
 
 
+@kit.base
 @xs.process
 class Solver:
     """What every solver provides."""
 
-    _is_base = True
-
-    dt = parameter(0.001, "longest step", "yr", static=True, strict=True)
+    dt = kit.parameter(0.001, "longest step", "yr", static=True, strict=True)
     step_control = xs.any_object(
         description="cells shared with the engine's loop", attrs={"units": "1"}
     )
@@ -54,13 +53,12 @@ class Solver:
 
 @xs.process
 class _Explicit(Solver, Stepping):
-    shortened_steps = output(
+    shortened_steps = kit.output(
         (), "steps so far that were shorter than solver__dt allows", "1", saved=True
     )
 
     def initialize(self) -> None:
         super().initialize()
-        self._prepare()
         self._longest, self._quiet = inf, 0.0
 
 
@@ -92,13 +90,14 @@ class Euler(_Explicit):
     change reverses, undamped, twice in a row. After a quiet spell it is doubled again.
     """
 
-    def initialize(self) -> None:
-        super().initialize()
+    def _lay_out(self, states: list[OwnState]) -> None:
+        super()._lay_out(states)
         self._last_change = np.zeros_like(self._next)
         self._last_size, self._reversals, self._count = 0.0, 0.0, 0.0
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
+        own_states.add_up(self, self._own_rows)
         step = _first_try(self)
         while True:
             problem = _propose(self, step)
@@ -126,25 +125,25 @@ def _propose(self: Euler, step: float) -> float:
     found = 0.0
     for row in range(len(self._lo)):
         row_flaws = 0.0
-        for i in classes(self._lo[row], self._hi[row]):
+        for i in kit.classes(self._lo[row], self._hi[row]):
             value = present(self, row, i) + step * change(self, row, i)
             self._next[row, i] = value
             row_flaws += flaws(value)
-        found += total(row_flaws)
+        found += kit.total(row_flaws)
     return fault(self) if found != 0.0 else 0.0
 
 
 def _reverses(self: Euler) -> bool:
     """Whether the proposed relative change undoes the last one, by more than rounding."""
     overlap, size = 0.0, 0.0
-    for row in range(len(self._lo)):
+    for row in range(self._positive):
         products, squares = 0.0, 0.0
-        for i in classes(self._lo[row], self._hi[row]):
+        for i in kit.classes(self._lo[row], self._hi[row]):
             moved = relative(self._next[row, i], present(self, row, i))
             products += moved * self._last_change[row, i]
             squares += moved * moved
             self._last_change[row, i] = moved
-        overlap, size = overlap + total(products), size + total(squares)
+        overlap, size = overlap + kit.total(products), size + kit.total(squares)
     last_size, self._last_size = self._last_size, size
     return last_size > _ROUNDING**2 and overlap < -0.95 * last_size
 
@@ -157,18 +156,19 @@ class RK4(_Explicit):
     near the limit of stability, where RK4 has spurious steady states.
     """
 
-    def initialize(self) -> None:
-        super().initialize()
+    def _lay_out(self, states: list[OwnState]) -> None:
+        super()._lay_out(states)
         self._begin, self._slopes = np.zeros_like(self._next), np.zeros((4, *self._next.shape))
         self._stage: Any = np.int64(0)  # a plain int that a kernel assigns would become a float
         self._step = 0.0
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
+        own_states.add_up(self, self._own_rows)
         control, stage = self.step_control, self._stage
         slope = self._slopes[stage]
         for row in range(len(self._lo)):
-            for i in classes(self._lo[row], self._hi[row]):
+            for i in kit.classes(self._lo[row], self._hi[row]):
                 slope[row, i] = change(self, row, i)
                 if stage == 0:
                     self._begin[row, i] = present(self, row, i)
@@ -185,7 +185,7 @@ class RK4(_Explicit):
             self._step, stage = _halve(self, self._step), 0
         ahead, slope = self._step * (1.0 if stage == 2 else 0.5), self._slopes[stage]
         for row in range(len(self._lo)):
-            for i in classes(self._lo[row], self._hi[row]):
+            for i in kit.classes(self._lo[row], self._hi[row]):
                 put(self, row, i, self._begin[row, i] + ahead * slope[row, i])
         control[TAKEN], control[OFFSET], self._stage = 0.0, ahead, stage + 1
 
@@ -196,7 +196,7 @@ def _combine(self: RK4) -> tuple[float, bool]:
     step, found, early, late = self._step, 0.0, 0.0, 0.0
     for row in range(len(self._lo)):
         row_flaws, firsts, seconds = 0.0, 0.0, 0.0
-        for i in classes(self._lo[row], self._hi[row]):
+        for i in kit.classes(self._lo[row], self._hi[row]):
             begin = self._begin[row, i]
             value = begin + step / 6 * (k1[row, i] + 2.0 * (k2[row, i] + k3[row, i]) + k4[row, i])
             self._next[row, i] = value
@@ -206,7 +206,9 @@ def _combine(self: RK4) -> tuple[float, bool]:
             first, second = scale * (k2[row, i] - k1[row, i]), scale * (k3[row, i] - k2[row, i])
             firsts += first * first
             seconds += second * second
-        found, early, late = found + total(row_flaws), early + total(firsts), late + total(seconds)
+        found += kit.total(row_flaws)
+        if row < self._positive:
+            early, late = early + kit.total(firsts), late + kit.total(seconds)
     # The ratio of the two differences is half the step times the fastest rate; RK4 allows 2.785.
     return (fault(self) if found != 0.0 else 0.0), early > _ROUNDING**2 and late > 1.35**2 * early
 
@@ -218,9 +220,12 @@ class SemiImplicit(Solver, Stepping):
     Consumers: n_i ← (n_i + dt (source_i + rising_(i-1) n_(i-1))) / (1 + dt loss_i), sweeping up
     with the new n_(i-1). Plankton follows the exact solution for its frozen gain and loss. A
     closed loop is then rescaled to its total mass, which this step would not keep by itself.
+
+    A process's own state is stepped like the plankton if it has a loss rate. If it has only a
+    change, the rates are computed a second time, at a trial value, to find that loss rate.
     """
 
-    dt = parameter(0.01, "longest step", "yr", static=True, strict=True)
+    dt = kit.parameter(0.01, "longest step", "yr", static=True, strict=True)
 
     loss = xs.global_ref("loss")
     source = xs.global_ref("source")
@@ -229,46 +234,52 @@ class SemiImplicit(Solver, Stepping):
     closed = xs.global_ref("closed_loop")
     supply = xs.global_ref("loop_supply")
 
-    def initialize(self) -> None:
-        super().initialize()
-        self._prepare()
-        self._carry = np.zeros_like(self._next)
+    def _lay_out(self, states: list[OwnState]) -> None:
+        super()._lay_out(states)
+        self._carry, self._waiting = np.zeros_like(self._next), False
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
-        step, new, count = self.step_control[REMAINING], self._next, len(self.first)
-        for s in range(count):
-            for i in occupied(self, s):
-                # A negative loss is a gain, and is taken explicitly.
-                loss, n = positive(self.loss[s, i]), self.abundance[s, i]
-                kept = 1.0 / (1.0 + step * loss)
-                new[s, i] = kept * (n + step * (self.source[s, i] + (loss - self.loss[s, i]) * n))
-                self._carry[s, i] = kept * step * self.weight[i]
-        for s in range(count):
-            for i in classes(self.first[s] + 1, self.stop[s]):
-                self._carry[s, i] *= self.rising[s, shifted(i, -1)]
-        for s in range(count):
-            _sweep(
-                new[s, self.first[s] : self.stop[s]], self._carry[s, self.first[s] : self.stop[s]]
-            )
-        for i in range(self.plankton_classes):
-            new[count, i] = _relaxed(
-                self.plankton[i], self.plankton_gain[i], self.plankton_loss[i], step
-            )
+        step = self.step_control[REMAINING]
+        if not self._waiting:
+            _propose_spectra(self, step)
+        self._waiting = not own_states.propose_implicitly(self, self._own_rows, step)
+        if self._waiting:
+            return
+        own_states.count_implicit_deaths(self, self._own_rows)
         found = 0.0
-        for row in range(count + 1):
+        for row in range(len(self._lo)):
             row_flaws = 0.0
-            for i in classes(self._lo[row], self._hi[row]):
-                row_flaws += flaws(new[row, i])
-            found += total(row_flaws)
-        if found != 0.0:
-            self.step_control[FAULT] = fault(self)
-        else:
+            for i in kit.classes(self._lo[row], self._hi[row]):
+                row_flaws += flaws(self._next[row, i])
+            found += kit.total(row_flaws)
+        self.step_control[FAULT] = fault(self) if found != 0.0 else 0.0
+        if not self.step_control[FAULT]:
             accept(self, _mass_correction(self, step) if self.closed else 1.0)
             self.step_control[TAKEN] = step
 
 
-def _sweep(x: Array, carry: Array) -> None:
+def _propose_spectra(self: SemiImplicit, step: float) -> None:
+    new, count = self._next, len(self.first)
+    for s in range(count):
+        for i in kit.occupied(self, s):
+            # A negative loss is a gain, and is taken explicitly.
+            loss, n = kit.positive(self.loss[s, i]), self.abundance[s, i]
+            kept = 1.0 / (1.0 + step * loss)
+            new[s, i] = kept * (n + step * (self.source[s, i] + (loss - self.loss[s, i]) * n))
+            self._carry[s, i] = kept * step * self.weight[i]
+    for s in range(count):
+        for i in kit.classes(self.first[s] + 1, self.stop[s]):
+            self._carry[s, i] *= self.rising[s, kit.shifted(i, -1)]
+    for s in range(count):
+        _sweep(new[s, self.first[s] : self.stop[s]], self._carry[s, self.first[s] : self.stop[s]])
+    for i in range(self.plankton_classes):
+        new[count, i] = own_states.relaxed(
+            self.plankton[i], self.plankton_gain[i], self.plankton_loss[i], step
+        )
+
+
+def _sweep(x: np.ndarray, carry: np.ndarray) -> None:
     """x_i += carry_i x_(i-1), upwards. Two classes a turn, which halves the chain of waits."""
     below = x[0]
     for pair in range((len(x) - 1) // 2):
@@ -281,23 +292,13 @@ def _sweep(x: Array, carry: Array) -> None:
         x[-1] += carry[-1] * below
 
 
-def _relaxed(start: float, gain: float, loss: float, step: float) -> float:
-    decay = loss * step
-    if decay > 50.0 and start * loss < 1e5 * gain:  # what is left of the start is below rounding
-        return gain / loss
-    if decay > 0.5:
-        left = exp(-decay)
-        return start * left + gain / loss * (1.0 - left)
-    gone = -expm1(-decay)
-    return start * (1.0 - gone) + gain * (gone / loss if loss else step)
-
-
 def _mass_correction(self: SemiImplicit, step: float) -> float:
-    due, proposed = step * self.supply, 0.0
-    for row in range(len(self._lo)):
+    due, proposed = own_states.masses(self, self._own_rows)
+    due += step * self.supply
+    for row in range(len(self.first) + 1):
         row_due, row_proposed = 0.0, 0.0
-        for i in classes(self._lo[row], self._hi[row]):
+        for i in kit.classes(self._lo[row], self._hi[row]):
             row_due += self.mass[i] * present(self, row, i)
             row_proposed += self.mass[i] * self._next[row, i]
-        due, proposed = due + total(row_due), proposed + total(row_proposed)
+        due, proposed = due + kit.total(row_due), proposed + kit.total(row_proposed)
     return due / proposed if proposed else 1.0

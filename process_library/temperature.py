@@ -4,8 +4,7 @@ from math import exp
 
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import parameter, term
+from process_library import kit
 
 __all__ = ["Arrhenius"]
 
@@ -17,15 +16,15 @@ class Arrhenius:
     """A = exp(τ_A / T_ref - τ_A / T), with temperatures given in °C."""
 
     # The limits catch values given in kelvin.
-    celsius = parameter(25.0, "temperature (T)", "degC", minimum=-50.0, maximum=100.0)
-    reference = parameter(
+    celsius = kit.parameter(25.0, "temperature (T)", "degC", minimum=-50.0, maximum=100.0)
+    reference = kit.parameter(
         25.0, "temperature at which A is 1 (T_ref)", "degC", minimum=-50.0, maximum=100.0
     )
-    activation = parameter(8000.0, "Arrhenius temperature (τ_A)", "K")
+    activation = kit.parameter(8000.0, "Arrhenius temperature (τ_A)", "K")
 
-    factor = term("rate_factor", "temperature factor (A)", "1")
+    factor = kit.term("rate_factor", "temperature factor (A)", "1")
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         self.factor = exp(
             self.activation / (self.reference + _KELVIN)

@@ -10,25 +10,27 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import Array, classes, occupied, shifted, summed, where
-from process_library.kit._sized import Sized
-from process_library.kit._variables import SPECTRA, output, parameter
+from process_library import kit
 
 __all__ = ["BiomassUpwind", "Jump", "LossyUpwind", "SecondOrder", "Transport", "Upwind"]
 
 
+@kit.base
 @xs.process
-class Transport(Sized):
+class Transport(kit.Sized):
     """What every growth scheme provides. A subclass gives `coefficients`."""
 
-    _is_base = True
+    diffusion = kit.parameter(0.0, "spread of growth: adds (l/2) ∂²(g u)/∂x² in x = ln m (l)", "1")
 
-    diffusion = parameter(0.0, "spread of growth: adds (l/2) ∂²(g u)/∂x² in x = ln m (l)", "1")
-
-    leaving = output(SPECTRA, "rate of leaving a class by growth", "yr-1", global_name="leaving")
-    rising = output(SPECTRA, "rate of entering the class above", "yr-1", global_name="rising")
-    sinking = output(SPECTRA, "rate of moving to the class below", "yr-1", global_name="sinking")
+    leaving = kit.output(
+        kit.SPECTRA, "rate of leaving a class by growth", "yr-1", global_name="leaving"
+    )
+    rising = kit.output(
+        kit.SPECTRA, "rate of entering the class above", "yr-1", global_name="rising"
+    )
+    sinking = kit.output(
+        kit.SPECTRA, "rate of moving to the class below", "yr-1", global_name="sinking"
+    )
 
     gains = xs.group("mass_gain")
     losses = xs.group("mass_loss")
@@ -36,7 +38,7 @@ class Transport(Sized):
     step_up = xs.global_ref("step_up")
     step_down = xs.global_ref("step_down")
 
-    def coefficients(self) -> tuple[Array, Array]:
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         """`leaving` and `rising` per unit of growth, by class."""
         raise NotImplementedError
 
@@ -44,25 +46,25 @@ class Transport(Sized):
         self._leave, self._rise = self.coefficients()
         self._sink, self._spread = 1 / self.step_down, 0.5 * self.mass / self.width**2
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
-            for i in occupied(self, s):
-                _move(self, s, i, summed(self.gains, s, i), self._leave[i], self._rise[i])
+            for i in kit.occupied(self, s):
+                _move(self, s, i, kit.summed(self.gains, s, i), self._leave[i], self._rise[i])
 
 
 def _move(self: Transport, s: int, i: Any, gain: Any, leave: Any, rise: Any) -> None:
     spread = self.diffusion * self._spread[i]
     self.leaving[s, i] = gain * (leave + spread)
     self.rising[s, i] = gain * (rise + spread)
-    self.sinking[s, i] = summed(self.losses, s, i) * self._sink[i] + gain * spread
+    self.sinking[s, i] = kit.summed(self.losses, s, i) * self._sink[i] + gain * spread
 
 
 @xs.process
 class Jump(Transport):
     """Individuals jump to the next class at G / (m_(i+1) - m_i). Conserves numbers and mass."""
 
-    def coefficients(self) -> tuple[Array, Array]:
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         return 1 / self.step_up, 1 / self.step_up
 
 
@@ -70,7 +72,7 @@ class Jump(Transport):
 class Upwind(Transport):
     """Individuals cross a class's upper edge at G / width. Conserves numbers, but not mass."""
 
-    def coefficients(self) -> tuple[Array, Array]:
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         return 1 / self.width, 1 / self.width
 
 
@@ -84,7 +86,7 @@ class LossyUpwind(Transport):
 
     log_width = xs.global_ref("log_width")
 
-    def coefficients(self) -> tuple[Array, Array]:
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         return 1 / self.width, 1 / ((self.mass + self.step_up) * self.log_width)
 
 
@@ -95,7 +97,7 @@ class BiomassUpwind(LossyUpwind):
     Biomass is nearly flat in ln mass, so on a logarithmic grid this errs least at first order.
     """
 
-    def coefficients(self) -> tuple[Array, Array]:
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         leave, rise = super().coefficients()
         return leave - 1 / self.mass, rise
 
@@ -111,28 +113,31 @@ class SecondOrder(Transport):
     abundance = xs.global_ref("abundance")
     edges = xs.global_ref("edges")
 
-    def coefficients(self) -> tuple[Array, Array]:
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         power = float(self.edges[0] > 0)
         self._carried, self._grown = self.mass**power / self.width, power / self.mass
         self._flux, self._factor = np.zeros((2, len(self.mass)))
         return 1 / self.width, (self.mass / (self.mass + self.step_up)) ** power / self.width
 
-    @kernel
+    @kit.kernel
     def run_step(self) -> None:
         flux, factor = self._flux, self._factor
         for s in range(len(self.first)):
-            for i in occupied(self, s):
-                flux[i] = summed(self.gains, s, i) * self.abundance[s, i] * self._carried[i]
+            for i in kit.occupied(self, s):
+                flux[i] = kit.summed(self.gains, s, i) * self.abundance[s, i] * self._carried[i]
                 factor[i] = 1.0
-            for i in classes(self.first[s] + 1, self.stop[s] - 1):
-                behind, ahead = flux[i] - flux[shifted(i, -1)], flux[shifted(i, 1)] - flux[i]
+            for i in kit.classes(self.first[s] + 1, self.stop[s] - 1):
+                behind, ahead = (
+                    flux[i] - flux[kit.shifted(i, -1)],
+                    flux[kit.shifted(i, 1)] - flux[i],
+                )
                 monotone = behind * ahead > 0.0
                 # A flux between two others is not zero, so the chosen quotient is safe.
-                factor[i] = 1.0 + where(monotone, behind * ahead, 0.0) / where(
+                factor[i] = 1.0 + kit.where(monotone, behind * ahead, 0.0) / kit.where(
                     monotone, (behind + ahead) * flux[i], 1.0
                 )
-            for i in occupied(self, s):
-                gain = summed(self.gains, s, i)
+            for i in kit.occupied(self, s):
+                gain = kit.summed(self.gains, s, i)
                 _move(
                     self,
                     s,

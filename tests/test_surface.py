@@ -13,7 +13,8 @@ import xarray as xr
 
 import process_library
 import xsizespec as xss
-from process_library.kit._variables import GROUPS
+from process_library import kit
+from process_library.kit._spec import GROUPS, needs_no_reader
 from xsizespec import _cli, _experiment
 from xsizespec.engine.model.catalogue import label, library_processes
 
@@ -41,6 +42,8 @@ def exported(module):
             yield from exported(value)
         elif isinstance(value, xss.Model):
             yield f"{name}: " + " ".join(sorted(value))
+        elif not callable(value):
+            yield f"{name} = {value}"
         elif isinstance(value, type) and issubclass(value, Exception):
             yield f"{name}: {value.__base__.__name__}"
         else:
@@ -58,9 +61,12 @@ def processes():
         for field in attr.fields(cls.__xsimlab_cls__):
             about = field.metadata
             if about["var_type"].value in ("variable", "on_demand", "index"):
-                shared = [about.get("global_name"), *about["groups"]]
+                groups = [group for group in about["groups"] if not needs_no_reader(group)]
+                shared = [about.get("global_name"), *groups]
                 facts = [about["intent"].value, about["attrs"]["units"], *filter(None, shared)]
                 yield f"{label(cls)}.{field.name}: " + ", ".join(facts)
+                if "catch" in about["groups"]:
+                    yield f"{label(cls)}.{field.name} joins catch"
 
 
 def commands():
@@ -76,7 +82,8 @@ def surface():
         *exported(process_library),
         *members("Dataset.sizespec", xr.Dataset.sizespec),
         *processes(),
-        *(f"group {name}: {dims}" for name, dims in GROUPS.items()),
+        *exported(kit),
+        *(f"group {name}: {dims}" for name in GROUPS if name[0] != "_" for dims in GROUPS[name]),
         *commands(),
         *(f"experiment {key}" for key in _experiment._KEYS),
     }
@@ -90,7 +97,7 @@ def test_the_surface_is_the_pinned_one():
 
 def test_every_role_module_lists_all_its_processes():
     for found in walk_packages(process_library.__path__, "process_library."):
-        if "._" not in found.name:
+        if "._" not in found.name and found.name != kit.__name__:
             module = import_module(found.name)
             defined = {
                 name

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._loops import Array, classes, occupied
-from process_library.kit._variables import term
+from process_library import kit
+from process_library.kit._loops import Array
 
 
 @xs.process
 class Blending:
-    weight = term("blend_weight", "share of a class's change that the ecology governs (ψ)", "1")
-    inflow = term("blend_inflow", "arrivals by relaxation", "yr-1")
-    outflow = term("blend_outflow", "rate of relaxation", "yr-1")
+    weight = kit.term("blend_weight", "share of a class's change that the ecology governs (ψ)", "1")
+    inflow = kit.term("blend_inflow", "arrivals by relaxation", "yr-1")
+    outflow = kit.term("blend_outflow", "rate of relaxation", "yr-1")
 
     reference = xs.global_ref("reference_spectrum")
 
@@ -33,8 +33,8 @@ def spline(mass: Array, start: float, end: float) -> Array:
 def relax(self: Any, level: float) -> None:
     """Pull towards `level` times the reference spectrum."""
     rate = 1 / self.relaxation_time
-    for i in classes(0, len(self.mass)):
+    for i in kit.classes(0, len(self.mass)):
         self.outflow[i] = (1.0 - self.weight[i]) * rate
     for s in range(len(self.first)):
-        for i in occupied(self, s):
+        for i in kit.occupied(self, s):
             self.inflow[s, i] = self.outflow[i] * level * self.reference[s, i]

@@ -11,8 +11,9 @@ import numpy as np
 from rocket_fft import c2r, r2c
 from scipy.fft import next_fast_len, rfft
 
+from process_library import kit
 from process_library._numerics.sums import Span
-from process_library.kit._loops import Array, classes, positive, shifted
+from process_library.kit._loops import Array
 
 
 def prepare(process: Any, by_lag: Array, held: Span, wanted: Span, tilt: float) -> None:
@@ -54,8 +55,8 @@ def convolve(self: Any, source: Array, out: Array) -> None:
     )
     rows = len(self._padded)
     for s in range(rows):
-        for i in classes(first, stop):
-            self._padded[s, shifted(i, -first)] = source[s, i] * self._flatten[i]
+        for i in kit.classes(first, stop):
+            self._padded[s, kit.shifted(i, -first)] = source[s, i] * self._flatten[i]
     r2c(self._padded, self._spectrum, self._axes, True, 1.0, 1)
     for s in range(rows):
         for k in range(self._spectrum.shape[1]):
@@ -67,7 +68,9 @@ def convolve(self: Any, source: Array, out: Array) -> None:
         while last >= first and source[s, last] == 0.0:
             last -= 1
         reach = max(out_first, min(out_stop, last + 1 - self._limits[4]))
-        for i in classes(out_first, reach):
-            out[s, i] = positive(self._convolved[s, shifted(i, -out_first)]) / self._flatten[i]
-        for i in classes(reach, out_stop):
+        for i in kit.classes(out_first, reach):
+            out[s, i] = (
+                kit.positive(self._convolved[s, kit.shifted(i, -out_first)]) / self._flatten[i]
+            )
+        for i in kit.classes(reach, out_stop):
             out[s, i] = 0.0

@@ -1,4 +1,4 @@
-"""What the solvers share. They see plankton as one more row after the species."""
+"""What the solvers share. Their rows are the species, the plankton, and then any own states."""
 
 from math import inf
 from typing import Any
@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._numerics.control import CLASS, NEGATIVE, NOT_FINITE, SPECIES
-from process_library.kit._loops import classes, positive, where
-from process_library.kit._sized import Sized
-
-# Dying stocks would otherwise reach subnormal numbers, on which arithmetic is slow.
-EXTINCT = 1e-200
+from process_library import kit
+from process_library._numerics import own_states
+from process_library._numerics.control import (
+    CLASS,
+    EXTINCT,
+    NEGATIVE,
+    NOT_FINITE,
+    PLANKTON,
+    SPECIES,
+)
+from process_library.kit._hooks import with_own_states
 
 
 @xs.process
-class Stepping(Sized):
+class Stepping(kit.Sized, own_states.Rows):
     abundance = xs.global_ref("abundance")
     change = xs.global_ref("change")
     plankton = xs.global_ref("plankton_abundance")
@@ -23,23 +28,38 @@ class Stepping(Sized):
     plankton_loss = xs.global_ref("plankton_loss")
     plankton_classes = xs.global_ref("plankton_classes")
 
-    def _prepare(self) -> None:
-        self._lo, self._hi = np.append(self.first, 0), np.append(self.stop, self.plankton_classes)
+    @with_own_states
+    def _lay_out(self, states: list[own_states.OwnState]) -> None:
+        own_states.lay_out(self, states, len(self.mass))
+        lengths, spectra = [len(row) for row in self._own], len(self.first) + 1
+        self._lo = np.array([*self.first, 0, *(0 for _ in lengths)])
+        self._hi = np.array([*self.stop, self.plankton_classes, *lengths])
         self._next = np.zeros((len(self._lo), len(self.mass)))
+        self._own_next, self._positive = self._next[spectra:], spectra + self._own_positive
+
+
+# The length of `_own` is known to the compiler, which drops these branches if it is zero.
 
 
 def present(self: Any, row: int, i: Any) -> Any:
+    if len(self._own) and row > len(self.first):
+        return self._own[row - len(self.first) - 1][i]
     return self.abundance[row, i] if row < len(self.first) else self.plankton[i]
 
 
 def put(self: Any, row: int, i: Any, values: Any) -> None:
-    if row < len(self.first):
+    if len(self._own) and row > len(self.first):
+        self._own[row - len(self.first) - 1][i] = values
+    elif row < len(self.first):
         self.abundance[row, i] = values
     else:
         self.plankton[i] = values
 
 
 def change(self: Any, row: int, i: Any) -> Any:
+    if len(self._own) and row > len(self.first):
+        own = row - len(self.first) - 1
+        return self._own_gain[own, i] - self._own_loss[own, i] * self._own[own][i]
     if row < len(self.first):
         return self.change[row, i]
     return self.plankton_gain[i] - self.plankton_loss[i] * self.plankton[i]
@@ -47,7 +67,7 @@ def change(self: Any, row: int, i: Any) -> Any:
 
 def flaws(values: Any) -> Any:
     """0 where values are finite and not negative. NaN and infinity make NaN."""
-    return positive(values) - values
+    return kit.positive(values) - values
 
 
 def relative(new: Any, old: Any) -> Any:
@@ -56,19 +76,20 @@ def relative(new: Any, old: Any) -> Any:
 
 def fault(self: Any) -> float:
     """What is wrong with the proposed state, noting where."""
-    for row in range(len(self._lo)):
+    for row in range(len(self.first) + 1):
         for i in range(self._lo[row], self._hi[row]):
             value = self._next[row, i]
             if not 0.0 <= value < inf:
-                self.step_control[SPECIES] = row if row < len(self.first) else -1
+                self.step_control[SPECIES] = row if row < len(self.first) else PLANKTON
                 self.step_control[CLASS] = i
                 return NEGATIVE if -inf < value < 0.0 else NOT_FINITE
-    return 0.0
+    return own_states.fault(self, self._own_rows)
 
 
 def accept(self: Any, scale: float) -> None:
     """Make the proposed state, times `scale`, the state."""
-    for row in range(len(self._lo)):
-        for i in classes(self._lo[row], self._hi[row]):
+    own_states.accept(self, self._own_rows, scale)
+    for row in range(len(self.first) + 1):
+        for i in kit.classes(self._lo[row], self._hi[row]):
             value = scale * self._next[row, i]
-            put(self, row, i, where(value > EXTINCT, value, 0.0))
+            put(self, row, i, kit.where(value > EXTINCT, value, 0.0))

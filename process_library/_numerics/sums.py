@@ -8,6 +8,7 @@ stands in for the matrix.
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from llvmlite.binding import get_host_cpu_features
@@ -56,7 +57,7 @@ class Weights:
         )
 
 
-@native("sums")
+@native
 def run_job(
     work: Array, out: int, weights: int, count: int, data: int, stride: int, width: int
 ) -> None:
@@ -68,6 +69,12 @@ def run_job(
     k = np.arange(count)
     rows = data + abs(stride) * k[:, None] + np.arange(width * LANES)
     work[out : out + width * LANES] = work[weights + np.sign(stride) * k] @ work[rows]
+
+
+@native
+def tail_sums(values: Any) -> Any:
+    """Each value plus those after it, in a loop over no more than LANES classes."""
+    return np.cumsum(values[::-1])[::-1]
 
 
 def run_jobs(work: Array, jobs: Array) -> None:
@@ -119,8 +126,11 @@ class Plan:
 
     def mix(
         self, out: int, shares: Array, source: int, held: list[Span], wanted: list[Span]
-    ) -> None:
-        """Row r of `out` becomes Σ_k shares[r, k] (row k of `source`), over span wanted[r]."""
+    ) -> slice:
+        """Row r of `out` becomes Σ_k shares[r, k] (row k of `source`), over span wanted[r].
+
+        Returns where the shares lie in the work array.
+        """
         weights, length = self._constant(shares.ravel(), shares.size), shares.shape[1]
         for r, span in enumerate(wanted):
             for start, stop, width in _blocks(*span):
@@ -137,6 +147,7 @@ class Plan:
                             width,
                         )
                     )
+        return slice(weights, weights + shares.size)
 
     def weigh(
         self, out: int, weights: Weights, source: int, held: list[Span], wanted: list[Span]

@@ -1,3 +1,65 @@
-"""What any process is written with."""
+"""What any process is written with, the library's and your own.
 
-__all__: list[str] = []
+Declare variables with `parameter`, `trait`, `state` and `output`, or join a group with `term`.
+In a kernel, walk a species' classes with `occupied`, and read a group with `summed` or `product`.
+"""
+
+from process_library.kit._hooks import after_initialize, base, kernel
+from process_library.kit._loops import (
+    classes,
+    occupied,
+    once_a_year,
+    positive,
+    product,
+    shifted,
+    summed,
+    total,
+    where,
+)
+from process_library.kit._sized import Sized
+from process_library.kit._variables import (
+    SPECTRA,
+    UNSET,
+    by_species,
+    change_of,
+    curve,
+    exponent,
+    integral_of,
+    is_set,
+    loss_rate_of,
+    output,
+    parameter,
+    state,
+    term,
+    trait,
+)
+
+__all__ = [
+    "SPECTRA",
+    "UNSET",
+    "Sized",
+    "after_initialize",
+    "base",
+    "by_species",
+    "change_of",
+    "classes",
+    "curve",
+    "exponent",
+    "integral_of",
+    "is_set",
+    "kernel",
+    "loss_rate_of",
+    "occupied",
+    "once_a_year",
+    "output",
+    "parameter",
+    "positive",
+    "product",
+    "shifted",
+    "state",
+    "summed",
+    "term",
+    "total",
+    "trait",
+    "where",
+]

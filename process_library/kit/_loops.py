@@ -1,120 +1,121 @@
-"""The vocabulary of library kernels.
+"""The words of kernels.
 
-`for i in classes(lo, hi)` walks size classes. In plain Python it yields one slice, so the body
-is NumPy code. Compiled, it yields eight classes at a time, and the body works on SIMD vectors
-(see the compiler's `vectors.py`). Spectra are too short for the compiler's own vectoriser, which
-spends more on checks and remainders than on the arithmetic. In such a body use arithmetic, `<`,
-`>`, and the functions here.
+In a user's kernel, `for i in classes(lo, hi)` is a plain loop with checked indices. The library's
+own kernels take several classes at a time: a slice in plain Python, and eight as a SIMD vector
+when compiled, as spectra are too short for the compiler's own vectoriser. Their loops keep to
+arithmetic, `<`, `>` and the functions here, and so give the same numbers either way.
 """
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
+from math import floor
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 LANES = 8
+NATIVE = "__xsizespec_native__"
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def native(module: str) -> Callable[[Function], Function]:
-    """Have the engine compile a function as the one of the same name in that compiler module."""
-
-    def mark(function: Function) -> Function:
-        function.__xsizespec_native__ = module  # type: ignore[attr-defined]
-        return function
-
-    return mark
+def native(function: Function) -> Function:
+    """Mark a function for which the compiler has machine code of its own, under the same name."""
+    setattr(function, NATIVE, True)
+    return function
 
 
-@native("vectors")
-def classes(first: int, stop: int) -> Any:
-    return (slice(int(first), int(stop)),)
+def is_library(module: str | None) -> bool:
+    return (module or "").startswith("process_library.")
 
 
-@native("vectors")
-def occupied(self: Any, species: int) -> Any:
-    """The classes that a species can be in."""
-    return classes(self.first[species], self.stop[species])
+def _walk(first: int, stop: int) -> Iterable[Any]:
+    if is_library(sys._getframe(2).f_globals.get("__name__")):
+        return (slice(int(first), int(stop)),)
+    return range(first, stop)
 
 
-@native("vectors")
+@native
+def classes(first: int, stop: int) -> Iterable[Any]:
+    """The size classes from `first` up to, but not including, `stop`."""
+    return _walk(first, stop)
+
+
+@native
+def occupied(self: Any, species: int) -> Iterable[Any]:
+    """The classes that a species lives in. The process must be a subclass of `Sized`."""
+    return _walk(self.first[species], self.stop[species])
+
+
+@native
 def shifted(i: Any, by: int) -> Any:
-    return slice(i.start + by, i.stop + by)
+    """The class that lies `by` classes above class `i`."""
+    return slice(i.start + by, i.stop + by) if isinstance(i, slice) else i + by
 
 
-@native("vectors")
+@native
 def where(condition: Any, yes: Any, no: Any) -> Any:
-    return np.where(condition, yes, no)
-
-
-@native("vectors")
-def total(values: Any) -> float:
-    """The sum over classes. Unused lanes load as zero, so sum products, not quotients."""
-    return float(np.sum(values))
-
-
-@native("vectors")
-def tail_sums(values: Any) -> Any:
-    """Each value plus those after it, in a loop over no more than LANES classes."""
-    return np.cumsum(values[::-1])[::-1]
+    """`yes` if the condition holds, or else `no`, within a loop over classes."""
+    return np.where(condition, yes, no)[()]
 
 
 def positive(values: Any) -> Any:
-    """max(values, 0), which keeps NaN."""
+    """max(values, 0), which keeps NaN, within a loop over classes."""
     return where(values < 0.0, 0.0, values)
 
 
-def summed(terms: Any, s: int, i: Any) -> Any:
-    """The sum of a group of (species, size) terms."""
+@native
+def total(values: Any) -> float:
+    """End a sum that a loop over classes has built up.
+
+    The library's kernels need this, as they add several classes at a time. Yours do not.
+    """
+    # Unused lanes load as zero, so the library sums products, never quotients.
+    return float(np.sum(values))
+
+
+@native
+def summed(group: Iterable[Any], *index: Any) -> Any:
+    """The sum of a group's terms at one place, as in `summed(self.deaths, s, i)`; 0 if none.
+
+    Give one index for each of the group's dims.
+    """
     result = 0.0
-    for term in terms:
-        result = result + term[s, i]
+    for term in group:
+        if np.ndim(term) != len(index):
+            raise IndexError(miscounted(np.ndim(term), len(index)))
+        result = result + (term[index] if index else term)
     return result
 
 
-def rate_factor(self: Any) -> float:
-    """The product of everything that speeds up the ecology, such as temperature."""
-    product = 1.0
-    for factor in self.rate_factors:
-        product *= factor
-    return product
+@native
+def product(group: Iterable[Any], *index: Any) -> Any:
+    """The product of a group's factors for species s in class i: `product(self.factors, s, i)`.
+
+    A factor may be one number, one for each species, or one for each species and class. Without
+    indices this is the product of the single numbers alone, which are all that plankton feels.
+    """
+    result = 1.0
+    for term in group:
+        ndim = np.ndim(term)
+        if 0 < len(index) < ndim:
+            raise IndexError(miscounted(ndim, len(index)))
+        if ndim <= len(index):
+            result = result * (term[index[:ndim]] if ndim else term)
+    return result
 
 
-def powers(mass: Array, exponents: Array) -> Array:
-    """Mass to each species' exponent, as (species, size). For `initialize`, not for kernels."""
-    return np.power(mass, exponents[:, None])
+def miscounted(ndim: int, indices: int) -> str:
+    return f"a term of this group has {ndim} dims, so it needs {ndim} indices, not {indices}"
 
 
-def allometry(self: Any) -> Array:
-    """The table that `coefficient` scales: m^exponent, or else the user's own `curve`."""
-    if np.isnan(self.curve).all():
-        return powers(self.mass, self.exponent)
-    self.coefficient[:] = 1.0
-    return self.curve
+def once_a_year(start: float, end: float, at: float = 0.0) -> int:
+    """How often the step from `start` to `end` passes the time of year `at`: mostly 0, or else 1.
 
-
-def scale_rows(self: Any, out: Array, coefficients: Array, factor: float, shape: Array) -> None:
-    """Set `out` to a tabulated shape, times a coefficient per species and a common factor."""
-    for s in range(len(self.first)):
-        scale = coefficients[s] * factor
-        for i in occupied(self, s):
-            out[s, i] = scale * shape[s, i]
-
-
-def count_all(self: Any, numbers: Array) -> None:
-    """Set `numbers` to the consumers in each class, all species together."""
-    for i in classes(0, len(self.mass)):
-        everyone = self.abundance[0, i]
-        for s in range(1, len(self.first)):
-            everyone = everyone + self.abundance[s, i]
-        numbers[i] = everyone
-
-
-def weighted_total(self: Any, s: int, weights: Array) -> float:
-    """Σ weights n over the classes of one species."""
-    products = 0.0
-    for i in occupied(self, s):
-        products += weights[s, i] * self.abundance[s, i]
-    return total(products)
+    Use it in `finalize_step`, with the runtime arguments "step_start" and "step_end". `at` is a
+    share of the year. The time at which a run starts does not count, and that at which it ends
+    does, so a continued run has the same events as a whole one.
+    """
+    # The slack, three seconds, covers the rounding of steps that end on that very time.
+    return floor(end - at + 1e-7) - floor(start - at + 1e-7)

@@ -5,7 +5,7 @@ import xsimlab as xs
 
 @xs.process
 class Sized:
-    """A process that loops over the occupied classes of each species."""
+    """A base class that gives a process `mass`, and each species' `first` and `stop` class."""
 
     mass = xs.global_ref("mass")
     first = xs.global_ref("first_class")

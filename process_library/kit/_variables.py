@@ -1,56 +1,24 @@
-"""Shorthands for xarray-simlab variables that also tell the engine what values are allowed."""
+"""xarray-simlab variables with units, and with limits that the engine checks."""
 
-from dataclasses import dataclass
 from math import inf, nan
 from typing import Any
 
+import attr
+import numpy as np
 import xsimlab as xs
 
-SPECTRA = ("species", "size")
+from process_library.kit._spec import GROUPS, SPECTRA, STATE_CHANGE, specified
+
 UNSET = nan
-SPEC = "xsizespec"
-
-# The groups that library processes read, and the dimensions of their terms.
-GROUPS = {
-    "mortality": SPECTRA,
-    "mass_gain": SPECTRA,
-    "mass_loss": SPECTRA,
-    "maintenance": SPECTRA,
-    "eggs": ("species",),
-    "recruitment": ("species",),
-    "recycled": (),
-    "plankton_mortality": ("size",),
-    "rate_factor": (),
-    "blend_weight": ("size",),
-    "blend_inflow": SPECTRA,
-    "blend_outflow": ("size",),
-}
 
 
-@dataclass(frozen=True)
-class Spec:
-    """What the engine should know of a variable beyond xarray-simlab's own metadata."""
-
-    minimum: float = -inf
-    maximum: float = inf
-    strict: bool = False  # the minimum itself is not allowed
-    infinite: bool = False
-    gaps: bool = False  # NaN in a cell asks for that cell's default
-    integer: bool = False
-    text: bool = False
-    choices: tuple[str, ...] = ()
-    broadcast: bool = False  # the process gets the widest of the declared shapes
-    trait: str = ""  # where the model's species have this trait, it is the default
-    replaces: tuple[str, ...] = ()  # inputs of the same process that have no effect beside it
-    saved: bool = False  # among the default outputs
-    fixed: bool = False  # as a default output it is saved once, not at every tick
-    needs_reader: bool = False  # a model in which nothing reads it makes no sense
+def is_set(value: Any) -> bool:
+    """Whether an input whose default is `UNSET` was given a value."""
+    return not np.isnan(value).all()
 
 
-def _described(spec: Spec, description: str, units: str, **options: Any) -> Any:
-    variable = xs.variable(description=description, attrs={"units": units}, **options)
-    variable.metadata[SPEC] = spec
-    return variable
+def _variable(description: str, units: str, **options: Any) -> Any:
+    return xs.variable(description=description, attrs={"units": units}, **options)
 
 
 def parameter(
@@ -60,53 +28,85 @@ def parameter(
     *,
     dims: Any = (),
     static: bool = False,
+    minimum: float = 0.0,
+    maximum: float = inf,
+    strict: bool = False,
+    infinite: bool = False,
+    integer: bool = False,
+    choices: tuple[str, ...] = (),
+    gaps: bool = False,
+    trait: str = "",
+    replaces: tuple[str, ...] = (),
+    broadcast: bool = True,
+    groups: Any = None,
     global_name: str | None = None,
-    **limits: Any,
 ) -> Any:
-    """An input. It is zero or more unless `limits` says otherwise."""
-    spec = Spec(**{"minimum": 0.0, "broadcast": True, **limits})
-    options = {"default": default, "dims": dims, "static": static, "global_name": global_name}
-    return _described(spec, description, units, **options)
+    """An input. Unless told otherwise it must be finite and not negative.
+
+    Parameters
+    ----------
+    default
+        A number, a text, or `UNSET` if the process works the value out when none is given.
+    dims
+        Its dims, or a list of those that it may have. The process gets the widest of them,
+        unless `broadcast` is false.
+    static
+        Whether it is read only at the start, and so cannot vary in time.
+    minimum, maximum, strict, infinite, integer, choices
+        The values allowed. With `strict`, the minimum itself is not.
+    gaps
+        Whether it may be NaN in places, which the process then fills.
+    trait
+        A column of the species table, which takes the place of `default` if the model has it.
+    replaces
+        Inputs of the same process that have no effect once this one is given.
+    groups, global_name
+        As in xarray-simlab.
+    """
+    shared = {"groups": groups, "global_name": global_name}
+    return specified(
+        _variable(description, units, default=default, dims=dims, static=static, **shared),
+        minimum=minimum,
+        maximum=maximum,
+        strict=strict,
+        infinite=infinite,
+        integer=integer,
+        text=isinstance(default, str),
+        choices=choices,
+        gaps=gaps,
+        trait=trait,
+        replaces=replaces,
+        broadcast=broadcast,
+    )
 
 
 def by_species(default: Any, description: str, units: str, **options: Any) -> Any:
-    """An input with one value for all species, or one for each."""
+    """A `parameter` with one value for all species, or one for each."""
     return parameter(default, description, units, dims=[(), "species"], **options)
 
 
 def exponent(default: float, description: str, trait: str = "") -> Any:
-    """The exponent of an allometry: of any sign, and fixed, as its powers are tabulated."""
+    """An exponent of mass, by species: of any sign, and static, so that powers can be tabulated."""
     return by_species(default, description, "1", minimum=-inf, static=True, trait=trait)
 
 
 def curve(
     default: Any, description: str, units: str, dims: tuple[str, ...] = SPECTRA, **options: Any
 ) -> Any:
-    """An input that is a number, an array over size, or a function of mass."""
+    """A `parameter` that is a number, an array over size, or a function of mass."""
     return parameter(
         default, description, units, dims=[dims[k:] for k in range(len(dims), -1, -1)], **options
     )
 
 
-def override(description: str, units: str, *replaces: str, **limits: Any) -> Any:
-    """An optional curve that stands in for what a process would derive."""
-    return curve(
-        UNSET,
-        f"{description}, in place of the formula",
-        units,
-        static=True,
-        replaces=replaces,
-        **limits,
+def trait(name: str) -> Any:
+    """A column of the species table, by species and with its defaults filled in.
+
+    It is also an input of the process, which the user must give if the model has no such column.
+    """
+    return by_species(
+        attr.NOTHING, f"the trait {name}", "", minimum=-inf, infinite=True, static=True, trait=name
     )
-
-
-def state(
-    dims: tuple[str, ...], description: str, global_name: str, units: str = "1", fixed: bool = False
-) -> Any:
-    """A part of the model's state. As an input it is the start, and may be left unset."""
-    spec = Spec(minimum=0.0, broadcast=True, saved=True, fixed=fixed)
-    options = {"default": UNSET, "dims": [(), dims], "static": True, "global_name": global_name}
-    return _described(spec, description, units, intent="inout", **options)
 
 
 def output(
@@ -116,13 +116,103 @@ def output(
     *,
     groups: Any = None,
     global_name: str | None = None,
-    **flags: bool,
+    saved: bool = False,
+    fixed: bool = False,
+    needs_reader: bool = False,
 ) -> Any:
-    """A computed variable, which the engine allocates as zeros."""
-    options = {"dims": dims, "groups": groups, "global_name": global_name}
-    return _described(Spec(**flags), description, units, intent="out", **options)  # type: ignore[arg-type]
+    """A variable that the process computes. It starts as zeros.
+
+    A `saved` one is in every result: at each tick, or only at the end if it is `fixed`. With
+    `needs_reader`, a model is refused if no process reads it by its `global_name`.
+    """
+    shared = {"groups": groups, "global_name": global_name}
+    variable = _variable(description, units, intent="out", dims=dims, **shared)
+    return specified(variable, saved=saved, fixed=fixed, needs_reader=needs_reader)
 
 
-def term(group: str, description: str, units: str, **options: Any) -> Any:
-    """A computed variable that joins one of `GROUPS`."""
-    return output(GROUPS[group], description, units, groups=group, **options)
+def term(group: str, description: str, units: str, *, dims: Any = None, **options: Any) -> Any:
+    """An `output` that joins one of the library's groups, such as "mortality".
+
+    It has the group's dims. A factor is one number, unless `dims` is "species" or `SPECTRA`.
+    """
+    if group not in GROUPS:
+        known = ", ".join(name for name in GROUPS if not name.startswith("_"))
+        raise ValueError(f"the library has no group {group!r}. It has {known}.")
+    dims = GROUPS[group][0] if dims is None else dims
+    return output(dims, description, units, groups=group, **options)
+
+
+def state(
+    dims: Any,
+    description: str,
+    units: str,
+    *,
+    default: float = UNSET,
+    signed: bool = False,
+    holds_mass: bool = False,
+    fixed: bool = False,
+    groups: Any = None,
+    global_name: str | None = None,
+) -> Any:
+    """A part of the model's state. It is saved, and `initial=` goes on from it.
+
+    The solver advances it if it has a `change_of` or a `loss_rate_of`. Otherwise it changes only
+    when a `finalize_step` sets it.
+
+    Parameters
+    ----------
+    default
+        Its start, unless that is given as an input. If it is `UNSET`, `initialize` must set it.
+    signed
+        Whether it may be negative.
+    holds_mass
+        Whether it counts in a closed loop and in the mass budget. Its units must then be "g",
+        or "1" for individuals in each class of `size`.
+    fixed
+        Whether to save only its last value.
+    """
+    dims = (dims,) if isinstance(dims, str) else tuple(dims)
+    if holds_mass and units != "g" and (units != "1" or "size" not in dims):
+        raise ValueError(
+            f"a state that holds mass must be in 'g', or in '1' for individuals over size, not "
+            f"in {units!r}"
+        )
+    shared = {"groups": groups, "global_name": global_name}
+    shapes = [(), dims] if dims else ()
+    return specified(
+        _variable(
+            description, units, intent="inout", default=default, dims=shapes, static=True, **shared
+        ),
+        minimum=-inf if signed else 0.0,
+        broadcast=True,
+        saved=True,
+        fixed=fixed,
+        holds_mass=holds_mass,
+    )
+
+
+def change_of(name: str) -> Any:
+    """The change a year of the `state` that this process calls `name`. Set it in `run_step`.
+
+    That may be another process's state, through `xs.global_ref`. Several changes add up.
+    """
+    return specified(output((), f"change of {name}", "", groups=STATE_CHANGE), change_of=name)
+
+
+def loss_rate_of(name: str) -> Any:
+    """The share of a `state` that is lost a year: d state / dt = change - loss rate × state.
+
+    Giving a loss this way spares `solver.SemiImplicit` a second look at the rates.
+    """
+    variable = output((), f"rate of loss of {name}", "yr-1", groups=STATE_CHANGE)
+    return specified(variable, loss_rate_of=name)
+
+
+def integral_of(name: str, description: str, units: str, *, deaths: str = "") -> Any:
+    """The total, since the last saved time, of the yearly rate that this process calls `name`.
+
+    The solver integrates it if it is among the run's outputs. Where the rate is a biomass killed,
+    with species as its last dim, name the mortality behind it in `deaths`. The total is then what
+    the solver really took from the fish, even at a long step.
+    """
+    return specified(output((), description, units), integral_of=name, deaths=deaths)

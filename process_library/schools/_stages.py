@@ -7,10 +7,10 @@ in the dependency graph, and keeps it when a stage is dropped or a user's is add
 
 from typing import Any
 
+import numpy as np
 import xsimlab as xs
 
-from process_library.kit._loops import Array
-from process_library.kit._variables import output
+from process_library import kit
 
 STAGES = (
     "random",
@@ -33,11 +33,11 @@ def waits(stage: str) -> Any:
 
 def token(stage: str) -> Any:
     later = [f"before_{other}" for other in (*STAGES[STAGES.index(stage) + 1 :], "census")]
-    return output((), "orders the stages; its value means nothing", "1", groups=later)
+    return kit.output((), "orders the stages; its value means nothing", "1", groups=later)
 
 
 def deaths(cause: str) -> Any:
-    return output(COHORTS, f"deaths by {cause}", "yr-1", groups="deaths")
+    return kit.output(COHORTS, f"deaths by {cause}", "yr-1", groups="deaths")
 
 
 @xs.process
@@ -63,7 +63,7 @@ def body_mass(self: Any, school: int) -> float:
     return self.condition[school] * length * length * length
 
 
-def fade(self: Any, means: Array) -> None:
+def fade(self: Any, means: np.ndarray) -> None:
     """Make room in a running mean rate for this feeding's events, which count `per_year` each."""
     for i in range(means.size):
         means.flat[i] *= self.keep

@@ -5,8 +5,7 @@ from math import pi, sin
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import output, parameter
+from process_library import kit
 from process_library.schools._stages import Stage, body_mass, deaths, fade, reduce_to, token, waits
 
 __all__ = ["AtRecruitMass", "EveryFeeding", "OnceAStep"]
@@ -20,12 +19,12 @@ class EveryFeeding(Stage):
     uniformly from -1 to 1 at each step. The level may also be a series.
     """
 
-    level = parameter(1e12, "carrying capacity of the whole sea (CC)", "g")
-    amplitude = parameter(0.0, "relative amplitude of a cycle", "1", maximum=1.0)
-    period = parameter(10.0, "period of that cycle", "yr", strict=True)
-    variation = parameter(0.0, "relative range of random variation", "1", maximum=1.0)
+    level = kit.parameter(1e12, "carrying capacity of the whole sea (CC)", "g")
+    amplitude = kit.parameter(0.0, "relative amplitude of a cycle", "1", maximum=1.0)
+    period = kit.parameter(10.0, "period of that cycle", "yr", strict=True)
+    variation = kit.parameter(0.0, "relative range of random variation", "1", maximum=1.0)
 
-    current = output((), "carrying capacity in the last step", "g")
+    current = kit.output((), "carrying capacity in the last step", "g")
     deaths = deaths("crowding")
     earlier, done = waits("capacity"), token("capacity")
 
@@ -36,7 +35,7 @@ class EveryFeeding(Stage):
         self._load, self._cells = np.zeros(self.sea.size), int(self.sea.sum())
         self._least_mass = np.zeros(len(self.cell))
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         _begin(self)
         _thin(self)
@@ -70,7 +69,7 @@ class OnceAStep(EveryFeeding):
     With a yearly step it limits the mass of eggs, which then grow unchecked.
     """
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         _begin(self)
         if not self.half:

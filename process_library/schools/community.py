@@ -2,8 +2,8 @@
 
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import SPECTRA, output
+from process_library import kit
+from process_library.kit._hooks import at_ticks
 from process_library.schools._stages import COHORTS, Stage, body_mass, waits
 
 __all__ = ["Census"]
@@ -17,11 +17,9 @@ class Census(Stage):
     numbers and its biomass exactly.
     """
 
-    _at_ticks = True
-
-    abundance = output(SPECTRA, "fish per class", "1", saved=True)
-    numbers = output(COHORTS, "fish of each age", "1", saved=True)
-    biomass = output(COHORTS, "biomass of each age", "g", saved=True)
+    abundance = kit.output(kit.SPECTRA, "fish per class", "1", saved=True)
+    numbers = kit.output(COHORTS, "fish of each age", "1", saved=True)
+    biomass = kit.output(COHORTS, "biomass of each age", "g", saved=True)
     deaths = xs.group("deaths")
     earlier = waits("census")
 
@@ -39,7 +37,8 @@ class Census(Stage):
                 "grid__min_mass and grid__max_mass"
             )
 
-    @kernel
+    @at_ticks
+    @kit.kernel
     def run_step(self) -> None:
         for counts in (self.abundance, self.numbers, self.biomass):
             counts[:] = 0.0

@@ -4,8 +4,7 @@ from math import exp
 
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import output, parameter
+from process_library import kit
 from process_library.schools._stages import (
     COHORTS,
     Stage,
@@ -24,16 +23,16 @@ __all__ = ["ByAge"]
 class ByAge(Stage):
     """In the middle of each step, numbers are multiplied by exp(-effort F dt)."""
 
-    effort = parameter(1.0, "fishing effort", "1")
-    mortality = parameter(
+    effort = kit.parameter(1.0, "fishing effort", "1")
+    mortality = kit.parameter(
         0.0, "fishing mortality per unit effort (F)", "yr-1", dims=[(), "species", COHORTS]
     )
 
-    catch = output("species", "yield", "g yr-1", saved=True)
+    catch = kit.output("species", "yield", "g yr-1", saved=True)
     deaths = deaths("fishing")
     earlier, done = waits("fishing"), token("fishing")
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         fade(self, self.deaths)
         fade(self, self.catch)

@@ -3,9 +3,7 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import classes, total, where
-from process_library.kit._variables import parameter
+from process_library import kit
 from process_library.schools._stages import Stage, body_mass, token, waits
 
 __all__ = ["BestNeighbour"]
@@ -21,7 +19,9 @@ class BestNeighbour(Stage):
     equal, so with an exact comparison rounding errors would steer the schools.
     """
 
-    tolerance = parameter(1e-9, "relative difference within which cells are tied", "1", maximum=1.0)
+    tolerance = kit.parameter(
+        1e-9, "relative difference within which cells are tied", "1", maximum=1.0
+    )
 
     earlier, done = waits("foraging"), token("foraging")
 
@@ -40,7 +40,7 @@ class BestNeighbour(Stage):
         self._starts, self._counts, self._room = np.zeros((3, cells), np.int64)
         self._food = np.zeros(9)
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         if len(self.neighbours) == 1:
             return
@@ -82,9 +82,9 @@ def _best_cell(self: BestNeighbour, school: int) -> int:
     options, most = 0, 0.0
     while options < 9 and self.neighbours[here, options] >= 0:
         cell, prey = self.neighbours[here, options], 0.0
-        for i in classes(self._starts[cell], self._starts[cell] + self._counts[cell]):
-            prey += where(self._lengths[i] < longest, self._biomasses[i], 0.0)
-        self._food[options] = total(prey)
+        for i in kit.classes(self._starts[cell], self._starts[cell] + self._counts[cell]):
+            prey += kit.where(self._lengths[i] < longest, self._biomasses[i], 0.0)
+        self._food[options] = kit.total(prey)
         most = max(most, self._food[options])
         options += 1
     enough, tied = most * (1 - self.tolerance), 0

@@ -2,7 +2,7 @@
 
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
+from process_library import kit
 from process_library.schools._stages import Stage, token, waits
 
 __all__ = ["BySatiation"]
@@ -22,7 +22,7 @@ class BySatiation(Stage):
     critical = xs.global_ref("critical_satiation")
     increment = xs.global_ref("length_increment")
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         scale = 1 / (1 - self.critical)
         for school in range(len(self.number)):

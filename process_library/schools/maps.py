@@ -3,8 +3,7 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import output
+from process_library import kit
 from process_library.schools._stages import Stage, body_mass, fade, token, waits
 
 __all__ = ["MeanBiomass"]
@@ -14,7 +13,7 @@ __all__ = ["MeanBiomass"]
 class MeanBiomass(Stage):
     """Biomass in each cell after feeding, averaged over the feedings since the last tick."""
 
-    biomass = output(("species", "y", "x"), "mean biomass", "g")
+    biomass = kit.output(("species", "y", "x"), "mean biomass", "g")
     earlier, done = waits("maps"), token("maps")
 
     sea = xs.global_ref("sea")
@@ -24,7 +23,7 @@ class MeanBiomass(Stage):
         self.biomass = np.zeros((len(self.names), *self.sea.shape))
         self._by_cell = self.biomass.reshape(len(self.names), -1)
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         fade(self, self._by_cell)
         for school in range(len(self.number)):

@@ -3,9 +3,7 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import Array
-from process_library.kit._variables import UNSET, parameter
+from process_library import kit
 from process_library.schools._stages import COHORTS, Stage, token, waits
 
 __all__ = ["InAreas"]
@@ -19,7 +17,7 @@ class InAreas(Stage):
     rings, and stays for the whole run.
     """
 
-    coverage = parameter(
+    coverage = kit.parameter(
         0.8,
         "share of the sea in a random area",
         "1",
@@ -28,8 +26,8 @@ class InAreas(Stage):
         strict=True,
         maximum=1.0,
     )
-    areas = parameter(
-        UNSET,
+    areas = kit.parameter(
+        kit.UNSET,
         "1 where a cohort may be placed, else 0",
         "1",
         dims=[(), ("y", "x"), ("species", "y", "x"), (*COHORTS, "y", "x")],
@@ -47,7 +45,7 @@ class InAreas(Stage):
     names = xs.global_ref("species")
     traits = xs.global_ref("life_histories")
 
-    def _drawn(self) -> Array:
+    def _drawn(self) -> np.ndarray:
         y, x = np.nonzero(self.sea)
         inside = np.zeros((*self.coverage.shape, *self.sea.shape), dtype=bool)
         for s, shares in enumerate(self.coverage):
@@ -58,7 +56,7 @@ class InAreas(Stage):
             inside[s][:, y, x] = rank < np.maximum(np.round(shares * len(y)), 1)[:, None]
         return inside
 
-    def _given(self) -> Array:
+    def _given(self) -> np.ndarray:
         if np.shape(self.areas)[-2:] != self.sea.shape:
             raise ValueError(f"areas must be maps of {self.sea.shape} cells, like the sea")
         areas = self.areas[:, None] if self.areas.ndim == 3 else self.areas
@@ -78,7 +76,7 @@ class InAreas(Stage):
         self._counts, self._cells = inside.sum(axis=2), np.nonzero(inside)[2].copy()
         self._starts = self._counts.cumsum().reshape(self._counts.shape) - self._counts
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         if self.half:
             return

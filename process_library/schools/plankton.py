@@ -2,7 +2,7 @@
 
 import xsimlab as xs
 
-from process_library.kit._variables import output
+from process_library import kit
 
 __all__ = ["Implicit"]
 
@@ -11,4 +11,4 @@ __all__ = ["Implicit"]
 class Implicit:
     """Gives results the empty plankton spectrum that the indicators expect."""
 
-    abundance = output("size", "plankton per class", "1", saved=True)
+    abundance = kit.output("size", "plankton per class", "1", saved=True)

@@ -3,8 +3,8 @@
 import numpy as np
 import xsimlab as xs
 
+from process_library import kit
 from process_library._numerics.memory import require_memory
-from process_library.kit._variables import output, parameter, state
 
 __all__ = ["Schools"]
 
@@ -16,7 +16,7 @@ class Schools:
     A place with no fish is empty. Numbers are real-valued, and a school ends below one fish.
     """
 
-    per_age = parameter(
+    per_age = kit.parameter(
         50,
         "schools of each species and age",
         "1",
@@ -25,8 +25,10 @@ class Schools:
         minimum=1,
         global_name="schools_per_age",
     )
-    number = state(("school",), "fish in the school", "school_number", fixed=True)
-    length = state(("school",), "length of its fish", "school_length", "cm", fixed=True)
+    number = kit.state("school", "fish in the school", "1", global_name="school_number", fixed=True)
+    length = kit.state(
+        "school", "length of its fish", "cm", global_name="school_length", fixed=True
+    )
 
     school = xs.index("school", description="place in the arrays of schools", attrs={"units": "1"})
     school_species = xs.index(
@@ -38,11 +40,13 @@ class Schools:
     school_age = xs.index(
         "school", global_name="school_age", description="its age", attrs={"units": "yr"}
     )
-    cell = output("school", "its cell, counted row by row", "1", global_name="school_cell")
-    condition = output(
+    cell = kit.output("school", "its cell, counted row by row", "1", global_name="school_cell")
+    condition = kit.output(
         "school", "its mass over its cubed length", "g cm-3", global_name="school_condition"
     )
-    piscivorous = output("school", "whether it eats fish", "1", global_name="school_piscivorous")
+    piscivorous = kit.output(
+        "school", "whether it eats fish", "1", global_name="school_piscivorous"
+    )
 
     traits = xs.global_ref("life_histories")
     ages = xs.global_ref("ages")

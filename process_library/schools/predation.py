@@ -3,8 +3,7 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import output, parameter
+from process_library import kit
 from process_library.schools._stages import (
     COHORTS,
     Stage,
@@ -27,15 +26,15 @@ class Opportunistic(Stage):
     met. A last fraction of a fish is eaten too.
     """
 
-    ration = parameter(3.5, "yearly need over own biomass (r)", "yr-1", strict=True)
-    min_length_ratio = parameter(
+    ration = kit.parameter(3.5, "yearly need over own biomass (r)", "yr-1", strict=True)
+    min_length_ratio = kit.parameter(
         3.5,
         "least predator-prey ratio of lengths (τ)",
         "1",
         minimum=1.0,
         global_name="min_length_ratio",
     )
-    critical = parameter(
+    critical = kit.parameter(
         0.57,
         "share of the need that just maintains a fish (ξc)",
         "1",
@@ -44,13 +43,13 @@ class Opportunistic(Stage):
         global_name="critical_satiation",
     )
 
-    satiation = output(
+    satiation = kit.output(
         "school",
         "share of its need that it met at the last feeding (ξ)",
         "1",
         global_name="satiation",
     )
-    diet = output((*COHORTS, "prey"), "biomass eaten", "g yr-1")
+    diet = kit.output((*COHORTS, "prey"), "biomass eaten", "g yr-1")
     deaths = deaths("predation")
     earlier, done = waits("predation"), token("predation")
 
@@ -63,7 +62,7 @@ class Opportunistic(Stage):
         self._residents, self._menu = np.zeros((2, len(self.cell)), np.int64)
         self._lengths = np.zeros(len(self.cell))
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         fade(self, self.deaths)
         fade(self, self.diet)

@@ -3,8 +3,8 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import output, parameter
+from process_library import kit
+from process_library.kit._spec import specified
 from process_library.schools._stages import Stage, token
 
 __all__ = ["Seeded"]
@@ -18,14 +18,16 @@ class Seeded(Stage):
     run wherever it runs and however it is cut up, and your own kernels may use `np.random` too.
     """
 
-    seed = parameter(
+    seed = kit.parameter(
         0, "seed of all random draws", "1", static=True, integer=True, global_name="seed"
     )
 
-    turns = output(
+    seed = specified(seed, seeds=True)
+
+    turns = kit.output(
         "school", "the schools in the order in which they forage and eat", "1", global_name="turns"
     )
-    hunters = output((), "how many of the turns are taken", "1", global_name="hunter_count")
+    hunters = kit.output((), "how many of the turns are taken", "1", global_name="hunter_count")
     done = token("random")
 
     step = xs.global_ref("step_count")
@@ -34,7 +36,7 @@ class Seeded(Stage):
         self._origin = int(np.random.SeedSequence(self.seed).generate_state(1)[0])
         self.turns, self.hunters = np.zeros(len(self.cell), np.int64), np.int64(0)
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         np.random.seed((self._origin + (2 * self.step + self.half) * 2654435761) % 2**32)
         count = 0

@@ -3,9 +3,7 @@
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._loops import Array
-from process_library.kit._variables import UNSET, output, parameter
+from process_library import kit
 from process_library.schools._stages import Stage, body_mass, deaths, fade, reduce_to, token, waits
 
 __all__ = ["Spawning"]
@@ -20,8 +18,8 @@ class Spawning(Stage):
     birthday.
     """
 
-    season = parameter(
-        UNSET,
+    season = kit.parameter(
+        kit.UNSET,
         "relative spawning in each of the 12 months",
         "1",
         dims=[(), "month", ("species", "month")],
@@ -29,9 +27,11 @@ class Spawning(Stage):
         broadcast=False,
     )
 
-    ssb = output("species", "mature biomass at spawning, weighted by the season", "g", saved=True)
-    eggs = output("species", "eggs that form schools", "yr-1", saved=True)
-    recruits = output("species", "fish that reach age 1", "yr-1", saved=True)
+    ssb = kit.output(
+        "species", "mature biomass at spawning, weighted by the season", "g", saved=True
+    )
+    eggs = kit.output("species", "eggs that form schools", "yr-1", saved=True)
+    recruits = kit.output("species", "fish that reach age 1", "yr-1", saved=True)
     deaths = deaths("old age")
     earlier, done = waits("reproduction"), token("reproduction")
 
@@ -39,7 +39,7 @@ class Spawning(Stage):
     per_age = xs.global_ref("schools_per_age")
     step = xs.global_ref("step_count")
 
-    def _by_step(self, steps: int) -> Array:
+    def _by_step(self, steps: int) -> np.ndarray:
         count = len(self.ssb)
         if np.isnan(self.season).all():
             return np.tile(np.arange(steps) == steps - 1, (count, 1)).astype(float)
@@ -72,7 +72,7 @@ class Spawning(Stage):
             t["egg_length"],
         )
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         fade(self, self.deaths)
         for means in (self.ssb, self.eggs, self.recruits):

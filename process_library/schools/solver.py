@@ -5,25 +5,25 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library._numerics.control import REMAINING, TAKEN
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import output, parameter
+from process_library import kit
+from process_library._numerics import own_states
+from process_library._numerics.control import FAULT, REMAINING, TAKEN
+from process_library.kit._hooks import with_own_states
+from process_library.kit._spec import specified
 from process_library.solver import Solver
 
 __all__ = ["HalfSteps"]
 
 
 @xs.process
-class HalfSteps(Solver):
+class HalfSteps(Solver, own_states.Rows):
     """Cuts each step into two feedings, and leaves changing the schools to the stages.
 
     Flows such as catch and deaths are mean rates over the interval since the last tick, and are
     zero in the first record.
     """
 
-    _whole_steps = True
-
-    dt = parameter(
+    dt = kit.parameter(
         1.0,
         "step: a year, or 1/2 to 1/12 of one",
         "yr",
@@ -31,13 +31,14 @@ class HalfSteps(Solver):
         strict=True,
         global_name="step_length",
     )
+    dt = specified(dt, whole_steps=True)
 
-    step = output((), "steps since year 0", "1", global_name="step_count")
-    half = output(
+    step = kit.output((), "steps since year 0", "1", global_name="step_count")
+    half = kit.output(
         (), "0 in a step's first feeding, 1 in its second", "1", global_name="half_of_step"
     )
-    keep = output((), "weight of the past in a running mean", "1", global_name="mean_keep")
-    per_year = output(
+    keep = kit.output((), "weight of the past in a running mean", "1", global_name="mean_keep")
+    per_year = kit.output(
         (), "weight of an event in a running mean rate", "yr-1", global_name="mean_per_year"
     )
 
@@ -54,12 +55,21 @@ class HalfSteps(Solver):
         self._tick: Any = np.int64(-1)
         self._feedings = 0.0
 
+    @with_own_states
+    def _take_on(self, states: list[own_states.OwnState]) -> None:
+        own_states.lay_out(self, states, width=256)
+
     @xs.runtime(args=("step", "step_start"))
-    @kernel
+    @kit.kernel
     def finalize_step(self, tick: int, time: float) -> None:
         feeding = round(2 * time / self.dt)
         self.step, self.half = feeding // 2, feeding % 2
+        taken = self.step_control[REMAINING] * (1.0 if self.half else 0.5)
+        if not own_states.propose_implicitly(self, self._own_rows, taken):
+            return
+        self.step_control[FAULT] = own_states.fault(self, self._own_rows)
+        own_states.accept(self, self._own_rows, 1.0)
         self._feedings = self._feedings + 1 if tick == self._tick else 1.0
         self._tick = tick
         self.keep, self.per_year = 1 - 1 / self._feedings, 2 / (self._feedings * self.dt)
-        self.step_control[TAKEN] = self.step_control[REMAINING] * (1.0 if self.half else 0.5)
+        self.step_control[TAKEN] = taken

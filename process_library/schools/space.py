@@ -3,8 +3,8 @@
 import numpy as np
 import xsimlab as xs
 
+from process_library import kit
 from process_library._numerics.memory import require_memory
-from process_library.kit._variables import UNSET, output, parameter
 
 __all__ = ["Lattice"]
 
@@ -13,11 +13,11 @@ __all__ = ["Lattice"]
 class Lattice:
     """A rectangle of cells with closed edges. Schools never enter land."""
 
-    side = parameter(
+    side = kit.parameter(
         15, "cells along each side of a square sea", "1", static=True, integer=True, minimum=1
     )
-    land = parameter(
-        UNSET,
+    land = kit.parameter(
+        kit.UNSET,
         "1 for land and 0 for sea, on a map of any shape",
         "1",
         dims=[(), ("y", "x")],
@@ -28,7 +28,7 @@ class Lattice:
         replaces=("side",),
     )
 
-    sea = output(("y", "x"), "whether a cell is sea", "1", global_name="sea", needs_reader=True)
+    sea = kit.output(("y", "x"), "whether a cell is sea", "1", global_name="sea", needs_reader=True)
     neighbours = xs.any_object(
         global_name="neighbours",
         description="for each cell, itself and the sea around it, padded with -1",

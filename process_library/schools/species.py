@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._variables import UNSET, by_species, output, parameter
+from process_library import kit
+from process_library.kit._spec import TraitTable, specified
 from process_library.schools._stages import COHORTS
 from process_library.species._defaults import fill
 
@@ -14,17 +15,18 @@ __all__ = ["LifeHistories"]
 
 _DEFAULTS = {"t0": -1.03, "a": 0.01, "longevity": 7, "age_piscivory": 1, "egg_length": 0.1}
 _REQUIRED = ("l_inf", "k_vb", "age_mat", "fecundity")
+_COLUMNS = (*_REQUIRED, *_DEFAULTS, "abundance")
 
 
 def _column(description: str, units: str, **limits: Any) -> Any:
-    return by_species(UNSET, description, units, static=True, gaps=True, **limits)
+    return kit.by_species(kit.UNSET, description, units, static=True, gaps=True, **limits)
 
 
 @xs.process
 class LifeHistories:
     """Mean length at age is L∞ (1 - exp(-K (age - t0))), from age 1 on, and mass is a L³."""
 
-    name = parameter("", "species names", "1", dims=[(), "species"], static=True, text=True)
+    name = kit.parameter("", "species names", "1", dims=[(), "species"], static=True)
     l_inf = _column("asymptotic length (L∞)", "cm", strict=True)
     k_vb = _column("von Bertalanffy growth constant (K)", "yr-1", strict=True)
     age_mat = _column("age at maturity", "yr")
@@ -43,23 +45,24 @@ class LifeHistories:
     age = xs.index(
         "age", global_name="ages", description="age in whole years", attrs={"units": "yr"}
     )
-    mean_length = output(
+    mean_length = kit.output(
         COHORTS, "mean length on reaching each age", "cm", global_name="mean_length"
     )
-    increment = output(
+    increment = kit.output(
         COHORTS, "mean growth in the year of each age", "cm", global_name="length_increment"
     )
-    traits = xs.any_object(
-        global_name="life_histories", description="the completed table", attrs={"units": "1"}
+    traits = specified(
+        xs.any_object(
+            global_name="life_histories", description="the completed table", attrs={"units": "1"}
+        ),
+        table=TraitTable(frozenset(_COLUMNS), foundations=frozenset(_COLUMNS)),
     )
 
     def initialize(self) -> None:
         names = np.array(self.name, dtype=object, ndmin=1)
         if "" in names or len(set(names)) < len(names):
             raise ValueError(f"name must list distinct species, not {list(names)}")
-        t = {
-            c: np.full(len(names), getattr(self, c)) for c in (*_REQUIRED, *_DEFAULTS, "abundance")
-        }
+        t = {c: np.full(len(names), getattr(self, c)) for c in _COLUMNS}
         for column, default in _DEFAULTS.items():
             fill(t[column], default)
         for column in _REQUIRED:

@@ -5,15 +5,14 @@ from math import inf
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._loops import Array
-from process_library.kit._variables import by_species, parameter
+from process_library import kit
 
 __all__ = ["FromAbundances", "FromSpectrum"]
 
 
 @xs.process
 class _Start:
-    present = by_species(
+    present = kit.by_species(
         1,
         "1 if the species is there at the start, else 0",
         "1",
@@ -30,7 +29,7 @@ class _Start:
     mean_length = xs.global_ref("mean_length")
     traits = xs.global_ref("life_histories")
 
-    def cohorts(self, alive: Array) -> Array:
+    def cohorts(self, alive: np.ndarray) -> np.ndarray:
         """Fish by species and age."""
         raise NotImplementedError
 
@@ -53,13 +52,13 @@ class FromSpectrum(_Start):
     as far as they have room.
     """
 
-    slope = parameter(-5.8, "slope of the length spectrum (α)", "1", static=True, minimum=-inf)
-    intercept = parameter(
+    slope = kit.parameter(-5.8, "slope of the length spectrum (α)", "1", static=True, minimum=-inf)
+    intercept = kit.parameter(
         35.5, "ln of the fish in a class at 1 cm (β)", "1", static=True, minimum=-inf, maximum=200.0
     )
-    class_width = parameter(10.0, "width of the length classes", "cm", static=True, strict=True)
+    class_width = kit.parameter(10.0, "width of the length classes", "cm", static=True, strict=True)
 
-    def cohorts(self, alive: Array) -> Array:
+    def cohorts(self, alive: np.ndarray) -> np.ndarray:
         classes = (self.mean_length // self.class_width).astype(int)
         numbers = np.full(alive.shape, np.inf)
         for k in np.unique(classes[alive]):
@@ -77,10 +76,10 @@ class FromSpectrum(_Start):
 class FromAbundances(_Start):
     """Each species' `abundance`, or 1e12 fish, is split among its ages by survival."""
 
-    first_mortality = by_species(5.0, "mortality at age 0", "yr-1", static=True)
-    later_mortality = by_species(0.5, "mortality from age 1 on", "yr-1", static=True)
+    first_mortality = kit.by_species(5.0, "mortality at age 0", "yr-1", static=True)
+    later_mortality = kit.by_species(0.5, "mortality from age 1 on", "yr-1", static=True)
 
-    def cohorts(self, alive: Array) -> Array:
+    def cohorts(self, alive: np.ndarray) -> np.ndarray:
         ages = np.arange(alive.shape[1])
         survival = np.exp(
             -self.first_mortality[:, None] * (ages > 0)

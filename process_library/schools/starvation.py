@@ -4,8 +4,7 @@ from math import exp
 
 import xsimlab as xs
 
-from process_library.kit._kernel import kernel
-from process_library.kit._variables import by_species
+from process_library import kit
 from process_library.schools._stages import Stage, deaths, fade, reduce_to, token, waits
 
 __all__ = ["BelowMaintenance"]
@@ -15,7 +14,7 @@ __all__ = ["BelowMaintenance"]
 class BelowMaintenance(Stage):
     """After a feeding with ξ < ξc, a school dies at the yearly rate M_max (1 - ξ / ξc)."""
 
-    maximum = by_species(1.0, "mortality with no food at all (M_max)", "yr-1")
+    maximum = kit.by_species(1.0, "mortality with no food at all (M_max)", "yr-1")
 
     deaths = deaths("starvation")
     earlier, done = waits("starvation"), token("starvation")
@@ -23,7 +22,7 @@ class BelowMaintenance(Stage):
     satiation = xs.global_ref("satiation")
     critical = xs.global_ref("critical_satiation")
 
-    @kernel
+    @kit.kernel
     def finalize_step(self) -> None:
         fade(self, self.deaths)
         for school in range(len(self.number)):

@@ -6,28 +6,37 @@ from typing import Any
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._variables import UNSET, by_species, output, parameter
+from process_library import kit
+from process_library.kit._hooks import note_repairs
+from process_library.kit._spec import TraitTable, specified
 from process_library.species._defaults import FOUNDATIONS, complete, fill
 
 __all__ = ["Series", "Single", "Species", "Traits"]
 
 
+def _traits() -> Any:
+    return xs.any_object(
+        global_name="traits",
+        description="whatever else is known of the species, by name",
+        attrs={"units": "1"},
+    )
+
+
+@kit.base
 @xs.process
 class Species:
     """What every list of species provides."""
 
-    _is_base = True
-
     species = xs.index(
         "species", global_name="species", description="species name", attrs={"units": "1"}
     )
-    smallest = output(
+    smallest = kit.output(
         "species",
         "egg mass; 0 for the grid's first consumer class",
         "g",
         global_name="smallest_mass",
     )
-    largest = output(
+    largest = kit.output(
         "species", "largest mass; infinite for the end of the grid", "g", global_name="largest_mass"
     )
     overlap = xs.any_object(
@@ -35,19 +44,15 @@ class Species:
         description="availability to each species (rows) of each species and then of plankton",
         attrs={"units": "1"},
     )
-    traits = xs.any_object(
-        global_name="traits",
-        description="whatever else is known of the species, by name",
-        attrs={"units": "1"},
-    )
+    traits = _traits()
 
 
 @xs.process
 class Single(Species):
     """One community that stands for all species, and spans the grid."""
 
-    min_mass = parameter(
-        UNSET,
+    min_mass = kit.parameter(
+        kit.UNSET,
         "consumers start in the last class at or below this mass; unset, where the grid says",
         "g",
         static=True,
@@ -61,8 +66,16 @@ class Single(Species):
         self.overlap, self.traits = np.ones((1, 2)), {}
 
 
+_COLUMNS = (
+    *("w_inf", "w_max", "w_repro_max", "w_mat", "w_mat25", "w_min", "n", "p", "q", "m", "d"),
+    *("alpha", "f0", "fc", "erepro", "r_max", "ricker_b", "constant_reproduction"),
+    *("interaction_resource", "beta", "sigma", "ppmr_min", "ppmr_max", "a", "b", "k_vb", "t0"),
+    *("age_mat", "h", "gamma", "ks", "k", "z0", "z_ext", "e_ext"),
+)
+
+
 def _column(description: str, units: str, **limits: Any) -> Any:
-    return by_species(UNSET, description, units, static=True, gaps=True, **limits)
+    return kit.by_species(kit.UNSET, description, units, static=True, gaps=True, **limits)
 
 
 @xs.process
@@ -74,7 +87,7 @@ class Traits(Species):
     calibrates the search volume.
     """
 
-    name = parameter("", "species names", "1", dims=[(), "species"], static=True, text=True)
+    name = kit.parameter("", "species names", "1", dims=[(), "species"], static=True)
     w_inf = _column("asymptotic mass", "g", strict=True)
     w_max = _column("largest mass", "g", strict=True)
     w_repro_max = _column("mass at which all surplus goes to reproduction", "g", strict=True)
@@ -110,34 +123,39 @@ class Traits(Species):
     z0 = _column("constant mortality", "yr-1")
     z_ext = _column("external mortality at 1 g", "yr-1")
     e_ext = _column("external food encountered at 1 g", "g yr-1")
-    pred_kernel_type = by_species(
+    pred_kernel_type = kit.by_species(
         "",
         "shape of the prey preference; empty for lognormal",
         "1",
         static=True,
-        text=True,
         choices=("", "lognormal", "truncated_lognormal", "box"),
     )
-    interaction = parameter(
+    interaction = kit.parameter(
         1.0,
         "availability of each prey to each species",
         "1",
         dims=[(), ("species", "prey")],
         static=True,
     )
-    kappa = parameter(
+    kappa = kit.parameter(
         1e11, "background spectrum at 1 g, per gram (κ)", "g-1", static=True, strict=True
     )
-    decline = parameter(
+    decline = kit.parameter(
         2.05, "exponent by which the background spectrum falls (λ)", "1", static=True
     )
-    scaling = parameter(
+    scaling = kit.parameter(
         2 / 3, "model-wide n, behind z0, plankton regrowth and gaps in n", "1", static=True
     )
 
+    traits = specified(
+        _traits(),
+        table=TraitTable(
+            frozenset([*_COLUMNS, "pred_kernel_type"]), FOUNDATIONS, {"ricker_b": "r_max"}
+        ),
+    )
     prey = xs.index("prey", description="prey species", attrs={"units": "1"})
     trait = xs.index("trait", description="column of the species table", attrs={"units": "1"})
-    table = output(
+    table = kit.output(
         ("trait", "species"),
         "the completed traits, each in its input's units",
         "1",
@@ -146,48 +164,6 @@ class Traits(Species):
         fixed=True,
         needs_reader=True,
     )
-
-    _columns = tuple(
-        [
-            "w_inf",
-            "w_max",
-            "w_repro_max",
-            "w_mat",
-            "w_mat25",
-            "w_min",
-            "n",
-            "p",
-            "q",
-            "m",
-            "d",
-            "alpha",
-            "f0",
-            "fc",
-            "erepro",
-            "r_max",
-            "ricker_b",
-            "constant_reproduction",
-            "interaction_resource",
-            "beta",
-            "sigma",
-            "ppmr_min",
-            "ppmr_max",
-            "a",
-            "b",
-            "k_vb",
-            "t0",
-            "age_mat",
-            "h",
-            "gamma",
-            "ks",
-            "k",
-            "z0",
-            "z_ext",
-            "e_ext",
-        ]
-    )
-    _traits = frozenset([*_columns, "pred_kernel_type"])
-    _foundations, _feeds = FOUNDATIONS, {"ricker_b": "r_max"}
 
     def _names(self) -> list[str]:
         if np.ndim(self.name) == 0:
@@ -205,12 +181,12 @@ class Traits(Species):
             raise ValueError(
                 f"names must differ, and be neither empty nor 'plankton': {list(names)}"
             )
-        self.species, self.prey, self.trait = names, names, np.array(self._columns, dtype=object)
-        traits = dict(zip(self._columns, self.table, strict=True))
+        self.species, self.prey, self.trait = names, names, np.array(_COLUMNS, dtype=object)
+        traits = dict(zip(_COLUMNS, self.table, strict=True))
         for trait, values in traits.items():
             values[:] = getattr(self, trait)
         self._own_defaults(traits)
-        self._notes = complete(traits, names, self.scaling, self.decline)
+        note_repairs(self, complete(traits, names, self.scaling, self.decline))
         kinds = np.broadcast_to(np.array(self.pred_kernel_type, dtype=object), names.shape)
         background = {"kappa": self.kappa, "lambda": self.decline, "scaling": self.scaling}
         self.traits = {
@@ -232,18 +208,18 @@ class Series(Traits):
     this is an ordinary species table.
     """
 
-    count = parameter(
-        UNSET,
+    count = kit.parameter(
+        kit.UNSET,
         "number of species; unset, 11 or as many as are named",
         "1",
         static=True,
         integer=True,
         minimum=2,
     )
-    min_w_inf = parameter(
+    min_w_inf = kit.parameter(
         10.0, "asymptotic mass of the smallest species", "g", static=True, strict=True
     )
-    max_w_inf = parameter(
+    max_w_inf = kit.parameter(
         1e4, "asymptotic mass of the largest species", "g", static=True, strict=True
     )
 

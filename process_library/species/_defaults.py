@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from process_library.kit._loops import Array
-
 # The traits that other defaults are derived from. The rest matter only if a process reads them.
 FOUNDATIONS = frozenset(
     [
@@ -57,14 +55,14 @@ _PLAIN = {
 }
 
 
-def fill(values: Array, default: Any) -> None:
+def fill(values: np.ndarray, default: Any) -> None:
     np.copyto(values, default, where=np.isnan(values))
 
 
-def _sizes(t: dict[str, Array], names: Array) -> list[str]:
+def _sizes(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
     notes = []
 
-    def repair(trait: str, wrong: Array, better: Any, why: str) -> None:
+    def repair(trait: str, wrong: np.ndarray, better: Any, why: str) -> None:
         better = np.broadcast_to(better, wrong.shape)
         for s in np.flatnonzero(wrong):
             notes.append(
@@ -92,7 +90,7 @@ def _sizes(t: dict[str, Array], names: Array) -> list[str]:
     return notes
 
 
-def _intake(t: dict[str, Array], names: Array) -> list[str]:
+def _intake(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
     """The maximum intake at which a fish fed at f0 reaches w_mat by the age of maturity."""
     n = t["n"]
     with np.errstate(all="ignore"):
@@ -110,7 +108,9 @@ def _intake(t: dict[str, Array], names: Array) -> list[str]:
     ]
 
 
-def complete(t: dict[str, Array], names: Array, scaling: float, decline: float) -> list[str]:
+def complete(
+    t: dict[str, np.ndarray], names: np.ndarray, scaling: float, decline: float
+) -> list[str]:
     """Fill the gaps in place, all but gamma's. Returns a note of each repair."""
     for trait, default in _PLAIN.items():
         fill(t[trait], default)

@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-NATIVE = "__xsizespec_native__"
+from process_library.kit._loops import NATIVE, is_library
+
 _ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "STORE_ATTR")
 _KNOWN_TO_NUMBA = {"numpy", "scipy", "numba", "rocket_fft", *sys.stdlib_module_names}
 
@@ -27,7 +28,7 @@ def is_external(module: str | None) -> bool:
 
 def in_library(definition: Any) -> bool:
     """Whether a function or class is the process library's, and not a user's."""
-    return (definition.__module__ or "").startswith("process_library.")
+    return is_library(definition.__module__)
 
 
 def python_function(value: Any) -> FunctionType | None:
@@ -73,6 +74,24 @@ def references(function: FunctionType) -> Iterator[tuple[str, Any]]:
             yield name, function.__globals__[name]
 
 
+def members(module: ModuleType, names: tuple[str, ...]) -> dict[str, Any]:
+    """What some code may use of a module, given all the attribute names in that code."""
+    found = {name: vars(module)[name] for name in names if name in vars(module)}
+    # The kit's declarations share their names with many variables, such as `curve`.
+    return {
+        name: value
+        for name, value in found.items()
+        if getattr(value, "__module__", None) != "process_library.kit._variables"
+    }
+
+
+def _is_random(value: Any) -> bool:
+    """Whether this is NumPy's or Python's random module, or one of their functions."""
+    owner = getattr(value, "__self__", None)
+    place = value.__name__ if isinstance(value, ModuleType) else type(owner).__module__
+    return place == "random" or place.startswith("numpy.random")
+
+
 class Fingerprint:
     """The hash of a function and all it reaches, and every attribute name used on the way."""
 
@@ -80,11 +99,15 @@ class Fingerprint:
         self._seen: set[int] = set()
         self._parts: list[Any] = []
         self._names: dict[str, None] = {}
+        self.assigned: set[str] = set()  # the names that are assigned as a whole
+        self.draws = False  # whether it may draw random numbers
         self._visit(function, ())
         self.digest = digest(*self._parts)
         self.names = tuple(self._names)
+        self.draws |= not {"random", "rvs"}.isdisjoint(self.names)
 
     def _visit(self, value: Any, names: tuple[str, ...]) -> None:
+        self.draws |= _is_random(value)
         if function := python_function(value):
             self._parts.append((function.__name__, getattr(value, "targetoptions", None)))
             if id(function) not in self._seen:
@@ -97,9 +120,8 @@ class Fingerprint:
                 and (key := hash((id(value), names))) not in self._seen
             ):
                 self._seen.add(key)
-                for name in names:
-                    if name in vars(value):
-                        self._visit(vars(value)[name], names)
+                for member in members(value, names).values():
+                    self._visit(member, names)
         elif isinstance(value, np.ndarray):
             self._parts.append((value.dtype.descr, value.shape, digest(value.tobytes())))
         elif isinstance(value, tuple):
@@ -119,6 +141,7 @@ class Fingerprint:
     def _visit_function(self, function: FunctionType) -> None:
         names = names_in(function.__code__)
         self._names.update(dict.fromkeys(names))
+        self.assigned.update(names_in(function.__code__, ("STORE_ATTR",)))
         if hasattr(function, NATIVE):
             self._parts.append(file_digest(function.__code__.co_filename))
             return

@@ -9,6 +9,8 @@ Words of a frame, by field: a scalar has its address; an array its address and s
 one such entry for each term.
 """
 
+import operator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numba
@@ -18,7 +20,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.core.imputils import RefType, iternext_impl
-from numba.core.typing.templates import AttributeTemplate, signature
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global, signature
 from numba.extending import (
     infer_getattr,
     lower_builtin,
@@ -30,23 +32,27 @@ from numba.extending import (
 from numba.np.arrayobj import populate_array
 
 WORD = ir.IntType(64)
+MIXED = "the terms of this group differ in their dims, so read it with kit.product"
 
 
 class Field(NamedTuple):
     """One attribute of `self`. `ndim` is 0 for a scalar, and a group's is that of its terms."""
 
     name: str
-    dtype: str
+    dtype: str  # empty if the attribute is None
     ndim: int
-    terms: int | None  # how many, if it is a group
+    terms: tuple[int, ...] | None  # if it is a group, each term's own ndim
     writable: bool
 
     @property
     def words(self) -> int:
-        return (1 + self.ndim) * (1 if self.terms is None else self.terms)
+        ndims = (self.ndim,) if self.terms is None else self.terms
+        return sum(1 + ndim for ndim in ndims) if self.dtype else 0
 
 
 def _value_type(field: Field) -> Any:
+    if not field.dtype:
+        return types.none
     item = numba.from_dtype(np.dtype(field.dtype))
     return types.Array(item, field.ndim, "C") if field.ndim else item
 
@@ -64,11 +70,15 @@ class Terms(types.IteratorType):
     """A group. Its length is part of the type, so that loops over it unroll."""
 
     def __init__(self, field: Field) -> None:
-        self.item, self.count = _value_type(field), field.terms
-        types.Type.__init__(self, f"group({self.count} of {self.item})")
+        self.item = _value_type(field)
+        self.kinds = [_value_type(field._replace(ndim=ndim)) for ndim in field.terms or ()]
+        self.count = len(self.kinds)
+        types.Type.__init__(self, f"group({field.terms} of {self.item})")
 
     @property
     def yield_type(self) -> Any:
+        if set(self.kinds) - {self.item}:
+            raise TypingError(MIXED)
         return self.item
 
     @property
@@ -139,6 +149,8 @@ def _read(context: Any, builder: Any, entry: Any, kind: Any, writable: bool) -> 
 @lower_getattr_generic(Self)
 def _get(context: Any, builder: Any, owner: Self, frame: Any, name: str) -> Any:
     field = owner.fields[name]
+    if not field.dtype:
+        return context.get_dummy_value()
     entry = builder.gep(frame, [WORD(owner.offsets[name])])
     if field.terms is None:
         return _read(context, builder, entry, _value_type(field), field.writable)
@@ -168,19 +180,57 @@ def _set(context: Any, builder: Any, call: Any, args: Any, name: str) -> None:
         context.pack_value(builder, kind, value, _address(context, builder, entry, kind))
 
 
+def _term(context: Any, builder: Any, group: Terms, value: Any, position: Any) -> Any:
+    offset = builder.mul(position, WORD(1 + getattr(group.item, "ndim", 0)))
+    entry = builder.gep(context.make_helper(builder, group, value).table, [offset])
+    return _read(context, builder, entry, group.item, True)
+
+
+def each_term(context: Any, builder: Any, group: Terms, value: Any) -> Iterator[tuple[Any, Any]]:
+    """The type and the value of each term, which may differ in their dims."""
+    table, offset = context.make_helper(builder, group, value).table, 0
+    for kind in group.kinds:
+        # Only a user's kernel, which has bounds checks, may change a term while it reads it.
+        entry = builder.gep(table, [WORD(offset)])
+        yield kind, _read(context, builder, entry, kind, context.enable_boundscheck)
+        offset += 1 + getattr(kind, "ndim", 0)
+
+
+@infer_global(len)
+class _Length(AbstractTemplate):
+    def generic(self, args: Any, keywords: Any) -> Any:
+        return signature(types.intp, *args) if isinstance(args[0], Terms) else None
+
+
+@infer_global(operator.getitem)
+class _Item(AbstractTemplate):
+    def generic(self, args: Any, keywords: Any) -> Any:
+        if isinstance(args[0], Terms) and isinstance(args[1], types.Integer):
+            return signature(args[0].yield_type, args[0], types.intp)
+        return None
+
+
+@lower_builtin(len, Terms)
+def _length(context: Any, builder: Any, call: Any, args: Any) -> Any:
+    return WORD(call.args[0].count)
+
+
+@lower_builtin(operator.getitem, Terms, types.intp)
+def _item(context: Any, builder: Any, call: Any, args: Any) -> Any:
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, args[1], WORD(call.args[0].count))
+    return _term(context, builder, call.args[0], *args)
+
+
 @lower_builtin("iternext", Terms)
 @iternext_impl(RefType.BORROWED)
 def _next_term(context: Any, builder: Any, call: Any, args: Any, result: Any) -> None:
-    item = call.args[0].item
     terms = context.make_helper(builder, call.args[0], args[0])
     position = builder.load(terms.position)
     more = builder.icmp_signed("<", position, WORD(call.args[0].count))
     result.set_valid(more)
     with builder.if_then(more):
-        entry = builder.gep(
-            terms.table, [builder.mul(position, WORD(1 + getattr(item, "ndim", 0)))]
-        )
-        result.yield_(_read(context, builder, entry, item, True))
+        result.yield_(_term(context, builder, call.args[0], args[0], position))
         builder.store(builder.add(position, WORD(1)), terms.position)
 
 

@@ -3,7 +3,6 @@
 import dis
 import linecache
 import re
-from importlib import import_module
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -11,13 +10,15 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
+from process_library.kit._loops import NATIVE
+from xsizespec.engine.compiler import groups, scalars, sums, vectors
 from xsizespec.engine.compiler.cache import compile_cached, toolchain
 from xsizespec.engine.compiler.fingerprint import (
-    NATIVE,
     Fingerprint,
     digest,
     in_library,
     is_external,
+    members,
     names_in,
     python_function,
     references,
@@ -25,7 +26,8 @@ from xsizespec.engine.compiler.fingerprint import (
 from xsizespec.engine.compiler.frame_type import Field, Self
 from xsizespec.engine.errors import KernelError
 
-_COMMON = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+Options = dict[str, Any]
+_COMMON: Options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # No flag that assumes finite values: the solvers' NaN checks must survive.
 _LIBRARY = {**_COMMON, "fastmath": {"reassoc", "contract"}, "_nrt": False}
 # A user's kernel does its arithmetic in the order written, and cannot write past an array.
@@ -38,11 +40,18 @@ _compiled: dict[tuple[Any, ...], tuple[int, Any]] = {}
 _helpers: dict[tuple[str, str, int], Any] = {}
 
 
-def _native(function: FunctionType) -> Any:
-    return getattr(import_module(f"{__package__}.{getattr(function, NATIVE)}"), function.__name__)
+def _native(function: FunctionType, options: Options) -> Any:
+    """What stands for a function that has machine code of its own."""
+    name = function.__name__
+    if options is _USER and name in vars(scalars):
+        return _linked(vars(scalars)[name], (), options)
+    return next(vars(module)[name] for module in (groups, sums, vectors) if name in vars(module))
 
 
-def _options(function: FunctionType) -> dict[str, Any]:
+def _options(function: FunctionType, caller: Options = _USER) -> Options:
+    """The kit's functions are compiled like their caller."""
+    if function.__module__.startswith("process_library.kit."):
+        return caller
     return _LIBRARY if in_library(function) else _USER
 
 
@@ -55,44 +64,44 @@ def _blank_copy(function: FunctionType, key: str) -> FunctionType:
     return copy
 
 
-def _link(copy: FunctionType, function: FunctionType) -> FunctionType:
+def _link(copy: FunctionType, function: FunctionType, options: Options) -> FunctionType:
     """Point a copy at compiled versions of the functions that the original calls."""
     names = names_in(function.__code__)
-    copy.__globals__.update({name: _linked(value, names) for name, value in references(function)})
+    for name, value in references(function):
+        copy.__globals__[name] = _linked(value, names, options)
     for cell, original in zip(copy.__closure__ or (), function.__closure__ or (), strict=True):
-        cell.cell_contents = _linked(original.cell_contents, names)
+        cell.cell_contents = _linked(original.cell_contents, names, options)
     return copy
 
 
-def _linked(value: Any, names: tuple[str, ...]) -> Any:
+def _linked(value: Any, names: tuple[str, ...], caller: Options) -> Any:
     if isinstance(value, ModuleType) and not is_external(value.__name__):
         module = ModuleType(value.__name__)
-        for name in names:
-            if name in vars(value):
-                rest = tuple(other for other in names if other != name)
-                setattr(module, name, _linked(vars(value)[name], rest))
+        for name, member in members(value, names).items():
+            rest = tuple(other for other in names if other != name)
+            setattr(module, name, _linked(member, rest, caller))
         return module
     function = python_function(value)
     if function is None:
         return value
     if hasattr(function, NATIVE):
-        return _native(function)
-    key = Fingerprint(function).digest
+        return _native(function, caller)
+    options = _options(function, caller)
+    key = digest(Fingerprint(function).digest, options is _LIBRARY)
     place = key, function.__code__.co_filename, function.__code__.co_firstlineno
     if place not in _helpers:
         copy = _blank_copy(function, key)
-        options = _options(function)
         _helpers[place] = numba.njit(forceinline=options is _LIBRARY, **options)(copy)
-        _link(copy, function)
+        _link(copy, function, options)
     return _helpers[place]
 
 
 def _entry(function: FunctionType, runtime_args: tuple[str, ...]) -> FunctionType:
     """A function of `self` alone and free of closures, as the loop and the cache need."""
     if not runtime_args and function.__closure__ is None:
-        return _link(_blank_copy(function, "kernel"), function)
+        return _link(_blank_copy(function, "kernel"), function, _options(function))
     arguments = "".join(f", self.{runtime_field(name)}" for name in runtime_args)
-    scope = {"__name__": __name__, "body": _linked(function, ())}
+    scope = {"__name__": __name__, "body": _linked(function, (), _USER)}
     exec(f"def entry(self): body(self{arguments})", scope)
     return scope["entry"]  # type: ignore[return-value]
 
@@ -111,6 +120,7 @@ def _explain(
     line = next((n for n in places if n in own_lines), code.co_firstlineno)
     lines = [part.strip() for part in text.splitlines()]
     ours = [part for part in lines if part.startswith("self.") and " this process" in part]
+    ours += [part.removeprefix("TypingError: ") for part in lines if " of this group " in part]
     reasons = ours or [p for p in lines if p and not p.startswith("Failed in")] or [repr(error)]
     reason = " ".join(reasons[: 2 if reasons[0].endswith(":") else 1]).replace(">>> ", "")
     # Numba reports an assignment of another number of dimensions as a failed cast or assertion.
@@ -136,12 +146,12 @@ def compile_kernel(
     owner: str,
 ) -> int:
     """The address of a kernel's machine code, from memory, from the cache or compiled now."""
-    identity = fingerprint.digest, fields, runtime_args
+    identity = fingerprint.digest, fields, runtime_args, in_library(function)
     if identity not in _compiled:
         with global_compiler_lock:
             if identity not in _compiled:
                 options = _options(function)
-                key = digest(identity, toolchain(), options is _LIBRARY)
+                key = digest(identity, toolchain())
                 arguments = (Self(fields, digest(fields)),)
                 try:
                     dispatcher = compile_cached(

@@ -167,6 +167,16 @@ for _name, _instruction in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
             values,
             lambda b, x, y, op=_instruction: getattr(b, op)(x, y, flags=["contract"]),
         )
+_binary(
+    operator.pow,
+    values,
+    lambda builder, x, y: builder.call(
+        cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(VECTOR, [VECTOR] * 2), "llvm.pow.v8f64"
+        ),
+        [x, y],
+    ),
+)
 _binary(operator.gt, flags, lambda builder, x, y: builder.fcmp_ordered(">", x, y))
 _binary(operator.lt, flags, lambda builder, x, y: builder.fcmp_ordered("<", x, y))
 

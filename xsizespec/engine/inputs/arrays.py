@@ -9,7 +9,8 @@ import xarray as xr
 
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.notation import same_labels
-from xsizespec.engine.model.composition import Composition, Variable
+from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.variable import Variable
 
 
 def flatten(given: Any, what: str) -> dict[str, Any]:
@@ -123,11 +124,15 @@ def evaluate_on_grid(
     )
     shape = np.broadcast_shapes(*(grid.shape for grid in grids))
     try:
-        return xr.DataArray(np.array(np.broadcast_to(function(*grids), shape)), dims=list(masses))
+        array = xr.DataArray(np.array(np.broadcast_to(function(*grids), shape)), dims=list(masses))
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{variable.name} must be a function of the arrays ({', '.join(masses)}): {error}"
         ) from error
+    if array.dims in variable.dims:
+        return array
+    others = {dim: len(coordinates[dim]) for dim in variable.widest if dim not in masses}
+    return array.expand_dims(others).copy()
 
 
 def align_to_model(

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from process_library.kit._variables import Spec
+from process_library.kit._spec import Spec
 from xsizespec.engine.errors import nearest
-from xsizespec.engine.model.composition import Variable
+from xsizespec.engine.model.variable import Variable
 
 
 def _where(bad: xr.Variable, coords: Mapping[Any, Any]) -> tuple[str, dict[Any, int]]:
@@ -57,7 +57,7 @@ def check_values(variable: Variable, values: xr.Variable, coords: Mapping[Any, A
     if variable.spec.text:
         return _check_text(variable, values)
     default = variable.field.default
-    numeric = variable.in_library or (
+    numeric = variable.from_kit or (
         isinstance(default, int | float) and not isinstance(default, bool)
     )
     if values.dtype.kind not in "fiub":

@@ -14,11 +14,11 @@ from xsizespec.engine.inputs.checks import check_gaps, check_values
 from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
 from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES, changed_coordinate, same_labels
 from xsizespec.engine.inputs.sources import Source
+from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.instance import Instance
-from xsizespec.engine.member.program import Context
 from xsizespec.engine.member.simulation import Recipe
-from xsizespec.engine.model.composition import Variable
 from xsizespec.engine.model.model import Model
+from xsizespec.engine.model.variable import Variable
 
 _MOST_PROBES = 50  # for each input; any other member that differs fails when it runs
 

@@ -50,14 +50,14 @@ def check_all_have_effect(
                 raise ValueError(f"{other} would be ignored, as {name} replaces it")
     if not composition.table:
         return
-    table = composition.classes[composition.table]
+    table = composition.traits
     read = {
         v.spec.trait
         for n, v in composition.inputs.items()
         if v.derived and n not in replaced | given.keys() | tried.keys()
     }
-    read |= {table._feeds[trait] for trait in read & table._feeds.keys()}
-    idle = {f"{composition.table}__{trait}" for trait in table._traits - table._foundations - read}
+    read |= {table.derived_from[trait] for trait in read & table.derived_from.keys()}
+    idle = {f"{composition.table}__{trait}" for trait in table.names - table.foundations - read}
     if swept := sorted(idle & set(map(input_name, tried))):
         raise ValueError(
             f"the sweep of {swept[0]} would be ignored, as no process of this model reads that "

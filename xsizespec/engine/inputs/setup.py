@@ -28,8 +28,8 @@ from xsizespec.engine.inputs.precedence import (
     default_values,
     input_name,
 )
+from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.instance import Instance
-from xsizespec.engine.member.program import Context
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import as_model
 
@@ -86,6 +86,11 @@ def create_setup(
             )
     for name, variable in composition.inputs.items():
         if name not in arrays and not variable.may_be_unset:
+            if trait := variable.spec.trait:
+                raise ValueError(
+                    f"{name} needs a value in inputs, as this model's species have no trait "
+                    f"{trait!r}.{nearest(trait, composition.traits.names)}"
+                )
             raise ValueError(
                 f"{name} has no default, so it needs a value in inputs, or intent='out' if its "
                 "process computes it"
@@ -255,7 +260,11 @@ def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
             raise ValueError(f"outputs[{name!r}] must be 'time', None or False, not {clock!r}")
         for member in composition.groups.get(name, [name]):
             chosen[composition.output(member).name] = clock
-    return {name: clock for name, clock in chosen.items() if clock is not False}
+    chosen = {name: clock for name, clock in chosen.items() if clock is not False}
+    for name, clock in list(chosen.items()):
+        for other in composition.saved_with(composition.variables[name]):
+            chosen[other] = chosen.get(other) or clock
+    return chosen
 
 
 def with_clock(

@@ -1,7 +1,6 @@
 """Joins a process's kernel to one member's memory."""
 
 import ctypes
-from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -9,20 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 from xsimlab.variable import VarIntent, VarType
 
-from process_library.kit._variables import GROUPS
-from xsizespec.engine.compiler.fingerprint import Fingerprint, in_library, names_in
+from process_library._numerics.own_states import Arrays
+from process_library.kit._hooks import chosen_kernel
+from process_library.kit._spec import GROUPS
+from xsizespec.engine.compiler.fingerprint import Fingerprint, in_library
 from xsizespec.engine.compiler.frame_type import Field
+from xsizespec.engine.compiler.inheritance import with_parent
 from xsizespec.engine.compiler.kernels import compile_kernel, runtime_field
 from xsizespec.engine.errors import KernelError
 from xsizespec.engine.member.instance import Instance
 from xsizespec.engine.member.values import as_buffer
-from xsizespec.engine.model.catalogue import declared_variables
-from xsizespec.engine.model.composition import Key
+from xsizespec.engine.model.catalogue import declared_class, declared_variables
+from xsizespec.engine.model.variable import Key
 
 Buffer = NDArray[Any]
+# By method, class and chosen alternative: the function to compile, and its fingerprint.
+Kernels = dict[tuple[Any, ...], tuple[FunctionType, Fingerprint]]
 
-
-_known = cache(Fingerprint)
+# The library's code is not edited while Python runs, as a user's may be.
+_LIBRARY_KERNELS: Kernels = {}
 
 
 def address(buffer: Buffer) -> int:
@@ -33,8 +37,8 @@ def address(buffer: Buffer) -> int:
 class Binder:
     """Builds frames. `on_demand` collects the buffers that Python must fill for a kernel."""
 
-    def __init__(self, instance: Instance, fingerprints: dict[FunctionType, Fingerprint]) -> None:
-        self.instance, self._fingerprints = instance, fingerprints
+    def __init__(self, instance: Instance, kernels: Kernels) -> None:
+        self.instance, self._kernels = instance, kernels
         self.on_demand: dict[Key, Buffer] = {}
         self.private: dict[str, dict[str, Buffer]] = {}
         # By frame, the memory that its kernel only reads, and that it may write.
@@ -68,16 +72,13 @@ class Binder:
                 "from its dims. Set it in initialize."
             ) from None
 
-    def _group(self, name: str, group: str, keys: list[Key]) -> tuple[Field, list[int]]:
-        terms = [self.buffer(key) for key in keys]
-        kinds = {None if t is None else (t.dtype.str, t.ndim) for t in terms}
-        if None in kinds or len(kinds) > 1:
-            raise KernelError(
-                f"the terms of the group {group!r} must be numeric and have the same dims"
-            )
-        dtype, ndim = kinds.pop() if kinds else ("<f8", len(GROUPS.get(group, ())))  # type: ignore[misc]
-        words = [word for term in terms for word in self._entry(term)]  # type: ignore[arg-type]
-        return Field(name, dtype, ndim, len(terms), False), words
+    def _group(self, name: str, terms: list[Any], ndim: int) -> tuple[Field, list[int]]:
+        """`ndim` is what the terms would have, were there any."""
+        if any(term is None for term in terms) or len({term.dtype for term in terms}) > 1:
+            raise KernelError(f"the terms of the group {name!r} must be numbers of one type")
+        dtype, ndim = (terms[0].dtype.str, terms[0].ndim) if terms else ("<f8", ndim)
+        words = [word for term in terms for word in self._entry(term)]
+        return Field(name, dtype, ndim, tuple(term.ndim for term in terms), False), words
 
     def _private(self, key: str, name: str, assigned: bool) -> Buffer | None:
         process, known = self.instance.processes[key], self.private.setdefault(key, {})
@@ -89,16 +90,26 @@ class Binder:
             known[name] = buffer
         return known[name]
 
-    def bind(self, key: str, function: FunctionType, runtime: dict[str, Buffer]) -> tuple[int, int]:
+    def _kernel(self, key: str, method: FunctionType) -> tuple[FunctionType, Fingerprint]:
+        """The function to compile for a method."""
+        process = self.instance.processes[key]
+        quicker = chosen_kernel(process)
+
+        def chosen(step: FunctionType) -> FunctionType:
+            return quicker if quicker and in_library(step) and step.__name__ == "run_step" else step
+
+        cls, identity = type(process), (method, declared_class(type(process)), quicker)
+        known = _LIBRARY_KERNELS if in_library(declared_class(cls)) else self._kernels
+        if identity not in known:
+            function = with_parent(method, cls, chosen)
+            known[identity] = function, Fingerprint(function)
+        return known[identity]
+
+    def bind(self, key: str, method: FunctionType, runtime: dict[str, Buffer]) -> tuple[int, int]:
         """The addresses of a kernel's code and frame. The binder keeps the memory alive."""
         process, composition = self.instance.processes[key], self.instance.composition
-        if function not in self._fingerprints:
-            # The library's code is not edited while Python runs, as a user's may be.
-            self._fingerprints[function] = (_known if in_library(function) else Fingerprint)(
-                function
-            )
-        fingerprint = self._fingerprints[function]
-        assigned = names_in(function.__code__, ("STORE_ATTR",))
+        function, fingerprint = self._kernel(key, method)
+        assigned = fingerprint.assigned
         declared = declared_variables(composition.classes[key])
         state_keys, od_keys = composition.state_keys[key], composition.od_keys[key]
         fields: list[Field] = []
@@ -112,17 +123,25 @@ class Binder:
                 words.extend(self._entry(buffer))
                 (writes if writable else reads).add(id(buffer))
 
+        def add_group(name: str, terms: list[Any], ndim: int) -> None:
+            field, entry = self._group(name, terms, ndim)
+            fields.append(field)
+            words.extend(entry)
+            reads.update(map(id, terms))
+
         for name in fingerprint.names:
             metadata = declared.get(name)
             if metadata is None:
-                add(name, self._private(key, name, name in assigned), True)
+                value = vars(process).get(name, False)
+                if value is None:
+                    fields.append(Field(name, "", 0, None, False))
+                elif isinstance(value, Arrays):
+                    add_group(name, value, value.ndim)
+                else:
+                    add(name, self._private(key, name, name in assigned), True)
             elif metadata["var_type"] is VarType.GROUP:
-                field, entry = self._group(
-                    name, metadata["group"], state_keys[name] + od_keys[name]
-                )
-                fields.append(field)
-                words.extend(entry)
-                reads.update(id(self.buffer(term)) for term in state_keys[name] + od_keys[name])
+                terms = [self.buffer(term) for term in state_keys[name] + od_keys[name]]
+                add_group(name, terms, len(GROUPS.get(metadata["group"], [()])[0]))
             elif metadata["var_type"] is not VarType.GROUP_DICT:
                 buffer = self.buffer(state_keys.get(name) or od_keys[name], name in assigned)
                 add(name, buffer, metadata["intent"] is not VarIntent.IN)

@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 from xsimlab.process import SimulationStage
 
+from process_library.kit._hooks import repairs
+from xsizespec.engine.member import seeding
+from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.values import State
-from xsizespec.engine.model.composition import Composition, Key, Variable
+from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.variable import Key, Variable
 
 
 def _coerce(variable: Variable, value: Any) -> Any:
@@ -17,7 +21,7 @@ def _coerce(variable: Variable, value: Any) -> Any:
     array = np.asarray(value)
     if array.dtype.kind not in "fiu":
         return array.copy() if array.ndim else array.item()
-    own_integer = not variable.in_library and (
+    own_integer = not variable.from_kit and (
         type(variable.field.default) is int or (array.ndim > 0 and array.dtype.kind != "f")
     )
     whole = (variable.spec.integer and not np.isnan(array).any()) or (
@@ -86,11 +90,24 @@ class Instance:
         if np.size(given) in (1, len(trait)):  # else `_fit` has a message
             self.state[variable.key] = np.where(given != given, trait, given)
 
-    def execute(self, key: str, stage: SimulationStage, context: Mapping[str, Any]) -> Any:
+    def execute(self, key: str, stage: SimulationStage, context: Context) -> Any:
         """Run one method of one process as plain Python."""
         process = self.processes[key]
         executor = process.__xsimlab_executor__.runtime_executors.get(stage)
-        return executor.execute(process, context) if executor else None
+        if executor is None:
+            return None
+        if (stream := self.stream(key, stage)) is None:
+            return executor.execute(process, context)
+        # What is drawn at the start holds for the member, so a continued run must draw it again.
+        with seeding.seeded(stream, 0.0 if stage is SimulationStage.INITIALIZE else context.begun):
+            return executor.execute(process, context)
+
+    def stream(self, key: str, stage: SimulationStage) -> int | None:
+        """What a method's random draws are seeded from; None if they are not."""
+        if self.composition.seed is None or key not in self.composition.drawing:
+            return None
+        seed = dict.__getitem__(self.state, self.composition.seed)
+        return None if seed != seed else seeding.stream(seed, key, stage.value)
 
     @contextmanager
     def preparing(self, key: str) -> Iterator[None]:
@@ -104,7 +121,7 @@ class Instance:
 
     def initialize(
         self,
-        context: Mapping[str, Any],
+        context: Context,
         *,
         only: set[str] | None = None,
         around: Callable[[Callable[[], Any]], Any] = lambda action: action(),
@@ -125,12 +142,36 @@ class Instance:
             for variable in self._inputs[key] if key in self.composition.shaping else ():
                 if variable.widest and not variable.field.metadata["static"]:
                     self._fit(variable)
+        if only is None:
+            self._complete()
+
+    def _complete(self) -> None:
+        """Check the values that had to wait for every `initialize`."""
+        for variable in self.composition.inputs.values():
+            if variable.derived and not variable.has_own_default:
+                self._derive(variable)  # another process may have worked the trait out
+                if (gaps := np.isnan(self.state[variable.key])).any():
+                    who = self.state[self.composition.shared["species"].key][gaps][0]
+                    raise ValueError(
+                        f"{variable.name} needs the trait {variable.spec.trait}, which {who} lacks"
+                    )
+            elif variable.is_state and variable.from_kit:
+                self._fit(variable)
+                value = self.state[variable.key]
+                if np.ndim(value) < len(variable.widest):
+                    raise ValueError(
+                        f"the lengths of {variable.name}, over {variable.widest}, are not known. "
+                        "Label a new dim with xs.index, or give the whole start."
+                    )
+                if np.isnan(value).any():
+                    raise ValueError(
+                        f"{variable.name} has no start. Give kit.state a default, or set it in "
+                        "initialize."
+                    )
 
     def notes(self) -> list[str]:
         """What the processes changed in their inputs."""
-        return [
-            note for process in self.processes.values() for note in vars(process).get("_notes", ())
-        ]
+        return [note for process in self.processes.values() for note in repairs(process)]
 
     @property
     def cells(self) -> int:

@@ -43,7 +43,8 @@ def _advance(
     record_rows: Any,
     passes: int,
 ) -> int:
-    # Forcings and records are rows of (live address, series address, bytes, clock).
+    # Forcings and records are rows of (live address, series address, bytes, clock, zeros). An
+    # integral starts again from those zeros each time that it is recorded.
     row = cursor[ROW]
     while True:
         operation = program[row, 0]
@@ -82,6 +83,8 @@ def _advance(
                         copy_bytes(
                             records[k, 1] + place * records[k, 2], records[k, 0], records[k, 2]
                         )
+                        if records[k, 4]:
+                            copy_bytes(records[k, 0], records[k, 4], records[k, 2])
                 if tick == len(ticks) - 1:
                     return DONE
         elif operation == CHECK:

@@ -1,51 +1,26 @@
 """Lays a member's processes out as a program for the compiled loop, and runs such programs."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection
 from functools import partial
-from types import FunctionType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from xsimlab.process import SimulationStage
 
-from xsizespec.engine.compiler.fingerprint import Fingerprint, in_library
+from process_library.kit._hooks import at_ticks, hooked, is_kernel, with_own_states
+from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.member import loop
-from xsizespec.engine.member.frames import Binder
+from xsizespec.engine.member.context import Context
+from xsizespec.engine.member.frames import Binder, Kernels
 from xsizespec.engine.member.instance import Instance
 from xsizespec.engine.member.runtime_hooks import Hooks
-from xsizespec.engine.model.composition import Key
+from xsizespec.engine.member.seeding import seed_kernel
+from xsizespec.engine.member.states import own_states
+from xsizespec.engine.model.variable import Key
 
 Row = tuple[int, int]
-NO_COPIES = np.zeros((0, 4), dtype=np.int64)
-
-
-class Context(Mapping[str, Any]):
-    """xarray-simlab's runtime context, as a view of the loop's own clock."""
-
-    def __init__(self, ticks: NDArray[Any], member: int = -1, members: int = -1) -> None:
-        self.cursor = np.zeros(5, dtype=np.int64)
-        self.clock = np.array([ticks[0], ticks[0], 0.0, ticks[0], 0.0])
-        self.cells = {
-            "batch": np.array(member),
-            "batch_size": np.array(members),
-            "sim_start": np.array(ticks[0]),
-            "sim_end": np.array(ticks[-1]),
-            "nsteps": np.array(len(ticks) - 1),
-            "step": self.cursor[loop.TICK, ...],
-            "step_start": self.clock[loop.STEP_START, ...],
-            "step_end": self.clock[loop.STEP_END, ...],
-            "step_delta": self.clock[loop.STEP_DELTA, ...],
-        }
-
-    def __getitem__(self, name: str) -> Any:
-        return self.cells[name].item()
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.cells)
-
-    def __len__(self) -> int:
-        return len(self.cells)
+NO_COPIES = np.zeros((0, 5), dtype=np.int64)
 
 
 class Program:
@@ -56,10 +31,11 @@ class Program:
         instance: Instance,
         context: Context,
         hooks: Hooks,
-        fingerprints: dict[FunctionType, Fingerprint],
+        kernels: Kernels,
+        outputs: Collection[str],
     ) -> None:
         self.instance, self.context, self.hooks = instance, context, hooks
-        self.binder = Binder(instance, fingerprints)
+        self.binder = Binder(instance, kernels)
         self.loop = loop.compiled_loop()
         self.actions: list[Callable[[], Any]] = []
         self.interpreted: set[str] = set()  # the processes with a plain Python step
@@ -67,10 +43,16 @@ class Program:
         self._kernels: dict[int, tuple[str, SimulationStage]] = {}
         solver = instance.composition.solver
         self.control = instance.state[solver, "step_control"]
+        self.own_states = own_states(self.binder, outputs)
+        if self.own_states and not hooked(instance.composition.classes[solver], with_own_states):
+            raise ValueError(f"the solver cannot advance {self.own_states[0].name}")
+        for key, process in instance.processes.items():
+            for name in hooked(instance.composition.classes[key], with_own_states):
+                getattr(process, name)(self.own_states)
         rates = {key: self._rows(key, SimulationStage.RUN_STEP) for key in instance.processes}
         finals = {key: self._rows(key, SimulationStage.FINALIZE_STEP) for key in instance.processes}
-        for key in self.binder.on_demand:
-            rates[key[0]].append(self.python(partial(self.compute, key)))
+        for wanted in self.binder.on_demand:
+            rates[wanted[0]].append(self.python(partial(self.compute, wanted)))
         self.rates = [row for rows in rates.values() for row in rows]
         self._unvarying = self._hoisted(rates, finals)
         self.varying = [row for row in self.rates if row not in self._unvarying]
@@ -90,7 +72,7 @@ class Program:
         hoisted = []
         for key, rows in rates.items():
             for row in rows if key in pure else ():
-                census = hasattr(composition.classes[key], "_at_ticks")
+                census = hooked(composition.classes[key], at_ticks)
                 if row[0] > loop.STOP and (census or not binder.reads[row[1]] & varying):
                     hoisted.append(row)
                 elif row[0] > loop.STOP:
@@ -107,10 +89,8 @@ class Program:
         return library and not executor.args and not self.hooks.watch("process", stage)
 
     def value(self, global_name: str) -> Any:
-        """For a process's `_calibrate`, which may look at what comes after it."""
-        variables = self.instance.composition.by_key.values()
-        key = next(v.key for v in variables if v.field.metadata.get("global_name") == global_name)
-        return self.instance.state[key]
+        """A shared variable. With `terms` and `evaluate`, what `kit.after_initialize` offers."""
+        return self.instance.state[self.instance.composition.shared[global_name].key]
 
     def terms(self, group: str) -> list[tuple[str, Any]]:
         """Likewise, a group's terms and the processes that own them."""
@@ -135,20 +115,29 @@ class Program:
         executor = process.__xsimlab_executor__.runtime_executors.get(stage)
         if executor is None:
             return []
-        if not getattr(executor.meth, "__xsizespec_kernel__", False):
+        if not is_kernel(executor.meth):
             action = partial(self.interpret, key, stage)
             self.interpreted.add(key)
         else:
             runtime = {name: self.context.cells[name] for name in executor.args}
-            # A library process may have chosen another way to the same result, such as an FFT.
-            own = in_library(executor.meth) and stage is SimulationStage.RUN_STEP
-            function = vars(process).get("_variant", executor.meth) if own else executor.meth
-            row = self.binder.bind(key, function, runtime)
-            self._kernels[row[1]] = key, stage
+            rows = [*self._seeding(key, stage), self.binder.bind(key, executor.meth, runtime)]
+            self._kernels[rows[-1][1]] = key, stage
             if not self.hooks.watch("process", stage):
-                return [row]
-            action = partial(self._run, _table([row, (loop.STOP, 0)]))
+                return rows
+            action = partial(self._run, _table([*rows, (loop.STOP, 0)]))
         return [self.python(partial(self.hooks.around_process, stage, action))]
+
+    def _seeding(self, key: str, stage: SimulationStage) -> list[Row]:
+        """The row, if any, that seeds the generators for a kernel."""
+        stream, composition = self.instance.stream(key, stage), self.instance.composition
+        if stream is None or composition.seed is None:
+            return []
+        # The schools' own seeding comes first in that stage, and covers all kernels after it.
+        role = composition.classes[composition.seed[0]]
+        if stage is SimulationStage.FINALIZE_STEP and hasattr(role, "finalize_step"):
+            return []
+        runtime = {"stream": np.array(stream), "time": self.context.clock[loop.BEGUN, ...]}
+        return [self.binder.bind(composition.seed[0], seed_kernel, runtime)]  # type: ignore[arg-type]
 
     def interpret(self, key: str, stage: SimulationStage) -> Any:
         """Run a method as plain Python."""
@@ -188,8 +177,8 @@ class Program:
 
     def stepping(self, before: list[Row], after: list[Row]) -> NDArray[Any]:
         """The whole program, with extra rows around the rates."""
-        at_ticks = [*before, *self._unvarying]
-        start = [(loop.LOAD, len(at_ticks)), *at_ticks, *self.varying, *after, (loop.RECORD, 0)]
+        once = [*before, *self._unvarying]
+        start = [(loop.LOAD, len(once)), *once, *self.varying, *after, (loop.RECORD, 0)]
         return _table([*start, *self.solver, (loop.CHECK, 0), *self.finals, (loop.NEXT, 0)])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.model.composition import declared_class
+from xsizespec.engine.model.catalogue import declared_class
 
 
 def _only_kernels_see(simulation: Simulation, name: str) -> bool:

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,17 @@ from numpy.typing import NDArray
 from xsimlab.process import SimulationStage as Stage
 
 from process_library._numerics import control as _control
-from xsizespec.engine.compiler.fingerprint import Fingerprint
+from process_library.kit._hooks import after_initialize, hooked
 from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.member import loop
-from xsizespec.engine.member.frames import address
+from xsizespec.engine.member.context import Context
+from xsizespec.engine.member.frames import Kernels, address
 from xsizespec.engine.member.instance import Instance
-from xsizespec.engine.member.program import NO_COPIES, Context, Program, Row
+from xsizespec.engine.member.program import NO_COPIES, Program, Row
 from xsizespec.engine.member.runtime_hooks import Hooks
 from xsizespec.engine.member.values import NeedsFloat
-from xsizespec.engine.model.composition import Key
 from xsizespec.engine.model.model import Model
+from xsizespec.engine.model.variable import Key
 
 _SLICE = 0.1  # seconds between returns to Python, for Ctrl-C and progress
 
@@ -38,10 +38,10 @@ class Recipe:
     hooks: list[Callable[..., Any]]
     members: int = -1
     floats: frozenset[Key] = frozenset()
-    fingerprints: dict[FunctionType, Fingerprint] = field(default_factory=dict)
+    kernels: Kernels = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "fingerprints": {}}
+        return {**vars(self), "kernels": {}}
 
 
 def blank(dtype: np.dtype[Any]) -> Any:
@@ -55,7 +55,7 @@ def step_counts(ticks: NDArray[np.float64], instance: Instance) -> NDArray[np.in
     """The fewest equal steps of at most `dt`, give or take rounding, between successive ticks."""
     solver = instance.processes[instance.composition.solver]
     dt, steps = solver.dt, np.diff(ticks) / solver.dt
-    if hasattr(solver, "_whole_steps"):
+    if instance.composition.by_key[instance.composition.solver, "dt"].spec.whole_steps:
         off = ticks[np.abs(ticks / dt - np.round(ticks / dt)) > 1e-6]
         if off.size:
             raise ValueError(
@@ -93,11 +93,13 @@ class Simulation:
         )
         self.steps = step_counts(recipe.ticks, self.instance)
         self._series = [self._forcing(name, inputs[name]) for name in sorted(recipe.timed)]
-        self.program = Program(self.instance, self.context, self.hooks, recipe.fingerprints)
+        self.program = Program(
+            self.instance, self.context, self.hooks, recipe.kernels, recipe.outputs
+        )
         for key, process in self.instance.processes.items():
-            if hasattr(process, "_calibrate"):
+            for name in hooked(self.composition.classes[key], after_initialize):
                 with self.instance.preparing(key):
-                    process._calibrate(self.program)
+                    getattr(process, name)(self.program)
         self.hooks.stops(Stage.INITIALIZE, "post")
         self.live = {name: self._output(name) for name in recipe.outputs}
 
@@ -163,13 +165,17 @@ class Simulation:
         clocks = list(recipe.rows)
         rows = np.array(list(recipe.rows.values()), dtype=np.int64).reshape(-1, len(recipe.ticks))
         records, copies = {}, []
+        zeros = {s.name: np.zeros_like(s.values) for s in program.own_states if s.is_integral}
         for name, live in wanted.items():
             clock = clocks.index(recipe.outputs[name])
             records[name] = np.full(
                 (rows[clock].max() + 1, *live.shape), blank(live.dtype), live.dtype
             )
-            copies.append((address(live), address(records[name]), live.nbytes, clock))
-        loads = [(address(live), address(series), live.nbytes, 0) for live, series in self._series]
+            restart = address(zeros[name]) if name in zeros else 0
+            copies.append((address(live), address(records[name]), live.nbytes, clock, restart))
+        loads = [
+            (address(live), address(series), live.nbytes, 0, 0) for live, series in self._series
+        ]
         before, after = self._hook_rows()
         computed = [
             program.python(partial(program.compute, key), loop.PYTHON_AT_TICK)
@@ -235,8 +241,20 @@ class Simulation:
     def _diagnosis(self, outcome: int) -> str:
         control, coordinates = self.program.control, self.instance.labels()
         species, i = int(control[_control.SPECIES]), int(control[_control.CLASS])
-        who = "plankton" if species < 0 else f"species {str(coordinates['species'][species])!r}"
-        place = f"{who} in size class {i} ({coordinates['size'][i]:.4g} g)"
+        advice = ""
+        if species <= _control.OWN_STATE:
+            name = self.program.own_states[_control.OWN_STATE - species].name
+            variable = self.composition.variables[name]
+            index = np.unravel_index(i, self.state.pinned[variable.key].shape)
+            labels = (
+                f"{dim}={coordinates[dim][k] if dim in coordinates else k}"
+                for dim, k in zip(variable.widest, index, strict=True)
+            )
+            place = f"{name} at {', '.join(labels)}" if index else name
+            advice = "; if it may, declare it with signed=True"
+        else:
+            who = "plankton" if species < 0 else f"species {str(coordinates['species'][species])!r}"
+            place = f"{who} in size class {i} ({coordinates['size'][i]:.4g} g)"
         if outcome == loop.STALLED:
             cause = (
                 f"keeping {place} positive took over {loop.MOST_PASSES} short steps within one "
@@ -244,7 +262,7 @@ class Simulation:
                 "Its rates are too fast for an explicit solver; try solver.SemiImplicit"
             )
         elif control[_control.FAULT] == _control.NEGATIVE:
-            cause = f"{place} goes negative however short the step"
+            cause = f"{place} goes negative however short the step{advice}"
         else:
             cause = f"{place} is no longer finite"
         broken = [

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from xsimlab.variable import VarType
 
-from xsizespec.engine.model.composition import Composition, Key
+from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.variable import Key
 
 
 class NeedsFloat(TypeError):

@@ -7,6 +7,7 @@ from pkgutil import walk_packages
 from typing import Any
 
 import attr
+from xsimlab.process import get_process_cls
 
 import process_library
 
@@ -21,10 +22,6 @@ def library_processes() -> Iterator[type]:
             yield from (getattr(module, name) for name in module.__all__)
 
 
-def is_base(cls: type) -> bool:
-    return "_is_base" in vars(cls)
-
-
 def label(cls: type) -> str:
     return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix(
         "__main__."
@@ -36,3 +33,10 @@ def declared_variables(cls: type) -> dict[str, Metadata]:
     return {
         field.name: field.metadata for field in attr.fields(cls) if "var_type" in field.metadata
     }
+
+
+def declared_class(cls: type) -> type:
+    """The class as its author wrote it. A model holds a subclass, which does not pickle."""
+    if not isinstance(cls, type):
+        raise TypeError(f"a process must be a class decorated with @xs.process, not {cls!r}")
+    return get_process_cls(cls).__bases__[0]

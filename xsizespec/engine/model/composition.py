@@ -1,120 +1,46 @@
 """A model's variables and the order of its processes, before any values are known."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from graphlib import TopologicalSorter
-from types import FunctionType
 from typing import Any
 
 import attr
-import numpy as np
 import xsimlab as xs
-from xsimlab.process import get_process_cls
-from xsimlab.variable import VarIntent, VarType
+from xsimlab.variable import VarType
 
-from process_library.kit._variables import SPEC, UNSET, Spec
-from xsizespec.engine.compiler.fingerprint import Fingerprint
+from process_library.kit._hooks import is_base
+from process_library.kit._spec import TraitTable
+from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.errors import nearest
-from xsizespec.engine.model.catalogue import is_base, label, library_processes
+from xsizespec.engine.model.catalogue import declared_class, label, library_processes
+from xsizespec.engine.model.code import reach, reach_in_steps
+from xsizespec.engine.model.variable import Key, Variable
 
-Key = tuple[str, str]
 _OWN = (VarType.VARIABLE, VarType.INDEX, VarType.ON_DEMAND, VarType.OBJECT)
-
-
-def declared_class(cls: type) -> type:
-    """The class as its author wrote it. A model holds a subclass, which does not pickle."""
-    if not isinstance(cls, type):
-        raise TypeError(f"a process must be a class decorated with @xs.process, not {cls!r}")
-    return get_process_cls(cls).__bases__[0]
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A variable that a process owns, under its `process__variable` name."""
-
-    key: Key
-    field: Any
-    derived: bool = False  # the model's species have the trait that it defaults to
-
-    @cached_property
-    def name(self) -> str:
-        return "__".join(self.key)
-
-    @cached_property
-    def kind(self) -> VarType:
-        return self.field.metadata["var_type"]
-
-    @cached_property
-    def dims(self) -> tuple[tuple[str, ...], ...]:
-        """The shapes that it may have."""
-        return self.field.metadata.get("dims", ())
-
-    @cached_property
-    def widest(self) -> tuple[str, ...]:
-        return max(self.dims, key=len, default=())
-
-    @cached_property
-    def spec(self) -> Spec:
-        return self.field.metadata.get(SPEC) or Spec(infinite=True)
-
-    @cached_property
-    def in_library(self) -> bool:
-        return SPEC in self.field.metadata
-
-    @cached_property
-    def is_state(self) -> bool:
-        return self.field.metadata["intent"] is VarIntent.INOUT
-
-    @cached_property
-    def default(self) -> Any:
-        return UNSET if self.derived else self.field.default
-
-    @property
-    def has_default(self) -> bool:
-        return self.default is not attr.NOTHING
-
-    @cached_property
-    def may_be_unset(self) -> bool:
-        """Whether its process derives a value when none is given."""
-        return isinstance(self.default, float) and self.default != self.default
-
-    @property
-    def attrs(self) -> dict[str, Any]:
-        description = self.field.metadata["description"]
-        described = {"description": description, "long_name": description} if description else {}
-        return {**described, **self.field.metadata["attrs"]}
-
-    def spread(self, values: np.ndarray, leading: int = 0) -> np.ndarray:
-        """Values in any declared shape, with axes added so that they broadcast to the widest."""
-        own = self.dims_of(values.ndim - leading)
-        return values[(..., *(slice(None) if dim in own else None for dim in self.widest))]
-
-    def dims_of(self, ndim: int) -> tuple[str, ...]:
-        for dims in self.dims:
-            if len(dims) == ndim:
-                return dims
-        raise ValueError(f"{self.name} has {ndim} dimensions, but is declared with {self.shapes}")
-
-    @property
-    def shapes(self) -> str:
-        return " or ".join(f"dims {dims}" if dims else "a single value" for dims in self.dims)
+_BUILT_IN = ("abundance", "plankton_abundance", "school_number", "school_length")
+_NO_TRAITS = TraitTable(frozenset(), frozenset())
 
 
 class Composition:
     def __init__(self, model: xs.Model) -> None:
         self.model = model
         self.classes: dict[str, Any] = {key: type(process) for key, process in model.items()}
-        # The process, if any, whose traits are the defaults of other processes' inputs.
-        self.table = next((key for key, cls in self.classes.items() if hasattr(cls, "_traits")), "")
-        traits = self.classes[self.table]._traits if self.table else ()
+        # xarray-simlab's own orders vary with Python's hash seed, and sums would vary with them.
+        self.state_keys = {
+            key: _sorted_groups(p.__xsimlab_state_keys__) for key, p in model.items()
+        }
+        self.od_keys = {key: _sorted_groups(p.__xsimlab_od_keys__) for key, p in model.items()}
         self.by_key = {
-            (key, field.name): Variable(
-                (key, field.name), field, field.metadata.get(SPEC, Spec()).trait in traits
-            )
+            (key, field.name): Variable((key, field.name), field)
             for key, cls in sorted(self.classes.items())
             for field in attr.fields(cls)
             if field.metadata.get("var_type") in _OWN
         }
+        # The process, if any, whose traits are the defaults of other processes' inputs.
+        tables = [(v.key[0], v.spec.table) for v in self.by_key.values() if v.spec.table]
+        self.table, self.traits = tables[0] if tables else ("", _NO_TRAITS)
+        self.by_key = {key: self._resolved(variable) for key, variable in self.by_key.items()}
         self.variables = {variable.name: variable for variable in self.by_key.values()}
         input_keys = set(model.input_vars)
         self.inputs = {v.name: v for v in self.by_key.values() if v.key in input_keys}
@@ -125,25 +51,95 @@ class Composition:
             for group in v.field.metadata["groups"]:
                 self.groups.setdefault(group, []).append(v.name)
         self.solver = next(key for key, name in self.by_key if name == "step_control")
-        # xarray-simlab's own orders vary with Python's hash seed, and sums would vary with them.
-        self.state_keys = {
-            key: _sorted_groups(p.__xsimlab_state_keys__) for key, p in model.items()
-        }
-        self.od_keys = {key: _sorted_groups(p.__xsimlab_od_keys__) for key, p in model.items()}
         self.written = {
             key: [self.state_keys[key][name] for name in cls.__xsimlab_executor__.out_vars]
             for key, cls in self.classes.items()
         }
+        self.shared = {
+            name: v for v in self.by_key.values() if (name := v.field.metadata.get("global_name"))
+        }
+        self.seed = next((v.key for v in self.by_key.values() if v.spec.seeds), None)
+        # For each state that the solver advances, the variables that change it.
+        self.changes: dict[Key, list[Variable]] = {}
+        for v in self.by_key.values():
+            if v.about and not v.spec.integral_of:
+                self.changes.setdefault(v.about.key, []).append(v)
+        self._check_states()
+        self._after = {key: set(keys) for key, keys in model.dependent_processes.items()}
+        for v in self.inputs.values():
+            if v.derived and v.key[0] != self.table:
+                self._after[v.key[0]].add(self.table)
         self.shaping = self._ancestors({v.key[0] for v in self.indexes})
         self.order = self._order()
 
+    def _resolved(self, variable: Variable) -> Variable:
+        """A variable with what follows from the rest of the model."""
+        spec = variable.spec
+        if name := spec.change_of or spec.loss_rate_of or spec.integral_of:
+            about = self.referred(variable.key[0], name)
+            if about is None or not (spec.integral_of or about.is_state):
+                kind = "variable" if spec.integral_of else "kit.state"
+                raise ValueError(
+                    f"{variable.name} is about {name!r}, which is no {kind} of that process."
+                    + nearest(name, self.state_keys[variable.key[0]].keys() - {name})
+                )
+            return replace(variable, about=about)
+        return replace(variable, derived=True) if spec.trait in self.traits.names else variable
+
+    def referred(self, process: str, name: str) -> Variable | None:
+        """The variable that a process knows by a name, whether its own or another's."""
+        key = self.state_keys[process].get(name) or self.od_keys[process].get(name)
+        return self.by_key.get(key) if isinstance(key, tuple) else None
+
+    def _check_states(self) -> None:
+        for v in self.by_key.values():
+            if v.key in self.changes and v.field.metadata.get("global_name") in _BUILT_IN:
+                raise ValueError(
+                    f"{self.changes[v.key][0].name} cannot change {v.name}, which the library "
+                    "advances. Add a term to a group, such as 'mortality'."
+                )
+            if v.is_state and v.from_kit and v.key not in self.changes:
+                own = not in_library(declared_class(self.classes[v.key[0]]))
+                built_in = v.field.metadata.get("global_name") in _BUILT_IN
+                if v.spec.holds_mass or (own and not built_in and not self._set_by_event(v)):
+                    raise ValueError(
+                        f"nothing changes the state {v.name}. Add kit.change_of({v.key[1]!r}) to "
+                        "its process, and set that in run_step."
+                    )
+            if v.spec.integral_of and self.read_in_steps(v):
+                raise ValueError(
+                    f"{v.name} depends on when results are saved, so no process may use it. For a "
+                    "running total, use a kit.state."
+                )
+
+    def _set_by_event(self, state: Variable) -> bool:
+        return any(hasattr(self.classes[key], "finalize_step") for key in self.read_in_steps(state))
+
+    def read_in_steps(self, variable: Variable) -> list[str]:
+        """The processes that mention a variable after `initialize`."""
+        return [
+            key
+            for key, cls in self.classes.items()
+            for name, target in self.state_keys[key].items()
+            if (target == variable.key or (isinstance(target, list) and variable.key in target))
+            and name in reach_in_steps(declared_class(cls)).names
+        ]
+
+    @cached_property
+    def drawing(self) -> set[str]:
+        """The users' processes whose random draws are to follow the seed."""
+        classes = {key: declared_class(cls) for key, cls in self.classes.items()}
+        own = {key for key, cls in classes.items() if not in_library(cls)}
+        # If none is seen to draw, the user may know better.
+        return {key for key in own if reach(classes[key]).draws} or own
+
     def _ancestors(self, keys: set[str]) -> set[str]:
-        more = keys.union(*(self.model.dependent_processes[key] for key in keys))
+        more = keys.union(*(self._after[key] for key in keys))
         return keys if more == keys else self._ancestors(more)
 
     def _order(self) -> list[str]:
         """Dependencies first; among equals, those that define dimensions, then by name."""
-        sorter = TopologicalSorter(self.model.dependent_processes)
+        sorter = TopologicalSorter(self._after)
         sorter.prepare()
         order: list[str] = []
         ready: list[str] = []
@@ -153,12 +149,25 @@ class Composition:
             sorter.done(order[-1])
         return order
 
+    def saved_with(self, variable: Variable) -> list[str]:
+        """The outputs without which a saved one could not be read."""
+        return [
+            name
+            for group, *shared in variable.spec.saved_with
+            if group in self.groups
+            for name in [*self.groups[group], *(self.shared[other].name for other in shared)]
+        ]
+
     def input(self, name: str) -> Variable:
         """Look up an input, or say why there is none of that name."""
         if name in self.inputs:
             return self.inputs[name]
         if name in self.variables:
             raise ValueError(f"{name!r} is computed by the model, so it cannot be an input")
+        if name == "random__seed":
+            raise ValueError(
+                "the model would ignore 'random__seed', as none of its processes uses np.random"
+            )
         role, _, short = name.partition("__")
         others = [
             label(cls)
@@ -191,30 +200,8 @@ class Composition:
         """Whether any process looks at an input again after `initialize`."""
         if variable.field.metadata["static"] or variable.is_state:
             return False
-        for key, cls in self.classes.items():
-            for name, target in self.state_keys[key].items():
-                reads = target == variable.key or (
-                    isinstance(target, list) and variable.key in target
-                )
-                if reads and name in _names_after_start(cls):
-                    return True
-        return False
+        return bool(self.read_in_steps(variable))
 
 
 def _sorted_groups(keys: dict[str, Any]) -> dict[str, Any]:
     return {name: sorted(key) if isinstance(key, list) else key for name, key in keys.items()}
-
-
-def _names_after_start(cls: type) -> set[str]:
-    pending = [getattr(cls, stage, None) for stage in ("run_step", "finalize_step")]
-    pending += [field.metadata.get("compute_method") for field in attr.fields(cls)]
-    names: set[str] = set()
-    while pending:
-        method = pending.pop()
-        method = getattr(method, "fget", method)
-        if isinstance(method, FunctionType):
-            new = set(Fingerprint(method).names) - names
-            names |= new
-            # Follow calls to other methods, overridden ones too.
-            pending += [vars(base).get(name) for name in new for base in cls.__mro__[1:]]
-    return names

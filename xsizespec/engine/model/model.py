@@ -8,8 +8,9 @@ from typing import Any
 
 import xsimlab as xs
 
-from xsizespec.engine.model.composition import Composition, declared_class
-from xsizespec.engine.model.wiring import check_wiring
+from xsizespec.engine.model.catalogue import declared_class
+from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.wiring import check_wiring, with_helpers
 
 
 class Model(xs.Model):
@@ -22,7 +23,8 @@ class Model(xs.Model):
     def __init__(
         self, processes: Mapping[str, type], inputs: Mapping[str, Any] | None = None
     ) -> None:
-        self._classes = {key: declared_class(cls) for key, cls in processes.items()}
+        self._chosen = {key: declared_class(cls) for key, cls in processes.items()}
+        self._classes = with_helpers(self._chosen)
         check_wiring(self._classes)
         super().__init__(self._classes)
         self._inputs = dict(inputs or {})
@@ -50,7 +52,7 @@ class Model(xs.Model):
         return model
 
     def clone(self) -> "Model":
-        return self._recomposed(self._classes)
+        return self._recomposed(self._chosen)
 
     def update_processes(self, processes: Mapping[str, type]) -> "Model":
         """A new model with these processes added, or put in place of those with the same key."""
@@ -60,17 +62,17 @@ class Model(xs.Model):
             slip = role not in key and get_close_matches(key.lower(), [role], cutoff=0.8)
             if slip and role in self._classes:
                 raise ValueError(f"the model has no process {key!r}. Did you mean {role!r}?")
-        return self._recomposed({**self._classes, **processes})
+        return self._recomposed({**self._chosen, **processes})
 
     def drop_processes(self, keys: str | Iterable[str]) -> "Model":
         """A new model without these processes."""
         dropped = {keys} if isinstance(keys, str) else set(keys)
         if unknown := dropped - set(self._classes):
             raise KeyError(f"the model has no process {min(unknown)!r}")
-        return self._recomposed({k: cls for k, cls in self._classes.items() if k not in dropped})
+        return self._recomposed({k: cls for k, cls in self._chosen.items() if k not in dropped})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._classes, self._inputs)
+        return Model, (self._chosen, self._inputs)
 
 
 def as_model(model: Any) -> Model:

@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterable, Mapping
 
 from xsimlab.variable import VarIntent, VarType
 
-from process_library.kit._variables import GROUPS, SPEC
+from process_library.kit._hooks import is_base
+from process_library.kit._spec import GROUPS, SPEC, needs_no_reader
+from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.model.catalogue import (
     Metadata,
     declared_variables,
-    is_base,
     label,
     library_processes,
 )
+from xsizespec.engine.model.code import reach
 
 
 def _provides(variable: Metadata) -> str | None:
@@ -59,6 +61,35 @@ def _unread(who: str, offers: set[tuple[str, str]]) -> ValueError:
     )
 
 
+def _fits(variable: Metadata, group: str) -> bool:
+    """Whether a variable has dims that its group allows."""
+    shapes = variable.get("dims")
+    if shapes is None or group not in GROUPS:
+        return True
+    if SPEC in variable and variable[SPEC].broadcast:
+        shapes = [max(shapes, key=len)]
+    return all(dims in GROUPS[group] for dims in shapes)
+
+
+def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
+    """Add the library's processes that provide what is asked for by name, or seed what is drawn."""
+    variables = [v for cls in classes.values() for v in declared_variables(cls).values()]
+    provided = set(map(_provides, variables))
+    asked = {name for v in variables for kind, name in _reads(v) if kind == "variable"} - provided
+    helpers: dict[str, type] = {}
+    if asked and "first_class" in provided:
+        from process_library import totals
+
+        by_name = {"catch": totals.Catch, "spawning_biomass": totals.SpawningBiomass}
+        helpers |= {f"total_{name}": by_name[name] for name in asked & by_name.keys()}
+    if any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
+        from process_library import random
+
+        if not any(SPEC in v and v[SPEC].seeds for v in variables):
+            helpers["random"] = random.Seeded
+    return {**classes, **{key: cls for key, cls in helpers.items() if key not in classes}}
+
+
 def check_wiring(classes: Mapping[str, type]) -> None:
     for key, cls in classes.items():
         if is_base(cls):
@@ -84,17 +115,19 @@ def check_wiring(classes: Mapping[str, type]) -> None:
     for who, name, variable in variables:
         groups = variable.get("groups", ())
         for group in groups:
-            if group in GROUPS and variable.get("dims", (GROUPS[group],)) != (GROUPS[group],):
+            if ("group", group) in read and not _fits(variable, group):
+                allowed = " or ".join(map(str, GROUPS[group]))
                 raise ValueError(
-                    f"{who}: {name} joins the group {group!r}, so it needs dims={GROUPS[group]}"
+                    f"{who}: {name} joins the group {group!r}, so it needs dims={allowed}"
                 )
-        unshared = not (groups or variable.get("global_name") or SPEC in variable)
-        if unshared and name in GROUPS and variable["intent"] is VarIntent.OUT:
+        unshared = not (groups or variable.get("global_name"))
+        counts = name in GROUPS and (("group", name) in read or not needs_no_reader(name))
+        if unshared and counts and variable["intent"] is VarIntent.OUT:
             warnings.warn(
                 f"{who}: {name} has no effect on the model; to count it, add groups={name!r}",
                 stacklevel=5,
             )
-        offers = {("group", group) for group in groups}
+        offers = {("group", group) for group in groups if not needs_no_reader(group)}
         if SPEC in variable and variable[SPEC].needs_reader:
             offers.add(("variable", variable["global_name"]))
         if offers and not offers & read:

@@ -10,7 +10,7 @@ import xarray as xr
 import xsimlab as xs
 from xsimlab.hook import flatten_hooks, group_hooks
 
-from xsizespec.engine.model.composition import declared_class
+from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.simlab import results, storage
 from xsizespec.engine.simlab.plan import Plan, make_plan
 from xsizespec.engine.simlab.simulation import Record, simulate

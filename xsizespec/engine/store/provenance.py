@@ -9,7 +9,7 @@ from typing import Any
 
 from xsizespec.engine.compiler.fingerprint import Fingerprint, digest, in_library
 from xsizespec.engine.inputs.plan import Plan
-from xsizespec.engine.model.composition import declared_class
+from xsizespec.engine.model.catalogue import declared_class
 
 FORMAT = 1
 FORMAT_KEY = "xsizespec_format"
@@ -47,6 +47,14 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "process_code": {key: _code(cls) for key, cls in classes.items() if not in_library(cls)},
         "outputs": plan.recipe.outputs,
         "groups": {k: v for k, v in plan.composition.groups.items() if not k.startswith("before_")},
+        "states": {
+            "__".join(key): {
+                "changes": [v.name for v in changes if v.spec.change_of],
+                "loss_rates": [v.name for v in changes if v.spec.loss_rate_of],
+                "holds_mass": plan.composition.by_key[key].spec.holds_mass,
+            }
+            for key, changes in plan.composition.changes.items()
+        },
         "sweep": list(plan.sweep),
         "versions": _versions(),
     }

@@ -1,0 +1,90 @@
+"""How a process tells the engine more than xarray-simlab lets it.
+
+`kernel`, `base` and `after_initialize` are public. The others serve the library's numerics.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
+
+_HOOK, _BASE = "__xsizespec_hook__", "__xsizespec_base__"
+_CHOSEN, _NOTES = "__xsizespec_chosen_kernel__", "__xsizespec_notes__"
+
+
+def kernel(method: Method) -> Method:
+    """Have numba compile a process's `run_step` or `finalize_step`.
+
+    The method stays an ordinary Python function, and is compiled when a model first runs it.
+    It may use the process's numbers, arrays and groups, NumPy, `super()`, and plain
+    functions, which are compiled with it.
+    """
+    name = getattr(method, "__name__", repr(method))
+    if name not in ("run_step", "finalize_step"):
+        raise TypeError(f"@kernel goes on run_step or finalize_step, not on {name}")
+    method.__xsizespec_kernel__ = True  # type: ignore[attr-defined]
+    return method
+
+
+def is_kernel(method: Any) -> bool:
+    return getattr(method, "__xsizespec_kernel__", False)
+
+
+def base(cls: Class) -> Class:
+    """Mark a role's base class: it declares what others expect, and only its subclasses run."""
+    setattr(cls, _BASE, True)
+    return cls
+
+
+def is_base(cls: type) -> bool:
+    return _BASE in vars(cls)
+
+
+def after_initialize(method: Method) -> Method:
+    """Have a method called once all processes are initialised, for a start that needs the rates.
+
+    It gets one argument, `rates`. `rates.evaluate()` computes every rate from the present state,
+    `rates.value(name)` is a shared variable, and `rates.terms(group)` lists a group's terms, each
+    with the key of its process.
+    """
+    setattr(method, _HOOK, after_initialize)
+    return method
+
+
+def with_own_states(method: Method) -> Method:
+    """Have a method called, before any kernel is compiled, with the model's `OwnState`s."""
+    setattr(method, _HOOK, with_own_states)
+    return method
+
+
+def at_ticks(method: Method) -> Method:
+    """Mark a `run_step` that only reports on the state, and so is needed only when saving."""
+    setattr(method, _HOOK, at_ticks)
+    return method
+
+
+@cache
+def hooked(cls: type, hook: Callable[..., Any]) -> tuple[str, ...]:
+    """The names of the methods with a hook. An override keeps the hook of what it replaces."""
+    members = (item for parent in reversed(cls.__mro__) for item in vars(parent).items())
+    return tuple({name: None for name, value in members if getattr(value, _HOOK, None) is hook})
+
+
+def use_kernel(process: Any, function: Callable[[Any], None]) -> None:
+    """In `initialize`, choose a quicker way to the result of `run_step`, such as an FFT."""
+    vars(process)[_CHOSEN] = function
+
+
+def chosen_kernel(process: Any) -> Any:
+    return vars(process).get(_CHOSEN)
+
+
+def note_repairs(process: Any, notes: list[str]) -> None:
+    """In `initialize`, have the user told what the process changed in its inputs."""
+    vars(process)[_NOTES] = notes
+
+
+def repairs(process: Any) -> list[str]:
+    return vars(process).get(_NOTES, [])
