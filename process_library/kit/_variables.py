@@ -196,7 +196,8 @@ def change_of(name: str) -> Any:
 
     That may be another process's state, through `xs.global_ref`. Several changes add up.
     """
-    return specified(output((), f"change of {name}", "", groups=STATE_CHANGE), change_of=name)
+    variable = output((), f"change of {name}", f"[{name}] yr-1", groups=STATE_CHANGE)
+    return specified(variable, change_of=name)
 
 
 def loss_rate_of(name: str) -> Any:

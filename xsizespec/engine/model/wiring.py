@@ -121,7 +121,9 @@ def check_wiring(classes: Mapping[str, type]) -> None:
                     f"{who}: {name} joins the group {group!r}, so it needs dims={allowed}"
                 )
         unshared = not (groups or variable.get("global_name"))
-        counts = name in GROUPS and (("group", name) in read or not needs_no_reader(name))
+        counts = name in GROUPS and ("group", name) in {
+            item for other, _, v in variables if other != who for item in _reads(v)
+        }
         if unshared and counts and variable["intent"] is VarIntent.OUT:
             warnings.warn(
                 f"{who}: {name} has no effect on the model; to count it, add groups={name!r}",
