@@ -23,6 +23,7 @@ nav:
       - analysis.md
       - tables.md
       - writing-a-process.md
+      - recipes.md
   - Models:
       - models/xia_yamakawa.md
       - models/benoit_rochet.md
