@@ -298,3 +298,17 @@ def test_draws_follow_the_seed_among_schools(decorate):
 def test_a_seed_without_draws_is_refused():
     with pytest.raises(ValueError, match="would ignore 'random__seed'"):
         simulate(SEA, 1, {"random__seed": 1})
+
+
+def test_a_process_may_set_another_s_input():
+    @xs.process
+    class Manager:
+        effort = xs.foreign(fishing.Gears, "effort", intent="out")
+        spawners = xs.global_ref("spawning_biomass")
+
+        @xss.kernel
+        def run_step(self):
+            self.effort[:] = 0.5 * (self.spawners[0] > 0)
+
+    managed = simulate(SEA.update_processes({"manager": Manager}), 3)
+    xr.testing.assert_equal(spectra(managed), spectra(simulate(SEA, 3, {"fishing__effort": 0.5})))

@@ -58,7 +58,7 @@ class State(dict[Key, Any]):
         """Zeros of a variable's declared shape, or None if that is not known."""
         variable = self._composition.by_key[key]
         shape: list[Any] = [self.size(dim) for dim in variable.widest]
-        if len(variable.dims) != 1 or None in shape:
+        if (len(variable.dims) != 1 and not variable.spec.broadcast) or None in shape:
             return None
         zeros = np.zeros(shape, variable.field.metadata["encoding"].get("dtype", float))
         return zeros if shape else zeros.item()
