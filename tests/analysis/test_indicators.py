@@ -207,7 +207,7 @@ def test_indicators_are_lazy_labelled_and_the_same_from_a_store(tmp_path):
         MULTI,
         years=2,
         sweep={"fishing__effort": [1, 0], "species__kappa": [1e11, 2e11]},
-        outputs=RATES,
+        outputs=[*RATES, "fishing__interval_catch"],
     )
     lazy, eager = xss.run(setup, MULTI, tmp_path).sizespec, xss.run(setup, MULTI).sizespec
 

@@ -1,91 +1,204 @@
-"""A member seen as an equation dx/dt = f(x), with plankton as one more row after the species."""
+"""A member seen as an equation dx/dt = f(x), over one flat vector of cells.
 
+Cells that add up to a biomass make a row: each species, the plankton, and each spectrum of a state
+that holds mass. Any other cell of a process's own state is a row by itself, as nothing says how it
+compares with its neighbours.
+"""
+
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
+from process_library._numerics.own_states import OwnState
 from xsizespec.engine.member import loop
 from xsizespec.engine.member.simulation import Simulation
+from xsizespec.engine.model.catalogue import declared_class
+from xsizespec.engine.model.code import reach_in_steps
 
-NEGLIGIBLE = 1e-12  # of a row's biomass
+Array = NDArray[Any]
+
+NEGLIGIBLE = 1e-12  # of a row's biomass, or of the most that it has held
+_NEAR_ZERO = 1e-3  # of what a row has held or what drives it: its unit, where it has no other
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Live memory, flat, with the row of each cell, counted from 0."""
+
+    name: str
+    values: Array
+    rows: Array
+    grams: Array | None
+    signed: bool = False
+
+
+def _spectra(name: str, values: Array, mass: Array) -> _Part:
+    cells = np.arange(values.size)
+    return _Part(name, values.reshape(-1), cells // len(mass), mass[cells % len(mass)])
+
+
+def _own(state: OwnState, simulation: Simulation) -> _Part:
+    variable = simulation.composition.variables[state.name]
+    shape = simulation.state.pinned[variable.key].shape
+    joined = [
+        1 if dim == "size" and state.grams is not None else length
+        for dim, length in zip(variable.dims_of(len(shape)), shape, strict=True)
+    ]
+    rows = np.broadcast_to(np.arange(np.prod(joined, dtype=int)).reshape(joined), shape)
+    return _Part(state.name, state.values, rows.ravel(), state.grams, state.signed)
+
+
+def _set_by_events(simulation: Simulation, advanced: list[OwnState]) -> dict[str, Array]:
+    """The states whose rates, if they have any, do not tell all that happens to them."""
+    composition, program = simulation.composition, simulation.program
+    touched = {
+        composition.referred(key, name)
+        for key, cls in composition.classes.items()
+        if key != composition.solver and hasattr(cls, "finalize_step")
+        for name in reach_in_steps(declared_class(cls)).names
+    }
+    names = {state.name for state in advanced} - {v.name for v in touched if v}
+    names |= {composition.shared[name].name for name in ("abundance", "plankton_abundance")}
+    buffers = {
+        name: program.binder.buffer(v.key)
+        for name, v in composition.variables.items()
+        if v.is_state and name not in names
+    }
+    return {name: buffer for name, buffer in buffers.items() if buffer is not None}
 
 
 class Dynamics:
+    """`row`, `weight`, `grams`, `signed` and `inside` have one value for each cell."""
+
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, program = simulation, simulation.program
-        self.mass, self.closed = program.value("mass"), bool(program.value("closed_loop"))
-        self._consumers, self._plankton = (
-            program.value("abundance"),
-            program.value("plankton_abundance"),
+        mass, self.closed = program.value("mass"), bool(program.value("closed_loop"))
+        self._advanced = [state for state in program.own_states if not state.is_integral]
+        self._rates = [program.value(n) for n in ("change", "plankton_gain", "plankton_loss")]
+        parts = self._parts = [
+            _spectra("consumers", program.value("abundance"), mass),
+            _spectra("plankton", program.value("plankton_abundance"), mass),
+            *(_own(state, simulation) for state in self._advanced),
+        ]
+        self._cuts = np.cumsum([0, *(len(part.values) for part in parts)])
+        firsts = np.cumsum([0, *(part.rows.max(initial=-1) + 1 for part in parts)])
+        self.species, self.own_rows = firsts[1], np.arange(firsts[-1]) >= firsts[2]
+        self.row = np.concatenate([p.rows + k for p, k in zip(parts, firsts, strict=False)])
+        self.grams = np.concatenate(
+            [np.zeros(len(p.values)) if p.grams is None else p.grams for p in parts]
         )
-        self._change, self._gain, self._loss = map(
-            program.value, ("change", "plankton_gain", "plankton_loss")
-        )
-        classes = np.arange(len(self.mass))
-        first, stop = (
-            np.append(program.value("first_class"), 0),
-            np.append(program.value("stop_class"), program.value("plankton_classes")),
-        )
-        self.inside = (classes >= first[:, None]) & (classes < stop[:, None])
-        self.start = np.vstack(
-            [program.value("default_abundance"), program.value("default_plankton")]
-        )
-        states = {
-            v.name: program.binder.buffer(v.key)
-            for v in simulation.composition.by_key.values()
-            if v.is_state
-        }
-        # The state of users' own processes.
-        self.own = {
-            n: b
-            for n, b in states.items()
-            if b is not None and b is not self._consumers and b is not self._plankton
-        }
-        self.live = {"consumers": self._consumers, "plankton": self._plankton, **self.own}
+        self.weight = np.where(self.grams > 0, self.grams, 1.0)
+        self.signed = np.repeat([part.signed for part in parts], np.diff(self._cuts))
+        self._adder = csr_array((self.weight, (self.row, np.arange(len(self.row)))))
+        self._signed_rows = self.totals(self.signed) > 0
+        self.highest = self.totals(np.abs(self.state()))  # the most that each row has held
 
-    def require_plain_state(self) -> None:
-        if self.own:
+        classes, padding = np.arange(len(mass)), (0, self._cuts[-1] - self._cuts[2])
+        first = np.append(program.value("first_class"), 0)[:, None]
+        stop = np.append(program.value("stop_class"), program.value("plankton_classes"))[:, None]
+        inside = (classes >= first) & (classes < stop)
+        self.inside = np.pad(inside.ravel(), padding, constant_values=True)
+        start = np.append(program.value("default_abundance"), program.value("default_plankton"))
+        self._start, self._classes = self.totals(np.pad(start, padding)), len(mass)
+
+        self._events = _set_by_events(simulation, self._advanced)
+        self.live = {**self._events, **{part.name: part.values for part in parts}}
+
+    def require_equations(self) -> None:
+        if self._events:
             raise ValueError(
-                f"newton and stability cover consumers and plankton only, not {min(self.own)}"
+                f"newton and stability cover states that only the solver changes, not "
+                f"{min(self._events)}, which a finalize_step may set. Give it a kit.change_of "
+                "instead."
             )
 
-    def state(self) -> NDArray[Any]:
-        return np.vstack([self._consumers, self._plankton])
+    def state(self) -> Array:
+        return np.concatenate([part.values for part in self._parts])
 
-    def states(self, records: dict[str, NDArray[Any]]) -> NDArray[Any]:
-        return np.concatenate([records["consumers"], records["plankton"][:, None]], axis=1)
+    def states(self, records: dict[str, Array]) -> Array:
+        return np.concatenate([records[part.name] for part in self._parts], axis=1)
 
-    def put(self, state: NDArray[Any]) -> None:
-        self._consumers[:], self._plankton[:] = state[:-1], state[-1]
+    def put(self, state: Array) -> None:
+        for part, start, stop in zip(self._parts, self._cuts, self._cuts[1:], strict=False):
+            part.values[:] = state[start:stop]
 
-    def change(self) -> NDArray[Any]:
+    def change(self) -> Array:
         self._simulation.program.evaluate()
-        return np.vstack([self._change, self._gain - self._loss * self._plankton])
+        consumers, gain, loss = self._rates
+        plankton = gain - loss * self._parts[1].values
+        return np.concatenate([consumers.ravel(), plankton, *(s.change for s in self._advanced)])
 
-    def scale(self) -> NDArray[Any]:
-        """A unit for each class: its abundance, unless that is negligible."""
+    def totals(self, states: Array) -> Array:
+        """The biomass or value of each row, for one state or a series of them."""
+        return (self._adder @ states.T).T
+
+    def occupied(self) -> Array:
+        """Whether each row holds anything."""
+        return np.bincount(self.row, self.state() != 0) > 0
+
+    def remember(self, states: Array) -> None:
+        self.highest = np.maximum(self.highest, self.totals(np.abs(states)).max(axis=0))
+
+    def signals(self, totals: Array) -> Array:
+        """A series of totals in which rows swing comparably: logarithms, where they can be."""
+        faded = self._has_faded(np.abs(totals[-1]))
+        logs = np.log(np.abs(totals) + 1e-300) * (totals > 0).all(axis=0)
+        return np.where(self._signed_rows, totals / (self.highest + 1e-250), logs) * ~faded
+
+    def _drive(self) -> Array:
+        """About the size of the terms that cancel in each signed row's change.
+
+        Such a row may rest at zero, where its own value is no measure of anything.
+        """
+        if not self.signed.any():
+            return np.zeros(len(self.highest))
         state = self.state()
-        return (
-            state
-            + (NEGLIGIBLE * (state * self.mass).sum(axis=1, keepdims=True) + 1e-250) / self.mass
-        )
+        # Uneven nudges, so that opposing terms do not cancel again.
+        self.put(state * (1 + _NUDGE * np.random.default_rng(0).random(len(state))))
+        nudged = self.change()
+        self.put(state)
+        return self.totals(np.abs(nudged - self.change()) * self.signed) / _NUDGE
 
-    def _relative(self, change: NDArray[Any]) -> float:
-        biomass = (self.state() * self.mass).sum(axis=1, keepdims=True)
+    def _has_faded(self, sizes: Array) -> Array:
+        return self.own_rows & (sizes <= NEGLIGIBLE * self.highest)
+
+    def scale(self) -> Array:
+        """A unit for each cell: its value, unless that is negligible or may pass through zero."""
+        state = np.abs(self.state())
+        sizes = self.totals(state)
+        near_zero = self.highest + self._drive()
+        near_zero = _NEAR_ZERO * np.where(near_zero > 0, near_zero, 1.0)
+        least = np.where(self._signed_rows | self._has_faded(sizes), near_zero, NEGLIGIBLE * sizes)
+        return state + (least[self.row] + 1e-250) / self.weight
+
+    def invading_scale(self) -> Array:
+        """As `scale`, with a few individuals as the unit of a species that is absent."""
+        absent = ~self.occupied() & ~self.own_rows
+        rare = 1e-6 * np.maximum(self._start, 1e-6)[self.row] / (self.weight * self._classes)
+        return np.where(absent[self.row], rare, self.scale())
+
+    def _relative(self, change: Array) -> float:
+        sizes = self.totals(np.abs(self.state()))
+        # A state that fades for ever does so at the same share a year, however little is left.
+        gone = self._has_faded(sizes) & (self._signed_rows | (self.totals(change) <= 0))
+        sizes = np.where(gone, self.highest, sizes) + _NEAR_ZERO * self._drive()
         with np.errstate(over="ignore"):
-            largest = np.abs(change * self.mass / (biomass + 1e-250)).max()
+            largest = np.abs(change * self.weight / (sizes[self.row] + 1e-250)).max()
         return float(largest) if np.isfinite(largest) else np.inf
 
     def residual(self) -> float:
-        """The fastest change in a class's biomass, over its row's. Infinite if not a number."""
+        """The fastest change in a cell, over the size of its row. Infinite if not a number."""
         return self._relative(self.change())
 
-    def own_drift(self, records: dict[str, NDArray[Any]], spacing: float) -> float:
-        """The same for the state of users' processes, from successive records."""
+    def drift(self, records: dict[str, Array], spacing: float) -> float:
+        """The same for the states that events set, from successive records."""
         drifts = [
             np.abs(np.diff(records[n], axis=0)).max() / (np.abs(records[n]).max() + 1e-250)
-            for n in self.own
+            for n in self._events
         ]
         largest = np.max(drifts, initial=0.0) / spacing
         return float(largest) if np.isfinite(largest) else np.inf

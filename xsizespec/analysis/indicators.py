@@ -4,8 +4,8 @@ from typing import Any
 
 import xarray as xr
 
-from xsizespec.analysis import rates, spectra
-from xsizespec.analysis.results import fleets, named, ratio, saved
+from xsizespec.analysis import catches, diets, rates, spectra
+from xsizespec.analysis.results import named, ratio, saved
 
 Mass = float | None
 
@@ -107,17 +107,20 @@ class Indicators:
         return rates.ssb(self._result)
 
     def catch(self, *, by_gear: bool = False) -> xr.DataArray:
-        """Yield in grams a year, by species, from every process that has a `catch`.
+        """Yield in grams a year, by species: every output named `catch` or in the group "catch".
 
         By gear it is that of the "fishing" process alone.
         """
-        if by_gear:
-            values = saved(self._result, "fishing__gear_catch")
-        else:
-            names = fleets(self._result) or ["fishing__catch"]
-            first, *others = (saved(self._result, name) for name in names)
-            values = sum(others, first)
-        return named(values, "catch", "g yr-1", "yield")
+        return catches.rate(self._result, by_gear)
+
+    def interval_catch(self, *, by_gear: bool = False) -> xr.DataArray:
+        """Grams caught by every fleet in the interval that ends at each saved time.
+
+        Needs the output "fishing__interval_catch", or by gear "fishing__interval_gear_catch", and
+        the like for any other fleet, which then counts as one more gear. The schools' model needs
+        none, but there you must select times after this call, not before.
+        """
+        return catches.over_intervals(self._result, by_gear)
 
     def feeding_level(self) -> xr.DataArray:
         """Intake over its maximum, where there are fish. Needs the output "feeding__level"."""
@@ -131,8 +134,11 @@ class Indicators:
         return rates.mortality(self._result)
 
     def diet(self) -> xr.DataArray:
-        """Each prey's share. Needs "preference__diet", or for schools "predation__diet"."""
-        return rates.diet(self._result)
+        """Each prey's share. Needs "preference__diet", or for schools "predation__diet".
+
+        Further resources and extra food are labelled by the key of their process.
+        """
+        return diets.shares(self._result)
 
     def growth_curve(self, ages: Any = None) -> xr.DataArray:
         """Mass at age, were the growth rates of each record to last; NaN once off the grid.
@@ -142,7 +148,10 @@ class Indicators:
         return rates.growth_curve(self._result, ages)
 
     def mass_budget(self) -> xr.DataArray:
-        """Terms that add up to each species' change in biomass. Needs "balance__budget"."""
+        """Terms that add up to each species' change in biomass. Needs "balance__budget".
+
+        A state that holds mass is one more label along `species`, with the term "stored".
+        """
         return rates.mass_budget(self._result)
 
     def cv(self, *, by_species: bool = False) -> xr.DataArray:

@@ -1,8 +1,8 @@
 """The Jacobian of a member's rates, and with it Newton's method and the leading eigenvalue.
 
-Each class is measured in units of its own abundance, as a spectrum spans too many orders of
+Each cell is measured in units of its own value, as a spectrum spans too many orders of
 magnitude for anything else. A closed loop conserves mass, which makes its Jacobian singular; the
-class with most biomass is then made to take up whatever the others gain.
+cell with most biomass is then made to take up whatever the others gain.
 """
 
 from collections.abc import Callable
@@ -20,14 +20,15 @@ _MOST_ITERATIONS = 150
 
 
 def _jacobian(dynamics: Dynamics, free: NDArray[Any], scale: NDArray[Any]) -> NDArray[Any]:
-    state, cells = dynamics.state(), np.argwhere(free)
+    state, cells = dynamics.state(), np.flatnonzero(free)
     require_memory(
         32.0 * len(cells) ** 2, f"a Jacobian of {len(cells)} classes", "Use fewer classes."
     )
     columns = np.empty((len(cells), len(cells)))
-    for column, cell in zip(columns, map(tuple, cells), strict=True):
+    for column, cell in zip(columns, cells, strict=True):
         # Central differences, but one-sided at an empty class.
-        steps, changes = (_STEP, -_STEP if state[cell] > _STEP * scale[cell] else 0.0), []
+        may_fall = dynamics.signed[cell] or state[cell] > _STEP * scale[cell]
+        steps, changes = (_STEP, -_STEP if may_fall else 0.0), []
         for step in steps:
             moved = state.copy()
             moved[cell] += step * scale[cell]
@@ -41,12 +42,12 @@ def _jacobian(dynamics: Dynamics, free: NDArray[Any], scale: NDArray[Any]) -> ND
 def _reduced(
     dynamics: Dynamics, free: NDArray[Any], scale: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """The Jacobian on the independent classes, which those are, and how all follow from them."""
+    """The Jacobian on the independent cells, which those are, and how all follow from them."""
     jacobian = _jacobian(dynamics, free, scale)
     kept: Any = jacobian.any(axis=1)  # not so for constant plankton
     follow = np.eye(len(kept))
     if dynamics.closed:
-        biomass = (scale * dynamics.mass)[free]
+        biomass = (scale * dynamics.grams)[free]
         pivot = biomass.argmax()
         kept[pivot], follow[pivot] = False, -biomass / biomass[pivot]
         jacobian += np.outer(jacobian[:, pivot], follow[pivot])
@@ -54,17 +55,9 @@ def _reduced(
 
 
 def leading_eigenvalue(dynamics: Dynamics) -> complex:
-    """Over the classes that hold fish, and all those of absent species, which could invade."""
-    state, scale = dynamics.state(), dynamics.scale()
-    absent = ~state.any(axis=1, keepdims=True)
-    rare = (
-        1e-6
-        * np.maximum((dynamics.start * dynamics.mass).sum(axis=1, keepdims=True), 1e-6)
-        / (dynamics.mass * len(dynamics.mass))
-    )
-    jacobian = _reduced(
-        dynamics, dynamics.inside & (absent | (state > 0)), np.where(absent, rare, scale)
-    )[0]
+    """Over the cells that hold something, and all those of empty rows, which could be invaded."""
+    counted = dynamics.signed | (dynamics.state() > 0) | ~dynamics.occupied()[dynamics.row]
+    jacobian = _reduced(dynamics, dynamics.inside & counted, dynamics.invading_scale())[0]
     values = np.linalg.eigvals(jacobian)
     return complex(values[values.real.argmax()])
 
@@ -75,8 +68,8 @@ def solve(dynamics: Dynamics, tolerance: float, years: float, pulse: Callable[[]
     The steps are linearly implicit time steps, at first `years` long, which damp even a growing
     oscillation. They lengthen until they are Newton steps.
     """
-    guess = dynamics.state()
-    mass, free = (guess * dynamics.mass).sum(), dynamics.inside & guess.any(axis=1, keepdims=True)
+    mass = (dynamics.state() * dynamics.grams).sum()
+    free = dynamics.inside & (dynamics.signed | dynamics.occupied()[dynamics.row])
     for _ in range(_MOST_ITERATIONS):
         if dynamics.residual() < tolerance:
             return True
@@ -93,10 +86,10 @@ def solve(dynamics: Dynamics, tolerance: float, years: float, pulse: Callable[[]
             return False
         years *= 2.0 if np.abs(step).max() < 0.1 else 1.02
         # Each class is held back on its own: one that is emptying must not stall the rest.
-        state[free] = np.clip(
-            state[free] + step * scale[free],
-            state[free] / _REACH,
-            (_REACH - 1) * scale[free] + state[free],
-        )
-        dynamics.put(state * (mass / (state * dynamics.mass).sum()) if dynamics.closed else state)
+        moved = state[free] + step * scale[free]
+        held = np.clip(moved, state[free] / _REACH, (_REACH - 1) * scale[free] + state[free])
+        state[free] = np.where(dynamics.signed[free], moved, held)
+        if dynamics.closed:
+            state[dynamics.grams > 0] *= mass / (state * dynamics.grams).sum()
+        dynamics.put(state)
     return False

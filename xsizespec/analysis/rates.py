@@ -1,4 +1,4 @@
-"""Indicators made from saved rates: deaths, diet, growth and the mass budget."""
+"""Indicators made from saved rates: deaths, growth and the mass budget."""
 
 from functools import partial
 from typing import Any
@@ -8,7 +8,19 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from process_library._numerics.budget import TERMS
-from xsizespec.analysis.results import causes, members, named, process, ratio, require_role, saved
+from xsizespec.analysis.results import (
+    causes,
+    extended,
+    labels_beside,
+    members,
+    named,
+    process,
+    ratio,
+    require_role,
+    saved,
+    saved_beside,
+    states,
+)
 
 
 def has_schools(result: xr.Dataset) -> bool:
@@ -62,22 +74,38 @@ def mortality(result: xr.Dataset) -> xr.DataArray:
     return named(_where_fish(result, by_cause.assign_coords(cause=labels)), "mortality", "yr-1")
 
 
-def diet(result: xr.Dataset) -> xr.DataArray:
-    if has_schools(result):
-        food = saved(result, "predation__diet")
-    else:
-        require_role(result, "preference", "the diet")
-        food = saved(result, "preference__diet").rename(food_source="prey")
-        names = result["prey" if "prey" in result.coords else "species"].values
-        food = food.assign_coords(prey=np.array([*np.atleast_1d(names), "plankton"], dtype=object))
-    return named(ratio(food, food.sum("prey", skipna=False)), "diet", "1", "share of the diet")
+def _stored(result: xr.Dataset, name: str, budget: xr.DataArray) -> xr.DataArray:
+    """The grams a year that a state gains in all."""
+    facts = states(result)[name]
+    change: Any = sum(saved_beside(result, term, budget) for term in facts["changes"])
+    for rate in facts["loss_rates"]:
+        change = change - saved_beside(result, rate, budget) * saved_beside(result, name, budget)
+    if saved(result, name).attrs["units"] != "g":
+        change = change * result["size"]
+    own_dims = [dim for dim in change.dims if dim == "species" or dim not in budget.dims]
+    return change.sum(own_dims, skipna=False)
 
 
 def mass_budget(result: xr.Dataset) -> xr.DataArray:
     require_role(result, "balance", "the mass budget")
     terms = saved(result, "balance__budget").rename(budget_term="term")
-    labels = np.array([*TERMS, *causes(members(result, "mortality"))], dtype=object)
-    return named(terms.assign_coords(term=labels), "mass_budget", "g yr-1", "change in biomass")
+    deaths = members(result, "mortality")
+    budget = terms.assign_coords(term=np.array([*TERMS, *causes(deaths)], dtype=object))
+    if holders := [name for name, facts in states(result).items() if facts["holds_mass"]]:
+        labels = budget["term"].values.copy()
+        if "stored" in labels:
+            labels[labels == "stored"] = next(n for n in deaths if n.startswith("stored__"))
+        nothing = 0 * abs(budget.isel(term=0, drop=True))  # NaN where a member failed
+        budget = extended(budget.assign_coords(term=labels), "term", {"stored": nothing})
+        if "species" in budget.dims:
+            rows = {
+                label: _stored(result, name, terms).where(budget["term"] == "stored", 0.0)
+                for label, name in zip(
+                    labels_beside(budget["species"].values, holders), holders, strict=True
+                )
+            }
+            budget = extended(budget, "species", rows)
+    return named(budget, "mass_budget", "g yr-1", "change in biomass")
 
 
 def _mass_at(

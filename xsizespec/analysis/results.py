@@ -18,6 +18,19 @@ def saved(result: xr.Dataset, name: str, add: str | None = None) -> xr.DataArray
     return result[name]
 
 
+def saved_beside(result: xr.Dataset, name: str, other: xr.DataArray) -> xr.DataArray:
+    """A variable at the times of another. Either may have been saved only at the end."""
+    values = saved(result, name)
+    if "time" in other.dims and "time" not in values.dims:
+        raise ValueError(
+            f"this needs {name} at every time, and it was saved only at the end. Add {name!r} to "
+            "outputs in create_setup."
+        )
+    if "time" in values.dims and "time" not in other.dims:
+        return values.isel(time=-1, drop=True)
+    return values
+
+
 def _recorded(result: xr.Dataset, fact: str) -> Any:
     if f"xsizespec_{fact}" not in result.attrs:
         raise ValueError(
@@ -31,10 +44,20 @@ def members(result: xr.Dataset, group: str) -> list[str]:
     return _recorded(result, "groups").get(group, [])
 
 
+def states(result: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """The processes' own states, each with its "changes", "loss_rates" and "holds_mass"."""
+    return _recorded(result, "states") if "xsizespec_states" in result.attrs else {}
+
+
 def fleets(result: xr.Dataset) -> list[str]:
-    """The saved outputs named `catch`. Without the attributes, inputs cannot be told from them."""
+    """The saved outputs named `catch`, and the group "catch", saved or not.
+
+    Without the attributes there is no group, and inputs cannot be told from outputs.
+    """
     outputs = _recorded(result, "outputs") if "xsizespec_outputs" in result.attrs else result
-    return [name for name in map(str, result) if name.endswith("__catch") and name in outputs]
+    names = [name for name in map(str, result) if name.endswith("__catch") and name in outputs]
+    grouped = members(result, "catch") if "xsizespec_groups" in result.attrs else []
+    return list(dict.fromkeys([*names, *grouped]))
 
 
 def process(result: xr.Dataset, role: str) -> str:
@@ -55,6 +78,26 @@ def causes(names: list[str]) -> np.ndarray:
         [key if keys.count(key) == 1 else name for key, name in zip(keys, names, strict=True)],
         dtype=object,
     )
+
+
+def labels_beside(taken: Any, names: list[str]) -> list[str]:
+    """For each variable the key of its process, or its whole name if that would be ambiguous."""
+    keys = [name.partition("__")[0] for name in names]
+    every = [*taken, *keys]
+    return [key if every.count(key) == 1 else name for key, name in zip(keys, names, strict=True)]
+
+
+def extended(values: xr.DataArray, dim: str, more: dict[str, xr.DataArray]) -> xr.DataArray:
+    """An array with further labels along one of its dimensions."""
+    if not more:
+        return values
+    like = values.isel({dim: 0}, drop=True)
+    added = [
+        array.broadcast_like(like).expand_dims({dim: np.array([label], dtype=object)})
+        for label, array in more.items()
+    ]
+    joined = xr.concat([values, *added], dim, coords="minimal", compat="override", join="exact")
+    return joined.transpose(*values.dims)
 
 
 def named(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xsizespec.analysis.dynamics import Dynamics
+from xsizespec.analysis.dynamics import NEGLIGIBLE, Dynamics
 from xsizespec.analysis.linear import leading_eigenvalue, solve
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.store.layout import SUCCESS
@@ -17,7 +17,6 @@ CYCLE, EXTINCTION, NOT_CONVERGED = 4, 5, 6
 _SAMPLE = 0.3  # years; no divisor of a year, so that seasons show
 _SAMPLES = 16  # between looks at the residual
 _WINDOW = 10  # looks over which an oscillation is measured: about 50 years
-_DIED_OUT = 1e-12  # of a species' highest biomass
 
 
 def _strongest_period(series: NDArray[Any], spacing: float) -> float:
@@ -29,16 +28,18 @@ def _strongest_period(series: NDArray[Any], spacing: float) -> float:
     return len(series) * spacing / cycles if cycles >= 4 else np.nan
 
 
-def _cycling_row(history: list[NDArray[Any]]) -> NDArray[Any] | None:
-    """The ln biomass that swings most, if it swung alike in each of the last three windows.
+def _widest(signals: NDArray[Any]) -> NDArray[Any]:
+    return signals[:, np.ptp(signals, axis=0).argmax()]
+
+
+def _cycling_row(dynamics: Dynamics, history: list[NDArray[Any]]) -> NDArray[Any] | None:
+    """The signal that swings most, if it swung alike in each of the last three windows.
 
     Windows lengthen with the run, so that slow cycles show too.
     """
     if len(history) < 4 * _WINDOW or len(history) % _WINDOW:
         return None
-    biomass = np.concatenate(history[-3 * (len(history) // 4) :])
-    logs = np.log(biomass + 1e-300) * (biomass > 0).all(axis=0)
-    series = logs[:, np.ptp(logs, axis=0).argmax()]
+    series = _widest(dynamics.signals(np.concatenate(history[-3 * (len(history) // 4) :])))
     swings = np.ptp(series.reshape(3, -1), axis=1)
     alike = np.ptp(swings) < 0.03 * swings.max() and np.ptp(series) < 1.1 * swings.max()
     return series if alike and swings.min() > 1e-6 else None
@@ -64,9 +65,11 @@ class _Search:
             rows={"time": rows},
         )
         records, self.now = self.simulation.advance(recipe, live, self.pulse), recipe.ticks[-1]
-        self.drift = self.dynamics.own_drift(records, spacing)
+        self.drift = self.dynamics.drift(records, spacing)
         self.pulse(self.now)
-        return self.dynamics.states(records)[1:]
+        states = self.dynamics.states(records)[1:]
+        self.dynamics.remember(states)
+        return states
 
     @property
     def residual(self) -> float:
@@ -78,23 +81,22 @@ class _Search:
 
     def run(self) -> None:
         dynamics, spacing, history = self.dynamics, self._whole_steps(_SAMPLE), []
-        highest = (dynamics.state() * dynamics.mass).sum(axis=1)
         while self.now < self.simulation.recipe.ticks[-1] and np.isnan(self.period):
-            biomass = (self._advance(spacing, _SAMPLES) * dynamics.mass).sum(axis=2)
-            history.append(biomass)
-            highest = np.maximum(highest, biomass.max(axis=0))
-            gone = (biomass < _DIED_OUT * highest).all(axis=0) & (biomass[-1] < biomass[0])
+            totals = dynamics.totals(self._advance(spacing, _SAMPLES))
+            history.append(totals)
+            gone = (totals < NEGLIGIBLE * dynamics.highest).all(axis=0) & (totals[-1] < totals[0])
+            gone &= ~dynamics.own_rows
             if gone.any():
-                dynamics.put(dynamics.state() * ~gone[:, None])
+                dynamics.put(dynamics.state() * ~gone[dynamics.row])
             if self.settled:
                 return
-            if (series := _cycling_row(history)) is not None:
+            if (series := _cycling_row(dynamics, history)) is not None:
                 self.period = _strongest_period(series, spacing)
         if self.period > 0:
             # Look closer: a cycle quicker than the samples shows as a slower one.
             fine = self._whole_steps(_SAMPLE / 16)
-            logs = np.log((self._advance(fine, 256) * dynamics.mass).sum(axis=2) + 1e-300)
-            quick = _strongest_period(logs[:, np.ptp(logs, axis=0).argmax()], fine)
+            signals = dynamics.signals(dynamics.totals(self._advance(fine, 256)))
+            quick = _strongest_period(_widest(signals), fine)
             self.period = quick if quick < 2 * spacing else self.period
 
     def newton(self) -> None:
@@ -122,13 +124,13 @@ def settle(
     search = _Search(simulation, pulse, tolerance)
     dynamics = search.dynamics
     if stability:
-        dynamics.require_plain_state()
-    lived: Any = dynamics.state().any(axis=1)
+        dynamics.require_equations()
+    lived = dynamics.occupied()
     search.run()
     if newton and not search.settled and dynamics.is_autonomous(tolerance):
         search.newton()
     extinct, years = (
-        (lived & ~dynamics.state().any(axis=1))[:-1],
+        (lived & ~dynamics.occupied())[: dynamics.species],
         search.now - simulation.recipe.ticks[0],
     )
     found: dict[str, Any] = {

@@ -1,6 +1,7 @@
 """`steady_state`: where a model settles, or why it does not."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from xsizespec.engine.inputs.notation import SAVED_AT
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.setup import with_clock
 from xsizespec.engine.member.simulation import first_simulation
+from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import as_model
 from xsizespec.engine.store.layout import Output, outputs_of
 from xsizespec.engine.sweep import schedulers
@@ -28,6 +30,20 @@ _STABILITY = {
     "eigenvalue": ("real part of the leading eigenvalue; positive if unstable", "yr-1"),
     "period": ("period of the leading mode; infinite if it does not oscillate", "yr"),
 }
+
+
+def _without_integrals(outputs: Iterable[str], composition: Composition) -> list[str]:
+    kept = []
+    for variable in map(composition.variables.__getitem__, outputs):
+        if variable.about and variable.spec.integral_of:
+            warnings.warn(
+                f"{variable.name} is left out, as a steady state has no interval to add up over. "
+                f"Use the yearly rate, {variable.about.name}.",
+                stacklevel=3,
+            )
+        else:
+            kept.append(variable.name)
+    return kept
 
 
 def steady_state(
@@ -52,7 +68,8 @@ def steady_state(
     setup, model
         As for `run`. The setup's length does not matter, and no input may vary in time.
     tolerance
-        Steady means that no class's biomass changes by this share of its species' in a year.
+        Steady means that no class's biomass changes by this share of its species' in a year,
+        and no state of a process's own by this share of itself.
     max_years
         When to give up.
     newton
@@ -74,7 +91,8 @@ def steady_state(
         raise ValueError(f"{min(given.timed)} varies in time, so there is no steady state")
     span = given.ticks[0] + np.array([0, max_years], dtype=float)
     timeless = setup.drop_vars(list(setup.xsimlab.clock_coords))
-    plan = Plan(with_clock(timeless, span, dict.fromkeys(given.outputs)), model, [])
+    wanted = dict.fromkeys(_without_integrals(given.outputs, model._composition))
+    plan = Plan(with_clock(timeless, span, wanted), model, [])
     first = first_simulation(plan.recipe, plan.inputs(plan.first_member), quiet=True)
     plan.check_coordinates(first.instance)
 

@@ -1,0 +1,76 @@
+"""The catch of all fleets, as a rate and over each saved interval."""
+
+import numpy as np
+import xarray as xr
+
+from xsizespec.analysis.rates import has_schools
+from xsizespec.analysis.results import extended, fleets, labels_beside, named, saved
+from xsizespec.engine.inputs.clock import to_years
+
+_FISHING = "fishing__catch"
+
+
+def _require_same_times(catches: list[xr.DataArray]) -> None:
+    at_the_end = [catch.name for catch in catches if "time" not in catch.dims]
+    if 0 < len(at_the_end) < len(catches):
+        raise ValueError(
+            f"{at_the_end[0]} was saved only at the end, unlike the other catches. Add "
+            f"{at_the_end[0]!r} to outputs in create_setup."
+        )
+
+
+def _total(catches: list[xr.DataArray]) -> xr.DataArray:
+    _require_same_times(catches)
+    return sum(catches[1:], catches[0])
+
+
+def rate(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
+    names = ["fishing__gear_catch"] if by_gear else fleets(result) or [_FISHING]
+    return named(_total([saved(result, name) for name in names]), "catch", "g yr-1", "yield")
+
+
+def _from_mean_rate(result: xr.Dataset, name: str) -> xr.DataArray:
+    mean = saved(result, name)
+    if "time" not in mean.dims:
+        raise ValueError(
+            f"the catch over an interval needs {name} at every time. Select a time afterwards."
+        )
+    years = np.diff(to_years(result["time"].values, "time"), prepend=np.nan)
+    # A first record with a catch was cut from a longer result, and its interval is unknown.
+    return (mean * xr.DataArray(years, dims="time")).where(mean != 0, 0.0).rename(name)
+
+
+def _integral(result: xr.Dataset, name: str) -> xr.DataArray:
+    key, _, short = name.partition("__")
+    integral = f"{key}__interval_{short}"
+    if integral in result:
+        return result[integral]
+    if has_schools(result):
+        return _from_mean_rate(result, name)
+    if "residual" in result and "time" not in result.coords:
+        raise ValueError("a steady state has no intervals. Use catch(), the yearly rate.")
+    try:
+        return saved(result, integral)
+    except ValueError as error:
+        if key == "fishing" and short in ("catch", "gear_catch"):
+            raise
+        raise ValueError(
+            f"{error} If {key!r} has no such output, declare interval_{short} = "
+            f"kit.integral_of({short!r}, ...) in it."
+        ) from None
+
+
+def over_intervals(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
+    names = fleets(result) or [_FISHING]
+    if not by_gear:
+        values = _total([_integral(result, name) for name in names])
+    elif "gear" not in result.dims:
+        raise ValueError("the catch by gear needs a result with the dimension 'gear'")
+    else:
+        gears = _integral(result, "fishing__gear_catch")
+        names = [name for name in names if name != _FISHING]
+        others = [_integral(result, name) for name in names]
+        _require_same_times([gears, *others])
+        labels = labels_beside(gears["gear"].values, names)
+        values = extended(gears, "gear", dict(zip(labels, others, strict=True)))
+    return named(values, "interval_catch", "g", "catch since the last saved time")
