@@ -147,7 +147,7 @@ def test_two_half_resources_settle_as_the_whole():
     close(two["eigenvalue"], one["eigenvalue"], rtol=1e-4)
 
 
-def test_a_state_with_a_rate_and_a_yearly_event_is_refused_by_newton():
+def test_a_state_with_a_rate_and_a_yearly_event_cycles_and_is_refused_by_newton():
     @xs.process
     class Emptied(Tank):
         @xs.runtime(args=("step_start", "step_end"))
@@ -155,8 +155,11 @@ def test_a_state_with_a_rate_and_a_yearly_event_is_refused_by_newton():
             if kit.once_a_year(start, end):
                 self.level = 0.0
 
+    model = XIA.update_processes({"tank": Emptied, "solver": solver.SemiImplicit})
+    with pytest.warns(RuntimeWarning, match="cycles with a period"):
+        close(steady(model, {"solver__dt": 0.05})["cycle_period"], 1, rtol=0.01)
     with pytest.raises(ValueError, match="not tank__level"):
-        steady(XIA.update_processes({"tank": Emptied}), newton=True)
+        steady(model, newton=True)
 
 
 def test_integrals_are_left_out():

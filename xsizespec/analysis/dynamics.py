@@ -145,9 +145,11 @@ class Dynamics:
 
     def signals(self, totals: Array) -> Array:
         """A series of totals in which rows swing comparably: logarithms, where they can be."""
-        faded = self._has_faded(np.abs(totals[-1]))
-        logs = np.log(np.abs(totals) + 1e-300) * (totals > 0).all(axis=0)
-        return np.where(self._signed_rows, totals / (self.highest + 1e-250), logs) * ~faded
+        faded = self._has_faded(np.abs(totals[-len(totals) // 3 :]).max(axis=0))
+        positive = (totals > 0).all(axis=0)
+        logs = np.log(np.abs(totals) + 1e-300) * positive
+        linear = self._signed_rows | (self.own_rows & ~positive)
+        return np.where(linear, totals / (self.highest + 1e-250), logs) * ~faded
 
     def _drive(self) -> Array:
         """About the size of the terms that cancel in each signed row's change.

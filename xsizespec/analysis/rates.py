@@ -74,6 +74,11 @@ def mortality(result: xr.Dataset) -> xr.DataArray:
     return named(_where_fish(result, by_cause.assign_coords(cause=labels)), "mortality", "yr-1")
 
 
+def _zeros(like: xr.DataArray) -> xr.DataArray:
+    """They are NaN where a member failed."""
+    return 0 * abs(like)
+
+
 def _stored(result: xr.Dataset, name: str, budget: xr.DataArray) -> xr.DataArray:
     """The grams a year that a state gains in all."""
     facts = states(result)[name]
@@ -95,14 +100,17 @@ def mass_budget(result: xr.Dataset) -> xr.DataArray:
         labels = budget["term"].values.copy()
         if "stored" in labels:
             labels[labels == "stored"] = next(n for n in deaths if n.startswith("stored__"))
-        nothing = 0 * abs(budget.isel(term=0, drop=True))  # NaN where a member failed
-        budget = extended(budget.assign_coords(term=labels), "term", {"stored": nothing})
+        budget = extended(
+            budget.assign_coords(term=labels),
+            "term",
+            {"stored": _zeros(budget.isel(term=0, drop=True))},
+        )
         if "species" in budget.dims:
+            keys = labels_beside(budget["species"].values, holders)
+            gains = [_stored(result, name, terms) for name in holders]
             rows = {
-                label: _stored(result, name, terms).where(budget["term"] == "stored", 0.0)
-                for label, name in zip(
-                    labels_beside(budget["species"].values, holders), holders, strict=True
-                )
+                label: gain.where(budget["term"] == "stored", _zeros(gain))
+                for label, gain in zip(keys, gains, strict=True)
             }
             budget = extended(budget, "species", rows)
     return named(budget, "mass_budget", "g yr-1", "change in biomass")
