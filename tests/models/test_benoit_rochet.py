@@ -51,6 +51,7 @@ class LogUpwind(Centred):
             flux = speed * self.abundance[0]
             for i in range(self.first[0] + 1, len(speed)):
                 self.leaving[0, i] = speed[i] * np.log(flux[i] / flux[i - 1])
+                self.rising[0, i] = 0.0  # `leaving` is the net rate
 
 
 def using(scheme):

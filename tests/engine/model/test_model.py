@@ -15,14 +15,11 @@ from tests.helpers import FISHED, XIA, Senescence, close, last_spectrum, python,
 
 
 def test_reference_inputs_survive_swaps_but_not_of_their_own_role():
-    @xs.process
-    class Other(mortality.DensityDependent):
-        pass
-
-    model = FISHED.drop_processes("metabolism").update_processes({"mortality": Other})
+    other = {"mortality": mortality.Allometric}
+    model = FISHED.drop_processes("metabolism").update_processes(other)
     setup = xss.create_setup(model, years=1)
     assert setup["community__intercept"] == XIA.reference_inputs["community__intercept"]
-    assert setup["mortality__coefficient"] == 80
+    assert setup["mortality__coefficient"] == 1
     assert "metabolism__coefficient" not in setup
 
 

@@ -1,5 +1,6 @@
 """A model that carries its reference inputs, and explains what a composition lacks."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from functools import cached_property
@@ -8,28 +9,49 @@ from typing import Any
 
 import xsimlab as xs
 
+from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.hand_stepped import hand_stepped_states
+from xsizespec.engine.model.ignored import ignored_groups
+from xsizespec.engine.model.reference import Reference
+from xsizespec.engine.model.unwritten import unwritten_outputs
+from xsizespec.engine.model.usage import Usage
 from xsizespec.engine.model.wiring import check_wiring, with_helpers
 
 
 class Model(xs.Model):
     """An xarray-simlab model with reference inputs, such as a paper's parameter values.
 
-    The inputs survive `update_processes` and `drop_processes`. A role that gets another class
-    falls back to that class's defaults.
+    The inputs survive `update_processes` and `drop_processes`. A role that gets a subclass keeps
+    them for the inputs that it inherits. Any other class starts from its own defaults.
     """
 
     def __init__(
         self, processes: Mapping[str, type], inputs: Mapping[str, Any] | None = None
     ) -> None:
-        self._chosen = {key: declared_class(cls) for key, cls in processes.items()}
-        self._classes = with_helpers(self._chosen)
-        check_wiring(self._classes)
-        super().__init__(self._classes)
-        self._inputs = dict(inputs or {})
+        self._assemble(processes, inputs or {})
         for name in self._inputs:
             self._composition.input(name)
+        self._check_code()
+        for doubt in self._doubts:
+            warnings.warn(doubt, stacklevel=2)
+
+    def _assemble(self, processes: Mapping[str, type], inputs: Mapping[str, Any]) -> None:
+        self._chosen = {key: declared_class(cls) for key, cls in processes.items()}
+        self._classes = with_helpers(self._chosen)
+        self._doubts = check_wiring(self._classes)
+        super().__init__(self._classes)
+        self._inputs = dict(inputs)
+        # For roles that now hold a variant: the library's class and the values that it had.
+        self._replaced: dict[str, Reference] = {}
+
+    def _check_code(self) -> None:
+        """Look for what would go wrong silently in users' processes. The library's are tested."""
+        if own := [key for key, cls in self._classes.items() if not in_library(cls)]:
+            usage = Usage(self._composition)
+            for check in (unwritten_outputs, ignored_groups, hand_stepped_states):
+                self._doubts += [doubt for key in own for doubt in check(usage, key)]
 
     @property
     def reference_inputs(self) -> Mapping[str, Any]:
@@ -40,15 +62,27 @@ class Model(xs.Model):
     def _composition(self) -> Composition:
         return Composition(self)
 
+    def _reference(self, key: str) -> Reference:
+        keys = ((self._composition.inputs[name].key, value) for name, value in self._inputs.items())
+        values = {name: value for (role, name), value in keys if role == key}
+        return self._replaced.get(key) or Reference(self._classes[key], values)
+
     def _recomposed(self, processes: Mapping[str, type]) -> "Model":
-        model = Model(processes)
-        kept = {key for key, cls in self._classes.items() if model._classes.get(key) is cls}
-        inputs = model._composition.inputs
-        model._inputs = {
-            name: value
-            for name, value in self._inputs.items()
-            if name in inputs and inputs[name].key[0] in kept
-        }
+        model = Model.__new__(Model)
+        model._assemble(processes, {})
+        inputs, kept = model._composition.inputs, dict[str, Any]()
+        for key in model._classes.keys() & self._classes.keys():
+            new, reference = model._classes[key], self._reference(key)
+            if reference.values and reference.covers(new):
+                kept |= {f"{key}__{n}": value for n, value in reference.inherited_by(new).items()}
+                if new is not reference.cls and in_library(reference.cls):
+                    model._replaced[key] = reference
+        names = [*self._inputs, *sorted(kept)]
+        model._inputs = {n: kept[n] for n in names if n in kept and n in inputs}
+        model._check_code()
+        for doubt in model._doubts:
+            if doubt not in self._doubts:
+                warnings.warn(doubt, stacklevel=3)
         return model
 
     def clone(self) -> "Model":
@@ -72,7 +106,20 @@ class Model(xs.Model):
         return self._recomposed({k: cls for k, cls in self._chosen.items() if k not in dropped})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._chosen, self._inputs)
+        return _unpickled, (self._chosen, self._inputs, self._replaced, self._doubts)
+
+
+def _unpickled(
+    processes: Mapping[str, type],
+    inputs: Mapping[str, Any],
+    replaced: dict[str, Reference],
+    doubts: list[str],
+) -> Model:
+    """A model that has been checked before, so that workers do not repeat its warnings."""
+    model = Model.__new__(Model)
+    model._assemble(processes, inputs)
+    model._replaced, model._doubts = replaced, doubts
+    return model
 
 
 def as_model(model: Any) -> Model:

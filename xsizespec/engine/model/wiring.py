@@ -1,6 +1,5 @@
 """Checks, when a model is built, that its processes fit together."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 
 from xsimlab.variable import VarIntent, VarType
@@ -90,7 +89,9 @@ def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
     return {**classes, **{key: cls for key, cls in helpers.items() if key not in classes}}
 
 
-def check_wiring(classes: Mapping[str, type]) -> None:
+def check_wiring(classes: Mapping[str, type]) -> list[str]:
+    """Refuse processes that do not fit together, and return what to warn of."""
+    doubts = []
     for key, cls in classes.items():
         if is_base(cls):
             raise ValueError(
@@ -125,9 +126,8 @@ def check_wiring(classes: Mapping[str, type]) -> None:
             item for other, _, v in variables if other != who for item in _reads(v)
         }
         if unshared and counts and variable["intent"] is VarIntent.OUT:
-            warnings.warn(
-                f"{who}: {name} has no effect on the model; to count it, add groups={name!r}",
-                stacklevel=5,
+            doubts.append(
+                f"{who}: {name} has no effect on the model; to count it, add groups={name!r}"
             )
         offers = {("group", group) for group in groups if not needs_no_reader(group)}
         if SPEC in variable and variable[SPEC].needs_reader:
@@ -141,3 +141,4 @@ def check_wiring(classes: Mapping[str, type]) -> None:
             f"{len(solvers)}. "
             "Run other xarray-simlab models with setup.xsimlab.run(model=model)."
         )
+    return doubts
