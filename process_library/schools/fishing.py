@@ -29,6 +29,7 @@ class ByAge(Stage):
     )
 
     catch = kit.output("species", "yield", "g yr-1", saved=True)
+    interval_catch = kit.output("species", "catch since the last saved time", "g")
     deaths = deaths("fishing")
     earlier, done = waits("fishing"), token("fishing")
 
@@ -36,11 +37,11 @@ class ByAge(Stage):
     def finalize_step(self) -> None:
         fade(self, self.deaths)
         fade(self, self.catch)
-        if self.half:
-            return
-        for school in range(len(self.number)):
+        for school in range(0 if self.half else len(self.number)):
             s = self.species_of[school]
             rate = self.effort * self.mortality[s, self.age_of[school]]
             if rate > 0:
                 caught = reduce_to(self, school, self.number[school] * exp(-rate * self.dt))
                 self.catch[s] += caught * body_mass(self, school) * self.per_year
+        for s in range(len(self.catch)):
+            self.interval_catch[s] = self.catch[s] / self.per_year

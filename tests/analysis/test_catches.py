@@ -1,6 +1,5 @@
 """The catch over intervals and over fleets, against the biomass that the fish lose."""
 
-import numpy as np
 import pytest
 import xarray as xr
 import xsimlab as xs
@@ -70,14 +69,16 @@ def test_no_fleet_is_left_out():
 
 def test_the_schools_catch_adds_up_whatever_is_saved():
     def run(every):
-        return simulate(xss.models.shin_cury, 6, {"fishing__mortality": 0.3}, save_every=every)
+        return simulate(
+            xss.models.shin_cury,
+            6,
+            {"fishing__mortality": 0.3},
+            save_every=every,
+            outputs="fishing__interval_catch",
+        )
 
     yearly, seldom = run(1), run(3)
     caught = seldom.sizespec.interval_catch()
     assert not caught[0].any() and caught[1:].any()
     close(caught[1:], yearly["fishing__catch"].values[1:].reshape(2, 3, -1).sum(axis=1), rtol=1e-12)
-    cut = seldom.isel(time=slice(1, None)).sizespec.interval_catch()
-    assert np.isnan(cut[0]).any()
-    xr.testing.assert_equal(cut[1], caught[2])
-    with pytest.raises(ValueError, match="Select a time afterwards"):
-        seldom.isel(time=-1).sizespec.interval_catch()
+    xr.testing.assert_equal(seldom.isel(time=-1).sizespec.interval_catch(), caught[-1])

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xsizespec as xss
-from process_library import feeding, fishing, mortality, preference, solver, temperature
+from process_library import feeding, fishing, mortality, preference, solver, temperature, totals
 from tests.helpers import FISHED, XIA, close, last_spectrum, simulate, total_mass
 from xsizespec.engine.model.catalogue import label, library_processes
 
@@ -29,6 +29,10 @@ def test_every_process_in_every_preset(name, process):
     except ValueError as error:
         assert "missing" in str(error)
         assert preset._classes.get(role(process)) is not process
+        return
+    if (name, process) == ("benoit_rochet", totals.SpawningBiomass):
+        with pytest.raises(ValueError, match="nothing here matures or spawns"):
+            simulate(model, 0.1)
         return
     result = simulate(model, 0.1)
     spectrum, biomass = result.sizespec.spectrum(), result.sizespec.biomass().sum("species")

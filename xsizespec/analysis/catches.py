@@ -1,11 +1,8 @@
 """The catch of all fleets, as a rate and over each saved interval."""
 
-import numpy as np
 import xarray as xr
 
-from xsizespec.analysis.rates import has_schools
 from xsizespec.analysis.results import extended, fleets, labels_beside, named, saved
-from xsizespec.engine.inputs.clock import to_years
 
 _FISHING = "fishing__catch"
 
@@ -29,24 +26,11 @@ def rate(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
     return named(_total([saved(result, name) for name in names]), "catch", "g yr-1", "yield")
 
 
-def _from_mean_rate(result: xr.Dataset, name: str) -> xr.DataArray:
-    mean = saved(result, name)
-    if "time" not in mean.dims:
-        raise ValueError(
-            f"the catch over an interval needs {name} at every time. Select a time afterwards."
-        )
-    years = np.diff(to_years(result["time"].values, "time"), prepend=np.nan)
-    # A first record with a catch was cut from a longer result, and its interval is unknown.
-    return (mean * xr.DataArray(years, dims="time")).where(mean != 0, 0.0).rename(name)
-
-
 def _integral(result: xr.Dataset, name: str) -> xr.DataArray:
     key, _, short = name.partition("__")
     integral = f"{key}__interval_{short}"
     if integral in result:
         return result[integral]
-    if has_schools(result):
-        return _from_mean_rate(result, name)
     if "residual" in result and "time" not in result.coords:
         raise ValueError("a steady state has no intervals. Use catch(), the yearly rate.")
     try:
