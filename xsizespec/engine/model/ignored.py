@@ -34,6 +34,8 @@ def ignored_groups(usage: Usage, key: str) -> Iterator[str]:
         names = _names(cls, group)
         if group not in GROUPS or not names or _uses(usage, cls, group):
             continue
+        if group == "mass_loss" and not usage.may_shrink:
+            continue
         name = names[0]
         inherited = any(_uses(usage, parent, group) for parent in parents(cls, name))
         if group in _OPTIONAL and not inherited:

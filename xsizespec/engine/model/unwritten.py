@@ -62,12 +62,6 @@ def _only_orders(usage: Usage, key: str, variable: Variable) -> bool:
     return plain and bool(others) and others.isdisjoint(usage.readers(variable.key))
 
 
-def _may_shrink(usage: Usage) -> bool:
-    groups = usage.composition.groups
-    # Growth's own shrinkage only passes maintenance on.
-    return "maintenance" in groups or bool(set(groups.get("mass_loss", ())) - {"growth__shrinkage"})
-
-
 def _is_meant(usage: Usage, cls: type, name: str, unwritten: dict[str, Variable]) -> bool:
     """Whether the zero is one that the library's own processes leave, and for the same reason."""
     variable = unwritten[name]
@@ -129,7 +123,7 @@ def unwritten_outputs(usage: Usage, key: str) -> Iterator[str]:
             continue  # the wiring check says that it has no effect
         if _only_orders(usage, key, variable):
             continue
-        if _shared_name(variable) == "sinking" and not _may_shrink(usage):
+        if _shared_name(variable) == "sinking" and not usage.may_shrink:
             continue
         if not writers and _is_meant(usage, cls, name, unwritten):
             continue

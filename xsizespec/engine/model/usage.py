@@ -24,6 +24,13 @@ class Usage:
         reach = reach_of(cls, methods or stages(cls), on_demand=not methods)
         return access(reach.own if own else reach)
 
+    @property
+    def may_shrink(self) -> bool:
+        """Whether any "mass_loss" can be above zero. Growth's own only passes maintenance on."""
+        groups = self.composition.groups
+        others = set(groups.get("mass_loss", ())) - {"growth__shrinkage"}
+        return "maintenance" in groups or bool(others)
+
     def who(self, key: str) -> str:
         return f"process {key!r} ({label(self.classes[key])})"
 
