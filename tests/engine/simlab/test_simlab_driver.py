@@ -100,7 +100,9 @@ def test_batch_on_a_distributed_client():
     from distributed import Client
 
     setup = setup_for(slope=("run", [3, 1]))
-    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    # As the default, a client that is slow to close would be handed the next test's work.
+    options = {"dashboard_address": None, "set_as_default": False}
+    with Client(processes=False, n_workers=1, **options) as client:
         out = setup.xsimlab.run(LINE, "run", parallel=True, scheduler=client)
     assert_array_equal(out.p__value.isel(time=-1), [9, 3])
 

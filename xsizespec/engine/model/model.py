@@ -41,7 +41,14 @@ class Model(xs.Model):
         self._chosen = {key: declared_class(cls) for key, cls in processes.items()}
         self._classes = with_helpers(self._chosen)
         self._doubts = check_wiring(self._classes)
-        super().__init__(self._classes)
+        try:
+            super().__init__(self._classes)
+        except RuntimeError as error:  # a cycle
+            error.add_note(
+                "Each of these processes needs an output of the next. Split one in two, and let "
+                "the halves share a kit.state, which puts neither before the other."
+            )
+            raise
         self._inputs = dict(inputs)
         # For roles that now hold a variant: the library's class and the values that it had.
         self._replaced: dict[str, Reference] = {}
