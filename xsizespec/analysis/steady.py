@@ -14,7 +14,6 @@ from xsizespec.analysis.settling import CYCLE, EXTINCTION, NOT_CONVERGED, settle
 from xsizespec.engine.inputs.notation import SAVED_AT
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.setup import with_clock
-from xsizespec.engine.member.simulation import first_simulation
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import as_model
 from xsizespec.engine.store.layout import Output, outputs_of
@@ -93,8 +92,7 @@ def steady_state(
     timeless = setup.drop_vars(list(setup.xsimlab.clock_coords))
     wanted = dict.fromkeys(_without_integrals(given.outputs, model._composition))
     plan = Plan(with_clock(timeless, span, wanted), model, [])
-    first = first_simulation(plan.recipe, plan.inputs(plan.first_member), quiet=True)
-    plan.check_coordinates(first.instance)
+    first = plan.first_simulation()
 
     outputs = {
         name: replace(o, attrs={k: v for k, v in o.attrs.items() if k != SAVED_AT})

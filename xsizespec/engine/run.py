@@ -8,7 +8,6 @@ import xsimlab as xs
 
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.member.runtime_hooks import collect_hooks
-from xsizespec.engine.member.simulation import first_simulation
 from xsizespec.engine.model.model import as_model
 from xsizespec.engine.store.layout import described, outputs_of
 from xsizespec.engine.store.resume import difference
@@ -69,8 +68,7 @@ def run(
     plan = Plan(setup, as_model(model), collect_hooks(hooks))
     if len(plan.recipe.ticks) < 2:
         raise ValueError("say how long to run, with years= or time= in create_setup")
-    first = first_simulation(plan.recipe, plan.inputs(plan.first_member), quiet=bool(plan.sweep))
-    plan.check_coordinates(first.instance)
+    first = plan.first_simulation()
     outputs = outputs_of(first)
     check_size(plan, outputs, target)
     if target is None:

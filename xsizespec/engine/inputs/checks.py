@@ -98,3 +98,14 @@ def check_gaps(
         if stray.data.any():
             raise ValueError(f"{variable.name} is NaN{_where(stray, coords)[0]}")
     return land.values
+
+
+def check_dims_apart(arrays: Mapping[str, xr.DataArray]) -> None:
+    """Refuse two spellings of one dimension, which would cross where they were meant to pair."""
+    owners = {str(dim): name for name, array in arrays.items() for dim in array.dims}
+    for short, long in [("lat", "latitude"), ("lon", "longitude")]:
+        if short in owners and long in owners:
+            raise ValueError(
+                f"{owners[short]} lies along {short!r} and {owners[long]} along {long!r}, so every "
+                "cell of one would be run with every cell of the other. Give them one name."
+            )

@@ -16,7 +16,7 @@ from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES, changed_coordi
 from xsizespec.engine.inputs.sources import Source
 from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.instance import Instance
-from xsizespec.engine.member.simulation import Recipe
+from xsizespec.engine.member.simulation import Recipe, Simulation, first_simulation
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.variable import Variable
 
@@ -158,6 +158,12 @@ class Plan:
         instance = Instance(self.composition, start)
         instance.initialize(Context(self.recipe.ticks), only=only)
         return instance
+
+    def first_simulation(self) -> Simulation:
+        """A member that is ready to run, and that shows the shape of all results."""
+        first = first_simulation(self.recipe, self.inputs(self.first_member), bool(self.sweep))
+        self.check_coordinates(first.instance)
+        return first
 
     def check_coordinates(self, first: Instance) -> list[str]:
         """All members share one set of coordinates, and the setup's labels must be those.

@@ -18,7 +18,7 @@ from xsizespec.engine.inputs.arrays import (
     labelled_array,
     sweep_array,
 )
-from xsizespec.engine.inputs.checks import check_gaps, check_values
+from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values
 from xsizespec.engine.inputs.clock import build_clock, is_dated, on_clock
 from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES
 from xsizespec.engine.inputs.plan import Plan
@@ -123,6 +123,7 @@ def create_setup(
     for name, part in parts.items():
         _put_part(composition, arrays, name, part, labels)
 
+    check_dims_apart(arrays)
     order = [input_name(name) for name in [*carried, *tried]]
     setup = _assemble(composition, {name: arrays[name] for name in [*order, *arrays]}, labels)
     setup = with_clock(setup, clock, _outputs(composition, outputs))
@@ -231,6 +232,8 @@ def _assemble(
                     f"{name} and {sizes[str(coord.dims[0])][0]} have different {key!r} labels"
                 )
         attrs = composition.inputs[name].attrs
+        if array.attrs.get("units", attrs.get("units")) != attrs.get("units"):
+            attrs["given_units"] = array.attrs["units"]
         values = xr.Variable(array.dims, array.data, attrs)
         if name not in array.dims:
             variables[name] = values
