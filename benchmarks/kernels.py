@@ -12,13 +12,12 @@ from process_library.kit._loops import LANES
 from xsizespec.engine.compiler import vectors
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.member import loop
-from xsizespec.engine.member.simulation import Simulation
 
 
 def kernel_times(setup, model):
     """Seconds per call of each run_step that varies, in the state that the setup ends in."""
     plan = Plan(setup, model, [])
-    simulation = Simulation(plan.recipe, plan.inputs(()))
+    simulation = plan.first_simulation()
     simulation.run()
     program, times = simulation.program, {}
     for row in program.varying:

@@ -157,7 +157,11 @@ class Gears(Fishing):
     name = kit.parameter("knife_edge_gear", "gear names", "1", dims=[(), "gear"], static=True)
     effort = kit.parameter(1.0, "fishing effort", "1", dims=[(), "gear"])
     catchability = kit.parameter(
-        1.0, "mortality per unit effort when fully selected", "yr-1", dims=_PAIRS
+        1.0,
+        "mortality per unit effort when fully selected",
+        "yr-1",
+        dims=_PAIRS,
+        listed_by="sel_func",
     )
     sel_func = kit.parameter(
         "",
@@ -209,6 +213,10 @@ class Gears(Fishing):
             n: np.broadcast_to(getattr(self, n), pairs) for names in _CURVES.values() for n in names
         }
         kinds = np.broadcast_to(self.sel_func, pairs)
+        for name in given:
+            users = [kind for kind, names in _CURVES.items() if name in names]
+            used = np.isin(kinds, [*users, ""] if users == ["knife_edge"] else users)
+            kit.unused(self, name, f"fishing__sel_func is not {' or '.join(users)}", ~used)
         for g, s in np.ndindex(pairs):
             kind = str(kinds[g, s]) or "knife_edge"
             values = [float(given[n][g, s]) for n in _CURVES[kind]]

@@ -319,6 +319,14 @@ class BySpecies(Lognormal):
 
     names = xs.global_ref("species")
 
+    def initialize(self) -> None:
+        super().initialize()
+        box = self.kind == "box"
+        for name in ("min_ratio", "max_ratio"):
+            kit.unused(self, name, "the preference is not a box", ~box)
+        for name in ("ratio", "ratio_exponent", "sigma"):
+            kit.unused(self, name, "the preference is a box", box)
+
     def by_ratio_alone(self) -> bool:
         return np.ndim(self.matrix) == 0 and super().by_ratio_alone()
 

@@ -4,7 +4,7 @@ Declare variables with `parameter`, `trait`, `state` and `output`, or join a gro
 In a kernel, walk a species' classes with `occupied`, and read a group with `summed` or `product`.
 """
 
-from process_library.kit._hooks import after_initialize, base, kernel
+from process_library.kit._hooks import after_initialize, base, kernel, unused
 from process_library.kit._loops import (
     classes,
     occupied,
@@ -61,5 +61,6 @@ __all__ = [
     "term",
     "total",
     "trait",
+    "unused",
     "where",
 ]

@@ -1,17 +1,20 @@
 """How a process tells the engine more than xarray-simlab lets it.
 
-`kernel`, `base` and `after_initialize` are public. The others serve the library's numerics.
+`kernel`, `base`, `after_initialize` and `unused` are public. The others serve the numerics.
 """
 
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+
 Method = TypeVar("Method", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
 _HOOK, _BASE = "__xsizespec_hook__", "__xsizespec_base__"
 _CHOSEN, _NOTES = "__xsizespec_chosen_kernel__", "__xsizespec_notes__"
+_UNUSED = "__xsizespec_unused__"
 
 
 def kernel(method: Method) -> Method:
@@ -51,6 +54,18 @@ def after_initialize(method: Method) -> Method:
     """
     setattr(method, _HOOK, after_initialize)
     return method
+
+
+def unused(process: Any, name: str, why: str, where: Any = True) -> None:
+    """In `initialize`, say that an input has no effect, so that a user who gives it is warned.
+
+    `why` ends the sentence "It has no effect, as ...". `where` may pick some species alone.
+    """
+    vars(process).setdefault(_UNUSED, {})[name] = np.asarray(where), why
+
+
+def unused_inputs(process: Any) -> dict[str, tuple[Any, str]]:
+    return vars(process).get(_UNUSED, {})
 
 
 def with_own_states(method: Method) -> Method:

@@ -53,6 +53,7 @@ class TraitTable:
     names: frozenset[str]
     foundations: frozenset[str]  # those that matter even if no other process reads them
     derived_from: Mapping[str, str] = field(default_factory=dict)
+    routine: frozenset[str] = frozenset()  # those that a completed table has, used or not
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Spec:
     broadcast: bool = False  # the process gets the widest of the declared shapes
     trait: str = ""  # where the model's species have this trait, it is the default
     replaces: tuple[str, ...] = ()  # inputs of the same process that have no effect beside it
+    listed_by: str = ""  # an input that, if a table gave it, lists the pairs that this applies to
     saved: bool = False  # among the default outputs
     fixed: bool = False  # as a default output it is saved once, not at every tick
     needs_reader: bool = False  # a model in which nothing reads it makes no sense

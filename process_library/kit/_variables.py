@@ -37,6 +37,7 @@ def parameter(
     gaps: bool = False,
     trait: str = "",
     replaces: tuple[str, ...] = (),
+    listed_by: str = "",
     broadcast: bool = True,
     groups: Any = None,
     global_name: str | None = None,
@@ -60,6 +61,9 @@ def parameter(
         A column of the species table, which takes the place of `default` if the model has it.
     replaces
         Inputs of the same process that have no effect once this one is given.
+    listed_by
+        For an input by gear and species: the input of the same process that marks the pairs of a
+        gear table. A value for a whole gear or species then goes to those pairs alone.
     groups, global_name
         As in xarray-simlab.
     """
@@ -76,6 +80,7 @@ def parameter(
         gaps=gaps,
         trait=trait,
         replaces=replaces,
+        listed_by=listed_by,
         broadcast=broadcast,
     )
 

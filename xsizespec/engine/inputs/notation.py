@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 VALUES = "_values"
 # Marks a state that was saved at the end only, with that time in years.
 SAVED_AT = "saved_at"
+# On a swept input: the keys of `sweep` that made it, as JSON, for a later run to go on with.
+SWEPT_AS = "swept_as"
+# On a table's text over pairs, such as gears and species: it is empty where no pair is listed.
+LISTS_PAIRS = "lists_pairs"
 SWEEP_ORDER = "xsizespec_sweep"
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
+from itertools import chain
 from math import prod
 from typing import Any
 
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from xsizespec.engine.inputs.checks import check_gaps, check_values
 from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
+from xsizespec.engine.inputs.limits import check_members
+from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
 from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES, changed_coordinate, same_labels
 from xsizespec.engine.inputs.sources import Source
 from xsizespec.engine.member.context import Context
@@ -47,6 +50,7 @@ class Plan:
         self.sweep = {dim: setup.sizes[dim] for dim in order if dim in used and dim not in own}
         if 0 in self.sweep.values():
             raise ValueError(f"the sweep has no members: its sizes are {self.sweep}")
+        check_members(self.sweep)
         indexes = {dim: setup.indexes[dim] for dim in self.sweep if dim in setup.xindexes}
         self.stacked = {dim: index.names for dim, index in indexes.items() if index.nlevels > 1}
         self.shape = tuple(self.sweep.values())
@@ -137,9 +141,26 @@ class Plan:
         rows[places] = np.arange(len(times))
         return rows
 
-    @property
-    def first_member(self) -> tuple[int, ...]:
-        return tuple(map(int, np.unravel_index(self.skipped.argmin(), self.shape)))
+    def _candidates(self) -> Iterator[Index]:
+        """Members that might stand for all, the likeliest first."""
+        if self.skipped.any():
+            start = tuple(map(int, np.unravel_index(self.skipped.argmin(), self.shape)))
+        else:
+            start = (0,) * len(self.shape)
+        # A user's whole number may be taken as an integer, and would give the outputs that type.
+        for variable, values in self.arranged.items():
+            if not variable.from_kit and type(variable.default) is int and not values.chunks:
+                table = self._by_member(values)
+                if table.dtype.kind == "f" and (fractional := (table % 1 > 0).any(axis=1)).any():
+                    start = self._moved(start, values, int(fractional.argmax()))
+        extremes = (self._extremes(values, start) for values in self.arranged.values())
+        for index in chain([start], chain.from_iterable(extremes), spread_over(self.shape)):
+            if not self.skipped[index]:
+                yield index
+
+    def first_instance(self) -> Instance:
+        self._first, instance = first_that_works(self.initialized, self._candidates())
+        return instance
 
     def inputs(self, index: tuple[int, ...]) -> dict[str, Any]:
         return {name: source.at(index) for name, source in self.sources.items()}
@@ -161,7 +182,10 @@ class Plan:
 
     def first_simulation(self) -> Simulation:
         """A member that is ready to run, and that shows the shape of all results."""
-        first = first_simulation(self.recipe, self.inputs(self.first_member), bool(self.sweep))
+        self._first, first = first_that_works(
+            lambda index: first_simulation(self.recipe, self.inputs(index), bool(self.sweep)),
+            self._candidates(),
+        )
         self.check_coordinates(first.instance)
         return first
 
@@ -186,30 +210,39 @@ class Plan:
                 and not variable.is_state
                 and self.clock not in values.dims
             ):
-                for index in self._extremes(values, swept):
-                    other = self.initialized(index, self.composition.shaping)
+                for index in self._extremes(values, self._first):
+                    try:
+                        other = self.initialized(index, self.composition.shaping)
+                    except ValueError:
+                        continue  # it is flagged when it runs
                     notes += other.notes()
                     if changed := changed_coordinate(coordinates, other.labels()):
                         raise ValueError(
                             f"sweeping {variable.name} changes the {changed!r} axis, which all "
-                            "members "
-                            "must share. Make a separate run for each value."
+                            "members must share. Make a separate run for each value."
                         )
         self.notes = list(dict.fromkeys(notes))
         return self.notes
 
-    def _extremes(self, values: xr.Variable, swept: list[Any]) -> set[tuple[int, ...]]:
+    def _swept_shape(self, values: xr.Variable) -> dict[str, int]:
+        return {dim: size for dim, size in self.sweep.items() if dim in values.dims}
+
+    def _by_member(self, values: xr.Variable) -> NDArray[Any]:
+        return values.values.reshape(prod(self._swept_shape(values).values()), -1)
+
+    def _moved(self, index: Index, values: xr.Variable, row: int) -> Index:
+        """A member, moved to a row of `_by_member` along the dims that those values have."""
+        sizes = self._swept_shape(values)
+        place = dict(zip(sizes, map(int, np.unravel_index(row, [*sizes.values()])), strict=True))
+        return tuple(place.get(dim, i) for dim, i in zip(self.sweep, index, strict=True))
+
+    def _extremes(self, values: xr.Variable, start: Index) -> list[Index]:
         """The members with an input's least and greatest values: the likeliest to differ."""
-        shape = values.shape[: len(swept)]
-        table = values.values.reshape(prod(shape), -1)
+        if not self._swept_shape(values) or (values.chunks and self.clock in values.dims):
+            return []
+        table = self._by_member(values)
         if table.dtype.kind == "f":
             table = np.nan_to_num(table)
-        members = set()
-        for flat in sorted({*table.argmin(axis=0), *table.argmax(axis=0)})[:_MOST_PROBES]:
-            place = dict(zip(swept, map(int, np.unravel_index(flat, shape)), strict=True))
-            members.add(
-                tuple(
-                    place.get(dim, i) for dim, i in zip(self.sweep, self.first_member, strict=True)
-                )
-            )
-        return {index for index in members if not self.skipped[index]}
+        rows = sorted({*table.argmin(axis=0), *table.argmax(axis=0)})[:_MOST_PROBES]
+        members = (self._moved(start, values, row) for row in rows)
+        return [index for index in members if not self.skipped[index]]

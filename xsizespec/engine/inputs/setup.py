@@ -20,14 +20,20 @@ from xsizespec.engine.inputs.arrays import (
 )
 from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values
 from xsizespec.engine.inputs.clock import build_clock, is_dated, on_clock
-from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES
-from xsizespec.engine.inputs.plan import Plan
-from xsizespec.engine.inputs.precedence import (
-    check_all_have_effect,
-    continuation,
-    default_values,
+from xsizespec.engine.inputs.continuation import continuation
+from xsizespec.engine.inputs.limits import bounded, check_members
+from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
+from xsizespec.engine.inputs.notation import SWEEP_ORDER, SWEPT_AS, VALUES
+from xsizespec.engine.inputs.parts import (
+    Labels,
     input_name,
+    on_listed_pairs,
+    sweep_dim,
+    with_parts,
 )
+from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.inputs.precedence import default_values
+from xsizespec.engine.inputs.unused import refuse_replaced, report_unused
 from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.instance import Instance
 from xsizespec.engine.model.composition import Composition
@@ -70,20 +76,70 @@ def create_setup(
     model = as_model(model)
     composition = model._composition
     given, tried = flatten(inputs, "inputs"), flatten(sweep, "sweep")
-    check_all_have_effect(composition, given, tried)
-    values = default_values(model, given)
-    start, carried = continuation(initial, composition, given, tried)
-    values |= carried | {name: value for name, value in given.items() if "[" not in name}
-    arrays = {
-        name: _single(composition, name, value, name in carried) for name, value in values.items()
+    tried = {name: bounded(values, f"the sweep of {name}") for name, values in tried.items()}
+    refuse_replaced(composition, given, tried)
+    earlier = continuation(initial, composition, given, tried)
+    tried = earlier.sweep | tried
+    values = default_values(model, given) | {n: v for n, v in given.items() if "[" not in n}
+    arrays = {name: _single(composition, name, value) for name, value in values.items()}
+    arrays |= {n: labelled_array(composition.inputs[n], a) for n, a in earlier.states.items()}
+    swept = {name: _swept(composition, name, values) for name, values in tried.items()}
+    arrays |= {name: array for name, array in swept.items() if "[" not in name}
+    _check_complete(composition, arrays)
+    check_members(_sweep_sizes(composition, [*earlier.states.values(), *swept.values()]))
+
+    labels = _labels(composition, arrays)
+    arrays = {name: _on_grid(composition, name, value, labels) for name, value in arrays.items()}
+    for name in arrays.keys() & (given.keys() | tried.keys()):
+        if composition.inputs[name].spec.listed_by:
+            arrays[name] = on_listed_pairs(composition.inputs[name], arrays)
+    parts = {
+        name: _on_grid(composition, name, _single(composition, name, value, True), labels)
+        for name, value in given.items()
+        if "[" in name
     }
-    for name, value in tried.items():
-        if "[" not in name:
-            variable = composition.inputs[name]
-            # A state variable's own name is taken by its output.
-            arrays[name] = sweep_array(
-                variable, f"{name}_case" if variable.is_state else name, value, composition
-            )
+    parts |= {n: _on_grid(composition, n, a, labels) for n, a in swept.items() if "[" in n}
+    series = {
+        name: a["time"].values
+        for name, a in (arrays | parts).items()
+        if "time" in a.dims and "time" in a.coords
+    }
+    clock = build_clock(years, bounded(time, "time"), save_every, earlier.time, series)
+    for group in (arrays, parts):
+        group.update(
+            {name: on_clock(name, a, clock) for name, a in group.items() if "time" in a.dims}
+        )
+    arrays |= with_parts(arrays, parts, composition, labels)
+
+    check_dims_apart(arrays)
+    order = [input_name(name) for name in [*earlier.states, *tried]]
+    arrays = {name: arrays[name] for name in [*order, *arrays]}
+    setup = _assemble(composition, arrays, labels, list(tried))
+    setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
+    setup = with_clock(setup, clock, _outputs(composition, outputs))
+    plan = Plan(setup, model, [], thorough=False)
+    setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
+    if not any(array.chunks for array in arrays.values()):
+        first = plan.first_instance()
+        for note in plan.check_coordinates(first):
+            warnings.warn(note, stacklevel=2)
+    else:
+        first = None
+    report_unused(composition, first, given, tried, arrays, labels)
+    return setup
+
+
+def _swept(composition: Composition, name: str, values: Any) -> xr.DataArray:
+    variable = composition.inputs[input_name(name)]
+    return sweep_array(variable, sweep_dim(name, composition), values, composition)
+
+
+def _sweep_sizes(composition: Composition, arrays: Iterable[Any]) -> dict[Any, int]:
+    own = {"time", *composition.dims}
+    return {dim: size for array in arrays for dim, size in array.sizes.items() if dim not in own}
+
+
+def _check_complete(composition: Composition, arrays: dict[str, Any]) -> None:
     for name, variable in composition.inputs.items():
         if name not in arrays and not variable.may_be_unset:
             if trait := variable.spec.trait:
@@ -96,51 +152,19 @@ def create_setup(
                 "process computes it"
             )
 
-    labels = _labels(composition, arrays)
-    arrays = {
-        name: align_to_model(
-            name,
-            evaluate_on_grid(composition.inputs[name], value, labels) if callable(value) else value,
-            labels,
-        )
-        for name, value in arrays.items()
-    }
-    parts = {
-        name: _part(composition, name, value, name in tried)
-        for name, value in (given | tried).items()
-        if "[" in name
-    }
-    series = {
-        name: a["time"].values
-        for name, a in (arrays | parts).items()
-        if "time" in a.dims and "time" in a.coords
-    }
-    clock = build_clock(years, time, save_every, start, series)
-    for group in (arrays, parts):
-        group.update(
-            {name: on_clock(name, a, clock) for name, a in group.items() if "time" in a.dims}
-        )
-    for name, part in parts.items():
-        _put_part(composition, arrays, name, part, labels)
 
-    check_dims_apart(arrays)
-    order = [input_name(name) for name in [*carried, *tried]]
-    setup = _assemble(composition, {name: arrays[name] for name in [*order, *arrays]}, labels)
-    setup = with_clock(setup, clock, _outputs(composition, outputs))
-    plan = Plan(setup, model, [], thorough=False)
-    setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
-    if not any(array.chunks for array in arrays.values()):
-        for note in plan.check_coordinates(plan.initialized(plan.first_member)):
-            warnings.warn(note, stacklevel=2)
-    return setup
+def _on_grid(composition: Composition, name: str, value: Any, labels: Labels) -> xr.DataArray:
+    if callable(value):
+        value = evaluate_on_grid(composition.inputs[input_name(name)], value, labels)
+    return align_to_model(name, value, labels)
 
 
-def _single(composition: Composition, name: str, value: Any, may_sweep: bool) -> Any:
+def _single(composition: Composition, name: str, value: Any, is_part: bool = False) -> Any:
     if callable(value):
         return value
-    variable = composition.inputs[name]
+    variable = composition.inputs[input_name(name)]
     array = labelled_array(variable, value)
-    if not may_sweep:
+    if not is_part:
         known = ["time", *(dim for dims in variable.dims for dim in dims)]
         if extra := [str(dim) for dim in array.dims if dim not in known]:
             raise ValueError(
@@ -157,7 +181,6 @@ def _single(composition: Composition, name: str, value: Any, may_sweep: bool) ->
 
 def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.ndarray]:
     """The model's coordinates, which are needed to read the inputs that lie along them."""
-    start = {}
     named = {
         composition.inputs[name].widest[0]: np.atleast_1d(array.values)
         for name, array in arrays.items()
@@ -166,55 +189,36 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
         and array.ndim < 2
         and array.values.any()
     }
-    for name, array in arrays.items():
-        variable = composition.inputs[name]
-        if variable.key[0] in composition.shaping and not callable(array) and not variable.is_state:
-            array = align_to_model(name, array, named)
-            outer = {dim: 0 for dim in array.dims if dim not in composition.dims}
-            values = array.isel(outer).variable.compute()
+    shaping = {
+        variable: align_to_model(name, array, named)
+        for name, array in arrays.items()
+        if (variable := composition.inputs[name]).key[0] in composition.shaping
+        and not (callable(array) or variable.is_state)
+    }
+    sizes = _sweep_sizes(composition, shaping.values())
+
+    def labels(index: Index) -> dict[str, np.ndarray]:
+        start, place = {}, {"time": 0, **dict(zip(sizes, index, strict=True))}
+        for variable, array in shaping.items():
+            values = array.variable.isel(place, missing_dims="ignore").compute()
+            if values.dims not in variable.dims and set(values.dims) < set(variable.widest):
+                continue  # it is yet to be spread over a table's pairs
             check_values(variable, values, array.coords)
             if variable.field.metadata["static"]:
                 check_gaps({variable: values}, {}, array.coords, "time")
-            start[name] = values.transpose(*variable.widest, ..., missing_dims="ignore").values
-    instance = Instance(composition, start)
-    instance.initialize(Context(np.zeros(1)), only=composition.shaping)
-    return {name: labels for name, labels in instance.labels().items() if name in composition.dims}
+            values = values.transpose(*variable.widest, ..., missing_dims="ignore")
+            start[variable.name] = values.values
+        instance = Instance(composition, start)
+        instance.initialize(Context(np.zeros(1)), only=composition.shaping)
+        return {
+            name: found for name, found in instance.labels().items() if name in composition.dims
+        }
 
-
-def _part(composition: Composition, name: str, value: Any, is_swept: bool) -> xr.DataArray:
-    """The values for one label of an input, given as in "species__beta[Cod]"."""
-    variable = composition.inputs[input_name(name)]
-    if is_swept:
-        return sweep_array(variable, name.replace("[", "_").rstrip("]"), value, composition)
-    return value if isinstance(value, xr.DataArray) else labelled_array(variable, value)
-
-
-def _put_part(
-    composition: Composition,
-    arrays: dict[str, Any],
-    name: str,
-    part: xr.DataArray,
-    labels: dict[str, np.ndarray],
-) -> None:
-    target, _, label = name.rstrip("]").partition("[")
-    variable = composition.inputs[target]
-    known = {
-        str(item): dim for dim in variable.widest[::-1] if dim in labels for item in labels[dim]
-    }
-    if label not in known:
-        advice = nearest(label, known) or f" It has {', '.join(list(known)[:12]) or 'none'}."
-        raise ValueError(f"{name}: {target} has no label {label!r}.{advice}")
-    if part.isnull().any():
-        raise ValueError(f"{name} is NaN")
-    chosen = xr.DataArray(labels[known[label]].astype(str) == label, dims=known[label])
-    rest = arrays.get(target, xr.DataArray(np.nan))
-    arrays[target] = xr.where(chosen, part, rest).transpose(
-        ..., *variable.widest, missing_dims="ignore"
-    )
+    return first_that_works(labels, spread_over(tuple(sizes.values())))[1]
 
 
 def _assemble(
-    composition: Composition, arrays: dict[str, xr.DataArray], labels: dict[str, np.ndarray]
+    composition: Composition, arrays: dict[str, xr.DataArray], labels: Labels, swept: list[str]
 ) -> xr.Dataset:
     variables: dict[Any, xr.Variable] = {}
     coords: dict[Any, xr.Variable] = {}
@@ -234,6 +238,8 @@ def _assemble(
         attrs = composition.inputs[name].attrs
         if array.attrs.get("units", attrs.get("units")) != attrs.get("units"):
             attrs["given_units"] = array.attrs["units"]
+        if keys := [key for key in swept if input_name(key) == name]:
+            attrs[SWEPT_AS] = json.dumps(keys)
         values = xr.Variable(array.dims, array.data, attrs)
         if name not in array.dims:
             variables[name] = values

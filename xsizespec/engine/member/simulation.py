@@ -23,6 +23,7 @@ from xsizespec.engine.member.values import NeedsFloat
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.variable import Key
 
+_MOST_WORK = 1e13  # steps times the numbers in the state: about a day on one core
 _SLICE = 0.1  # seconds between returns to Python, for Ctrl-C and progress
 
 
@@ -63,9 +64,10 @@ def step_counts(ticks: NDArray[np.float64], instance: Instance) -> NDArray[np.in
                 "within one"
             )
         steps = np.round(steps)
-    if steps.sum() > 1e13:
+    if steps.sum() * instance.cells > _MOST_WORK:
         raise ValueError(
-            f"solver__dt = {dt:g} would take {steps.sum():.1e} steps; use a longer step"
+            f"solver__dt = {dt:g} would take {steps.sum():.1e} steps, and the limit for a model of "
+            f"this size is {_MOST_WORK / instance.cells:.1e}. Use a longer step or a shorter run."
         )
     return np.maximum(np.ceil(steps * (1 - 1e-9)), 1).astype(np.int64)
 

@@ -18,7 +18,7 @@ from xsizespec.engine.model.code import reach, reach_in_steps
 from xsizespec.engine.model.variable import Key, Variable
 
 _OWN = (VarType.VARIABLE, VarType.INDEX, VarType.ON_DEMAND, VarType.OBJECT)
-_BUILT_IN = ("abundance", "plankton_abundance", "school_number", "school_length")
+BUILT_IN_STATES = ("abundance", "plankton_abundance", "school_number", "school_length")
 _NO_TRAITS = TraitTable(frozenset(), frozenset())
 
 
@@ -93,14 +93,14 @@ class Composition:
 
     def _check_states(self) -> None:
         for v in self.by_key.values():
-            if v.key in self.changes and v.field.metadata.get("global_name") in _BUILT_IN:
+            if v.key in self.changes and v.field.metadata.get("global_name") in BUILT_IN_STATES:
                 raise ValueError(
                     f"{self.changes[v.key][0].name} cannot change {v.name}, which the library "
                     "advances. Add a term to a group, such as 'mortality'."
                 )
             if v.is_state and v.from_kit and v.key not in self.changes:
                 own = not in_library(declared_class(self.classes[v.key[0]]))
-                built_in = v.field.metadata.get("global_name") in _BUILT_IN
+                built_in = v.field.metadata.get("global_name") in BUILT_IN_STATES
                 if v.spec.holds_mass or (own and not built_in and not self._set_by_event(v)):
                     raise ValueError(
                         f"nothing changes the state {v.name}. Add kit.change_of({v.key[1]!r}) to "

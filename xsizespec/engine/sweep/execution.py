@@ -1,7 +1,6 @@
 """Computes the members of a checked setup, into memory or into a store."""
 
 import sys
-import warnings
 from math import prod
 from typing import Any
 
@@ -13,12 +12,13 @@ from process_library._numerics.memory import require_memory
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.sources import Block
 from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.store.layout import FAILED, PENDING, SUCCESS, Output, Results, described
+from xsizespec.engine.store.layout import SUCCESS, Output, Results, described
 from xsizespec.engine.store.provenance import START
 from xsizespec.engine.store.zarr_store import ResultStore
 from xsizespec.engine.sweep import schedulers
 from xsizespec.engine.sweep.blocks import block_shape, blocks, members_in
 from xsizespec.engine.sweep.job import Job, Method
+from xsizespec.engine.sweep.outcome import report  # noqa: F401
 
 
 def check_size(plan: Plan, outputs: dict[str, Output], target: ResultStore | None) -> None:
@@ -104,7 +104,6 @@ def _sweep(
         outputs,
         first.instance.labels(),
         shared,
-        plan.notes,
         target,
         method,
     )
@@ -137,27 +136,3 @@ def in_memory(
         for name, output in outputs.items()
     }
     return described(plan, first, filled)
-
-
-def report(plan: Plan, status: np.ndarray, result: xr.Dataset) -> None:
-    if pending := int((status == PENDING).sum()):
-        raise RuntimeError(
-            f"{pending} members did not reach the store. Do all workers see the same one?"
-        )
-    if plan.sweep and plan.composition.table:
-        repaired = (status == SUCCESS) & (result["reason"].values != "")
-        if repaired.any():
-            note = result["reason"].values[repaired][0]
-            warnings.warn(
-                f"inputs of {repaired.sum()} members were repaired; see reason. The first: {note}",
-                stacklevel=3,
-            )
-    if failed := np.argwhere(status == FAILED).tolist():
-        index = tuple(failed[0])
-        warnings.warn(
-            f"{len(failed)} of {status.size} members failed, and their results are NaN; see the "
-            f"variables status and reason. The first, {plan.describe(index)}: "
-            f"{result['reason'][index].values}",
-            RuntimeWarning,
-            stacklevel=3,
-        )

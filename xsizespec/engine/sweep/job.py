@@ -45,7 +45,6 @@ class Job:
     outputs: dict[str, Output]
     coordinates: dict[str, NDArray[Any]]
     shared: dict[str, Source]
-    known_notes: list[str]  # the repairs that create_setup has warned of
     store: Any  # a ResultStore, or None to return the results
     method: Method
     _idle: list[Rewinder] = field(default_factory=list)  # at most one for each thread
@@ -116,8 +115,7 @@ class Job:
                     np.asarray(values).dtype, output.dtype
                 ):
                     raise ValueError(f"{name} differs in shape or type from the first member's")
-            notes = [note for note in simulation.instance.notes() if note not in self.known_notes]
-            return {"status": SUCCESS, "reason": "; ".join(notes), **records}
+            return {"status": SUCCESS, "reason": "; ".join(simulation.instance.notes()), **records}
         except (OSError, MemoryError):
             raise  # the machine's trouble, not the member's: leave it to be resumed
         except Exception as error:

@@ -1,0 +1,142 @@
+"""Tells the user of inputs that can have no effect."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from process_library.kit._hooks import unused_inputs
+from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.inputs.parts import Labels, cells_of, input_name
+from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.model.catalogue import declared_class
+from xsizespec.engine.model.code import reach
+from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.variable import Variable
+
+Given = Mapping[str, Any]
+Unused = tuple[np.ndarray, str]  # the cells of an input that have no effect, and why
+
+
+def _replaced(composition: Composition, names: set[str]) -> dict[str, str]:
+    """The inputs that these replace, and by which."""
+    variables = map(composition.inputs.__getitem__, sorted(names))
+    return {f"{v.key[0]}__{short}": v.name for v in variables for short in v.spec.replaces}
+
+
+def refuse_replaced(composition: Composition, given: Given, tried: Given) -> None:
+    chosen = {composition.input(input_name(name)).name for name in [*given, *tried]}
+    for name in sorted(given.keys() & tried.keys()):
+        # A sweep may stand in for a column that came with a whole species table.
+        if "species" not in getattr(given[name], "dims", ()):
+            raise ValueError(f"{name} is in both inputs and sweep")
+    for name, other in _replaced(composition, chosen).items():
+        if name in chosen:
+            raise ValueError(f"{name} would be ignored, as {other} replaces it")
+
+
+class _Effects:
+    """Which cells of an input are without effect, given the values of all the others."""
+
+    def __init__(self, composition: Composition, first: Instance | None, arrays: Given) -> None:
+        self.composition, self.first, self.arrays = composition, first, arrays
+        self.replaced = _replaced(composition, set(arrays) & self._optional())
+        self.noted = {
+            f"{key}__{name}": unused
+            for key, process in (first.processes.items() if first else ())
+            for name, unused in unused_inputs(process).items()
+        }
+
+    def _optional(self) -> set[str]:
+        return {name for name, v in self.composition.inputs.items() if v.spec.replaces}
+
+    def _of_process(self, variable: Variable) -> Unused:
+        if variable.name in self.replaced:
+            return np.array(True), f"{self.replaced[variable.name]} replaces it"
+        return self.noted.get(variable.name, (np.array(False), ""))
+
+    def _is_set(self, variable: Variable) -> np.ndarray:
+        """The species for which every member has a value of its own for an input."""
+        array = self.arrays.get(variable.name)
+        if array is None or array.chunks:
+            return np.array(array is not None)
+        return array.notnull().all([dim for dim in array.dims if dim != "species"]).values
+
+    def of(self, variable: Variable) -> Unused:
+        table, trait = self.composition.traits, variable.key[1]
+        if variable.key[0] != self.composition.table or trait not in table.names:
+            return self._of_process(variable)
+        unused, why = np.array(True), "no process of this model reads it"
+        if trait in table.foundations:
+            unused, why = self._of_process(variable)
+        for reader in self.composition.inputs.values():
+            if unused.any() and reader.derived and reader.spec.trait == trait:
+                cells, cause = self._of_process(reader)
+                if (own := self._is_set(reader)).any():
+                    cause = f"{reader.name} is given"
+                unused, why = unused & (cells | own), cause
+        for derived, source in table.derived_from.items():
+            if source == trait and unused.any():
+                other = self.composition.inputs[f"{variable.key[0]}__{derived}"]
+                unused = unused & (self.of(other)[0] | self._is_set(other))
+        return unused, why
+
+    def hidden_readers(self) -> bool:
+        """Whether a user's process takes the whole table, and so may read any trait."""
+        table = self.composition.table
+        return any(
+            target in ((table, "traits"), (table, "table")) and name in own
+            for key, cls in self.composition.classes.items()
+            if not in_library(declared_class(cls)) and (own := reach(declared_class(cls)).names)
+            for name, target in self.composition.state_keys[key].items()
+        )
+
+
+def report_unused(
+    composition: Composition,
+    first: Instance | None,
+    given: Given,
+    tried: Given,
+    arrays: Given,
+    labels: Labels,
+) -> None:
+    """Warn of each given input of which no value is used. `first` is an initialised member."""
+    effects = _Effects(composition, first, arrays)
+    # Where these differ between members, what one member ignores another may use.
+    varies = {input_name(name).partition("__")[0] for name in tried}
+    found: dict[str, list[str]] = {}
+    for name in [*given, *(name for name in tried if name not in given)]:
+        variable = composition.inputs[input_name(name)]
+        unused, why = effects.of(variable)
+        if not unused.any():
+            continue
+        array = arrays[variable.name]
+        cells = cells_of(name, variable, labels) if "[" in name else array.notnull()
+        cells = cells & (array != "") if variable.spec.text else cells
+        dims = variable.widest[len(variable.widest) - unused.ndim :]
+        if not cells.any() or (cells & ~xr.DataArray(unused, dims=dims)).any():
+            continue
+        if variable.key[0] == composition.table and effects.hidden_readers():
+            continue
+        unread = why.startswith("no process")
+        if name in tried and unread:
+            raise ValueError(
+                f"the sweep of {name} would be ignored, as no process of this model reads that "
+                "trait"
+            )
+        others_swept = varies & {variable.key[0], composition.table} and set(tried) - {name}
+        in_table = name not in tried and f"{composition.table}__name" in given
+        routine = (
+            in_table and name.removeprefix(f"{composition.table}__") in composition.traits.routine
+        )
+        if unread or not (others_swept or routine):
+            found.setdefault(why, []).append(name)
+    for why, names in found.items():
+        listed = ", ".join(sorted(names))
+        if why.startswith("no process"):
+            warnings.warn(f"no process of this model reads {listed}", stacklevel=3)
+        else:
+            verb = "has" if len(names) == 1 else "have"
+            warnings.warn(f"{listed} {verb} no effect, as {why}", stacklevel=3)

@@ -1,0 +1,72 @@
+"""Tells the user what went wrong in a sweep that has run."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import xarray as xr
+
+from xsizespec.engine.inputs.members import spread_over
+from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.store.layout import FAILED, PENDING, SKIPPED, SUCCESS
+
+
+def report(plan: Plan, status: np.ndarray, result: xr.Dataset) -> None:
+    if pending := int((status == PENDING).sum()):
+        raise RuntimeError(
+            f"{pending} members did not reach the store. Do all workers see the same one?"
+        )
+    if plan.sweep and plan.composition.table:
+        # Those that create_setup has warned of are no news.
+        reasons = result["reason"].values[status == SUCCESS]
+        news = [r for r in reasons if r and not set(r.split("; ")) <= set(plan.notes)]
+        if news:
+            warnings.warn(
+                f"inputs of {len(news)} members were repaired; see reason. The first: {news[0]}",
+                stacklevel=3,
+            )
+    if failed := np.argwhere(status == FAILED).tolist():
+        index = tuple(failed[0])
+        warnings.warn(
+            f"{len(failed)} of {status.size} members failed, and their results are NaN; see the "
+            f"variables status and reason. The first, {plan.describe(index)}: "
+            f"{result['reason'][index].values}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    for dim in _idle_dims(plan, status, result):
+        names = [v.name for v, values in plan.arranged.items() if dim in values.dims]
+        warnings.warn(
+            f"the sweep of {', '.join(names)} had no effect: its members have the very same "
+            "results. Does another input switch it off, or is the grid too coarse to see it?",
+            stacklevel=3,
+        )
+
+
+def _idle_dims(plan: Plan, status: np.ndarray, result: xr.Dataset) -> Iterator[str]:
+    """The dimensions along which the inputs differ, and no output does."""
+    outputs = [result.variables[name] for name in plan.recipe.outputs if name in result]
+    ran = ~np.isin(status, [FAILED, SKIPPED])
+    if not any(v.is_state and v.name in result for v in plan.composition.inputs.values()):
+        return  # what was saved need not show the effect
+    for axis, dim in enumerate(plan.sweep):
+        swept = {v: values for v, values in plan.arranged.items() if dim in values.dims}
+        if plan.sweep[dim] < 2 or any(v.is_state or x.chunks for v, x in swept.items()):
+            continue
+        # A look at a few members is nearly always enough, and spares reading a whole store.
+        for index in islice(spread_over(plan.shape), 8):
+            place = dict(zip(plan.sweep, index, strict=True))
+            other = (*index[:axis], index[axis] - 1, *index[axis + 1 :])
+            pair = place | {dim: [index[axis], other[axis]]}
+            if ran[index] and ran[other] and any(_varies(x.isel(pair), dim) for x in outputs):
+                break
+        else:
+            differ = any(_varies(values, dim) for values in swept.values())
+            if differ and ran.all() and not any(_varies(values, dim) for values in outputs):
+                yield dim
+
+
+def _varies(values: xr.Variable, dim: str) -> bool:
+    values = values.to_base_variable()
+    return not values.broadcast_equals(values.isel({dim: 0}))
