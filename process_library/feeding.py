@@ -1,5 +1,9 @@
 """The functional response: how much of the food it meets a predator eats."""
 
+from math import inf
+from typing import Any
+
+import numpy as np
 import xsimlab as xs
 
 from process_library import kit
@@ -38,11 +42,12 @@ class HollingII(Feeding):
     """Feeding level f = E / (E + H) for encounter E, with a maximum intake H = h A m^n.
 
     Intake is f H, and only the hungry share 1 - f of the search volume is cleared. The group
-    "intake_factor" multiplies H.
+    "intake_factor" multiplies H. Where H is infinite there is no satiation, whatever the factors:
+    f is 0, and all that is encountered is eaten.
     """
 
     coefficient = kit.by_species(
-        172.155, "maximum intake at 1 g (h)", "g yr-1", strict=True, trait="h"
+        172.155, "maximum intake at 1 g (h)", "g yr-1", strict=True, infinite=True, trait="h"
     )
     exponent = kit.exponent(2 / 3, "exponent of mass in the maximum intake (n)", "n")
     curve = kit.curve(
@@ -51,6 +56,7 @@ class HollingII(Feeding):
         "g yr-1",
         static=True,
         strict=True,
+        infinite=True,
         replaces=("coefficient", "exponent"),
     )
 
@@ -61,16 +67,33 @@ class HollingII(Feeding):
         self._shape = self.mass ** self.exponent[:, None]
         if kit.is_set(self.curve):
             self._shape, self.coefficient[:] = self.curve, 1.0
+        finite = np.isfinite(self._shape)
+        self._shape = np.where(finite, self._shape, 1.0)
+        self._limited, self._all_limited = finite.astype(float), finite.all(axis=1).astype(float)
 
     @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
             coefficient = self.coefficient[s]
-            for i in kit.occupied(self, s):
-                factor = kit.product(self.rate_factors, s, i)
-                factor = factor * kit.product(self.intake_factors, s, i)
-                most, met = coefficient * factor * self._shape[s, i], self.encounter[s, i]
-                inverse = 1.0 / (met + most)
-                self.level[s, i] = met * inverse
-                self.intake[s, i] = met * inverse * most
-                self.clearance[s, i] = most * inverse * self.search_volume[s, i]
+            if coefficient < inf and self._all_limited[s]:
+                for i in kit.occupied(self, s):
+                    most, met = _maximum(self, coefficient, s, i), self.encounter[s, i]
+                    inverse = 1.0 / (met + most)
+                    self.level[s, i] = met * inverse
+                    self.intake[s, i] = met * inverse * most
+                    self.clearance[s, i] = most * inverse * self.search_volume[s, i]
+            else:
+                # Where H is infinite, E = 0 and H = 1 give f = 0 without infinite arithmetic.
+                bounded, coefficient = (0.0, 1.0) if coefficient == inf else (1.0, coefficient)
+                for i in kit.occupied(self, s):
+                    limited, met = bounded * self._limited[s, i], self.encounter[s, i]
+                    most = limited * _maximum(self, coefficient, s, i) + (1.0 - limited)
+                    inverse = 1.0 / (limited * met + most)
+                    self.level[s, i] = limited * met * inverse
+                    self.intake[s, i] = met * inverse * most
+                    self.clearance[s, i] = most * inverse * self.search_volume[s, i]
+
+
+def _maximum(self: HollingII, coefficient: float, s: int, i: Any) -> Any:
+    factor = kit.product(self.rate_factors, s, i) * kit.product(self.intake_factors, s, i)
+    return coefficient * factor * self._shape[s, i]

@@ -10,6 +10,7 @@ from process_library import kit
 from process_library.kit._spec import TraitTable, specified
 from process_library.schools._stages import COHORTS
 from process_library.species._defaults import fill
+from process_library.species._limits import MAX_LONGEVITY, check_species_count
 
 __all__ = ["LifeHistories"]
 
@@ -33,7 +34,7 @@ class LifeHistories:
     fecundity = _column("eggs per gram of mature female, each year (φ)", "g-1")
     t0 = _column("age at zero length; unset, -1.03", "yr", minimum=-inf)
     a = _column("condition factor (c); unset, 0.01", "g cm-3", strict=True)
-    longevity = _column("last age; unset, 7", "yr", minimum=1.0)
+    longevity = _column("last age; unset, 7", "yr", minimum=1.0, maximum=MAX_LONGEVITY)
     age_piscivory = _column("first age that eats fish; unset, 1", "yr")
     egg_length = _column("length at spawning; unset, 0.1", "cm", strict=True)
     abundance = _column("fish of all ages, for a start from abundances", "1")
@@ -60,6 +61,7 @@ class LifeHistories:
 
     def initialize(self) -> None:
         names = np.array(self.name, dtype=object, ndmin=1)
+        check_species_count(names)
         if "" in names or len(set(names)) < len(names):
             raise ValueError(f"name must list distinct species, not {list(names)}")
         t = {c: np.full(len(names), getattr(self, c)) for c in _COLUMNS}

@@ -9,7 +9,8 @@ import xsimlab as xs
 from process_library import kit
 from process_library.kit._hooks import note_repairs
 from process_library.kit._spec import TraitTable, specified
-from process_library.species._defaults import FOUNDATIONS, complete, fill
+from process_library.species._defaults import FOUNDATIONS, SCALING, complete, fill
+from process_library.species._limits import MAX_SPECIES, check_species_count
 
 __all__ = ["Series", "Single", "Species", "Traits"]
 
@@ -116,7 +117,7 @@ class Traits(Species):
     k_vb = _column("von Bertalanffy growth constant", "yr-1", strict=True)
     t0 = _column("von Bertalanffy age at zero length", "yr", minimum=-inf)
     age_mat = _column("age at maturity", "yr", strict=True)
-    h = _column("maximum intake at 1 g", "g yr-1", strict=True)
+    h = _column("maximum intake at 1 g", "g yr-1", strict=True, infinite=True)
     gamma = _column("volume searched at 1 g", "m3 yr-1")
     ks = _column("standard metabolism at 1 g", "g yr-1")
     k = _column("activity cost per gram", "yr-1")
@@ -144,7 +145,7 @@ class Traits(Species):
         2.05, "exponent by which the background spectrum falls (λ)", "1", static=True
     )
     scaling = kit.parameter(
-        2 / 3, "model-wide n, behind z0, plankton regrowth and gaps in n", "1", static=True
+        SCALING, "model-wide n, behind z0, plankton regrowth and gaps in n", "1", static=True
     )
 
     traits = specified(
@@ -177,6 +178,7 @@ class Traits(Species):
 
     def initialize(self) -> None:
         names = np.array(self._names(), dtype=object)
+        check_species_count(names)
         if len(set(names)) < len(names) or "plankton" in names or "" in names:
             raise ValueError(
                 f"names must differ, and be neither empty nor 'plankton': {list(names)}"
@@ -215,6 +217,7 @@ class Series(Traits):
         static=True,
         integer=True,
         minimum=2,
+        maximum=MAX_SPECIES,
     )
     min_w_inf = kit.parameter(
         10.0, "asymptotic mass of the smallest species", "g", static=True, strict=True
@@ -239,6 +242,8 @@ class Series(Traits):
         fill(traits["w_max"], traits["w_inf"])
         t = {trait: values.copy() for trait, values in traits.items()}
         complete(t, self.species, self.scaling, self.decline)
+        if (np.isnan(traits["r_max"]) & np.isinf(t["h"])).any():
+            raise ValueError("r_max cannot be derived from an infinite h. Give r_max as well.")
         # Juveniles fall as m^-(n + 0.35), and the species' levels as w_inf^-power.
         power, spacing = self.decline - t["n"] - 0.35, np.log(t["w_inf"][1] / t["w_inf"][0])
         density = (

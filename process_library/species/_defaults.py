@@ -3,6 +3,8 @@
 Each rule works cell by cell, so any optional column may have gaps.
 """
 
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,7 +36,8 @@ FOUNDATIONS = frozenset(
     ]
 )
 
-_PLAIN = {
+SCALING = 2 / 3
+PLAIN_DEFAULTS = {
     "w_min": 0.001,
     "p": 0.7,
     "m": 1.0,
@@ -90,16 +93,47 @@ def _sizes(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
     return notes
 
 
-def _intake(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
-    """The maximum intake at which a fish fed at f0 reaches w_mat by the age of maturity."""
+def _age_at_maturity(t: dict[str, np.ndarray]) -> np.ndarray:
+    return t["t0"] - np.log(1 - (t["w_mat"] / t["w_inf"]) ** (1 / t["b"])) / t["k_vb"]
+
+
+def _maximum_intake(t: dict[str, np.ndarray]) -> np.ndarray:
+    """The h at which a fish fed at f0 reaches w_mat by the age of maturity."""
     n = t["n"]
+    to_grow = (t["w_mat"] ** (1 - n) - t["w_min"] ** (1 - n)) / (1 - n)
+    return to_grow / (t["age_mat"] * t["alpha"] * (t["f0"] - t["fc"]))
+
+
+def _standard_metabolism(t: dict[str, np.ndarray]) -> np.ndarray:
+    """The ks that takes all the food of a maturing fish at feeding level fc."""
+    return t["fc"] * t["alpha"] * t["h"] * t["w_mat"] ** (t["n"] - t["p"])
+
+
+def implied(given: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """What age_mat, h and ks would each be, were it not given. NaN where nothing implies it."""
+    t = defaultdict(lambda: np.full(len(given["w_inf"]), np.nan))
+    t.update({trait: values.copy() for trait, values in given.items()})
+    for trait, default in {**PLAIN_DEFAULTS, "n": SCALING, "w_mat": t["w_inf"] / 4}.items():
+        fill(t[trait], default)
+    rules = {"age_mat": _age_at_maturity, "h": _maximum_intake, "ks": _standard_metabolism}
+    found = {}
     with np.errstate(all="ignore"):
-        fill(
-            t["age_mat"],
-            t["t0"] - np.log(1 - (t["w_mat"] / t["w_inf"]) ** (1 / t["b"])) / t["k_vb"],
-        )
-        to_grow = (t["w_mat"] ** (1 - n) - t["w_min"] ** (1 - n)) / (1 - n)
-        derived = to_grow / (t["age_mat"] * t["alpha"] * (t["f0"] - t["fc"]))
+        for trait, rule in rules.items():
+            found[trait] = rule(t)
+            fill(t[trait], found[trait])
+    return found
+
+
+def _intake(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
+    for trait in ("gamma", "ks"):
+        if (unknown := np.isinf(t["h"]) & np.isnan(t[trait])).any():
+            raise ValueError(
+                f"{trait} of {names[unknown][0]} cannot be derived from an infinite h. "
+                "Give gamma and ks for each species that is never sated."
+            )
+    with np.errstate(all="ignore"):
+        fill(t["age_mat"], _age_at_maturity(t))
+        derived = _maximum_intake(t)
     usable = np.isfinite(derived) & (derived > 0)
     spoilt = np.isnan(t["h"]) & ~usable & ~np.isnan(t["age_mat"])
     fill(t["h"], np.where(usable, derived, 30.0))
@@ -112,13 +146,14 @@ def complete(
     t: dict[str, np.ndarray], names: np.ndarray, scaling: float, decline: float
 ) -> list[str]:
     """Fill the gaps in place, all but gamma's. Returns a note of each repair."""
-    for trait, default in _PLAIN.items():
+    for trait, default in PLAIN_DEFAULTS.items():
         fill(t[trait], default)
     fill(t["n"], scaling)
     fill(t["q"], decline - 2 + t["n"])
     fill(t["d"], t["n"] - 1)
     notes = _sizes(t, names) + _intake(t, names)
-    fill(t["ks"], t["fc"] * t["alpha"] * t["h"] * t["w_mat"] ** (t["n"] - t["p"]))
+    with np.errstate(invalid="ignore"):  # fc = 0 with an infinite h, where ks is given
+        fill(t["ks"], _standard_metabolism(t))
     fill(t["ricker_b"], 1 / (np.e * t["r_max"]))  # so that the Ricker curve peaks at r_max
     fill(t["z0"], 0.6 * t["w_inf"] ** (scaling - 1))
     return notes

@@ -161,7 +161,7 @@ def test_the_result_holds_only_what_the_tables_give():
         ("species,w_inf,pred_kernel_type / a,3,Box / b,3,NA", "pred_kernel_type", ["box", ""]),
         ("species,w_inf,w_inf_sd,w_min_idx,is_background,year,D_ext / a,3,1,1,F,1,0", "w_inf", [3]),
         ("species,w_inf,w_mat / a,3,8", "w_mat", [8]),
-        ("species,w_inf,t0 / a,3,\u22120.5", "t0", [-0.5]),
+        ("species,w_inf,k_vb,t0 / a,3,1,\u22120.5", "t0", [-0.5]),
         ('species,w_inf / a,"40,044" / b,0.5', "w_inf", [40044, 0.5]),
         ("species;w_inf / a;40.044 / b;1.192,5", "w_inf", [40044, 1192.5]),
         ("species;w_inf / a;40.044 / b;0.5", "w_inf", [40.044, 0.5]),
@@ -207,7 +207,6 @@ def test_what_is_read(text, name, expected):
         ('species,w_inf,notes / a,3," / b,4,"', "row 2.*quotation mark"),
         ("species,w_inf,R_max,r_max / a,3,5,6", "6 contradicts 5"),
         ("species,w_inf,w_inf.1 / a,3,4", "4 contradicts 3"),
-        ("species,w_inf,l_inf,a,b / a,13,10,0.01,3", "10 g, which contradicts w_inf = 13"),
         ("species,l_inf,a / a,10,0.01", "row 2.*'l_inf'.*a and b"),
         ("species,w_inf,D_ext / a,3,0.1", "'D_ext'.*not supported"),
         ("species,w_inf,pred_kernel_type / a,3,lognorml", "Did you mean 'lognormal'"),
@@ -230,6 +229,7 @@ def test_what_is_refused(text, message):
         ("species,w_inf,catchability / a,3,1", "no 'gear' or 'sel_func'"),
         ("species,w_inf,gear,l50 / a,3,net,9", "knife edge"),
         ("species,w_inf,l_mat / a,3,5", "ignored for a"),
+        ("species,w_inf,l_inf,a,b / a,13,10,0.01,3", "10 g, which contradicts w_inf = 13"),
         ("species,w_inf,K / a,3,0.2", "k_vb"),
         ("species,w_inf,w_mat / a,3", "read as gaps"),
         ("species,l_inf,k_vb,age_mat,fecundity,b / a,3,1,1,9,3", "'b'.*ignores"),
@@ -307,6 +307,10 @@ def test_forms_of_the_matrix(source):
     assert matrix(source) == THETA
 
 
+REORDERED = pytest.mark.filterwarnings("ignore:.*mizer goes by position")
+
+
+@REORDERED
 @pytest.mark.parametrize("text", [",X2,X1 / 2,4,3 / 1,2,1", "2,1 / 1,2,1 / 2,4,3", "1,2 / 3,4"])
 def test_numbered_species(text):
     species = "species,w_inf / 1,3 / 2,4"
@@ -353,7 +357,7 @@ def test_gears():
     inputs = read_species(table(SPECIES), gears=table(GEARS))
     assert inputs["fishing__name"].values.tolist() == ["Trawl", "Seine"]
     assert inputs["fishing__catchability"].values.tolist() == [[0, 0.5, 1], [0, 0, 2]]
-    curves = [["", "sigmoid_length", ""], ["", "", "knife_edge"]]
+    curves = [["", "sigmoid_length", "knife_edge"], ["", "", "knife_edge"]]
     assert inputs["fishing__sel_func"].values.tolist() == curves
     assert inputs["fishing__l50"].sel(gear="Trawl", species="Merlán") == 29
     assert "fishing__knife_edge_size" not in inputs
@@ -429,6 +433,7 @@ def test_floats_survive_exactly(values, style, form):
     assert column(form("\n".join(["species,w_inf", *rows])), "w_inf") == values
 
 
+@REORDERED
 @given(st.permutations(NAMES), st.permutations(NAMES))
 def test_the_order_of_the_matrix_is_immaterial(rows, columns):
     shuffled = pd.DataFrame(THETA, NAMES, NAMES).loc[rows, columns]

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 
 import numpy as np
 import xarray as xr
@@ -23,25 +24,40 @@ def _is_units(row: Row) -> bool:
     )
 
 
+def _is_value(cell: Cell) -> bool:
+    """A number, or what people write for the lack of one."""
+    return is_number(cell) or is_gap(cell) or not re.search(r"[^\W_]", text(cell))
+
+
+def _below(rows: list[Row], k: int) -> Row | None:
+    return next((rows[j] for j in range(k + 1, len(rows)) if not _is_units(rows[j])), None)
+
+
 def _named_header(rows: list[Row]) -> int | None:
     for k, row in enumerate(rows):
         named = any(heading(cell)[0] in _YEAR for cell in row.cells) and not _is_units(row)
-        # A line such as "Year,2024" above the table has no numbers below it.
-        below = next((other for other in rows[k + 1 :] if not _is_units(other)), None)
-        if named and len(row.cells) > 1 and (not below or any(map(is_number, below.cells))):
-            return k
+        if named and len(row.cells) > 1:
+            # A line such as "Year,2024" above the table has no numbers below it.
+            below = _below(rows, k)
+            if not below or any(map(is_number, below.cells)):
+                return k
     return None
 
 
 def _header_over_numbers(rows: list[Row]) -> int | None:
     """The first row that spans the table and has numbers below it."""
     widths = [len(filled(row)) for row in rows]
-    width = max(widths, key=lambda w: (widths.count(w), w))
+    counts = Counter(widths)
+    width = max(counts, key=lambda w: (counts[w], w))
     for k, row in enumerate(rows):
-        below = next((filled(other) for other in rows[k + 1 :] if not _is_units(other)), [])
-        numbers = sum(map(is_number, below))
-        if len(below) > 1 and 2 * numbers >= len(below) and widths[k] >= width - 1:
-            headless = widths[k] >= len(below) and all(map(is_number, filled(row)))
+        if widths[k] < width - 1 or _is_units(row) or not (other := _below(rows, k)):
+            continue
+        below = filled(other)
+        numeric = any(map(is_number, below)) and 2 * sum(map(_is_value, below)) >= len(below)
+        # The first year may stand alone, with empty cells for all its efforts.
+        if numeric and len(other.cells) > 1 and (len(below) > 1 or row.cells[0] == ""):
+            headless = widths[k] >= len(below) and all(map(_is_value, filled(row)))
+            headless &= row.cells[0] != ""
             return None if headless else k
     return None
 
@@ -83,16 +99,18 @@ def _year_column(table: Table) -> int:
 
 def _gears(table: Table, years_at: int) -> dict[int, str]:
     gears: dict[int, str] = {}
+    seen: dict[str, int] = {}
     for j, name in enumerate(table.header):
         if j == years_at or heading(name)[0] in _YEAR or not (name or j):
             continue
         if not table.holds_numbers(j) and not all(map(is_gap, table.cells(j))):
-            if name and any(re.search(r"\d|^[#=]", text(cell)) for cell in table.cells(j)):
+            written = [text(cell) for cell in table.cells(j) if cell != ""]
+            if name and any(re.search(r"\d|^[#=]", c) or _is_value(c) for c in written):
                 table.note("this column holds no plain numbers, so it is ignored.", column=j)
             continue
         if not name or name.lower() in SUMMARIES:
             raise table.error("this column needs the name of a gear.", column=j)
-        if folded(name) in map(folded, gears.values()):
+        if seen.setdefault(folded(name), j) != j:
             raise table.error(f"duplicate gear {name!r}.", column=j)
         gears[j] = table.name(name, None, j)
     if not gears:

@@ -6,6 +6,7 @@ import io
 import os
 import re
 import warnings
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
@@ -15,6 +16,14 @@ import charset_normalizer
 import pandas as pd
 
 from xsizespec.tables._cells import Cell, clean
+from xsizespec.tables._limits import (
+    TooLargeError,
+    check_count,
+    check_shape,
+    check_text,
+    check_workbook,
+    read_limited,
+)
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 
@@ -28,6 +37,8 @@ _MARKS = {
 }
 # Commas come late, as they also occur within numbers.
 _SEPARATORS = "\t;,|"
+# The marks of gzip, bzip2, xz and Zstandard.
+_COMPRESSED = re.compile(rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd")
 
 
 class Row(NamedTuple):
@@ -69,6 +80,12 @@ def _decode(data: bytes, origin: str) -> tuple[str, bool]:
     return data.decode("utf-8", "replace"), False
 
 
+def _without_empty_end(content: str) -> str:
+    """A spreadsheet may save a million empty rows below the table."""
+    end = re.compile(r"[\r\n]|\Z").search(content, len(content.rstrip(_SEPARATORS + " \r\n")))
+    return content[: end.end()] if end else content
+
+
 def _split(content: str, separator: str) -> list[Row]:
     content = re.sub(rf'" +(?=[{separator}\r\n]|\Z)', '"', content)
     lines = io.StringIO(content, newline=None)
@@ -94,49 +111,61 @@ def _split(content: str, separator: str) -> list[Row]:
             rows.append(Row(label, [clean(cell) for cell in cells], fault))
 
 
-def _worksheet(values: Any, formulas: Any) -> list[Row]:
+def _worksheet(values: Any, formulas: Any, origin: str) -> Sheet:
     grid = {}
-    for row in formulas.iter_rows():
-        for cell in row:
-            if cell.value is not None:
-                saved = values.cell(cell.row, cell.column)
-                # A formula that was never calculated must not pass for a gap.
-                unsaved = saved.value is None and saved.data_type == "n"
-                value = getattr(cell.value, "text", cell.value) if unsaved else saved.value
-                grid[cell.row, cell.column] = clean(value)
+    # iter_rows would make every empty cell up to the farthest one, which may be billions.
+    for cell in formulas._cells.values():
+        if cell.value is not None:
+            saved = values.cell(cell.row, cell.column)
+            # A formula that was never calculated must not pass for a gap.
+            unsaved = saved.value is None and saved.data_type == "n"
+            value = getattr(cell.value, "text", cell.value) if unsaved else saved.value
+            grid[cell.row, cell.column] = clean(value)
     for merged in values.merged_cells.ranges:
         value = grid.get((merged.min_row, merged.min_col), "")
         for r, c in merged.cells:
             # Text across columns is a title, and stays a single cell.
             if c == merged.min_col or not isinstance(value, str):
                 grid[r, c] = value
-    columns = sorted({c for _, c in grid})
-    return [
-        Row(str(r), [grid.get((r, c), "") for c in columns]) for r in sorted({r for r, _ in grid})
-    ]
+    rows, columns = sorted({r for r, _ in grid}), sorted({c for _, c in grid})
+    check_shape(origin, len(rows), len(columns))
+    return Sheet(origin, [Row(str(r), [grid.get((r, c), "") for c in columns]) for r in rows])
 
 
 def _workbook(data: bytes, origin: str) -> list[Sheet]:
     import openpyxl  # slow to import, and most tables are text
 
     try:
+        check_workbook(origin, data)
         with warnings.catch_warnings():
             # It warns of styles and extensions that it could not write back.
             warnings.filterwarnings("ignore", module="openpyxl")
             values = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
             formulas = openpyxl.load_workbook(io.BytesIO(data))
-    except (BadZipFile, KeyError, OSError, SyntaxError, TypeError, ValueError) as error:
+    except TooLargeError:
+        raise
+    except (
+        BadZipFile,
+        KeyError,
+        OSError,
+        RuntimeError,
+        SyntaxError,
+        TypeError,
+        ValueError,
+        zlib.error,
+    ) as error:
         raise ValueError(
             f"{origin} is damaged, or not an xlsx workbook. Save it as xlsx or CSV."
         ) from error
     return [
-        Sheet(f"{origin}, sheet {sheet.title!r}", _worksheet(sheet, formulas[sheet.title]))
+        _worksheet(sheet, formulas[sheet.title], f"{origin}, sheet {sheet.title!r}")
         for sheet in values.worksheets
         if sheet.sheet_state == "visible"
     ]
 
 
 def _frame(frame: pd.DataFrame, origin: str) -> Sheet:
+    check_shape(origin, *frame.shape)
     index = frame.index
     counted = index.names == [None] and list(index) == list(range(len(index)))
     names = [] if counted else list(index.names)
@@ -160,20 +189,28 @@ def sheets(source: Source, what: str) -> tuple[str, list[Sheet]]:
     if isinstance(source, pd.DataFrame):
         return f"the {what}", [_frame(source, f"the {what}")]
     if isinstance(source, str | os.PathLike):
-        origin, data = os.fspath(source), Path(source).expanduser().read_bytes()
+        origin = os.fspath(source)
+        with Path(source).expanduser().open("rb") as stream:
+            data = read_limited(stream, origin)
     elif hasattr(source, "read"):
-        origin, data = str(getattr(source, "name", f"the {what}")), source.read()
+        origin = str(getattr(source, "name", "") or f"the {what}")
+        data = read_limited(source, origin)
     else:
         raise TypeError(f"the {what} must be a path or a DataFrame, not {type(source).__name__}")
-    if isinstance(data, str):
-        data = data.encode(errors="replace")
+    if _COMPRESSED.match(data):
+        raise ValueError(f"{origin} is compressed. Unpack it first.")
     if data.startswith(b"PK\x03\x04"):
         return origin, _workbook(data, origin)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{origin} is an xls or encrypted workbook. Save it as xlsx or CSV.")
     content, legacy = _decode(data, origin)
+    content = _without_empty_end(content)
+    check_text(origin, content, _SEPARATORS)
     splits = [Sheet(origin, _split(content, s), s, legacy) for s in _SEPARATORS]
     # Spaces, as in R's write.table, are a last resort: they would also split titles and names.
     if all(2 * sum(len(row.cells) > 1 for row in s.rows) <= len(s.rows) for s in splits):
+        check_count(origin, re.subn(" +", "", content)[1], "cells")
         splits.append(Sheet(origin, _split(content, " "), " ", legacy))
+    widest = max((len(row.cells) for s in splits for row in s.rows), default=0)
+    check_count(origin, widest, "columns")
     return origin, splits

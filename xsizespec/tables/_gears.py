@@ -5,10 +5,12 @@ import xarray as xr
 
 from xsizespec.engine.errors import nearest
 from xsizespec.tables._files import Source
+from xsizespec.tables._limits import check_shape
 from xsizespec.tables._names import Names, folded
 from xsizespec.tables._records import Records, header_with, read_records
 from xsizespec.tables._schema import CURVES, GEARS, SELECTIVITY, TRAITS
 from xsizespec.tables._table import Finder, load
+from xsizespec.tables._unused import note_dropped, note_idle, note_unread_by_mizer
 
 Pairs = list[tuple[str, int]]
 
@@ -17,9 +19,13 @@ def _texts(records: Records, name: str) -> list[str]:
     return records.texts.get(name, [""] * len(records.species))
 
 
+def _curves(records: Records) -> list[str]:
+    return [curve or "knife_edge" for curve in _texts(records, "sel_func")]
+
+
 def _pairs(records: Records, species: Names) -> Pairs:
     """Each row's gear, and the position of its species."""
-    pairs: Pairs = []
+    rows: dict[tuple[str, int], int] = {}
     spellings: dict[str, str] = {}
     for row, (gear, name) in enumerate(zip(_texts(records, "gear"), records.species, strict=True)):
         if not (found := species.find(name)):
@@ -33,22 +39,19 @@ def _pairs(records: Records, species: Names) -> Pairs:
             raise records.error(
                 f"{gear!r} and {other!r} are too alike to be two gears.", row, "gear"
             )
-        if (pair := (gear, found[0])) in pairs:
-            first = records.table.rows[pairs.index(pair)].label
+        if (earlier := rows.setdefault((gear, found[0]), row)) != row:
+            first = records.table.rows[earlier].label
             cause = f"duplicate of row {first}, which also has {gear!r} catch {name!r}."
             raise records.error(cause, row, "gear")
-        pairs.append(pair)
-    return pairs
+    return list(rows)
 
 
 def _check_curves(records: Records) -> None:
-    for row, curve in enumerate(_texts(records, "sel_func")):
-        values = {name: records.get(name)[row] for name in SELECTIVITY}
+    curves, columns = _curves(records), {name: records.get(name) for name in SELECTIVITY}
+    for row, curve in enumerate(curves):
+        values = {name: column[row] for name, column in columns.items()}
         given = [name for name, value in values.items() if not np.isnan(value)]
-        if not curve and given and "knife_edge_size" not in given:
-            cause = "without a sel_func the gear is a knife edge, so this value is ignored."
-            records.table.note(cause, row, records.columns[given[0]])
-        needed = CURVES.get(curve, ())
+        needed = CURVES[curve]
         for name in needed:
             if name not in given:
                 column = name if name in records.columns else "sel_func"
@@ -57,12 +60,21 @@ def _check_curves(records: Records) -> None:
             if low in needed and values[low] >= values[high]:
                 cause = f"{low} ({values[low]:g}) must be below {high} ({values[high]:g})."
                 raise records.error(cause, row, low)
+    unnamed = np.array(_texts(records, "sel_func")) == ""
+    for name in SELECTIVITY:
+        users = [curve for curve, needed in CURVES.items() if name in needed] or ["knife_edge"]
+        idle = ~np.isin(curves, users)
+        note_idle(records, name, idle & unnamed, "without a sel_func the gear is a knife edge")
+        note_idle(records, name, idle & ~unnamed, f"sel_func is not {' or '.join(users)}")
 
 
 def _arrays(records: Records, pairs: Pairs, species: Names) -> dict[str, xr.DataArray]:
     _check_curves(records)
     gears = list(dict.fromkeys(gear for gear, _ in pairs))
-    where = [gears.index(gear) for gear, _ in pairs], [s for _, s in pairs]
+    origin = f"{records.table.place()}, with every gear set against every species,"
+    check_shape(origin, len(gears), len(species.names))
+    positions = {gear: g for g, gear in enumerate(gears)}
+    where = [positions[gear] for gear, _ in pairs], [s for _, s in pairs]
     labels = np.array(gears, dtype=object)
     coords = {"gear": labels, "species": np.array(species.names, dtype=object)}
 
@@ -75,7 +87,8 @@ def _arrays(records: Records, pairs: Pairs, species: Names) -> dict[str, xr.Data
     return {
         "fishing__name": xr.DataArray(labels, {"gear": labels}, "gear"),
         "fishing__catchability": spread(np.nan_to_num(records.get("catchability"), nan=1.0), 0.0),
-        "fishing__sel_func": spread(_texts(records, "sel_func"), ""),
+        # Only an empty curve tells an unlisted pair from one listed with catchability 0.
+        "fishing__sel_func": spread(_curves(records), ""),
         **{
             f"fishing__{name}": spread(records.numbers[name], np.nan)
             for name in SELECTIVITY
@@ -89,7 +102,7 @@ def _note_overruled(own: Records, listed: Records, pairs: Pairs) -> None:
     theirs: dict[str, list] = {
         **{name: list(listed.get(name)) for name in SELECTIVITY},
         "catchability": list(np.nan_to_num(listed.get("catchability"), nan=1.0)),
-        "sel_func": [curve or "knife_edge" for curve in _texts(listed, "sel_func")],
+        "sel_func": _curves(listed),
         "gear": [gear for gear, _ in pairs],
     }
     for name in GEARS:
@@ -124,5 +137,9 @@ def read_gears(own: Records, source: Source | None) -> dict[str, xr.DataArray]:
     pairs = _pairs(listed, species)
     arrays = _arrays(listed, pairs, species)
     _note_overruled(own, listed, pairs)
+    note_unread_by_mizer(listed)
+    # One file may serve as both tables.
+    if table.header != own.table.header:
+        note_dropped(listed)
     own.table.notes += table.notes
     return arrays

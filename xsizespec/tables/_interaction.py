@@ -1,7 +1,7 @@
 """Reads an interaction matrix into the species table's order."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 from xsizespec.engine.errors import nearest
 from xsizespec.tables._cells import Cell, is_gap, is_number, text
 from xsizespec.tables._files import Row, Source
+from xsizespec.tables._limits import check_shape
 from xsizespec.tables._names import Names
 from xsizespec.tables._table import Finder, Floats, Table, filled, load
 
@@ -20,8 +21,12 @@ Matrix: TypeAlias = Source | xr.DataArray | np.ndarray | list[Any] | tuple[Any, 
 def _as_source(matrix: Matrix) -> Source:
     if not isinstance(matrix, xr.DataArray | np.ndarray | list | tuple):
         return matrix
-    if len(shape := np.shape(np.array(matrix, dtype=object))) != 2:
+    listed = isinstance(matrix, list | tuple)
+    if listed and matrix and isinstance(matrix[0], Sized):
+        check_shape("the interaction matrix", len(matrix), len(matrix[0]))
+    if len(shape := np.shape(np.array(matrix, dtype=object) if listed else matrix)) != 2:
         raise ValueError(f"the interaction matrix must have rows and columns, not shape {shape}.")
+    check_shape("the interaction matrix", shape[0], shape[1])
     if isinstance(matrix, xr.DataArray):
         by_predator = matrix.T if matrix.dims[0] == "prey" else matrix
         return pd.DataFrame(by_predator.to_pandas()).rename_axis(index=None)
@@ -159,4 +164,13 @@ def read_interaction(matrix: Matrix, names: list[str]) -> tuple[Floats, list[str
             )
     if rows is not None:
         table.rows, table.row_names = [table.rows[k] for k in rows], names
-    return table.amounts(columns or list(prey), "the interaction"), table.notes
+    values = table.amounts(columns or list(prey), "the interaction")
+    as_written = values[np.ix_(np.argsort(rows or range(n)), np.argsort(columns or range(n)))]
+    # mizer refuses a matrix of another size, and a labelled array is not a table that it reads.
+    comparable = len(predators) == len(prey) == n and not isinstance(matrix, xr.DataArray)
+    if comparable and (as_written != values).any():
+        table.note(
+            "the species are not in the species table's order. They are matched by name here, "
+            "but mizer goes by position, so its results differ."
+        )
+    return values, table.notes

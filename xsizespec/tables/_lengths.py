@@ -5,6 +5,7 @@ from decimal import Decimal
 import numpy as np
 
 from xsizespec.tables._cells import text
+from xsizespec.tables._names import listing
 from xsizespec.tables._records import Records
 from xsizespec.tables._schema import LARGEST, SIZES
 
@@ -33,7 +34,7 @@ def convert_lengths(records: Records) -> None:
             continue
         weights = records.numbers[w_name] = records.get(w_name)
         records.columns.setdefault(w_name, records.columns[l_name])
-        unused = []
+        unused, contradicted = [], {}
         for row in map(int, np.flatnonzero(~np.isnan(lengths))):
             if np.isnan(a[row] + b[row]):
                 if np.isnan(weights[row]):
@@ -47,13 +48,18 @@ def convert_lengths(records: Records) -> None:
             if np.isnan(weights[row]):
                 weights[row] = weight
             elif not _agree(weights[row], lengths[row], a[row], b[row]):
-                cause = f"{derived}, which contradicts {w_name} = {weights[row]:g} g."
-                raise records.error(f"{cause} Keep one of the two.", row, l_name)
+                contradicted[row] = f"{derived}, which contradicts {w_name} = {weights[row]:g} g."
+        if contradicted:
+            first, species = min(contradicted), listing(records.species[k] for k in contradicted)
+            cause = (
+                f"{contradicted[first]} The length is ignored and {w_name} is kept for {species}."
+            )
+            records.table.note(cause, first, records.columns[l_name])
         cause = "a length gives a weight only with a and b in the same row"
         if unused and w_name == required:
             raise records.lacks(f"{cause}. Add them, or {w_name}.", unused[0], l_name)
         if unused:
-            species = ", ".join(records.species[row] for row in unused)
+            species = listing(records.species[row] for row in unused)
             records.table.note(
                 f"{cause}, so it is ignored for {species}.", None, records.columns[l_name]
             )

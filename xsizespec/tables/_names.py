@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from difflib import SequenceMatcher
 from itertools import pairwise
 
@@ -17,6 +17,12 @@ def key(heading: str) -> str:
 def folded(name: str) -> str:
     """The same for two names that differ by no more than a slip."""
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+
+
+def listing(names: Iterable[str], most: int = 25) -> str:
+    """Names for a message, which must stay readable however many they are."""
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
 
 
 def _make_names(name: str) -> str:
@@ -34,15 +40,17 @@ class Names:
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = list(names)
-        self._spellings = [
-            (spell, [spell(name) for name in names]) for spell in (str, _make_names, _loose)
-        ]
+        self._spellings: dict[Callable[[str], str], dict[str, list[int]]] = {}
+        for spell in (str, _make_names, _loose):
+            spelt = self._spellings[spell] = {}
+            for k, name in enumerate(names):
+                spelt.setdefault(spell(name), []).append(k)
 
     def find(self, label: str) -> list[int]:
         """The species that fit best: none, one, or several if the label is ambiguous."""
-        for spell, spelt in self._spellings if label else []:
-            if (wanted := spell(label)) in spelt:
-                return [k for k, name in enumerate(spelt) if name == wanted]
+        for spell, spelt in self._spellings.items() if label else []:
+            if found := spelt.get(spell(label)):
+                return found
         return []
 
     def count(self, labels: Iterable[str]) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from xsizespec.engine.errors import nearest
 from xsizespec.tables._cells import Cell, is_gap, is_number, text
 from xsizespec.tables._files import Row
-from xsizespec.tables._names import SUMMARIES, key, misspelt
+from xsizespec.tables._names import SUMMARIES, key, listing, misspelt
 from xsizespec.tables._schema import Number, Schema, Text, is_unit
 from xsizespec.tables._table import Finder, Floats, Table
 
@@ -39,6 +39,7 @@ class Records:
     species: list[str]
     columns: dict[str, int]
     hints: list[str]
+    unread: list[int] = field(default_factory=list)  # columns of which nothing was said yet
     numbers: dict[str, Floats] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
 
@@ -110,7 +111,10 @@ def _survey(records: Records, names: list[str], schema: Schema, others: Collecti
         if not name and j and table.holds_numbers(j) and any(names[:j]):
             row = next(k for k, cell in enumerate(table.cells(j)) if is_number(cell))
             raise table.error("there is a number under no heading.", row, j)
-        if name in schema or name in others or j == records.columns["species"]:
+        if name in schema or j == records.columns["species"]:
+            continue
+        if name in others:
+            records.unread.append(j)
             continue
         meant = "interaction_resource" if name == "interaction_p" else None
         meant = meant or misspelt(name, [*schema, *others])
@@ -118,6 +122,8 @@ def _survey(records: Records, names: list[str], schema: Schema, others: Collecti
         if meant and not (meant in names and name.startswith(f"{meant}_")):
             records.hints.append(f"Is {table.header[j]!r} meant to be {meant!r}?")
             table.note(f"this column is ignored. Did you mean {meant!r}?", column=j)
+        else:
+            records.unread.append(j)
 
 
 def _merge(records: Records, name: str, found: dict[int, list], gap: float | str) -> list:
@@ -181,6 +187,10 @@ def read_records(table: Table, schema: Schema, others: Collection[str] = ()) -> 
             records.texts[name] = _merge(records, name, options, "")
             continue
         for j in columns:
+            if kind.zero_is_gap and len(zeros := np.flatnonzero(values[j] == 0)):
+                values[j][zeros] = np.nan
+                species = listing(records.species[row] for row in zeros)
+                table.note(f"{name} cannot be 0, so it is read as a gap for {species}.", column=j)
             _check(table, j, kind, values[j], [heading(table.header[j])[1], units[j]])
         found = {j: list(values[j]) for j in columns}
         records.numbers[name] = np.array(_merge(records, name, found, np.nan))

@@ -4,6 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 
+from process_library.species._limits import MAX_LONGEVITY
+
 
 @dataclass(frozen=True)
 class Number:
@@ -12,6 +14,7 @@ class Number:
     strict: bool = False
     high: float = math.inf
     infinite: bool = False
+    zero_is_gap: bool = False  # published tables write 0 where a trait does not apply
 
     def fault(self, value: float) -> str:
         """What a value should be, if it is not."""
@@ -31,7 +34,7 @@ Schema = dict[str, Number | Text]
 
 _MASS, _LENGTH = Number("g", strict=True), Number("cm", strict=True)
 _POSITIVE, _RATE = Number(strict=True), Number("1/yr")
-_GROWTH: Schema = {"k_vb": Number("1/yr", strict=True), "t0": Number("yr", low=-math.inf)}
+_AGE_AT_NO_LENGTH = Number("yr", low=-math.inf)
 
 SIZES = ("inf", "max", "repro_max", "mat", "mat25", "min")
 # In the order in which they stand in for one another.
@@ -45,17 +48,24 @@ TRAITS: Schema = {
     "fc": Number(high=1.0),
     **dict.fromkeys(["erepro", "interaction_resource"], Number()),
     "r_max": Number("1/yr", strict=True, infinite=True),
-    **dict.fromkeys(["beta", "sigma", "ppmr_min", "ppmr_max", "b"], _POSITIVE),
-    "a": Number("g/cm^b", strict=True),
-    **_GROWTH,
+    **dict.fromkeys(["beta", "sigma", "ppmr_min", "ppmr_max"], _POSITIVE),
+    "b": Number(strict=True, zero_is_gap=True),
+    "a": Number("g/cm^b", strict=True, zero_is_gap=True),
+    "k_vb": Number("1/yr", strict=True, zero_is_gap=True),
+    "t0": _AGE_AT_NO_LENGTH,
     "age_mat": Number("yr", strict=True),
-    "h": Number("g/yr", strict=True),
+    "h": Number("g/yr", strict=True, infinite=True),
     **dict.fromkeys(["ks", "e_ext"], Number("g/yr")),
     **dict.fromkeys(["k", "z0", "z_ext", "constant_reproduction"], _RATE),
     "gamma": Number("m3/yr"),
     "ricker_b": Number("yr"),
     "pred_kernel_type": Text(("lognormal", "truncated_lognormal", "box")),
     "d_ext": Number(low=-math.inf),
+}
+# Capitals that mean something else in fisheries tables, and the column for that meaning.
+FALSE_FRIENDS = {
+    "K": ("k_vb", "the cost of activity", "von Bertalanffy's K"),
+    "M": ("z0", "the exponent of reproductive investment", "natural mortality"),
 }
 
 CURVES = {
@@ -65,7 +75,7 @@ CURVES = {
     "double_sigmoid_length": ("l25", "l50", "l25_right", "l50_right"),
 }
 SELECTIVITY: Schema = {
-    "knife_edge_size": Number("g"),
+    "knife_edge_size": Number("g", infinite=True),
     "sigmoidal_weight": _MASS,
     "sigmoidal_sigma": _POSITIVE,
     **dict.fromkeys(CURVES["double_sigmoid_length"], _LENGTH),
@@ -80,11 +90,12 @@ GEARS: Schema = {
 SCHOOLS_REQUIRED = ("l_inf", "k_vb", "age_mat", "fecundity")
 SCHOOLS: Schema = {
     "l_inf": _LENGTH,
-    **_GROWTH,
+    "k_vb": Number("1/yr", strict=True),
+    "t0": _AGE_AT_NO_LENGTH,
     **dict.fromkeys(["age_mat", "age_piscivory"], Number("yr")),
     "fecundity": Number("1/g"),
     "a": Number("g/cm3", strict=True),
-    "longevity": Number("yr", strict=True),
+    "longevity": Number("yr", strict=True, high=MAX_LONGEVITY),
     "egg_length": _LENGTH,
     "abundance": Number(),
 }

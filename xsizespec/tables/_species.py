@@ -5,21 +5,26 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from process_library.species._limits import MAX_SPECIES
 from xsizespec.tables._files import Source
 from xsizespec.tables._gears import read_gears
 from xsizespec.tables._interaction import Matrix, read_interaction
 from xsizespec.tables._lengths import convert_lengths
 from xsizespec.tables._names import folded
 from xsizespec.tables._records import Records, header_with, heading, read_records
-from xsizespec.tables._schema import GEARS, LARGEST, SCHOOLS, SCHOOLS_REQUIRED, TRAITS
+from xsizespec.tables._schema import (
+    FALSE_FRIENDS,
+    GEARS,
+    LARGEST,
+    SCHOOLS,
+    SCHOOLS_REQUIRED,
+    TRAITS,
+)
 from xsizespec.tables._table import Table, load
+from xsizespec.tables._unused import note_dropped, note_idle_traits, note_unread_by_mizer
 
 _SCHOOLS = "a table with a 'fecundity' column is for the individual-based model"
-# Capitals that mean something else in fisheries tables, and the column for that meaning.
-_FALSE_FRIENDS = {
-    "K": ("k_vb", "the cost of activity", "von Bertalanffy's K"),
-    "M": ("z0", "the exponent of reproductive investment", "natural mortality"),
-}
+_SIZES = [*LARGEST, *(f"l{name[1:]}" for name in LARGEST)]
 
 
 def _refuse_duplicates(records: Records) -> None:
@@ -44,11 +49,13 @@ def _schools(table: Table) -> Records:
     for j, cell in enumerate(table.header):
         if heading(cell)[0] in (TRAITS | GEARS).keys() - SCHOOLS.keys():
             table.note(f"{_SCHOOLS}, which ignores this column.", column=j)
+    note_dropped(records, TRAITS | GEARS)
     return records
 
 
 def _traits(table: Table) -> Records:
     records = read_records(table, TRAITS | GEARS, SCHOOLS)
+    note_unread_by_mizer(records, _SIZES)
     convert_lengths(records)
     largest = next((name for name in LARGEST if name in records.numbers), None)
     if largest is None:
@@ -61,12 +68,15 @@ def _traits(table: Table) -> Records:
     for row in np.flatnonzero(records.get("ppmr_min") >= records.get("ppmr_max")):
         raise records.error("ppmr_min must be below ppmr_max.", int(row), "ppmr_min")
     capitals = "".join(table.header).isupper()
-    for letter, (meant, ours, theirs) in _FALSE_FRIENDS.items():
+    for letter, (meant, ours, theirs) in FALSE_FRIENDS.items():
         if letter in table.header and meant not in records.numbers and not capitals:
             cause = (
-                f"this is read as {letter.lower()!r}, {ours}. If it is {theirs}, call it {meant!r}."
+                f"this is read as {letter.lower()!r}, {ours}, though mizer would not read it. "
+                f"If it is {theirs}, call it {meant!r}."
             )
             table.note(cause, column=table.header.index(letter))
+    note_dropped(records)
+    note_idle_traits(records)
     return records
 
 
@@ -82,14 +92,17 @@ def read_species(
     The result holds only what the tables give, with NaN or "" for gaps: the model fills those.
     A ValueError names the file, row and column of whatever is wrong or ambiguous.
     """
-    sizes = [*LARGEST, *(f"l{name[1:]}" for name in LARGEST)]
     finders = [
-        header_with(["species"], sizes),
-        header_with(sizes),
+        header_with(["species"], _SIZES),
+        header_with(_SIZES),
         header_with(["species"], TRAITS | SCHOOLS),
         header_with(["species"]),
     ]
     table = load(species, "species table", finders, "with 'species' and 'w_inf'")
+    if len(table.rows) > MAX_SPECIES:
+        raise table.error(
+            f"there are {len(table.rows):,} rows, and the limit is {MAX_SPECIES:,} species."
+        )
     schools = any(heading(cell)[0] == "fecundity" for cell in table.header)
     if schools and not (interaction is None and gears is None):
         raise table.error(f"{_SCHOOLS}, which takes no interaction or gear table.")

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from xsizespec.tables._cells import Cell, Notation, is_gap, is_number, text
 from xsizespec.tables._files import Row, Sheet, Source, sheets
-from xsizespec.tables._names import garbled
+from xsizespec.tables._limits import check_shape
+from xsizespec.tables._names import garbled, listing
 
 Floats = NDArray[np.float64]
 # Gives the position of the header among the rows, or -1 for a table that needs none.
@@ -45,7 +46,7 @@ class Table:
         return [row.cells[column] for row in self.rows]
 
     def holds_numbers(self, column: int) -> bool:
-        return any(map(is_number, self.cells(column)))
+        return any(is_number(row.cells[column]) for row in self.rows)
 
     def counts_rows(self, column: int) -> bool:
         return all(text(cell) == str(k) for k, cell in enumerate(self.cells(column), 1))
@@ -81,11 +82,29 @@ class Table:
     def amounts(self, columns: Sequence[int], what: str) -> Floats:
         """Numbers that must all be there, finite and not negative."""
         values = self.numbers(columns)
-        for row, k in np.argwhere(~np.isfinite(values) | (values < 0)):
+        for row, k in np.argwhere(np.isinf(values) | (values < 0)):
             cause = f"{what} must be finite and at least 0, not {values[row, k]:g}."
-            missing = f"{what} is missing. Write 0 for none."
-            raise self.error(missing if np.isnan(values[row, k]) else cause, row, columns[k])
+            raise self.error(cause, row, columns[k])
+        gaps = np.isnan(values)
+        for row, k in np.argwhere(gaps):
+            cause = f"{what} is missing. Write 0 for none."
+            if gaps.sum() > 1:
+                each = (
+                    f"{self.header[j] or j + 1!r} ({self._spans(gap)})"
+                    for j, gap in zip(columns, gaps.T, strict=True)
+                    if gap.any()
+                )
+                cause += f" All {gaps.sum()} gaps are in {listing(each)}."
+            raise self.error(cause, row, columns[k])
         return values
+
+    def _spans(self, chosen: NDArray[np.bool_]) -> str:
+        """The chosen rows, with neighbours joined as in "1990 to 1995"."""
+        names = self.row_names or [f"row {row.label}" for row in self.rows]
+        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+        return listing(
+            names[a] if b == a + 1 else f"{names[a]} to {names[b - 1]}" for a, b in edges
+        )
 
 
 def filled(row: Row) -> list[Cell]:
@@ -110,6 +129,7 @@ def _cut(sheet: Sheet, start: int) -> Table:
             raise table.error(row.fault, k)
     widest = max(_width(row.cells) for row in rows)
     header = [text(cell) for cell in sheet.rows[start].cells] if start >= 0 else [""] * widest
+    check_shape(sheet.origin, len(rows), len(header))
     if widest == len(header) + 1 and all(len(row.cells) >= widest for row in rows):
         header, table.short = ["", *header], True
     for k, row in enumerate(rows):
