@@ -9,6 +9,7 @@ import xarray as xr
 
 from xsizespec.tables._cells import Cell, is_gap, is_number, readings, text
 from xsizespec.tables._files import Row, Source
+from xsizespec.tables._limits import HEADER_WITHIN
 from xsizespec.tables._names import SUMMARIES, folded
 from xsizespec.tables._records import heading
 from xsizespec.tables._schema import is_unit
@@ -34,7 +35,7 @@ def _below(rows: list[Row], k: int) -> Row | None:
 
 
 def _named_header(rows: list[Row]) -> int | None:
-    for k, row in enumerate(rows):
+    for k, row in enumerate(rows[:HEADER_WITHIN]):
         named = any(heading(cell)[0] in _YEAR for cell in row.cells) and not _is_units(row)
         if named and len(row.cells) > 1:
             # A line such as "Year,2024" above the table has no numbers below it.
@@ -49,7 +50,7 @@ def _header_over_numbers(rows: list[Row]) -> int | None:
     widths = [len(filled(row)) for row in rows]
     counts = Counter(widths)
     width = max(counts, key=lambda w: (counts[w], w))
-    for k, row in enumerate(rows):
+    for k, row in enumerate(rows[:HEADER_WITHIN]):
         if widths[k] < width - 1 or _is_units(row) or not (other := _below(rows, k)):
             continue
         below = filled(other)

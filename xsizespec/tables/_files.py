@@ -206,7 +206,8 @@ def sheets(source: Source, what: str) -> tuple[str, list[Sheet]]:
     content, legacy = _decode(data, origin)
     content = _without_empty_end(content)
     check_text(origin, content, _SEPARATORS)
-    splits = [Sheet(origin, _split(content, s), s, legacy) for s in _SEPARATORS]
+    present = [s for s in _SEPARATORS if s in content] or _SEPARATORS[:1]
+    splits = [Sheet(origin, _split(content, s), s, legacy) for s in present]
     # Spaces, as in R's write.table, are a last resort: they would also split titles and names.
     if all(2 * sum(len(row.cells) > 1 for row in s.rows) <= len(s.rows) for s in splits):
         check_count(origin, re.subn(" +", "", content)[1], "cells")

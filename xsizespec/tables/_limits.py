@@ -6,6 +6,7 @@ from typing import IO, Any
 from zipfile import ZipFile
 
 MAX_BYTES = 50_000_000
+HEADER_WITHIN = 1000  # rows, so that a long file without a header fails quickly
 _MOST = {"rows": 100_000, "columns": 10_000, "cells": 2_000_000}
 _CELL = re.compile(rb"<(?:\w+:)?c[ />]")
 _RANGE = re.compile(rb"""<(?:\w+:)?(?:mergeCell|hyperlink)\s[^<>]*?\bref=["']([\w$]+:[\w$]+)""")

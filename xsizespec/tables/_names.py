@@ -72,6 +72,8 @@ def garbled(name: str, legacy: bool) -> bool:
 
 def _likeness(a: str, b: str) -> float:
     a, b = (name.replace("_", "").replace("0", "o") for name in (a, b))
+    if 2 * len(set(a) & set(b)) < len(set(b)):  # too unlike to be worth the slow comparison
+        return 0.0
     ratio = SequenceMatcher(None, a, b).ratio()
     # The ratio is too harsh on one slip in a short name.
     if len(a) == len(b) >= 4 and a[0] == b[0]:

@@ -9,6 +9,7 @@ import numpy as np
 from xsizespec.engine.errors import nearest
 from xsizespec.tables._cells import Cell, is_gap, is_number, text
 from xsizespec.tables._files import Row
+from xsizespec.tables._limits import HEADER_WITHIN
 from xsizespec.tables._names import SUMMARIES, key, listing, misspelt
 from xsizespec.tables._schema import Number, Schema, Text, is_unit
 from xsizespec.tables._table import Finder, Floats, Table
@@ -24,7 +25,7 @@ def header_with(*groups: Collection[str]) -> Finder:
     """Finds the first row that has a column from each group."""
 
     def find(rows: list[Row]) -> int | None:
-        for k, row in enumerate(rows):
+        for k, row in enumerate(rows[:HEADER_WITHIN]):
             names = {heading(cell)[0] for cell in row.cells}
             if len(row.cells) > 1 and all(names.intersection(group) for group in groups):
                 return k

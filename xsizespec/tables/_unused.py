@@ -88,6 +88,6 @@ def note_idle_traits(records: Records) -> None:
     fixed_intake = given("h") | ~(given("age_mat") | given("k_vb"))
     note_idle(records, "fc", differs["ks"] & fixed_intake, "ks is given")
     # Only the grid tells which gamma an f0 implies, so mizer's completed tables get no warning.
-    if "w_min_idx" not in records.table.header:
+    if {"w_min_idx", "is_background"}.isdisjoint(records.table.header):
         unusual = records.get("f0") != PLAIN_DEFAULTS["f0"]
         note_idle(records, "f0", given("gamma") & fixed_intake & unusual, "gamma is given")
