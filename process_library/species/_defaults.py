@@ -111,7 +111,7 @@ def _standard_metabolism(t: dict[str, np.ndarray]) -> np.ndarray:
 
 def implied(given: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """What age_mat, h and ks would each be, were it not given. NaN where nothing implies it."""
-    t = defaultdict(lambda: np.full(len(given["w_inf"]), np.nan))
+    t: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(given["w_inf"]), np.nan))
     t.update({trait: values.copy() for trait, values in given.items()})
     for trait, default in {**PLAIN_DEFAULTS, "n": SCALING, "w_mat": t["w_inf"] / 4}.items():
         fill(t[trait], default)
