@@ -19,6 +19,7 @@ nav:
       - mizer.md
   - Use:
       - sweeps.md
+      - forcing.md
       - command-line.md
       - analysis.md
       - tables.md

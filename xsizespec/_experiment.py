@@ -49,6 +49,27 @@ def _process(name: Any, folder: Path) -> type:
     return library[name]
 
 
+def _opened(path: Path) -> xr.Dataset:
+    engine = "zarr" if path.is_dir() else None
+    try:
+        return xr.open_dataset(path, engine=engine, chunks={})
+    except ValueError:
+        # xarray cannot decode "months since" or "years since", which create_setup can.
+        return xr.open_dataset(path, engine=engine, chunks={}, decode_times=False)
+
+
+def _along_time(name: str, array: xr.DataArray, time_name: Any) -> xr.DataArray:
+    """The array with one of its coordinates as `time`."""
+    known = [str(key) for key, coord in array.coords.items() if coord.ndim == 1]
+    if time_name not in known:
+        raise ValueError(f"the time_name of {name} must be one of {known}, not {time_name!r}")
+    dim = array[time_name].dims[0]
+    array = array if dim == time_name else array.swap_dims({dim: time_name})
+    if time_name == "time":
+        return array
+    return array.drop_vars("time", errors="ignore").rename({time_name: "time"})
+
+
 def _value(name: str, value: Any, folder: Path) -> Any:
     """A table is a time series or a variable in a file; other values stand for themselves."""
     if isinstance(value, dict) and "time" in value:
@@ -56,16 +77,17 @@ def _value(name: str, value: Any, folder: Path) -> Any:
             raise ValueError(f"the series {name} needs time and values, of the same length")
         return xr.DataArray(value["values"], {"time": value["time"]}, "time")
     if isinstance(value, dict) and "file" in value:
-        if set(value) != {"file", "variable"}:
-            raise ValueError(f"{name} needs file and variable, and nothing else")
+        if set(value) - {"time_name"} != {"file", "variable"}:
+            raise ValueError(f"{name} needs file and variable, and nothing else but time_name")
         path = folder / value["file"]
-        data = xr.open_dataset(path, engine="zarr" if path.is_dir() else None, chunks={})
+        data = _opened(path)
         if value["variable"] not in data:
             raise ValueError(
                 f"{path} has no variable "
                 f"{value['variable']!r}.{nearest(value['variable'], map(str, data))}"
             )
-        return data[value["variable"]]
+        array = data[value["variable"]]
+        return _along_time(name, array, value["time_name"]) if "time_name" in value else array
     return value
 
 

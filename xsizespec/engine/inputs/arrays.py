@@ -9,6 +9,9 @@ import xarray as xr
 
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.notation import same_labels
+from xsizespec.engine.inputs.packing import unpacked
+from xsizespec.engine.inputs.time_axis import warn_of_swept_time, with_decoded_time
+from xsizespec.engine.inputs.units import check_units
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable
 
@@ -40,6 +43,13 @@ def _array(name: str, value: Any) -> np.ndarray:
         raise ValueError(f"{name} has rows of different lengths") from None
 
 
+def _as_meant(variable: Variable, array: xr.DataArray) -> xr.DataArray:
+    """An array read as its attributes, and those of its time, say that it should be."""
+    if "units" in array.attrs:
+        check_units(variable.name, array.attrs["units"], variable.attrs.get("units"))
+    return with_decoded_time(variable.name, unpacked(variable.name, array))
+
+
 def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
     """One value of an input, with named dimensions."""
     if (
@@ -51,8 +61,10 @@ def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
         value = xr.Variable(*value)
     if isinstance(value, xr.Variable | xr.DataArray):
         array = xr.DataArray(value)
+        array.encoding = value.encoding
         # A lazily opened file is read block by block, and never whole.
-        return array if array.variable._in_memory or array.chunks else array.chunk("auto")
+        ready = array.variable._in_memory or array.chunks
+        return _as_meant(variable, array if ready else array.chunk("auto"))
     if isinstance(value, Mapping):
         value = pd.Series(value)
     if isinstance(value, pd.Series | pd.DataFrame):
@@ -66,7 +78,8 @@ def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
                 f"{variable.name} takes {variable.shapes}. To vary it in time, name the index "
                 "'time'."
             )
-        return xr.DataArray(value.to_numpy(), [axis.to_numpy() for axis in value.axes], dims)
+        labels = [axis.to_numpy() for axis in value.axes]
+        return _as_meant(variable, xr.DataArray(value.to_numpy(), labels, dims, attrs=value.attrs))
     plain = _array(variable.name, value)
     if plain.ndim not in map(len, variable.dims):
         raise ValueError(
@@ -78,6 +91,19 @@ def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
 
 def sweep_array(variable: Variable, dim: str, value: Any, composition: Composition) -> xr.DataArray:
     """The values of a sweep. A list or a dict of cases runs along `dim`."""
+    array = _cases(variable, dim, value, composition)
+    if isinstance(value, pd.Series) and value.index.nlevels == 1:
+        # Its index is lost in a sweep, but tells whether it was a series in time.
+        along = "index" if value.index.name in (None, "time") else str(value.index.name)
+        marks = {"axis": "T"} if value.index.name == "time" else {}
+        index = {along: (along, value.index.to_numpy(), marks)}
+        warn_of_swept_time(variable.name, xr.DataArray(value.to_numpy(), index, along))
+    else:
+        warn_of_swept_time(variable.name, array)
+    return array
+
+
+def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -> xr.DataArray:
     if isinstance(value, xr.Variable | xr.DataArray):
         array = labelled_array(variable, value)
         if not set(array.dims) - composition.dims - {"time"}:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from process_library.kit._spec import Spec
 from xsizespec.engine.errors import nearest
+from xsizespec.engine.inputs.crossing import check_crossing
 from xsizespec.engine.model.variable import Variable
 
 
@@ -102,10 +103,4 @@ def check_gaps(
 
 def check_dims_apart(arrays: Mapping[str, xr.DataArray]) -> None:
     """Refuse two spellings of one dimension, which would cross where they were meant to pair."""
-    owners = {str(dim): name for name, array in arrays.items() for dim in array.dims}
-    for short, long in [("lat", "latitude"), ("lon", "longitude")]:
-        if short in owners and long in owners:
-            raise ValueError(
-                f"{owners[short]} lies along {short!r} and {owners[long]} along {long!r}, so every "
-                "cell of one would be run with every cell of the other. Give them one name."
-            )
+    check_crossing(arrays)

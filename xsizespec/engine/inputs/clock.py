@@ -11,16 +11,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from process_library._numerics.memory import require_memory
+from xsizespec.engine.inputs.time_axis import decoded, is_dated
+from xsizespec.engine.inputs.warning import warn_user
 
 Years = NDArray[np.float64]
 
 # Times that differ by less, about a thirtieth of a second, are the same tick.
 TOLERANCE = 1e-9
-
-
-def is_dated(labels: Any) -> bool:
-    labels = np.asarray(labels)
-    return labels.dtype.kind == "M" or (labels.size > 0 and hasattr(labels.flat[0], "year"))
 
 
 def _new_year(like: Any, year: int) -> Any:
@@ -88,6 +85,7 @@ def build_clock(
     if time is not None:
         if years is not None or save_every != 1:
             raise ValueError("time lists every tick, so give it without years and save_every")
+        time = decoded("time", time)
         if len(to_years(time, "time")) < 2:
             raise ValueError("time needs a start and an end")
         return np.asarray(time) if is_dated(time) else np.asarray(time, dtype=float)
@@ -120,6 +118,17 @@ def _same_calendar(name: str, labels: Any, clock: Any) -> None:
         )
 
 
+def _ends_early(times: Years, end: float) -> bool:
+    """Whether a record, as opposed to a short schedule of changes, stops well before `end`."""
+    if len(times) < 4 or end <= times[-1]:
+        return False
+    steps = np.diff(times)
+    step = np.median(steps)
+    regular = np.mean(np.abs(steps / step - 1) < 0.15) >= 0.8  # months differ, and some are lost
+    long = len(times) >= 6 or step < 0.9
+    return bool(regular and long and end - times[-1] > 2.2 * max(step, steps[-1]))
+
+
 def on_clock(name: str, forcing: xr.DataArray, clock: NDArray[Any]) -> xr.DataArray:
     """A forcing at every tick. Each of its values holds until the next."""
     if "time" not in forcing.coords:
@@ -142,6 +151,12 @@ def on_clock(name: str, forcing: xr.DataArray, clock: NDArray[Any]) -> xr.DataAr
             f"{name} has a value at {missed[0]:g}, which is not a tick of time, so it would be "
             "missed. "
             "Add that time, or use years= to get a clock that has it."
+        )
+    if _ends_early(times, ticks[-1]):
+        warn_user(
+            f"{name} ends at {labels[-1]}, so its last value is held for the last "
+            f"{ticks[-1] - times[-1]:.3g} years of the run. Shorten the run or extend the series. "
+            "If you mean that value to hold, repeat it at the time when the run ends."
         )
     bare = forcing.drop_vars([key for key, coord in forcing.coords.items() if "time" in coord.dims])
     return bare if np.array_equal(rows, np.arange(len(times))) else bare.isel(time=rows)

@@ -1,0 +1,56 @@
+"""Reads `units` attributes, in the spellings of the CF conventions and of everyday use."""
+
+import re
+from functools import cache
+from math import isclose
+from typing import Any
+
+from xsizespec.engine.inputs.warning import warn_user
+
+_RESPELLINGS = [
+    (r"(?i)^(?:(?:deg(?:rees?)?|°|º)[ _.]*)?(?:c|celsius|centigrade)$|^℃$", "degC"),
+    (r"(?i)^(?:(?:deg(?:rees?)?|°)[ _.]*)?(?:k|kelvins?)$", "K"),
+    (r"(?i)^(?:-|none|unitless|dimensionless|fraction|proportion)$", "1"),
+    (r"(?i)\b(?:individuals?|ind|numbers?|counts?)\b", "1"),
+    (r"(?i)\b(?:y|yrs?|years?|annum)(?![a-z])", "year"),
+    (r"(?<=[a-zA-Z])\.(?=[a-zA-Z])", " "),
+    (r"(?<=[a-zA-Z])([-+]?\d+)", r"**\1"),  # "m-2"
+    (r"^(?:per |/)", "1/"),
+]
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to import, and needed only where two spellings differ
+
+    return pint.UnitRegistry()
+
+
+def _parsed(units: str) -> Any:
+    units = units.strip()
+    for pattern, spelling in _RESPELLINGS:
+        units = re.sub(pattern, spelling, units)
+    return _registry().parse_units(units)
+
+
+@cache
+def same_units(one: str, other: str) -> bool:
+    """Whether a number means the same in both. Units that cannot be read differ."""
+    if one == other:
+        return True
+    try:
+        first, second = _parsed(one), _parsed(other)
+        # Two values, as temperature scales differ by an offset.
+        return all(isclose(_registry().convert(x, first, second), x) for x in (1.0, 2.0))
+    except Exception:  # pint's parser raises errors of many kinds
+        return False
+
+
+def check_units(name: str, given: Any, expected: Any) -> None:
+    """Never an error, as xarray keeps the attribute through the arithmetic that converts."""
+    if expected and str(given or "").strip() and not same_units(str(given), str(expected)):
+        warn_user(
+            f"{name} is in {expected!r}, but its units attribute says {given!r}. The numbers are "
+            f"used as they are. Convert them if you have not, and then say so with "
+            f".assign_attrs(units={expected!r})."
+        )
