@@ -166,7 +166,33 @@ def test_growth_stops_at_the_asymptotic_mass():
     result = simulate(MULTI, 30, outputs="mass_gain").isel(time=-1)
     curve = result.sizespec.growth_curve([0, 2, 500])
     close(curve[:, 0], 0.001, rtol=1e-12)
-    close(curve[:, 2], result.sizespec.species_table()["w_inf"], rtol=0.2)
+    close(curve[:, 2], result.sizespec.species_table()["w_inf"], rtol=1e-6)
+    one = result.isel(species=2).sizespec.growth_curve([0, 2, 500])
+    close(one, curve[2], rtol=1e-12)
+    with pytest.raises(ValueError, match="needs every size class"):
+        result.sel(size=slice(1, None)).sizespec.growth_curve()
+
+
+@pytest.mark.parametrize("name", ["multispecies", "trait_based"])
+@pytest.mark.parametrize("classes", [30, 77])
+def test_no_growth_curve_passes_w_inf(name, classes):
+    result = simulate(getattr(xss.models, name), 3, {"grid__classes": classes}, outputs="mass_gain")
+    curve = result.sizespec.growth_curve([1, 30, 1000])
+    assert (curve <= result.sizespec.species_table()["w_inf"]).all()
+
+
+def test_cv_does_not_depend_on_where_records_are_dense():
+    time = np.append(np.linspace(0, 0.5, 2000, endpoint=False), np.linspace(0.5, 1, 500))
+    numbers = xr.DataArray(1 + time[:, None], {"time": time, "size": [1.0]})
+    ramp = xr.Dataset({"community__abundance": numbers}).sizespec
+    close([ramp.cv(), ramp.expected_cv()], 12**-0.5 / 1.5, rtol=1e-3)
+
+
+def test_a_last_value_is_not_spread_over_time():
+    result = simulate(MULTI, 2, outputs={"feeding__level": None, "plankton__abundance": None})
+    assert "time" not in result.sizespec.feeding_level().dims
+    with pytest.raises(ValueError, match="plankton__abundance was saved only at the end"):
+        result.sizespec.slope()
 
 
 def test_mortality_by_cause_and_diet_add_up():

@@ -2,22 +2,20 @@
 
 import xarray as xr
 
-from xsizespec.analysis.results import extended, fleets, labels_beside, named, saved
+from xsizespec.analysis.results import (
+    extended,
+    fleets,
+    labels_beside,
+    named,
+    require_same_times,
+    saved,
+)
 
 _FISHING = "fishing__catch"
 
 
-def _require_same_times(catches: list[xr.DataArray]) -> None:
-    at_the_end = [catch.name for catch in catches if "time" not in catch.dims]
-    if 0 < len(at_the_end) < len(catches):
-        raise ValueError(
-            f"{at_the_end[0]} was saved only at the end, unlike the other catches. Add "
-            f"{at_the_end[0]!r} to outputs in create_setup."
-        )
-
-
 def _total(catches: list[xr.DataArray]) -> xr.DataArray:
-    _require_same_times(catches)
+    require_same_times(*catches)
     return sum(catches[1:], catches[0])
 
 
@@ -54,7 +52,7 @@ def over_intervals(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
         gears = _integral(result, "fishing__gear_catch")
         names = [name for name in names if name != _FISHING]
         others = [_integral(result, name) for name in names]
-        _require_same_times([gears, *others])
+        require_same_times(gears, *others)
         labels = labels_beside(gears["gear"].values, names)
         values = extended(gears, "gear", dict(zip(labels, others, strict=True)))
     return named(values, "interval_catch", "g", "catch since the last saved time")

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from process_library._numerics.own_states import OwnState
-from xsizespec.engine.member import loop
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.code import reach_in_steps
@@ -183,7 +182,8 @@ class Dynamics:
         rare = 1e-6 * np.maximum(self._start, 1e-6)[self.row] / (self.weight * self._classes)
         return np.where(absent[self.row], rare, self.scale())
 
-    def _relative(self, change: Array) -> float:
+    def relative(self, change: Array) -> float:
+        """The largest change in a cell, over the size of its row."""
         sizes = self.totals(np.abs(self.state()))
         # A state that fades for ever does so at the same share a year, however little is left.
         gone = self._has_faded(sizes) & (self._signed_rows | (self.totals(change) <= 0))
@@ -194,7 +194,7 @@ class Dynamics:
 
     def residual(self) -> float:
         """The fastest change in a cell, over the size of its row. Infinite if not a number."""
-        return self._relative(self.change())
+        return self.relative(self.change())
 
     def drift(self, records: dict[str, Array], spacing: float) -> float:
         """The same for the states that events set, from successive records."""
@@ -204,11 +204,3 @@ class Dynamics:
         ]
         largest = np.max(drifts, initial=0.0) / spacing
         return float(largest) if np.isfinite(largest) else np.inf
-
-    def is_autonomous(self, tolerance: float) -> bool:
-        """Whether the rates are the same at another time of year."""
-        clock, now = self._simulation.context.clock, self.change()
-        clock[loop.STEP_START] += 0.37
-        later = self.change()
-        clock[loop.STEP_START] -= 0.37
-        return self._relative(later - now) <= tolerance

@@ -2,12 +2,28 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xsizespec.analysis import catches, diets, rates, spectra
 from xsizespec.analysis.results import named, ratio, saved
+from xsizespec.engine.inputs.clock import to_years
+from xsizespec.engine.inputs.warning import warn_user
 
 Mass = float | None
+
+
+def _moments(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The mean and the variance over time, however unevenly it was saved."""
+    if "time" not in values.dims:
+        raise ValueError("variability needs a result over time")
+    if values.sizes["time"] < 3:
+        warn_user("variability needs two records after the first; lower save_every")
+    spans = np.diff(to_years(values["time"].values, "time"))
+    weights = xr.DataArray(spans / spans.sum(), dims="time")
+    values = values.isel(time=slice(1, None))
+    mean = (values * weights).sum("time", skipna=False)
+    return mean, ((values - mean) ** 2 * weights).sum("time", skipna=False)
 
 
 class Indicators:
@@ -157,18 +173,16 @@ class Indicators:
     def cv(self, *, by_species: bool = False) -> xr.DataArray:
         """Standard deviation over mean of biomass in time, for the whole community by default.
 
-        The first record is left out: it is the start, not a result.
+        Each record counts for the interval that ends at it, so the first is left out.
         """
-        biomass = self.biomass().isel(time=slice(1, None))
-        biomass = biomass if by_species else spectra.over_species(biomass)
-        values = ratio(biomass.std("time", skipna=False), biomass.mean("time", skipna=False))
-        return named(values, "cv", "1", "coefficient of variation")
+        biomass = self.biomass()
+        mean, variance = _moments(biomass if by_species else spectra.over_species(biomass))
+        return named(ratio(variance**0.5, mean), "cv", "1", "coefficient of variation")
 
     def expected_cv(self) -> xr.DataArray:
         """The community's CV if its species varied independently (Shin and Cury 2001)."""
-        biomass = self.biomass().isel(time=slice(1, None))
-        spread = spectra.over_species(biomass.var("time", skipna=False)) ** 0.5
-        values = ratio(spread, spectra.over_species(biomass.mean("time", skipna=False)))
+        mean, variance = map(spectra.over_species, _moments(self.biomass()))
+        values = ratio(variance**0.5, mean)
         return named(values, "expected_cv", "1", "expected coefficient of variation")
 
     def species_table(self) -> xr.Dataset:

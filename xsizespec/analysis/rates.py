@@ -17,6 +17,8 @@ from xsizespec.analysis.results import (
     process,
     ratio,
     require_role,
+    require_same_times,
+    require_whole_grid,
     saved,
     saved_beside,
     states,
@@ -32,7 +34,7 @@ def _terms(result: xr.Dataset, group: str) -> list[xr.DataArray]:
 
 
 def _where_fish(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
-    return values.where(saved(result, "community__abundance") > 0)
+    return values.where(saved_beside(result, "community__abundance", values) > 0)
 
 
 def ssb(result: xr.Dataset) -> xr.DataArray:
@@ -66,6 +68,7 @@ def mortality(result: xr.Dataset) -> xr.DataArray:
     terms = _terms(result, group)
     if not terms:
         raise ValueError("this model has no mortality")
+    require_same_times(*terms)
     labels = causes(members(result, group))
     by_cause = xr.concat(terms, "cause", coords="minimal", compat="override")
     if has_schools(result):
@@ -87,6 +90,8 @@ def _stored(result: xr.Dataset, name: str, budget: xr.DataArray) -> xr.DataArray
         change = change - saved_beside(result, rate, budget) * saved_beside(result, name, budget)
     if saved(result, name).attrs["units"] != "g":
         change = change * result["size"]
+    if "size" in change.dims or "size" in change.coords:
+        require_whole_grid(result, f"the mass budget of {name}")
     own_dims = [dim for dim in change.dims if dim == "species" or dim not in budget.dims]
     return change.sum(own_dims, skipna=False)
 
@@ -117,15 +122,24 @@ def mass_budget(result: xr.Dataset) -> xr.DataArray:
 
 
 def _mass_at(
-    growth: NDArray[Any], moving: NDArray[Any], mass: NDArray[Any], ages: NDArray[Any]
+    growth: NDArray[Any], moving: NDArray[Any], limit: float, mass: NDArray[Any], ages: NDArray[Any]
 ) -> NDArray[Any]:
-    """Follows dm/dt = g(m) from the egg class, with g linear in m between classes."""
+    """Follows dm/dt = g(m) from the egg class, with g linear in m between classes.
+
+    If no class above the mass `limit` grows, growth ends there, and not at the next class.
+    """
     if np.isnan(growth).any() or not moving.any():
         return np.full(len(ages), np.nan)
     egg = moving.argmax()
     mass, growth = mass[egg:], growth[egg:]
+    below = mass < limit * (1 - 1e-9)
+    if below[0] and not below[-1] and (growth[mass > limit * (1 + 1e-9)] <= 0).all():
+        at_limit = min(np.interp(limit, mass, growth), 0.0)
+        mass, growth = np.append(mass[below], limit), np.append(growth[below], at_limit)
     if growth[0] <= 0:
         return np.full(len(ages), mass[0])
+    if len(mass) == 1:
+        return np.where(ages == 0, mass[0], np.nan)
     # The stretch in which growth falls to zero is approached, but never crossed.
     count = (growth <= 0).argmax() if (growth <= 0).any() else len(growth) - 1
     slopes = np.diff(growth[: count + 1]) / np.diff(mass[: count + 1])
@@ -142,7 +156,18 @@ def _mass_at(
         mass[k]
         + growth[k] * np.expm1(slopes[k] * (np.minimum(ages, reached[-1]) - reached[k])) / slopes[k]
     )
-    return np.where(ages <= reached[-1], curve, np.nan)
+    return np.where(ages <= reached[-1], np.minimum(curve, mass[count]), np.nan)
+
+
+def _largest_mass(result: xr.Dataset) -> Any:
+    """Where each species stops growing, by its traits."""
+    if "species__table" not in result or "trait" not in result.dims:
+        return np.inf
+    table = result["species__table"]
+    limits = table.isel(trait=table["trait"].isin(["w_repro_max", "w_max"]).values)
+    if not limits.sizes["trait"]:
+        return np.inf
+    return limits.fillna(np.inf).min("trait").isel(time=-1, drop=True, missing_dims="ignore")
 
 
 def growth_curve(result: xr.Dataset, ages: Any) -> xr.DataArray:
@@ -155,11 +180,14 @@ def growth_curve(result: xr.Dataset, ages: Any) -> xr.DataArray:
     gains, losses = _terms(result, "mass_gain"), _terms(result, "mass_loss")
     if not gains:
         raise ValueError("this model has no growth")
+    require_same_times(*gains, *losses)
+    require_whole_grid(result, "the growth curve", to_the_top=False)
     curve = xr.apply_ufunc(
         partial(_mass_at, mass=result["size"].values, ages=ages),
         sum(gains) - sum(losses),
-        sum(gains) + sum(losses) + saved(result, "community__abundance") > 0,
-        input_core_dims=[["size"]] * 2,
+        sum(gains) + sum(losses) + saved_beside(result, "community__abundance", gains[0]) > 0,
+        _largest_mass(result),
+        input_core_dims=[["size"], ["size"], []],
         output_core_dims=[["age"]],
         vectorize=True,
         dask="parallelized",

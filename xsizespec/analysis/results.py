@@ -31,6 +31,26 @@ def saved_beside(result: xr.Dataset, name: str, other: xr.DataArray) -> xr.DataA
     return values
 
 
+def require_same_times(*arrays: xr.DataArray) -> None:
+    """Refuse to spread a variable's last value over the times of the others."""
+    at_the_end = [array.name for array in arrays if "time" not in array.dims]
+    if 0 < len(at_the_end) < len(arrays):
+        raise ValueError(
+            f"{at_the_end[0]} was saved only at the end, unlike the variables that it goes with. "
+            f"Add {at_the_end[0]!r} to outputs in create_setup."
+        )
+
+
+def require_whole_grid(result: xr.Dataset, indicator: str, *, to_the_top: bool = True) -> None:
+    """Refuse a selection of sizes, for what follows individuals or mass through all of them."""
+    if "edge" not in result.dims:
+        return
+    classes = np.searchsorted(result["edge"].values, np.atleast_1d(result["size"]), "right") - 1
+    count = result.sizes["edge"] - 1 if to_the_top else len(classes)
+    if not np.array_equal(classes, np.arange(count)):
+        raise ValueError(f"{indicator} needs every size class, so do not select sizes before it")
+
+
 def _recorded(result: xr.Dataset, fact: str) -> Any:
     if f"xsizespec_{fact}" not in result.attrs:
         raise ValueError(

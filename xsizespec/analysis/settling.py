@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from xsizespec.analysis.dynamics import NEGLIGIBLE, Dynamics
 from xsizespec.analysis.linear import leading_eigenvalue, solve
+from xsizespec.analysis.seasons import Seasons, shortest_period
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.store.layout import SUCCESS
 
@@ -17,6 +18,8 @@ CYCLE, EXTINCTION, NOT_CONVERGED = 4, 5, 6
 _SAMPLE = 0.3  # years; no divisor of a year, so that seasons show
 _SAMPLES = 16  # between looks at the residual
 _WINDOW = 10  # looks over which an oscillation is measured: about 50 years
+_YEARS = 5  # between looks at a model with seasons or events
+_CLEAR = 1000  # times the tolerance: a swing that cannot be the last of the settling
 
 
 def _strongest_period(series: NDArray[Any], spacing: float) -> float:
@@ -49,6 +52,7 @@ class _Search:
     def __init__(self, simulation: Simulation, pulse: Callable[..., Any], tolerance: float) -> None:
         self.simulation, self.pulse, self.tolerance = simulation, pulse, tolerance
         self.dynamics = Dynamics(simulation)
+        self.seasons, self.settled = Seasons(simulation, self.dynamics, tolerance), False
         self.dt = simulation.state[simulation.composition.solver, "dt"]
         self.now, self.drift, self.period = simulation.recipe.ticks[0], 0.0, np.nan
 
@@ -75,29 +79,101 @@ class _Search:
     def residual(self) -> float:
         return max(self.dynamics.residual(), self.drift)
 
+    def _watch_a_year(self) -> tuple[float, float]:
+        """How far the state strays within the coming year, and with what period. It is put back."""
+        dynamics, count = self.dynamics, min(self.seasons.steps, 1000)
+        kept = {name: values.copy() for name, values in dynamics.live.items()}
+        start, now, drift = dynamics.state(), self.now, self.drift
+        states = self._advance(1 / count, count)
+        swing = max(dynamics.relative(np.abs(states - start).max(axis=0)), self.drift / count)
+        period = shortest_period(_widest(dynamics.signals(dynamics.totals(states))))
+        for name, values in kept.items():
+            dynamics.live[name][...] = values
+        self.now, self.drift = now, drift
+        return swing, period
+
+    def _is_fixed(self) -> bool:
+        """Between two events, or out of season, a state may rest without being steady."""
+        return (
+            self.residual < self.tolerance
+            and self.seasons.are_absent(self.now)
+            and not (self.seasons.has_events and self._watch_a_year()[0] > _CLEAR * self.tolerance)
+        )
+
+    def _yearly_period(self, states: NDArray[Any], last_look: bool) -> float:
+        """The period of a cycle that successive years' states repeat, or NaN."""
+
+        def gap(lag: int) -> float:
+            return self.dynamics.relative(np.abs(states[lag:] - states[:-lag]).max(axis=0))
+
+        if len(states) < 2 * _YEARS:
+            return np.nan
+        repeats = max(gap(1), self.drift) < self.tolerance
+        if repeats or last_look:
+            swing, period = self._watch_a_year()
+            if self.seasons.steps == 1:  # nothing shows within a year of one step
+                swing = self.dynamics.residual()
+            seen = swing > _CLEAR * max(self.tolerance, gap(1))
+            if seen or (repeats and self.seasons.are_yearly(self.now)):
+                return period
+        if gap(1) > _CLEAR * self.tolerance:
+            return next((lag for lag in range(2, _YEARS + 1) if gap(lag) < self.tolerance), np.nan)
+        return np.nan
+
+    def _look(self, spacing: float, samples: int, history: list[NDArray[Any]]) -> NDArray[Any]:
+        """Go on for a while, remove what has died out, and see whether the rest has settled."""
+        dynamics, states = self.dynamics, self._advance(spacing, samples)
+        totals = dynamics.totals(states)
+        history.append(totals)
+        gone = (totals < NEGLIGIBLE * dynamics.highest).all(axis=0) & (totals[-1] < totals[0])
+        gone &= ~dynamics.own_rows
+        if gone.any():
+            dynamics.put(dynamics.state() * ~gone[dynamics.row])
+        self.settled = self._is_fixed()
+        if not self.settled and (series := _cycling_row(dynamics, history)) is not None:
+            self.period = _strongest_period(series, spacing)
+        return states
+
     @property
-    def settled(self) -> bool:
-        return self.residual < self.tolerance and self.dynamics.is_autonomous(self.tolerance)
+    def _goes_on(self) -> bool:
+        in_time = self.now < self.simulation.recipe.ticks[-1]
+        return in_time and not self.settled and bool(np.isnan(self.period))
+
+    def _quick_period(self) -> float:
+        """Look closer: a cycle quicker than the samples shows as a slower one."""
+        fine = self._whole_steps(_SAMPLE / 16)
+        signals = self.dynamics.signals(self.dynamics.totals(self._advance(fine, 256)))
+        return _strongest_period(_widest(signals), fine)
 
     def run(self) -> None:
-        dynamics, spacing, history = self.dynamics, self._whole_steps(_SAMPLE), []
-        while self.now < self.simulation.recipe.ticks[-1] and np.isnan(self.period):
-            totals = dynamics.totals(self._advance(spacing, _SAMPLES))
-            history.append(totals)
-            gone = (totals < NEGLIGIBLE * dynamics.highest).all(axis=0) & (totals[-1] < totals[0])
-            gone &= ~dynamics.own_rows
-            if gone.any():
-                dynamics.put(dynamics.state() * ~gone[dynamics.row])
-            if self.settled:
-                return
-            if (series := _cycling_row(dynamics, history)) is not None:
-                self.period = _strongest_period(series, spacing)
-        if self.period > 0:
-            # Look closer: a cycle quicker than the samples shows as a slower one.
-            fine = self._whole_steps(_SAMPLE / 16)
-            signals = dynamics.signals(dynamics.totals(self._advance(fine, 256)))
-            quick = _strongest_period(_widest(signals), fine)
-            self.period = quick if quick < 2 * spacing else self.period
+        spacing = self._whole_steps(_SAMPLE)
+        history: list[NDArray[Any]] = []
+        while self._goes_on:
+            # Seasons may not show at first, as when nothing is old enough to spawn.
+            if self.seasons.has_events or (
+                len(history) in (0, 1, 4, 16) and self.seasons.are_yearly(self.now)
+            ):
+                return self._run_by_years()
+            self._look(spacing, _SAMPLES, history)
+        if self.period > 0 and (quick := self._quick_period()) < 2 * spacing:
+            self.period = quick
+
+    def _run_by_years(self) -> None:
+        """Take the steps that `run` would, which fall alike in every year whatever the step."""
+        start, end = self.simulation.recipe.ticks[[0, -1]]
+        if rest := (start - self.now) % 1:
+            self._advance(rest, 1)
+            self.now = start + round(self.now - start)
+        history: list[NDArray[Any]] = []
+        recent = self.dynamics.state()[None]
+        while self._goes_on:
+            recent = np.concatenate([recent[-_YEARS:], self._look(1.0, _YEARS, history)])
+            if self.period > 0:
+                quick = self._quick_period()
+                if quick < 2 and abs(1 / quick - round(1 / quick)) > 0.05:  # not the seasons
+                    self.period = quick
+            elif not self.settled:
+                self.period = self._yearly_period(recent, self.now >= end)
 
     def newton(self) -> None:
         """Look for the fixed point from the mean state of a cycle."""
@@ -107,8 +183,10 @@ class _Search:
         for years in (period / 8, period / 64, period):
             dynamics.put(mean)
             if solve(dynamics, self.tolerance, years, lambda: self.pulse(now)):
+                self.now = now
+                self.settled = self._is_fixed()
                 break
-        else:
+        if not self.settled:
             dynamics.put(last)
         self.now = now
 
@@ -127,7 +205,7 @@ def settle(
         dynamics.require_equations()
     lived = dynamics.occupied()
     search.run()
-    if newton and not search.settled and dynamics.is_autonomous(tolerance):
+    if newton and not search.settled and search.seasons.are_absent(search.now):
         search.newton()
     extinct, years = (
         (lived & ~dynamics.occupied())[: dynamics.species],

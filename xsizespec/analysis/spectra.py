@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec.analysis.results import choice, named, saved
+from xsizespec.analysis.results import choice, named, require_same_times, saved
 
 
 def over_species(values: xr.DataArray) -> xr.DataArray:
@@ -18,6 +18,7 @@ def individuals(result: xr.Dataset, plankton: bool, by_species: bool) -> xr.Data
     if not plankton:
         return numbers if by_species else over_species(numbers)
     resource = saved(result, "plankton__abundance")
+    require_same_times(numbers, resource)
     if not by_species:
         return over_species(numbers) + resource
     resource = resource.expand_dims(species=np.array(["plankton"], dtype=object))
