@@ -33,7 +33,7 @@ def cells(values, **attrs):
         (1188 + np.arange(24.0), {"units": "months since 1901-1-1 00:00:00"}, MONTHS),
         ((MONTHS - MONTHS[0]).days, {"units": "days since 2000-01-01"}, MONTHS),
         ([0, 744], {"units": "Hours since 2000-01-01", "calendar": "gregorian"}, MONTHS[:2]),
-        ([10, 11], {"units": "years since 1990"}, MONTHS[::12]),
+        ([10, 11], {"units": "years since 1990"}, [2000, 2001]),
         (
             [0.5, 1.5],
             {"units": "months since 2000-1-1", "calendar": "360_day"},
@@ -79,6 +79,7 @@ def test_a_counter_beside_dates_is_not_silently_years():
         series([0, 1], "l", units="days since 2000-01-01"),
         cells([1.0, 2.0]).assign_coords(centre=("cell", MONTHS[:2])),
         pd.Series([1.0, 2.0], MONTHS[:2]),
+        pd.Series([1.0], pd.MultiIndex.from_tuples([(2000, 1)], names=["year", "month"])),
         {"a": series([1, 2], "year")},
     ],
 )
@@ -164,6 +165,12 @@ def test_other_units_draw_a_warning_and_are_kept():
     with pytest.warns(UserWarning, match="is in 'degC', but its units attribute says 'K'"):
         made = setup(years=1, inputs={T: xr.DataArray(12.0, attrs={"units": "K"})})
     assert made[T] == 12 and made[T].attrs["given_units"] == "K"
+
+
+def test_the_value_for_one_species_is_read_in_the_same_way():
+    raw = series([0, 6], units="months") / 10
+    made = xss.create_setup(xss.models.multispecies, inputs={"fishing__catchability[Grunter]": raw})
+    close(made["time"], [0, 0.5])
 
 
 def test_an_experiment_reads_a_packed_file_in_months_under_another_name(tmp_path: Path):

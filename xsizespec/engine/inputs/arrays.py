@@ -10,8 +10,9 @@ import xarray as xr
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.notation import same_labels
 from xsizespec.engine.inputs.packing import unpacked
-from xsizespec.engine.inputs.time_axis import warn_of_swept_time, with_decoded_time
+from xsizespec.engine.inputs.time_axis import is_time, warn_of_swept_time, with_decoded_time
 from xsizespec.engine.inputs.units import check_units
+from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable
 
@@ -92,14 +93,18 @@ def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
 def sweep_array(variable: Variable, dim: str, value: Any, composition: Composition) -> xr.DataArray:
     """The values of a sweep. A list or a dict of cases runs along `dim`."""
     array = _cases(variable, dim, value, composition)
-    if isinstance(value, pd.Series) and value.index.nlevels == 1:
+    warn_of_swept_time(variable.name, array)
+    if isinstance(value, pd.Series):
         # Its index is lost in a sweep, but tells whether it was a series in time.
-        along = "index" if value.index.name in (None, "time") else str(value.index.name)
-        marks = {"axis": "T"} if value.index.name == "time" else {}
-        index = {along: (along, value.index.to_numpy(), marks)}
-        warn_of_swept_time(variable.name, xr.DataArray(value.to_numpy(), index, along))
-    else:
-        warn_of_swept_time(variable.name, array)
+        for level, name in enumerate(value.index.names):
+            labels, along = value.index.get_level_values(level).to_numpy(), str(name or "index")
+            if name == "time" or is_time(xr.DataArray(labels, {along: labels}, along), along):
+                warn_user(
+                    f"the sweep of {variable.name} is a Series whose index looks like time, so "
+                    "each of its values makes a separate run. For one run that follows it, name "
+                    "the index 'time' and put it in inputs. For separate runs, pass its .values."
+                )
+                break
     return array
 
 

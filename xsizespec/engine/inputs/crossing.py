@@ -65,6 +65,8 @@ class _Dimension:
 def _likeness(one: _Dimension, other: _Dimension) -> str | None:
     if shared := one.likely_axes & other.likely_axes:
         return f"both seem to follow {min(map(str, shared))}"
+    if one.likely_axes and other.likely_axes:
+        return None  # a square map has the same labels both ways
     if len({d.dim.lower().replace("_", "").removesuffix("s") for d in (one, other)}) == 1:
         return "their names are nearly the same"
     for key in ("standard_name", "axis"):

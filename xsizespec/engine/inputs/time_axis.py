@@ -48,14 +48,16 @@ def _months_after(origin: Any, months: float) -> Any:
     return start + timedelta(seconds=round((whole(int(count) + 1) - start).total_seconds() * share))
 
 
-def _dates(counts: np.ndarray, per_year: float, since: str, calendar: str) -> np.ndarray:
+def _since(counts: np.ndarray, per_year: float, since: str, calendar: str) -> np.ndarray:
     import cftime
 
     if re.fullmatch(r"\d{1,4}(-\d\d?)?", since):
         since += "-1" * (2 - since.count("-"))
     origin: Any = cftime.num2date(0, f"days since {since}", calendar)
-    if per_year <= 12:
-        dates = [_months_after(origin, count * 12 / per_year) for count in counts.tolist()]
+    if per_year == 1:
+        return counts.astype(float) + xr.DataArray([origin]).dt.decimal_year.item()
+    if per_year == 12:
+        dates = [_months_after(origin, count) for count in counts.tolist()]
     else:
         seconds = counts.astype(float) * (_DAYS * 86400 / per_year)
         dates = [origin + timedelta(seconds=round(s, 3)) for s in seconds.tolist()]
@@ -99,7 +101,7 @@ def decoded(what: str, labels: Any) -> np.ndarray:
     try:
         if not per_year:
             raise ValueError(f"{unit!r} is no unit of time")
-        return _dates(values, per_year, since, calendar)
+        return _since(values, per_year, since, calendar)
     except (ValueError, OverflowError, TypeError) as error:
         raise ValueError(
             f"{what} is in {units!r}, which cannot be decoded ({error}). Give years or dates."
