@@ -173,6 +173,17 @@ def test_the_value_for_one_species_is_read_in_the_same_way():
     close(made["time"], [0, 0.5])
 
 
+def test_an_opened_file_with_360_day_dates_beside_its_axis(tmp_path):
+    dates = [cftime.Datetime360Day(2000, month, 16) for month in (1, 2)]
+    raw = series([0, 0], "time_counter").assign_coords(centre=("time_counter", dates))
+    raw.to_dataset(name="tos").to_zarr(tmp_path, zarr_format=2)
+    opened = xr.open_dataset(tmp_path, engine="zarr")["tos"]
+    with pytest.warns(UserWarning, match="swap_dims"):
+        setup(years=1, sweep={T: opened})
+    made = setup(inputs={T: opened.swap_dims(time_counter="centre").rename(centre="time")})
+    assert made["time"].values.tolist() == dates
+
+
 def test_an_experiment_reads_a_packed_file_in_months_under_another_name(tmp_path: Path):
     raw = series(np.arange(24), "months", units="months since 2000-1-1").rename("tos")
     raw.attrs["valid_range"] = np.int16([100, 400])

@@ -64,8 +64,10 @@ def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
         array = xr.DataArray(value)
         array.encoding = value.encoding
         # A lazily opened file is read block by block, and never whole.
-        ready = array.variable._in_memory or array.chunks
-        return _as_meant(variable, array if ready else array.chunk("auto"))
+        if not (array.variable._in_memory or array.chunks):
+            # The values alone, as dask cannot size a coordinate of 360-day dates.
+            array = array.copy(deep=False, data=array.variable.chunk("auto").data)
+        return _as_meant(variable, array)
     if isinstance(value, Mapping):
         value = pd.Series(value)
     if isinstance(value, pd.Series | pd.DataFrame):

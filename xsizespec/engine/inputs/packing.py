@@ -15,7 +15,7 @@ from xsizespec.engine.inputs.warning import warn_user
 _FILLS = ("_FillValue", "missing_value")
 _RANGES = ("valid_range", "valid_min", "valid_max")
 _KEYS = frozenset([*_FILLS, *_RANGES, "scale_factor", "add_offset", "_Unsigned"])
-_USUAL_FILLS = np.float32([1e20, 9.96921e36])  # CMIP's, and NetCDF's default
+_USUAL_FILLS = np.array([1e20, 9.96921e36], np.float32)  # CMIP's, and NetCDF's default
 
 
 def _numbers(name: str, attrs: Mapping[Any, Any], key: str, *default: float) -> np.ndarray:

@@ -162,7 +162,7 @@ def warn_of_swept_time(name: str, array: xr.DataArray) -> None:
                 f"{name} is swept along {dim!r}, which looks like time, so each of its values "
                 "makes a separate run in which it is constant. For one run that follows the "
                 "series, it needs a dimension named 'time', labelled with years or dates: "
-                f"{swap}.rename({{{(dates or [dim])[0]!r}: 'time'}}). If you do mean separate "
+                f"{swap}.rename({{{(dates or [str(dim)])[0]!r}: 'time'}}). If you do mean separate "
                 "runs, use another name and labels that are not dates."
             )
             return
