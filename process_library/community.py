@@ -102,7 +102,12 @@ class StationaryPowerLaw(PowerLaw):
     """
 
     slope = kit.parameter(
-        kit.UNSET, "slope (λ); unset, the stationary one", "1", static=True, minimum=-inf
+        kit.UNSET,
+        "slope (λ); unset, the stationary one",
+        "1",
+        static=True,
+        minimum=-inf,
+        found_as="stationary_slope",
     )
 
     plankton = xs.global_ref("plankton_abundance")

@@ -68,6 +68,7 @@ class Constant(Recruitment):
         "recruits; unset, what holds the default start's egg class steady",
         "yr-1",
         trait="constant_reproduction",
+        found_as="rate",
     )
 
     first = xs.global_ref("first_class")

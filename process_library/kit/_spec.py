@@ -70,6 +70,7 @@ class Spec:
     trait: str = ""  # where the model's species have this trait, it is the default
     replaces: tuple[str, ...] = ()  # inputs of the same process that have no effect beside it
     listed_by: str = ""  # an input that, if a table gave it, lists the pairs that this applies to
+    found_as: str = ""  # the output that shows the value found for it, if it is left unset
     saved: bool = False  # among the default outputs
     fixed: bool = False  # as a default output it is saved once, not at every tick
     needs_reader: bool = False  # a model in which nothing reads it makes no sense

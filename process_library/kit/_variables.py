@@ -38,6 +38,7 @@ def parameter(
     trait: str = "",
     replaces: tuple[str, ...] = (),
     listed_by: str = "",
+    found_as: str = "",
     broadcast: bool = True,
     groups: Any = None,
     global_name: str | None = None,
@@ -64,6 +65,9 @@ def parameter(
     listed_by
         For an input by gear and species: the input of the same process that marks the pairs of a
         gear table. A value for a whole gear or species then goes to those pairs alone.
+    found_as
+        For an input that `after_initialize` finds from the rates if it is unset: the output that
+        shows the value. A continued run then keeps that value, though the forcing has moved on.
     groups, global_name
         As in xarray-simlab.
     """
@@ -81,6 +85,7 @@ def parameter(
         trait=trait,
         replaces=replaces,
         listed_by=listed_by,
+        found_as=found_as,
         broadcast=broadcast,
     )
 

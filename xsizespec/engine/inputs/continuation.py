@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.inputs.clock import TOLERANCE, to_years
-from xsizespec.engine.inputs.notation import SAVED_AT, SWEPT_AS, VALUES
+from xsizespec.engine.inputs.notation import FOUND, SAVED_AT, SWEPT_AS, VALUES
 from xsizespec.engine.inputs.parts import input_name, sweep_dim, values_of
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.composition import BUILT_IN_STATES, Composition
@@ -20,7 +20,7 @@ from xsizespec.engine.model.variable import Variable
 @dataclass
 class Continuation:
     time: Any = None
-    states: dict[str, xr.DataArray] = field(default_factory=dict)
+    states: dict[str, xr.DataArray] = field(default_factory=dict)  # and what was found
     sweep: dict[str, xr.DataArray] = field(default_factory=dict)  # as the user might give it
     stacked: dict[Any, Any] = field(default_factory=dict)  # the levels of each MultiIndex
 
@@ -42,8 +42,27 @@ def continuation(
     last = last.reset_index(list(stacked)) if stacked else last
     states = dict(_states(last, time, composition, [*given, *tried]))
     members = {str(dim) for state in states.values() for dim in state.dims} - composition.dims
+    found = {
+        name: last[output].compute()
+        for name, output in left_to_find(composition, [*given, *tried]).items()
+        if name in json.loads(last.attrs.get(FOUND, "[]")) and output in last
+    }
+    last = last.drop_vars(list(found), errors="ignore")
     sweep = dict(_sweep(last, members, composition, given, tried)) if members else {}
-    return Continuation(time, states, sweep, {d: stacked[d] for d in members & stacked.keys()})
+    return Continuation(
+        time, states | found, sweep, {d: stacked[d] for d in members & stacked.keys()}
+    )
+
+
+def left_to_find(composition: Composition, chosen: list[str]) -> dict[str, str]:
+    """The inputs that the model finds from its first rates, and the output that shows each."""
+    names = set(map(input_name, chosen))
+    return {
+        name: f"{variable.key[0]}__{variable.spec.found_as}"
+        for name, variable in composition.inputs.items()
+        if variable.spec.found_as
+        and names.isdisjoint([name, f"{composition.table}__{variable.spec.trait}"])
+    }
 
 
 def _states(

@@ -14,6 +14,8 @@ SAVED_AT = "saved_at"
 SWEPT_AS = "swept_as"
 # On a table's text over pairs, such as gears and species: it is empty where no pair is listed.
 LISTS_PAIRS = "lists_pairs"
+# On a setup and its result: the inputs that were found at the start, for a later run to keep.
+FOUND = "xsizespec_found"
 SWEEP_ORDER = "xsizespec_sweep"
 
 

@@ -20,10 +20,10 @@ from xsizespec.engine.inputs.arrays import (
 )
 from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values
 from xsizespec.engine.inputs.clock import build_clock, is_dated, on_clock
-from xsizespec.engine.inputs.continuation import continuation
+from xsizespec.engine.inputs.continuation import continuation, left_to_find
 from xsizespec.engine.inputs.limits import bounded, check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
-from xsizespec.engine.inputs.notation import SWEEP_ORDER, SWEPT_AS, VALUES
+from xsizespec.engine.inputs.notation import FOUND, SWEEP_ORDER, SWEPT_AS, VALUES
 from xsizespec.engine.inputs.parts import (
     Labels,
     input_name,
@@ -116,7 +116,12 @@ def create_setup(
     arrays = {name: arrays[name] for name in [*order, *arrays]}
     setup = _assemble(composition, arrays, labels, list(tried))
     setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
-    setup = with_clock(setup, clock, _outputs(composition, outputs))
+    saved, found = _outputs(composition, outputs), left_to_find(composition, [*given, *tried])
+    # From another forcing or state, a later run would find other values.
+    if found and ("time" in setup.dims or composition.changes or found.keys() & earlier.states):
+        saved = dict.fromkeys(found.values()) | saved
+        setup.attrs[FOUND] = json.dumps(list(found))
+    setup = with_clock(setup, clock, saved)
     plan = Plan(setup, model, [], thorough=False)
     setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
     if not any(array.chunks for array in arrays.values()):
