@@ -167,6 +167,11 @@ def test_other_units_draw_a_warning_and_are_kept():
     assert made[T] == 12 and made[T].attrs["given_units"] == "K"
 
 
+def test_a_field_made_from_latitude_has_no_units_of_its_own():
+    lat = xr.DataArray([20.0, 40.0], dims="lat", attrs={"units": "degrees_north"})
+    close(setup(years=1, sweep={T: 30 - lat / 2})[T], [20, 10])
+
+
 def test_the_value_for_one_species_is_read_in_the_same_way():
     raw = series([0, 6], units="months") / 10
     made = xss.create_setup(xss.models.multispecies, inputs={"fishing__catchability[Grunter]": raw})

@@ -17,11 +17,13 @@ _RESPELLINGS = [
     (r"(?<=[a-zA-Z])([-+]?\d+)", r"**\1"),  # "m-2"
     (r"^(?:per |/)", "1/"),
 ]
+# A field that is computed from latitude or longitude inherits their units, which say nothing of it.
+_POSITION = re.compile(r"(?i)(?:°|degrees?)[ _]?(?:n|north|e|east)")
 
 
 @cache
 def _registry() -> Any:
-    import pint  # slow to import, and needed only where two spellings differ
+    import pint  # needed only where two spellings differ
 
     return pint.UnitRegistry()
 
@@ -46,9 +48,10 @@ def same_units(one: str, other: str) -> bool:
         return False
 
 
-def check_units(name: str, given: Any, expected: Any) -> None:
+def check_units(name: str, given: Any, expected: str | None) -> None:
     """Never an error, as xarray keeps the attribute through the arithmetic that converts."""
-    if expected and str(given or "").strip() and not same_units(str(given), str(expected)):
+    given = str(given or "").strip()
+    if expected and given and not _POSITION.fullmatch(given) and not same_units(given, expected):
         warn_user(
             f"{name} is in {expected!r}, but its units attribute says {given!r}. The numbers are "
             f"used as they are. Convert them if you have not, and then say so with "
