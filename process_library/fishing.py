@@ -140,8 +140,10 @@ def _selectivity(
 _PAIRS = [(), ("species",), ("gear", "species")]
 
 
-def _by_pair(description: str, units: str) -> Any:
-    return kit.parameter(kit.UNSET, description, units, dims=_PAIRS, static=True, gaps=True)
+def _by_pair(description: str, units: str, **limits: Any) -> Any:
+    return kit.parameter(
+        kit.UNSET, description, units, dims=_PAIRS, static=True, gaps=True, **limits
+    )
 
 
 @xs.process
@@ -171,7 +173,7 @@ class Gears(Fishing):
         static=True,
         choices=("", *_CURVES),
     )
-    knife_edge_size = _by_pair("smallest mass caught; unset, w_mat", "g")
+    knife_edge_size = _by_pair("smallest mass caught; unset, w_mat", "g", infinite=True)
     sigmoidal_weight = _by_pair("mass at which half are selected", "g")
     sigmoidal_sigma = _by_pair("steepness of the curve in mass", "1")
     l25 = _by_pair("length at which a quarter are selected", "cm")

@@ -53,7 +53,8 @@ class TraitTable:
     names: frozenset[str]
     foundations: frozenset[str]  # those that matter even if no other process reads them
     derived_from: Mapping[str, str] = field(default_factory=dict)
-    routine: frozenset[str] = frozenset()  # those that a completed table has, used or not
+    # A whole table may have these unused: its reader tells of those that disagree with the rest.
+    routine: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

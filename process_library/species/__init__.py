@@ -9,7 +9,7 @@ import xsimlab as xs
 from process_library import kit
 from process_library.kit._hooks import note_repairs
 from process_library.kit._spec import TraitTable, specified
-from process_library.species._defaults import FOUNDATIONS, SCALING, complete, fill
+from process_library.species._defaults import FOUNDATIONS, SCALING, complete, fill, overruled
 from process_library.species._limits import MAX_SPECIES, check_species_count
 
 __all__ = ["Series", "Single", "Species", "Traits"]
@@ -151,7 +151,12 @@ class Traits(Species):
     traits = specified(
         _traits(),
         table=TraitTable(
-            frozenset([*_COLUMNS, "pred_kernel_type"]), FOUNDATIONS, {"ricker_b": "r_max"}
+            frozenset([*_COLUMNS, "pred_kernel_type"]),
+            FOUNDATIONS,
+            {"ricker_b": "r_max"},
+            routine=frozenset(
+                ["beta", "sigma", "k_vb", "t0", "age_mat", "f0", "fc", "ppmr_min", "ppmr_max"]
+            ),
         ),
     )
     prey = xs.index("prey", description="prey species", attrs={"units": "1"})
@@ -173,8 +178,9 @@ class Traits(Species):
             )
         return list(self.name)
 
-    def _own_defaults(self, traits: dict[str, Any]) -> None:
-        """Fill gaps before the general rules do."""
+    def _own_defaults(self, traits: dict[str, Any]) -> bool:
+        """Fill gaps before the general rules do, and tell whether that was done."""
+        return False
 
     def initialize(self) -> None:
         names = np.array(self._names(), dtype=object)
@@ -187,7 +193,10 @@ class Traits(Species):
         traits = dict(zip(_COLUMNS, self.table, strict=True))
         for trait, values in traits.items():
             values[:] = getattr(self, trait)
-        self._own_defaults(traits)
+        in_series = self._own_defaults(traits)
+        for trait, (where, why) in overruled(traits).items():
+            if not (in_series and trait in ("f0", "fc")):  # r_max follows from those too
+                kit.unused(self, trait, why, where)
         note_repairs(self, complete(traits, names, self.scaling, self.decline))
         kinds = np.broadcast_to(np.array(self.pred_kernel_type, dtype=object), names.shape)
         background = {"kappa": self.kappa, "lambda": self.decline, "scaling": self.scaling}
@@ -233,11 +242,13 @@ class Series(Traits):
             raise ValueError(f"count is {self.count}, but {len(self.name)} species are named")
         return list(self.name)
 
-    def _own_defaults(self, traits: dict[str, Any]) -> None:
+    def _own_defaults(self, traits: dict[str, Any]) -> bool:
         if self.max_w_inf <= self.min_w_inf:
             raise ValueError("max_w_inf must exceed min_w_inf")
         if not np.isnan(traits["w_inf"]).all():
-            return
+            for name in ("min_w_inf", "max_w_inf"):
+                kit.unused(self, name, "w_inf is given")
+            return False
         traits["w_inf"][:] = np.geomspace(self.min_w_inf, self.max_w_inf, len(self.species))
         fill(traits["w_max"], traits["w_inf"])
         t = {trait: values.copy() for trait, values in traits.items()}
@@ -255,3 +266,4 @@ class Series(Traits):
         if (np.isnan(traits["r_max"]) & (density * growth <= 0)).any():
             raise ValueError("r_max cannot be derived, as eggs would not grow at feeding level f0")
         fill(traits["r_max"], density * growth)
+        return True

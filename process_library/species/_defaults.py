@@ -124,6 +124,20 @@ def implied(given: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return found
 
 
+def overruled(t: Mapping[str, np.ndarray]) -> dict[str, tuple[np.ndarray, str]]:
+    """The species for which a trait that only serves to derive others is not needed, and why."""
+    has = {trait: ~np.isnan(t[trait]) for trait in ("h", "age_mat", "k_vb", "gamma", "ks")}
+    no_curve = has["h"] | has["age_mat"]
+    h_is_fixed = has["h"] | ~(has["age_mat"] | has["k_vb"])
+    return {
+        "k_vb": (no_curve, "h or age_mat is given"),
+        "t0": (no_curve | ~has["k_vb"], "growth does not follow from k_vb"),
+        "age_mat": (has["h"], "h is given"),
+        "f0": (h_is_fixed & has["gamma"], "neither h nor gamma is derived from it"),
+        "fc": (h_is_fixed & has["ks"], "neither h nor ks is derived from it"),
+    }
+
+
 def _intake(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
     for trait in ("gamma", "ks"):
         if (unknown := np.isinf(t["h"]) & np.isnan(t[trait])).any():

@@ -172,12 +172,14 @@ def test_the_sums_on_random_communities(seed, count, classes):
         "sij,sj->si", phi, w * (theta @ n + np.outer(resource, result["plankton__abundance"]))
     )
     hunting = np.einsum("sij,si->sj", phi, result[rates[1]].values * n)
-    for ours, expected in [
-        (result[rates[0]].values[n > 0], food[n > 0]),
-        (result[rates[2]].values[n > 0], (theta.T @ hunting)[n > 0]),
-        (result[rates[3]], resource @ hunting),
+    # The sums skip weights below 1e-15, which shows where a species all but never eats its own.
+    skipped = 1e-15 * (result[rates[1]].values * n).sum()
+    for ours, expected, tail in [
+        (result[rates[0]].values[n > 0], food[n > 0], 0.0),
+        (result[rates[2]].values[n > 0], (theta.T @ hunting)[n > 0], skipped),
+        (result[rates[3]], resource @ hunting, 0.0),
     ]:
-        close(ours, expected, rtol=1e-12, atol=1e-14 * expected.max())
+        close(ours, expected, rtol=1e-12, atol=max(1e-14 * expected.max(), tail))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.errors import nearest
+from xsizespec.engine.inputs.notation import LISTS_PAIRS
 from xsizespec.tables._files import Source
 from xsizespec.tables._limits import check_shape
 from xsizespec.tables._names import Names, folded
@@ -88,7 +89,7 @@ def _arrays(records: Records, pairs: Pairs, species: Names) -> dict[str, xr.Data
         "fishing__name": xr.DataArray(labels, {"gear": labels}, "gear"),
         "fishing__catchability": spread(np.nan_to_num(records.get("catchability"), nan=1.0), 0.0),
         # Only an empty curve tells an unlisted pair from one listed with catchability 0.
-        "fishing__sel_func": spread(_curves(records), ""),
+        "fishing__sel_func": spread(_curves(records), "").assign_attrs({LISTS_PAIRS: 1}),
         **{
             f"fishing__{name}": spread(records.numbers[name], np.nan)
             for name in SELECTIVITY

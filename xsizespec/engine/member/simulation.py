@@ -84,7 +84,9 @@ class Simulation:
             name: value[0] if name in recipe.timed else value for name, value in inputs.items()
         }
         floats = recipe.floats | {
-            self.composition.inputs[name].key for name in recipe.timed if (inputs[name] % 1).any()
+            self.composition.inputs[name].key
+            for name in recipe.timed
+            if (inputs[name] != np.floor(inputs[name])).any()
         }
         self.instance = Instance(self.composition, start, floats)
         self.state = self.instance.state
