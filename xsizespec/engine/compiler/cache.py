@@ -46,11 +46,14 @@ def _anchor(key: str) -> Path:
 
 
 def compile_cached(
-    function: FunctionType, key: str, arguments: tuple[Any, ...], **options: Any
+    function: FunctionType, key: str | None, arguments: tuple[Any, ...], **options: Any
 ) -> Any:
-    """A numba dispatcher for one signature. A cache that is unusable only costs the compile."""
+    """A numba dispatcher for one signature. A cache that is unusable only costs the compile.
+
+    Without a key, nothing is kept.
+    """
     # Numba pickles a closure into its own key, so such a function would never be found again.
-    if function.__closure__ is None:
+    if key and function.__closure__ is None:
         with suppress(OSError, RuntimeError):
             filed = FunctionType(
                 function.__code__.replace(co_filename=str(_anchor(key))), function.__globals__

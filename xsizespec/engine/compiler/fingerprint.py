@@ -1,82 +1,71 @@
-"""Finds everything that a function's behaviour depends on, and hashes it.
+"""Finds everything that a kernel's machine code depends on, and hashes it.
 
 Numba's own cache misses an edit in a function that a cached one calls. This works from code
 objects, not source files, so it also covers notebook cells and classes sent to workers.
 """
 
-import dis
-import hashlib
-import sys
-from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from collections.abc import Callable
+from enum import Enum
+from functools import partial
+from types import FunctionType, ModuleType
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
-from process_library.kit._loops import NATIVE, is_library
+from process_library.kit._loops import NATIVE
+from xsizespec.engine.compiler.bytecode import (
+    closure_of,
+    code_digest,
+    digest,
+    file_digest,
+    in_library,
+    is_external,
+    names_in,
+    python_function,
+    references,
+)
+from xsizespec.engine.compiler.contents import content_hash
+from xsizespec.engine.compiler.inheritance import with_parent
 
-_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "STORE_ATTR")
-_KNOWN_TO_NUMBA = {"numpy", "scipy", "numba", "rocket_fft", *sys.stdlib_module_names}
+__all__ = [
+    "Fingerprint",
+    "digest",
+    "file_digest",
+    "in_library",
+    "is_external",
+    "is_namespace",
+    "members",
+    "names_in",
+    "python_function",
+]
 
-
-def is_external(module: str | None) -> bool:
-    """Whether a module's functions are numba's to implement, not ours to compile."""
-    return (module or "").partition(".")[0] in _KNOWN_TO_NUMBA
-
-
-def in_library(definition: Any) -> bool:
-    """Whether a function or class is the process library's, and not a user's."""
-    return is_library(definition.__module__)
-
-
-def python_function(value: Any) -> FunctionType | None:
-    """The code behind a plain or numba-compiled function of the user's or the library's."""
-    if type(value).__module__.startswith("numba"):
-        value = getattr(value, "py_func", None)
-    return value if isinstance(value, FunctionType) and not is_external(value.__module__) else None
-
-
-@cache
-def names_in(code: CodeType, operations: tuple[str, ...] = _ATTRIBUTES) -> tuple[str, ...]:
-    """The names that some code uses in these operations, inner functions included."""
-    own = [op.argval for op in dis.get_instructions(code) if op.opname in operations]
-    inner = [n for c in code.co_consts if isinstance(c, CodeType) for n in names_in(c, operations)]
-    return tuple(dict.fromkeys(own + inner))
-
-
-def _constant(value: Any) -> str:
-    if isinstance(value, CodeType):
-        return _code_digest(value)
-    # The order in a set changes from one Python process to the next.
-    return repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
+_EMBEDDED_BYTES = 10**6  # numba refers to a larger array by its address
+_WATCHED_BYTES = 2**16  # a larger array takes too long to compare at every step
 
 
-def _code_digest(code: CodeType) -> str:
-    constants = [_constant(value) for value in code.co_consts]
-    return digest(code.co_code, code.co_names, code.co_varnames, code.co_argcount, constants)
+def is_namespace(value: Any) -> bool:
+    """Whether this is a module or a plain class, from which a kernel may take members."""
+    if isinstance(value, ModuleType):
+        return not is_external(value.__name__)
+    return (
+        isinstance(value, type)
+        and not issubclass(value, Enum | tuple | BaseException)
+        and not is_external(value.__module__)
+        and not hasattr(value, "class_type")  # numba's jitclass
+    )
 
 
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
-
-
-@cache
-def file_digest(path: str) -> str:
-    return digest(Path(path).read_bytes())
-
-
-def references(function: FunctionType) -> Iterator[tuple[str, Any]]:
-    """The globals that a function names."""
-    for name in names_in(function.__code__, ("LOAD_GLOBAL",)):
-        if name in function.__globals__:
-            yield name, function.__globals__[name]
-
-
-def members(module: ModuleType, names: tuple[str, ...]) -> dict[str, Any]:
-    """What some code may use of a module, given all the attribute names in that code."""
-    found = {name: vars(module)[name] for name in names if name in vars(module)}
+def members(space: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    """What some code may use of a module or class, given all the attribute names in that code."""
+    if isinstance(space, type):
+        found = {name: getattr(space, name) for name in names if hasattr(space, name)}
+        return {
+            name: with_parent(value, space) if isinstance(value, FunctionType) else value
+            for name, value in found.items()
+            if not name.startswith("__")
+        }
+    found = {name: vars(space)[name] for name in names if name in vars(space)}
     # The kit's declarations share their names with many variables, such as `curve`.
     return {
         name: value
@@ -96,59 +85,112 @@ class Fingerprint:
     """The hash of a function and all it reaches, and every attribute name used on the way."""
 
     def __init__(self, function: FunctionType) -> None:
-        self._seen: set[int] = set()
+        self._seen: dict[Any, Any] = {}
         self._parts: list[Any] = []
         self._names: dict[str, None] = {}
+        self._constants: list[tuple[str, Callable[[], Any], Any]] = []
+        self._arrays: list[tuple[str, np.ndarray, bytes]] = []
         self.assigned: set[str] = set()  # the names that are assigned as a whole
+        self.unchecked: dict[str, str] = {}  # the names in library kernels, with their modules
+        self.parents: list[tuple[type, str]] = []  # the methods that are called by their class
         self.draws = False  # whether it may draw random numbers
-        self._visit(function, ())
+        self.lasting = True  # whether the machine code will also hold in another Python process
+        self._visit(function, (), "")
         self.digest = digest(*self._parts)
         self.names = tuple(self._names)
         self.draws |= not {"random", "rvs"}.isdisjoint(self.names)
 
-    def _visit(self, value: Any, names: tuple[str, ...]) -> None:
+    def changed(self, thorough: bool = True) -> str | None:
+        """The name of a value that was hashed, and is no longer what it was."""
+        for name, read, value in self._constants:
+            now = read()
+            if now is not value and content_hash(now) != content_hash(value):
+                return name
+        for name, array, data in self._arrays:
+            if (thorough or len(data) <= _WATCHED_BYTES) and array.tobytes() != data:
+                return name
+        return None
+
+    def _is_new(self, value: Any, *more: Any) -> bool:
+        key = id(value), *more
+        if key in self._seen:
+            self._parts.append(list(self._seen).index(key))
+            return False
+        self._seen[key] = value
+        return True
+
+    def _visit(self, value: Any, names: tuple[str, ...], name: str) -> None:
         self.draws |= _is_random(value)
         if function := python_function(value):
-            self._parts.append((function.__name__, getattr(value, "targetoptions", None)))
-            if id(function) not in self._seen:
-                self._seen.add(id(function))
+            options = getattr(value, "targetoptions", None)
+            self._parts.append((function.__name__, options and content_hash(options).digest))
+            if self._is_new(function):
                 self._visit_function(function)
+        elif is_namespace(value):
+            if self._is_new(value, names):
+                self._visit_members(value, names)
         elif isinstance(value, ModuleType):
             self._parts.append(value.__name__)
-            if (
-                not is_external(value.__name__)
-                and (key := hash((id(value), names))) not in self._seen
-            ):
-                self._seen.add(key)
-                for member in members(value, names).values():
-                    self._visit(member, names)
-        elif isinstance(value, np.ndarray):
-            self._parts.append((value.dtype.descr, value.shape, digest(value.tobytes())))
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            self._arrays.append((name, value, data := value.tobytes()))
+            self._parts.append((value.dtype.descr, value.shape, digest(data)))
+            self.lasting &= value.nbytes <= _EMBEDDED_BYTES
         elif isinstance(value, tuple):
             self._parts.append((len(value), getattr(value, "_fields", None)))
             for item in value:
-                self._visit(item, names)
-        elif isinstance(value, int | float | complex | str | bytes | np.generic | None):
+                self._visit(item, names, name)
+        elif type(value) in (int, float, bool, str, type(None)):
             self._parts.append(repr(value))
-        elif inner := python_function(getattr(value, "_dispatcher", None)):  # numba.vectorize
-            self._visit(inner, names)
         else:
-            self._parts.append(
-                getattr(value, "__qualname__", None)
-                or getattr(value, "__name__", type(value).__name__)
-            )
+            self._visit_object(value, names, name)
+
+    def _visit_object(self, value: Any, names: tuple[str, ...], name: str) -> None:
+        contents = content_hash(value, whole=True)
+        self._parts.append(contents.digest)
+        if contents.unhashable:
+            self._parts.append(uuid4().hex)
+            self.lasting = False
+        inner = python_function(getattr(value, "_dispatcher", None))  # numba.vectorize
+        if inner:
+            self._visit(inner, names, name)
+        # Code that numba compiled earlier keeps its address, and the constants of that time.
+        reads = inner and [*closure_of(inner).values(), *dict(references(inner)).values()]
+        if hasattr(value, "_pyfunc") or not all(isinstance(v, ModuleType) for v in reads or ()):
+            self._parts.append(id(value))
+            self.lasting = False
+
+    def _visit_members(self, space: Any, names: tuple[str, ...]) -> None:
+        for name, member in members(space, names).items():
+            self._parts.append(name)
+            self._watch(name, partial(getattr, space, name, None), member)
+            if isinstance(space, type) and isinstance(member, FunctionType):
+                self.parents.append((space, name))
+            self._visit(member, tuple(other for other in names if other != name), name)
+
+    def _watch(self, name: str, read: Callable[[], Any], value: Any) -> None:
+        if not (callable(value) or isinstance(value, ModuleType)):
+            self._constants.append((name, read, value))
 
     def _visit_function(self, function: FunctionType) -> None:
-        names = names_in(function.__code__)
+        code = function.__code__
+        names = names_in(code)
         self._names.update(dict.fromkeys(names))
-        self.assigned.update(names_in(function.__code__, ("STORE_ATTR",)))
+        self.assigned.update(names_in(code, ("STORE_ATTR",)))
         if hasattr(function, NATIVE):
-            self._parts.append(file_digest(function.__code__.co_filename))
+            self._parts.append(file_digest(code.co_filename))
             return
-        self._parts.append(_known_code(function.__code__))
-        cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        for value in [*(v for _, v in references(function)), *cells, function.__defaults__]:
-            self._visit(value, names)
-
-
-_known_code = cache(_code_digest)
+        own = not in_library(function)
+        if not own:
+            self.unchecked.update(dict.fromkeys(names, function.__module__))
+        self._parts.append((code_digest(code), own))
+        for name, value in references(function):
+            if own:
+                self._watch(name, partial(function.__globals__.get, name), value)
+            self._visit(value, names, name)
+        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+        for name, value in closure_of(function).items():
+            if name != "__class__":
+                self._watch(name, partial(getattr, cells[name], "cell_contents"), value)
+                self._visit(value, names, name)
+        keywords = tuple((function.__kwdefaults__ or {}).items())
+        self._visit((function.__defaults__, keywords), names, f"a default of {code.co_name}")

@@ -5,8 +5,8 @@ attributes it uses. All kernels then have the same machine signature, so one loo
 can run any composition through function pointers. Arrays from a frame own no memory, so they
 cost no reference counting.
 
-Words of a frame, by field: a scalar has its address; an array its address and shape; a group
-one such entry for each term.
+Words of a frame, by field: a scalar has its address; an array its address and shape, and
+its strides if it has gaps; a group one such entry for each term.
 """
 
 import operator
@@ -18,8 +18,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core import ir as numba_ir
 from numba.core.errors import TypingError
 from numba.core.imputils import RefType, iternext_impl
+from numba.core.rewrites import Rewrite, register_rewrite
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global, signature
 from numba.extending import (
     infer_getattr,
@@ -43,18 +45,21 @@ class Field(NamedTuple):
     ndim: int
     terms: tuple[int, ...] | None  # if it is a group, each term's own ndim
     writable: bool
+    strided: bool = False  # a view with gaps, or in another order than C's
+    locked: bool = False  # an array that NumPy would not write to
 
     @property
     def words(self) -> int:
         ndims = (self.ndim,) if self.terms is None else self.terms
-        return sum(1 + ndim for ndim in ndims) if self.dtype else 0
+        return sum(1 + ndim * (1 + self.strided) for ndim in ndims) if self.dtype else 0
 
 
 def _value_type(field: Field) -> Any:
     if not field.dtype:
         return types.none
     item = numba.from_dtype(np.dtype(field.dtype))
-    return types.Array(item, field.ndim, "C") if field.ndim else item
+    layout = "A" if field.strided else "C"
+    return types.Array(item, field.ndim, layout, readonly=field.locked) if field.ndim else item
 
 
 class Self(types.Type):
@@ -114,6 +119,28 @@ class _SelfAttributes(AttributeTemplate):
         return _value_type(field) if field.terms is None else Terms(field)
 
 
+@register_rewrite("after-inference")
+class _RefuseTruncation(Rewrite):
+    """Numba would cast what a user's kernel assigns to the type that the attribute started with."""
+
+    def __init__(self, state: Any) -> None:
+        super().__init__(state)
+        self._checks = state.flags.boundscheck
+
+    def match(self, function: Any, block: Any, kinds: Any, calls: Any) -> bool:
+        for step in block.find_insts(numba_ir.SetAttr) if self._checks else ():
+            owner, given = kinds[step.target.name], types.unliteral(kinds[step.value.name])
+            if isinstance(owner, Self) and isinstance(given, types.Float):
+                field = owner.fields[step.attr]
+                if field.dtype and np.dtype(field.dtype).kind in "iub":
+                    raise TypingError(
+                        f"self.{step.attr} of this process started as a whole number and is now "
+                        "given a float; start it as 0.0",
+                        loc=step.loc,
+                    )
+        return False
+
+
 def _fixed(builder: Any, pointer: Any) -> Any:
     """Load what cannot change during a call, so that LLVM may hoist it out of loops."""
     value = builder.load(pointer)
@@ -138,11 +165,12 @@ def _read(context: Any, builder: Any, entry: Any, kind: Any, writable: bool) -> 
     strides = [WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
+    itemsize = strides[-1]
+    if kind.layout == "A":
+        strides = [_word(builder, entry, 1 + kind.ndim + axis) for axis in range(kind.ndim)]
     array = context.make_array(kind)(context, builder)
     data = _address(context, builder, entry, kind.dtype)
-    populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-    )
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
     return array._getvalue()
 
 

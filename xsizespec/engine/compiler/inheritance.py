@@ -40,7 +40,9 @@ def _patched(code: CodeType) -> tuple[CodeType, str]:
 
 
 def with_parent(
-    method: FunctionType, cls: type, chosen: Callable[[FunctionType], FunctionType]
+    method: FunctionType,
+    cls: type,
+    chosen: Callable[[FunctionType], FunctionType] = lambda method: method,
 ) -> FunctionType:
     """A method of `cls` as a plain function. `chosen` may put another in the place of each."""
     method = chosen(method)

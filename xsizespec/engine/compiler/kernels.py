@@ -7,21 +7,22 @@ from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from process_library.kit._loops import NATIVE
 from xsizespec.engine.compiler import groups, scalars, sums, vectors
+from xsizespec.engine.compiler.bytecode import closure_of, references
 from xsizespec.engine.compiler.cache import compile_cached, toolchain
 from xsizespec.engine.compiler.fingerprint import (
     Fingerprint,
     digest,
     in_library,
-    is_external,
+    is_namespace,
     members,
     names_in,
     python_function,
-    references,
 )
 from xsizespec.engine.compiler.frame_type import Field, Self
 from xsizespec.engine.errors import KernelError
@@ -33,7 +34,12 @@ _LIBRARY = {**_COMMON, "fastmath": {"reassoc", "contract"}, "_nrt": False}
 # A user's kernel does its arithmetic in the order written, and cannot write past an array.
 _USER = {**_COMMON, "boundscheck": True}
 
-_FAILURES = (NumbaError, UnsupportedBytecodeError, NotImplementedError, AssertionError)
+_FAILURES = (
+    NumbaError,
+    UnsupportedBytecodeError,
+    NotImplementedError,
+    AssertionError,
+)
 
 # The dispatchers own the machine code, so they are kept for good.
 _compiled: dict[tuple[Any, ...], tuple[int, Any]] = {}
@@ -59,6 +65,7 @@ def _blank_copy(function: FunctionType, key: str) -> FunctionType:
     cells = tuple(CellType() for _ in function.__closure__ or ())
     scope = {"__name__": __name__}
     copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells or None)
+    copy.__kwdefaults__ = function.__kwdefaults__
     # The hash in the name keeps the symbols of an edited function apart from the old ones.
     copy.__qualname__ = f"{function.__name__}_{key}"
     return copy
@@ -69,21 +76,32 @@ def _link(copy: FunctionType, function: FunctionType, options: Options) -> Funct
     names = names_in(function.__code__)
     for name, value in references(function):
         copy.__globals__[name] = _linked(value, names, options)
-    for cell, original in zip(copy.__closure__ or (), function.__closure__ or (), strict=True):
-        cell.cell_contents = _linked(original.cell_contents, names, options)
+    closure = {**closure_of(function), "__class__": None}
+    for name, cell in zip(copy.__code__.co_freevars, copy.__closure__ or (), strict=True):
+        cell.cell_contents = _linked(closure.get(name), names, options)
     return copy
 
 
+def _frozen(value: Any) -> Any:
+    """Numba may refer to an array by its address, so it gets a copy that nobody will edit."""
+    if type(value) is np.ndarray:
+        return value.copy("K")
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_frozen, value))
+    return value
+
+
 def _linked(value: Any, names: tuple[str, ...], caller: Options) -> Any:
-    if isinstance(value, ModuleType) and not is_external(value.__name__):
+    if is_namespace(value):
         module = ModuleType(value.__name__)
+        vars(module)["__call__"] = None  # so that numba names the line that calls a class
         for name, member in members(value, names).items():
             rest = tuple(other for other in names if other != name)
             setattr(module, name, _linked(member, rest, caller))
         return module
     function = python_function(value)
     if function is None:
-        return value
+        return _frozen(value)
     if hasattr(function, NATIVE):
         return _native(function, caller)
     options = _options(function, caller)
@@ -151,7 +169,7 @@ def compile_kernel(
         with global_compiler_lock:
             if identity not in _compiled:
                 options = _options(function)
-                key = digest(identity, toolchain())
+                key = digest(identity, toolchain()) if fingerprint.lasting else None
                 arguments = (Self(fields, digest(fields)),)
                 try:
                     dispatcher = compile_cached(

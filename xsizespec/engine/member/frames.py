@@ -11,19 +11,22 @@ from xsimlab.variable import VarIntent, VarType
 from process_library._numerics.own_states import Arrays
 from process_library.kit._hooks import chosen_kernel
 from process_library.kit._spec import GROUPS
-from xsizespec.engine.compiler.fingerprint import Fingerprint, in_library
+from xsizespec.engine.compiler.fingerprint import Fingerprint, in_library, names_in
 from xsizespec.engine.compiler.frame_type import Field
 from xsizespec.engine.compiler.inheritance import with_parent
 from xsizespec.engine.compiler.kernels import compile_kernel, runtime_field
 from xsizespec.engine.errors import KernelError
+from xsizespec.engine.member.aliases import Aliases
 from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.shapes import conformed, fitted, table_dims, targets
 from xsizespec.engine.member.values import as_buffer
 from xsizespec.engine.model.catalogue import declared_class, declared_variables
 from xsizespec.engine.model.variable import Key
 
 Buffer = NDArray[Any]
-# By method, class and chosen alternative: the function to compile, and its fingerprint.
-Kernels = dict[tuple[Any, ...], tuple[FunctionType, Fingerprint]]
+# What a run has read from its classes' code. By method, class and chosen alternative, it has the
+# function to compile and its fingerprint.
+Kernels = dict[tuple[Any, ...], Any]
 
 # The library's code is not edited while Python runs, as a user's may be.
 _LIBRARY_KERNELS: Kernels = {}
@@ -31,7 +34,10 @@ _LIBRARY_KERNELS: Kernels = {}
 
 def address(buffer: Buffer) -> int:
     # Three times quicker than buffer.ctypes, which tells on short members.
-    return ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) if buffer.size else 0
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) if buffer.size else 0
+    except (TypeError, BufferError):  # read-only, or with gaps
+        return buffer.ctypes.data
 
 
 class Binder:
@@ -45,6 +51,11 @@ class Binder:
         self.reads: dict[int, set[int]] = {}
         self.writes: dict[int, set[int]] = {}
         self._entries: dict[int, tuple[Buffer, tuple[int, ...]]] = {}
+        # By process, the undeclared attributes that kernels use, as Python last had them.
+        self._shown: dict[str, dict[str, Any]] = {}
+        self._own_code: list[tuple[str, Fingerprint]] = []
+        self.aliases = Aliases(instance, kernels)
+        self.aliases.part_variables()
 
     @property
     def buffers(self) -> list[Buffer]:
@@ -53,7 +64,8 @@ class Binder:
 
     def _entry(self, buffer: Buffer) -> tuple[int, ...]:
         if id(buffer) not in self._entries:
-            self._entries[id(buffer)] = buffer, (address(buffer), *buffer.shape)
+            strides = () if buffer.flags.c_contiguous else buffer.strides
+            self._entries[id(buffer)] = buffer, (address(buffer), *buffer.shape, *strides)
         return self._entries[id(buffer)][1]
 
     def buffer(self, key: Key, assigned: bool = False) -> Buffer | None:
@@ -62,15 +74,22 @@ class Binder:
             if key not in self.on_demand:
                 zeros = state.zeros(key)
                 value = getattr(self.instance.processes[key[0]], key[1]) if zeros is None else zeros
-                self.on_demand[key] = np.array(value, order="C")
+                if key in state.exposure.keys:
+                    value = conformed(variable, value, state.size)
+                # The first value may happen to be whole, and a later one not.
+                is_term = variable.field.metadata["groups"]
+                self.on_demand[key] = np.array(value, float if is_term else None, order="C")
             return self.on_demand[key]
         try:
-            return state.pin(key, assigned)
+            buffer = state.pin(key, assigned)
         except KeyError:
             raise ValueError(
                 f"{variable.name} has no value after initialize, and its shape does not follow "
                 "from its dims. Set it in initialize."
             ) from None
+        if key in state.originals and self.aliases.names:
+            self.aliases.check_copy(key, state.originals.pop(key))
+        return buffer
 
     def _group(self, name: str, terms: list[Any], ndim: int) -> tuple[Field, list[int]]:
         """`ndim` is what the terms would have, were there any."""
@@ -80,15 +99,60 @@ class Binder:
         words = [word for term in terms for word in self._entry(term)]
         return Field(name, dtype, ndim, tuple(term.ndim for term in terms), False), words
 
-    def _private(self, key: str, name: str, assigned: bool) -> Buffer | None:
-        process, known = self.instance.processes[key], self.private.setdefault(key, {})
+    def _size(self, dim: str) -> int | None:
+        """The length of a dim, or a shared count of classes."""
+        state, count = self.instance.state, self.instance.composition.shared.get(dim)
+        return int(state[count.key]) if count and not count.widest else state.size(dim)
+
+    def _private(self, key: str, name: str, fingerprint: Fingerprint) -> Buffer | None:
+        known = self.private.setdefault(key, {})
         if name not in known:
-            value = getattr(process, name, None)
-            buffer = as_buffer(float(value) if assigned and type(value) is int else value)
+            value = shown = getattr(self.instance.processes[key], name, None)
+            if type(value) is int and name in fingerprint.assigned:
+                value = float(value)
+            own = key in self.aliases.names
+            buffer = as_buffer(value, any_layout=own and name not in fingerprint.unchecked)
             if buffer is None:
                 return None
-            known[name] = buffer
+            known[name] = self._fit_private(key, name, buffer, fingerprint) if own else buffer
+            self._shown.setdefault(key, {})[name] = shown
         return known[name]
+
+    def _fit_private(self, key: str, name: str, buffer: Buffer, fingerprint: Fingerprint) -> Buffer:
+        """An undeclared attribute of a user's process, in a form that kernels use rightly."""
+        process, holder = self.instance.processes[key], (key, name)
+        value, label = getattr(process, name), f"self.{name} of process {key!r}"
+        if np.ma.is_masked(value):
+            raise ValueError(f"{label} has masked values, which kernels cannot skip; fill them")
+        if isinstance(getter := getattr(type(process), name, None), property):
+            self._check_property(key, name, getter, {name})
+        if dims := table_dims(fingerprint.unchecked.get(name, ""), name):
+            longer = dims == ("plankton_classes",) and buffer.size > (self._size(dims[0]) or 0)
+            buffer = fitted(label, buffer, ("",) if longer else dims, self._size)
+            buffer = buffer.astype(float, copy=False)
+        if name in self.aliases.names[key].rebound and buffer.ndim:
+            return buffer.copy() if self.aliases.must_part(holder, value) else buffer
+        if buffer is not value and buffer.base is not value and buffer.ndim:
+            self.aliases.check_copy(holder, value)
+        return buffer
+
+    def _check_property(self, key: str, name: str, getter: property, seen: set[str]) -> None:
+        """A kernel gets a property's value at the start, which is right only if that holds."""
+        composition, process = self.instance.composition, self.instance.processes[key]
+        value = getattr(process, name)
+        if isinstance(value, np.ndarray) and np.shares_memory(value, getattr(process, name)):
+            return  # a view, which is live
+        code = getattr(getter.fget, "__code__", None)
+        for used in sorted(set(names_in(code) if code else ()) - seen):
+            seen.add(used)
+            sources, inner = targets(composition, key, used), getattr(type(process), used, None)
+            if used in self.aliases.names[key].written or any(map(self.aliases.varies, sources)):
+                raise KernelError(
+                    f"a kernel of process {key!r} reads the property {name}, which depends on "
+                    f"{used} and would keep its first value. Use a plain function of self."
+                )
+            if isinstance(inner, property) and not sources:
+                self._check_property(key, name, inner, seen)
 
     def _kernel(self, key: str, method: FunctionType) -> tuple[FunctionType, Fingerprint]:
         """The function to compile for a method."""
@@ -100,16 +164,21 @@ class Binder:
 
         cls, identity = type(process), (method, declared_class(type(process)), quicker)
         known = _LIBRARY_KERNELS if in_library(declared_class(cls)) else self._kernels
-        if identity not in known:
+        # One member's initialize may have set a global that the kernel reads.
+        if identity not in known or (known is self._kernels and known[identity][1].changed()):
             function = with_parent(method, cls, chosen)
             known[identity] = function, Fingerprint(function)
-        return known[identity]
+            _check_parents(cls, known[identity][1])
+        function, fingerprint = known[identity]
+        if known is self._kernels:
+            self._own_code.append((key, fingerprint))
+        return function, fingerprint
 
     def bind(self, key: str, method: FunctionType, runtime: dict[str, Buffer]) -> tuple[int, int]:
         """The addresses of a kernel's code and frame. The binder keeps the memory alive."""
         process, composition = self.instance.processes[key], self.instance.composition
         function, fingerprint = self._kernel(key, method)
-        assigned = fingerprint.assigned
+        assigned, own = fingerprint.assigned, key in self.aliases.names
         declared = declared_variables(composition.classes[key])
         state_keys, od_keys = composition.state_keys[key], composition.od_keys[key]
         fields: list[Field] = []
@@ -119,7 +188,12 @@ class Binder:
 
         def add(name: str, buffer: Buffer | None, writable: bool) -> None:
             if buffer is not None:
-                fields.append(Field(name, buffer.dtype.str, buffer.ndim, None, writable))
+                layout = (
+                    (not buffer.flags.c_contiguous, not buffer.flags.writeable)
+                    if own
+                    else (False, False)
+                )
+                fields.append(Field(name, buffer.dtype.str, buffer.ndim, None, writable, *layout))
                 words.extend(self._entry(buffer))
                 (writes if writable else reads).add(id(buffer))
 
@@ -132,13 +206,14 @@ class Binder:
         for name in fingerprint.names:
             metadata = declared.get(name)
             if metadata is None:
-                value = vars(process).get(name, False)
+                value = vars(process).get(name, getattr(type(process), name, False))
                 if value is None:
+                    self._shown.setdefault(key, {})[name] = None
                     fields.append(Field(name, "", 0, None, False))
                 elif isinstance(value, Arrays):
                     add_group(name, value, value.ndim)
                 else:
-                    add(name, self._private(key, name, name in assigned), True)
+                    add(name, self._private(key, name, fingerprint), True)
             elif metadata["var_type"] is VarType.GROUP:
                 terms = [self.buffer(term) for term in state_keys[name] + od_keys[name]]
                 add_group(name, terms, len(GROUPS.get(metadata["group"], [()])[0]))
@@ -156,9 +231,50 @@ class Binder:
     def push(self, key: str) -> None:
         """Let Python see what kernels did to a process's undeclared attributes."""
         for name, buffer in self.private.get(key, {}).items():
-            vars(self.instance.processes[key])[name] = buffer if buffer.ndim else buffer.item()
+            value = self._shown[key][name] = buffer if buffer.ndim else buffer.item()
+            vars(self.instance.processes[key])[name] = value
 
     def pull(self, key: str) -> None:
         """Let kernels see what Python did to them."""
-        for name, buffer in self.private.get(key, {}).items():
-            np.copyto(buffer, getattr(self.instance.processes[key], name))
+        attributes = vars(self.instance.processes[key])
+        for name, shown in self._shown.get(key, {}).items():
+            value = attributes.get(name, shown)
+            if value is shown:
+                continue
+            buffer = self.private.get(key, {}).get(name)
+            try:
+                np.copyto(buffer, value)  # type: ignore[arg-type]
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"self.{name} of process {key!r} is used by a kernel, so it must keep the "
+                    f"shape and type that initialize gave it: it was {_form(buffer)}, and is now "
+                    f"{_form(value)}"
+                ) from None
+            self._shown[key][name] = value
+
+    def after_python(self, key: str) -> None:
+        """Take in what a plain method did. It may not change a global that a kernel has read."""
+        self.pull(key)
+        for owner, fingerprint in self._own_code if key in self.aliases.names else ():
+            if name := fingerprint.changed(thorough=False):
+                raise KernelError(
+                    f"a kernel of process {owner!r} takes {name} as a constant, but it was changed "
+                    "during the run. Make it a variable of a process."
+                )
+
+
+def _form(value: Any) -> str:
+    return "None" if value is None else f"{np.asarray(value).dtype} of shape {np.shape(value)}"
+
+
+def _check_parents(cls: type, fingerprint: Fingerprint) -> None:
+    """`Parent.run_step(self)` is compiled with the `super()` of Parent, and not that of `cls`."""
+    for parent, name in fingerprint.parents:
+        code = getattr(getattr(parent, name), "__code__", None)
+        if parent in cls.__mro__ and code and "super" in code.co_names:
+            after = cls.__mro__[cls.__mro__.index(parent) :]
+            if any(name in vars(base) and base not in parent.__mro__ for base in after):
+                raise KernelError(
+                    f"a kernel of {cls.__name__} calls {parent.__name__}.{name}, whose super() "
+                    f"leads to another of its parents. Call super().{name}() in its place."
+                )

@@ -43,6 +43,8 @@ class Instance:
         self.composition = composition
         self.state = State(composition, floats)
         self.consulted: set[Key] = set()  # what the processes read while being set up
+        self.prepared: Callable[[str], None] = lambda key: None  # called after `preparing`
+        self.being_prepared: str | None = None
         self.processes = {key: composition.classes[key]() for key in composition.order}
         self.model = object.__new__(type(composition.model))
         vars(self.model).update(
@@ -113,10 +115,14 @@ class Instance:
     def preparing(self, key: str) -> Iterator[None]:
         """Note what a process reads while it is set up, and name it in what it refuses."""
         self.state.read.clear()
+        self.being_prepared = key
         try:
             yield
+            self.prepared(key)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from error
+        finally:
+            self.being_prepared = None
         self.consulted |= self.state.read
 
     def initialize(
@@ -142,8 +148,31 @@ class Instance:
             for variable in self._inputs[key] if key in self.composition.shaping else ():
                 if variable.widest and not variable.field.metadata["static"]:
                     self._fit(variable)
+            for target in self.state.exposure.by_process.get(key, ()):
+                self.state.conform(target)
         if only is None:
             self._complete()
+            self._check_dims()
+
+    def _check_dims(self) -> None:
+        """Check that users' replacements agree on the lengths that kernels loop over."""
+        state, shared = self.state, self.composition.shared
+        if not state.exposure.keys:
+            return
+        for index in self.composition.indexes:
+            if index.key in state and len(state[index.key]) != state.size(index.widest[0]):
+                raise ValueError(
+                    f"{index.name} has {len(state[index.key])} labels, where other variables have "
+                    f"{state.size(index.widest[0])} values along {index.widest[0]!r}"
+                )
+        first, stop, edges = (
+            shared[name] if name in shared and shared[name].key in state.exposure.keys else None
+            for name in ("first_class", "stop_class", "edges")
+        )
+        if first and stop and np.any(state[first.key] >= state[stop.key]):
+            raise ValueError(f"{stop.name} must be above {first.name} for every species")
+        if edges and len(state[edges.key]) - 1 != state.size("size"):
+            raise ValueError(f"{edges.name} needs one value more than there are size classes")
 
     def _complete(self) -> None:
         """Check the values that had to wait for every `initialize`."""

@@ -1,5 +1,6 @@
 """Lays a member's processes out as a program for the compiled loop, and runs such programs."""
 
+import weakref
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -59,6 +60,9 @@ class Program:
         self.solver = finals.pop(solver)
         self.finals = [row for rows in finals.values() for row in rows]
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
+        # A weak reference, so that a member's memory is freed as soon as it has run.
+        binder = weakref.proxy(self.binder)
+        instance.prepared = lambda key: binder.after_python(key)
 
     def _hoisted(self, rates: dict[str, list[Row]], finals: dict[str, list[Row]]) -> list[Row]:
         """The library kernels that read only inputs, or only count, and so run only at ticks."""
@@ -69,13 +73,19 @@ class Program:
         for target, buffer in self.instance.state.pinned.items():
             if composition.by_key[target].is_state or target in written:
                 varying.add(id(buffer))
+        touched = binder.aliases.touched() if binder.aliases.names else set()
+        varying |= touched
         hoisted = []
         for key, rows in rates.items():
             for row in rows if key in pure else ():
                 census = hooked(composition.classes[key], at_ticks)
-                if row[0] > loop.STOP and (census or not binder.reads[row[1]] & varying):
+                if row[0] <= loop.STOP:
+                    continue
+                if census or not (
+                    binder.reads[row[1]] & varying or binder.writes[row[1]] & touched
+                ):
                     hoisted.append(row)
-                elif row[0] > loop.STOP:
+                else:
                     varying |= binder.writes[row[1]]
         return hoisted
 
@@ -108,7 +118,18 @@ class Program:
     def compute(self, key: Key) -> None:
         """Fill the buffer of an on-demand variable."""
         self.binder.push(key[0])
-        self.binder.on_demand[key][...] = getattr(self.instance.processes[key[0]], key[1])
+        buffer, value = self.binder.on_demand[key], getattr(self.instance.processes[key[0]], key[1])
+        if np.ma.is_masked(value):
+            raise ValueError(f"{'__'.join(key)} has masked values; fill them")
+        if buffer.dtype.kind in "iub" and np.any(np.mod(value, 1)):
+            raise ValueError(f"{'__'.join(key)} was whole at first, and is not now; return floats")
+        try:
+            buffer[...] = value
+        except ValueError:
+            raise ValueError(
+                f"{'__'.join(key)} has shape {np.shape(value)}, and needs {buffer.shape}"
+            ) from None
+        self.binder.pull(key[0])
 
     def _rows(self, key: str, stage: SimulationStage) -> list[Row]:
         process = self.instance.processes[key]
@@ -149,7 +170,7 @@ class Program:
                 f"in {stage.value} of process {key!r}, at time {self.context['step_start']:g}"
             )
             raise
-        self.binder.pull(key)
+        self.binder.after_python(key)
         for cached in self.instance.model._od_vars:
             self.instance.state.pop(cached, None)
         return signal
@@ -173,6 +194,8 @@ class Program:
     def evaluate(self) -> None:
         """Compute every rate from the present state."""
         self.evaluated = True
+        if self.instance.being_prepared:
+            self.binder.pull(self.instance.being_prepared)
         self._run(self._rates_alone)
 
     def stepping(self, before: list[Row], after: list[Row]) -> NDArray[Any]:

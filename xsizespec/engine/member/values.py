@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xsimlab.variable import VarType
 
+from xsizespec.engine.member.shapes import CLASS_NUMBERS, conformed, exposure_of, fitted
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Key
 
@@ -20,7 +21,7 @@ class NeedsFloat(TypeError):
         self.key = key
 
 
-def as_buffer(value: Any) -> NDArray[Any] | None:
+def as_buffer(value: Any, any_layout: bool = False) -> NDArray[Any] | None:
     """A value as contiguous, writable memory, in place if possible. None if it is not numeric."""
     if not isinstance(value, np.ndarray | np.generic | int | float | complex | list | tuple):
         return None
@@ -30,7 +31,12 @@ def as_buffer(value: Any) -> NDArray[Any] | None:
         return None
     if array.dtype.kind not in "fiubc":
         return None
-    return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
+    if not array.dtype.isnative or array.dtype.char in "eg":  # numba has no such types
+        return array.astype(
+            float if array.dtype.kind == "f" else array.dtype.newbyteorder("="), "C"
+        )
+    usable = any_layout or (array.flags.c_contiguous and array.flags.writeable)
+    return array if usable else array.copy()
 
 
 class State(dict[Key, Any]):
@@ -46,12 +52,16 @@ class State(dict[Key, Any]):
         self.pinned: dict[Key, NDArray[Any]] = {}
         self.sizes: dict[str, int] = {}
         self.read: set[Key] = set()
+        self.exposure = exposure_of(composition)
+        self.originals: dict[Key, Any] = {}  # what was there before it had to be copied
+        self._conformed: dict[Key, Any] = {}
 
     def size(self, dim: str) -> int | None:
         if dim not in self.sizes:
             for index in self._composition.indexes:
                 if index.key in self and index.dims == ((dim,),):
                     self.sizes[dim] = len(self[index.key])
+                    break
         return self.sizes.get(dim)
 
     def zeros(self, key: Key) -> Any:
@@ -82,6 +92,8 @@ class State(dict[Key, Any]):
         if buffer is None:
             super().__setitem__(key, value)
         elif value is not buffer:
+            if key in self.exposure.keys:
+                value = self._checked(key, value, buffer)
             value = np.asarray(value)
             if value.dtype.kind == "f" and buffer.dtype.kind in "iub":
                 raise NeedsFloat(key)
@@ -93,9 +105,32 @@ class State(dict[Key, Any]):
                     f"{value.shape}"
                 ) from None
 
+    def _checked(self, key: Key, value: Any, buffer: NDArray[Any]) -> Any:
+        variable = self._composition.by_key[key]
+        if variable.field.metadata.get("global_name") in CLASS_NUMBERS:
+            if not np.array_equal(value, buffer):
+                raise ValueError(f"{variable.name} cannot change after initialize")
+            return buffer
+        return conformed(variable, value, self.size) if np.ma.isMaskedArray(value) else value
+
+    def conform(self, key: Key) -> None:
+        """Give a value of a user's the shape and type that library kernels need, or refuse it."""
+        value = self.get(key)
+        if value is not None and value is not self._conformed.get(key):
+            variable = self._composition.by_key[key]
+            fit = conformed(variable, value, self.size)
+            if isinstance(fit, np.ndarray):
+                if None not in map(self.size, variable.widest):
+                    self._conformed[key] = fit
+                if fit is not value:
+                    self.originals.setdefault(key, value)
+            super().__setitem__(key, fit)
+
     def pin(self, key: Key, assigned: bool = False) -> NDArray[Any] | None:
         """Fix a variable's memory. None if it is not numeric."""
         if key not in self.pinned:
+            if key in self.exposure.keys:
+                self.conform(key)
             value = self[key]
             # A kernel would truncate what it adds to a total that was started as 0.
             whole = assigned and type(value) is int
@@ -110,7 +145,9 @@ class State(dict[Key, Any]):
                 and len(dims[0]) > buffer.ndim
                 and (full := self.zeros(key)) is not None
             ):
-                buffer = full + buffer
+                buffer = fitted("__".join(key), buffer, dims[0], self.size) + full
+            if buffer is not value and buffer.ndim:
+                self.originals.setdefault(key, value)
             self.pinned[key] = buffer
         return self.pinned[key]
 

@@ -1,7 +1,6 @@
 """What a process's methods reach, read from their code."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from types import FunctionType, ModuleType
@@ -10,6 +9,7 @@ from typing import Any
 import attr
 
 from process_library.kit._hooks import after_initialize, hooked, with_own_states
+from xsizespec.engine.compiler.bytecode import closure_of as closure_of
 from xsizespec.engine.compiler.fingerprint import (
     Fingerprint,
     in_library,
@@ -52,14 +52,6 @@ def declaring_class(cls: type, name: str) -> type:
         for field in vars(base).get("__attrs_attrs__", ())
         if field.name == name and not field.inherited
     )
-
-
-def closure_of(function: FunctionType) -> dict[str, Any]:
-    found = {}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # not yet assigned
-            found[name] = cell.cell_contents
-    return found
 
 
 def _inherited(order: tuple[type, ...], names: Iterable[str]) -> list[Any]:

@@ -2,14 +2,16 @@
 
 import json
 import platform
+import warnings
 from functools import cache
 from importlib.metadata import version
-from types import FunctionType
 from typing import Any
 
-from xsizespec.engine.compiler.fingerprint import Fingerprint, digest, in_library
+from xsizespec.engine.compiler.contents import content_hash
+from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.model.catalogue import declared_class
+from xsizespec.engine.store.method_hash import method_hash
 
 FORMAT = 1
 FORMAT_KEY = "xsizespec_format"
@@ -26,25 +28,19 @@ def class_name(cls: type) -> str:
     return f"{cls.__module__}.{cls.__qualname__}"
 
 
-def _code(cls: type) -> str:
-    """A hash of the methods that a user wrote; the library's go by its version."""
-    methods = {
-        (depth, name): Fingerprint(method).digest
-        for depth, base in enumerate(cls.__mro__)
-        if not in_library(base)
-        for name, method in vars(base).items()
-        if isinstance(method, FunctionType) and not name.startswith("__")
-    }
-    return digest(sorted(methods.items()))
-
-
 def provenance(plan: Plan) -> dict[str, Any]:
     """Global attributes. Mappings are JSON text, as NetCDF has no nested attributes."""
     classes = {key: declared_class(cls) for key, cls in sorted(plan.composition.classes.items())}
     names = {key: class_name(cls) for key, cls in classes.items()}
+    own = {key: cls for key, cls in classes.items() if not in_library(cls)}
+    hashes = {key: content_hash(cls) for key, cls in own.items()}
     facts = {
         "processes": names,
-        "process_code": {key: _code(cls) for key, cls in classes.items() if not in_library(cls)},
+        "process_code": {key: found.digest for key, found in hashes.items()},
+        "process_checks": {
+            key: {"methods": method_hash(cls), "unhashable": hashes[key].unhashable}
+            for key, cls in own.items()
+        },
         "outputs": plan.recipe.outputs,
         "groups": {k: v for k, v in plan.composition.groups.items() if not k.startswith("before_")},
         "states": {
@@ -67,3 +63,30 @@ def provenance(plan: Plan) -> dict[str, Any]:
 
 def recorded(attrs: Any, key: str) -> Any:
     return json.loads(attrs[f"xsizespec_{key}"])
+
+
+def code_difference(stored: Any, wanted: Any) -> str | None:
+    """Which user's process has changed between two results' attributes, in words.
+
+    It warns of what the hashes cannot vouch for.
+    """
+    old, new = (recorded(attrs, "process_code") for attrs in (stored, wanted))
+    checks, doubts = recorded(wanted, "process_checks"), []
+    for key in sorted(old.keys() | new.keys()):
+        same = old.get(key) == new.get(key)
+        if not same and key in old and key in new and "xsizespec_process_checks" not in stored:
+            methods = checks[key]["methods"]
+            same = methods in (None, old[key])
+            part = "constants" if methods else "code"
+            doubts.append(f"the {part} of process {key!r}, as the store has an older kind of hash")
+        elif same and checks[key]["unhashable"]:
+            doubts.append(f"the {', '.join(checks[key]['unhashable'])} that process {key!r} uses")
+        if not same:
+            python = recorded(stored, "versions")["python"]
+            return f"the code of process {key!r} has changed (it ran under Python {python})"
+    if doubts:
+        warnings.warn(
+            f"resume cannot check {'; nor '.join(doubts)}. After an edit there, use overwrite.",
+            stacklevel=2,
+        )
+    return None
