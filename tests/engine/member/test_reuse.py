@@ -29,6 +29,7 @@ def sweep(model, name, values, **options):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.filterwarnings("ignore:the sweep of .* had no effect")
 def test_every_input_that_kernels_read(name, set_ups):
     model, reused = MODELS[name], 0
     given = xss.create_setup(model, years=1)

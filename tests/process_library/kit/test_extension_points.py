@@ -45,12 +45,13 @@ def test_factors_of_every_shape_multiply_one_rate(plain, role):
         "metabolism": ("metabolism_factor", ("ks", "p")),
         "mortality": ("mortality_factor", ("z0", "k")),  # k is 0
     }[role]
-    by_size = BY_SPECIES * (1 + 0.2 * np.sin(np.log(plain["size"])))
+    by_size = BY_SPECIES * (1 + 0.2 * np.sin(np.log(plain["size"]))).drop_attrs()
     shapes = {"a": (), "b": "species", "c": kit.SPECTRA}
     model = SEA.update_processes({key: factor(group, dims) for key, dims in shapes.items()})
     found = simulate(model, 3, {"a__value": 1.1, "b__value": BY_SPECIES, "c__value": by_size})
     same = SEA.update_processes({"mortality": mortality.Prescribed}) if role == "mortality" else SEA
     curve = powers(plain, *traits) * 1.1 * BY_SPECIES * by_size
+    curve.attrs.clear()
     close(spectra(found), spectra(simulate(same, 3, {f"{role}__curve": curve})), rtol=1e-10)
 
 

@@ -1,7 +1,6 @@
 """What a run takes over from an earlier result: its last time and state, and its sweep."""
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +11,7 @@ import xarray as xr
 from xsizespec.engine.inputs.clock import TOLERANCE, to_years
 from xsizespec.engine.inputs.notation import FOUND, SAVED_AT, SWEPT_AS, VALUES
 from xsizespec.engine.inputs.parts import input_name, sweep_dim, values_of
+from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.composition import BUILT_IN_STATES, Composition
 from xsizespec.engine.model.variable import Variable
@@ -135,10 +135,9 @@ def _sweep(
         variable = composition.inputs.get(name)
         if variable is None:
             if SWEPT_AS in values.attrs and not name.endswith("_start"):
-                warnings.warn(
+                warn_user(
                     f"initial is a sweep over {name}, which this model does not take. Its labels "
-                    "now tell only where each member started.",
-                    stacklevel=4,
+                    "now tell only where each member started."
                 )
             continue
         if variable.is_state:

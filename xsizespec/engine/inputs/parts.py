@@ -1,6 +1,5 @@
 """Values for a part of an input, given under a name such as "species__beta[Cod]"."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import xarray as xr
 
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.notation import LISTS_PAIRS, VALUES
+from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable
 
@@ -105,7 +105,7 @@ def with_parts(
         for earlier, taken in covered.setdefault(variable.name, []):
             refines = not (cells & ~taken).any() and (taken & ~cells).any()
             if (taken & cells).any() and not refines:
-                warnings.warn(f"{name} takes the place of {earlier} where they meet", stacklevel=3)
+                warn_user(f"{name} takes the place of {earlier} where they meet")
         covered[variable.name].append((name, cells))
         merged = xr.where(cells, part, changed.get(variable.name, whole))
         changed[variable.name] = merged.transpose(..., *variable.widest, missing_dims="ignore")
@@ -124,9 +124,8 @@ def _within(
     for other in others:
         if ((other & pairs) != within).any():
             meant = f"{input_name(name)}[{other.dims[0]}={_label(name)}]"
-            warnings.warn(
+            warn_user(
                 f"{name} sets the {cells.dims[0]} of that name. For the {other.dims[0]}, write "
-                f"{meant!r}.",
-                stacklevel=4,
+                f"{meant!r}."
             )
     return within

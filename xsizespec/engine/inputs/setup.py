@@ -1,7 +1,6 @@
 """`create_setup`: from a model and a few arguments to an xarray-simlab input Dataset."""
 
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -33,7 +32,9 @@ from xsizespec.engine.inputs.parts import (
 )
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.precedence import default_values
+from xsizespec.engine.inputs.time_axis import is_time
 from xsizespec.engine.inputs.unused import refuse_replaced, report_unused
+from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.instance import Instance
 from xsizespec.engine.model.composition import Composition
@@ -127,7 +128,7 @@ def create_setup(
     if not any(array.chunks for array in arrays.values()):
         first = plan.first_instance()
         for note in plan.check_coordinates(first):
-            warnings.warn(note, stacklevel=2)
+            warn_user(note)
     else:
         first = None
     report_unused(composition, first, given, tried, arrays, labels)
@@ -172,6 +173,11 @@ def _single(composition: Composition, name: str, value: Any, is_part: bool = Fal
     if not is_part:
         known = ["time", *(dim for dims in variable.dims for dim in dims)]
         if extra := [str(dim) for dim in array.dims if dim not in known]:
+            if is_time(array, extra[0]):
+                raise ValueError(
+                    f"{name} has the dimension {extra[0]!r}, which looks like time. To make it a "
+                    f"forcing, rename it: .rename({{{extra[0]!r}: 'time'}})."
+                )
             raise ValueError(
                 f"{name} has the dimension {extra[0]!r}, but takes {variable.shapes}."
                 + (

@@ -1,6 +1,5 @@
 """Tells the user of inputs that can have no effect."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import xarray as xr
 from process_library.kit._hooks import unused_inputs
 from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.inputs.parts import Labels, cells_of, input_name
+from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.member.instance import Instance
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.code import reach
@@ -136,7 +136,7 @@ def report_unused(
     for why, names in found.items():
         listed = ", ".join(sorted(names))
         if why.startswith("no process"):
-            warnings.warn(f"no process of this model reads {listed}", stacklevel=3)
+            warn_user(f"no process of this model reads {listed}")
         else:
             verb = "has" if len(names) == 1 else "have"
-            warnings.warn(f"{listed} {verb} no effect, as {why}", stacklevel=3)
+            warn_user(f"{listed} {verb} no effect, as {why}")
