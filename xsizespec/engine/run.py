@@ -8,8 +8,9 @@ import xsimlab as xs
 
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.member.runtime_hooks import collect_hooks
+from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.model.model import as_model
-from xsizespec.engine.store.layout import described, outputs_of
+from xsizespec.engine.store.layout import PENDING, SUCCESS, Output, described, outputs_of
 from xsizespec.engine.store.resume import difference
 from xsizespec.engine.store.zarr_store import ResultStore
 from xsizespec.engine.sweep import schedulers
@@ -41,7 +42,7 @@ def run(
     resume
         Run only what the store lacks. The setup and the model must be those that began it.
     overwrite
-        Replace an existing xsizespec store.
+        Replace an existing xsizespec store, once a member of the new run has succeeded.
     progress
         Show a progress bar. By default, for long runs in a terminal or a notebook.
     hooks
@@ -55,11 +56,8 @@ def run(
         raise ValueError(f"a store is a zarr folder; for {store}, use the result's to_netcdf")
     scheduler = schedulers.choose(scheduler)
     target = None if store is None else ResultStore(store)
-    exists = target is not None and target.holds_results()
-    if exists and not (resume or overwrite):
-        raise FileExistsError(
-            f"{store} exists. Use resume to finish it, or overwrite to replace it."
-        )
+    if target:
+        _holds_results(target, resume or overwrite)
     if target and target.in_memory and not schedulers.shares_memory(scheduler):
         raise ValueError(
             "workers in other processes cannot write to a store in this one's memory; use a path"
@@ -75,20 +73,72 @@ def run(
         results = compute(plan, first, outputs, scheduler, progress)
         result, status = in_memory(plan, first, outputs, results), results["status"]
     else:
-        skeleton = described(plan, first)
-        if not (exists and resume):
-            _check_not_a_source(plan, target)
-            target.create(skeleton, outputs, plan.sweep, block_lengths(plan, first, outputs))
-        elif found := difference(target.open(), skeleton, outputs):
-            raise ValueError(f"cannot resume {store}: {found}")
-        try:
-            compute(plan, first, outputs, scheduler, progress, target)
-        except BaseException as error:  # an interrupt, a full disk, a lost worker
-            error.add_note(f"{store} keeps the members that finished; resume runs the rest.")
-            raise
-        result, status = target.open(), target.status()
+        with target.claimed():
+            # Asked again, as another run may have come while this one was being checked.
+            exists = _holds_results(target, resume or overwrite)
+            if exists and resume:
+                _reopen(plan, first, outputs, target)
+            else:
+                target.check_all_is_ours()
+                _check_not_a_source(plan, target)
+                _draft(plan, first, outputs, target)
+                if exists:
+                    _get_under_way(plan, first, outputs, scheduler, progress, target)
+                target.publish()
+            try:
+                compute(plan, first, outputs, scheduler, progress, target)
+                if plan.sweep and (target.status() == PENDING).any():
+                    # A run that this one stopped has taken back a block that it wrote too late.
+                    compute(plan, first, outputs, scheduler, False, target)
+            except BaseException as error:  # an interrupt, a full disk, a lost worker
+                error.add_note(f"{store} keeps the members that finished; resume runs the rest.")
+                raise
+            result, status = target.open(), target.status()
     report(plan, status, result)
     return result.set_index(plan.stacked) if plan.stacked else result
+
+
+def _holds_results(target: ResultStore, allowed: bool) -> bool:
+    if (exists := target.holds_results()) and not allowed:
+        raise FileExistsError(
+            f"{target.name} exists. Use resume to finish it, or overwrite to replace it."
+        )
+    return exists
+
+
+def _draft(plan: Plan, first: Simulation, outputs: dict[str, Output], target: ResultStore) -> None:
+    target.draft(described(plan, first), outputs, plan.sweep, block_lengths(plan, first, outputs))
+
+
+def _reopen(plan: Plan, first: Simulation, outputs: dict[str, Output], target: ResultStore) -> None:
+    if target.inputs_are_damaged(outputs):
+        _draft(plan, first, outputs, target)
+        target.restore_inputs(outputs)
+    if found := difference(target.open(), described(plan, first), outputs):
+        raise ValueError(f"cannot resume {target.name}: {found}")
+    target.reopen(outputs)
+
+
+def _get_under_way(
+    plan: Plan,
+    first: Simulation,
+    outputs: dict[str, Output],
+    scheduler: Any,
+    progress: bool | None,
+    target: ResultStore,
+) -> None:
+    """Run into the draft until a member succeeds, so that a bad run costs no old results."""
+    target.most_blocks = 1
+    try:
+        while not ((status := target.status()) == SUCCESS).any():
+            compute(plan, first, outputs, scheduler, False if plan.sweep else progress, target)
+            if (target.status() == status).all():
+                raise RuntimeError(f"no member succeeded. The first: {target.first_failure()}")
+            target.most_blocks *= 8
+    except BaseException as error:
+        error.add_note(f"This run has not replaced the results in {target.name}.")
+        raise
+    target.most_blocks = None
 
 
 def _check_not_a_source(plan: Plan, target: ResultStore) -> None:

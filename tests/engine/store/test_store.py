@@ -2,7 +2,6 @@
 
 import errno
 import json
-import shutil
 
 import numpy as np
 import pytest
@@ -21,18 +20,6 @@ def make_setup(model=FISHED, **options):
     return xss.create_setup(model, **{"years": 0.2, "save_every": 0.1, "sweep": SWEEP, **options})
 
 
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    path = tmp_path_factory.mktemp("finished") / "out.zarr"
-    xss.run(make_setup(), FISHED, path)
-    return path
-
-
-@pytest.fixture
-def store(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "out.zarr")
-
-
 def counting(members):
     @xs.runtime_hook("initialize", "model", "pre")
     def note(model, context, state):
@@ -42,12 +29,17 @@ def counting(members):
 
 
 @pytest.mark.parametrize("sweep", [None, SWEEP])
-@pytest.mark.parametrize("kind", ["path", "file URL", "memory URL", "zarr store"])
+@pytest.mark.parametrize(
+    "kind", ["path", "file URL", "local URL", "dir URL", "memory URL", "folders", "zarr store"]
+)
 def test_every_kind_of_store_holds_what_memory_does(tmp_path, kind, sweep):
     targets = {
         "path": str(tmp_path / "a b" / "é.zarr"),
         "file URL": f"file://{tmp_path}/out.zarr",
         "memory URL": f"memory://{tmp_path.name}/out.zarr",
+        "local URL": f"local://{tmp_path}/new/out.zarr",
+        "dir URL": f"dir::file://{tmp_path}/new/out.zarr",
+        "folders": zarr.storage.FsspecStore.from_url(f"local://{tmp_path}/new/out.zarr"),
         "zarr store": zarr.storage.MemoryStore(),
     }
     setup = make_setup(sweep=sweep)
@@ -110,10 +102,17 @@ def test_a_file_put_inside_our_store_is_not_deleted(store):
     assert xr.open_zarr(store)["status"].sum() == 0
 
 
-def test_a_store_is_not_overwritten_by_a_run_that_reads_from_it(store):
-    efficiency = xr.open_zarr(store)["growth__efficiency_values"].rename(growth__efficiency="case")
+@pytest.mark.parametrize("spelling", ["{}", "file://{}", "local://{}/", "{}/../out.zarr", "group"])
+def test_a_store_is_not_overwritten_by_a_run_that_reads_from_it(store, spelling):
+    if spelling == "group":
+        old = xr.open_zarr(store.parent, group=store.name, consolidated=False, zarr_format=3)
+    else:
+        old = xr.open_zarr(spelling.format(store))
+    efficiency = old["growth__efficiency_values"].rename(growth__efficiency="case") / 2
+    before = files(store)
     with pytest.raises(ValueError, match="reads growth__efficiency from it"):
         xss.run(make_setup(sweep={"growth__efficiency": efficiency}), FISHED, store, overwrite=True)
+    assert files(store) == before
 
 
 class FullDisk(zarr.storage.WrapperStore):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xsizespec.engine.inputs.notation import SAVED_AT
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.member.simulation import Simulation, blank
+from xsizespec.engine.store.contents import CONTENTS_KEY, contents
 from xsizespec.engine.store.provenance import START, provenance
 
 CHUNK_BYTES = 4e6
@@ -89,4 +90,5 @@ def described(
             xr.Variable(index.dims[0], labels, index.attrs, fastpath=True)
         )
     own = {key: value for key, value in setup.attrs.items() if not key.startswith("__xsimlab")}
-    return xr.Dataset((outputs or {}) | variables, coords, {**own, **provenance(plan)})
+    attrs = {**own, **provenance(plan), CONTENTS_KEY: contents(plan, coords)}
+    return xr.Dataset((outputs or {}) | variables, coords, attrs)

@@ -11,6 +11,8 @@ from xsizespec.engine.inputs.notation import SWEEP_ORDER
 from xsizespec.engine.inputs.setup import with_clock
 from xsizespec.engine.model.catalogue import library_processes
 from xsizespec.engine.model.model import Model
+from xsizespec.engine.store.contents import undescribed
+from xsizespec.engine.store.names import with_own_names
 from xsizespec.engine.store.provenance import FORMAT_KEY, START, class_name, recorded
 from xsizespec.engine.store.zarr_store import ResultStore
 
@@ -42,6 +44,15 @@ def rebuild(
         )
     classes = {key: supplied.get(key) or library[name] for key, name in names.items()}
 
+    composition = Model(classes)._composition
+    result = with_own_names(result)
+    own_dims = {dim for v in composition.variables.values() for dims in v.dims for dim in dims}
+    if found := undescribed(result, {*composition.dims, *own_dims}):
+        raise ValueError(
+            f"cannot rebuild this result, as {found}. Rebuild each result as its run returned it, "
+            "and then change the setup."
+        )
+
     outputs = recorded(result.attrs, "outputs")
     setup = result.drop_vars([*outputs, "status", "reason"], errors="ignore").drop_encoding()
     setup = setup.rename({name + START: name for name in outputs if name + START in setup})
@@ -54,7 +65,6 @@ def rebuild(
         if key == SWEEP_ORDER or not key.startswith("xsizespec_")
     }
     ticks = setup["time"].values if "time" in setup.dims else np.zeros(1)  # a steady state has none
-    composition = Model(classes)._composition
     fixed = {
         name: setup.variables[name].values
         for name, variable in composition.inputs.items()

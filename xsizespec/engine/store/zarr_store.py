@@ -1,100 +1,95 @@
 """The zarr store of a run: claiming it, filling it block by block, and opening it.
 
-A store is safe to abandon at any moment. Its root is marked as under construction until the
-inputs and the empty outputs are in place, and a block's `status` is written after its results.
+A store is safe to abandon at any moment. A run drafts it in a folder of its own, and only then
+moves it into place. That folder also holds the run's claim, which the next writer removes. A
+block's `status` is written after its results.
 """
 
-import os
+import hashlib
+import json
+import posixpath
+import uuid
 import warnings
-from collections.abc import AsyncIterator, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
-from zarr.abc.store import Store
+from zarr.codecs import ZstdCodec
+from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
-from zarr.storage import FsspecStore, LocalStore, MemoryStore
+from zarr.storage import LocalStore, MemoryStore
 
 from xsizespec.engine.inputs.sources import Block, Source
-from xsizespec.engine.store.layout import CHUNK_BYTES, PENDING, Output, Results
+from xsizespec.engine.store.access import (
+    FINGERPRINT,
+    Guarded,
+    as_store,
+    listed,
+    put,
+    read,
+    remove,
+    remove_folder,
+)
+from xsizespec.engine.store.damage import chunk_keys, damaged
+from xsizespec.engine.store.layout import CHUNK_BYTES, FAILED, PENDING, SUCCESS, Output, Results
+from xsizespec.engine.store.names import NAMES_KEY, stand_ins, with_own_names
 from xsizespec.engine.store.provenance import FORMAT, FORMAT_KEY
 
+_ROOT = "zarr.json"
 _BUILDING = "xsizespec_under_construction"
 _PARTIAL = ".partial"  # zarr's own temporary files, which a kill can leave behind
-
-
-def _zarr_store(target: Any) -> Store:
-    if isinstance(target, Store):
-        return target
-    if not isinstance(target, str | os.PathLike):
-        raise TypeError(f"store must be a path, a URL or a zarr store, not {type(target).__name__}")
-    text = os.fspath(target).removeprefix("file://")
-    if not text:
-        raise ValueError("store is an empty path")
-    # Absolute, as workers may have another working directory.
-    return (
-        FsspecStore.from_url(text)
-        if "://" in text
-        else LocalStore(Path(text).expanduser().absolute())
-    )
-
-
-def _place(store: Store) -> Any:
-    return store.root.resolve() if isinstance(store, LocalStore) else str(store)
-
-
-def _listed(keys: AsyncIterator[str]) -> list[str]:
-    async def collect() -> list[str]:
-        try:
-            return [key async for key in keys]
-        except FileNotFoundError:
-            return []
-
-    return sync(collect())
-
-
-@contextmanager
-def _consolidating() -> Iterator[None]:
-    # xarray warns on opening a store without consolidated metadata, and zarr on writing it.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        yield
+_WRITER = ".xsizespec-"  # begins the name of a run's own folder
 
 
 class ResultStore:
     def __init__(self, target: Any) -> None:
-        self.zarr = _zarr_store(target)
+        self.zarr = as_store(target)
         self.name = str(target)
         # Lazy inputs, which workers read from here: each one's array, axis order and sweep axes.
         self.lazy: dict[str, tuple[str, tuple[int, ...], tuple[int, ...]]] = {}
-        self._arrays: dict[str, Any] = {}
+        self.most_blocks: int | None = None  # that `unfinished` hands out
+        self._own = _WRITER + uuid.uuid4().hex[:12]
+        self._claim = f"{self._own}/claim"
+        self._names: dict[str, str] = {}
+        self._work_in("")
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_arrays": {}}
 
+    def _work_in(self, folder: str, fingerprint: bytes | None = None) -> None:
+        self._files = Guarded(self.zarr, self.name, fingerprint, self._claim, folder)
+        self._arrays: dict[str, Any] = {}
+
     @property
     def in_memory(self) -> bool:
-        return isinstance(self.zarr, MemoryStore) or self.name.startswith("memory://")
+        protocol = getattr(getattr(self.zarr, "fs", None), "protocol", None)
+        return isinstance(self.zarr, MemoryStore) or protocol == "memory"
 
     def _entries(self) -> list[str]:
         if isinstance(self.zarr, LocalStore) and self.zarr.root.is_file():
             raise FileExistsError(f"{self.name} is a file, not a store")
-        names = (key.strip("/") for key in _listed(self.zarr.list_dir("")))
         return [
             name
-            for name in names
-            if name and not (name.startswith("zarr.") and name.endswith(_PARTIAL))
+            for name in listed(self.zarr)
+            if not name.startswith(_WRITER)
+            and not (name.startswith("zarr.") and name.endswith(_PARTIAL))
         ]
 
+    def _readable(self) -> Any:
+        # Reading from a writable LocalStore would make its folder.
+        return self.zarr.with_read_only(True) if isinstance(self.zarr, LocalStore) else self.zarr
+
+    def _root(self) -> dict[str, Any]:
+        with suppress(FileNotFoundError, ValueError):
+            return json.loads(sync(read(self._readable(), _ROOT)) or b"{}")
+        return {}
+
     def _attrs(self) -> dict[str, Any]:
-        try:
-            return dict(zarr.open_group(self.zarr, mode="r", use_consolidated=False).attrs)
-        except (FileNotFoundError, ValueError):
-            return {}
+        return self._root().get("attributes", {})
 
     def holds_results(self) -> bool:
         """False if the place is free, or holds a store that was never finished building."""
@@ -109,108 +104,215 @@ class ResultStore:
             )
         return _BUILDING not in attrs
 
-    def feeds(self, lazy: Any) -> bool:
-        """Whether a dask array reads from this store."""
-        for task in lazy.__dask_graph__().values():
-            source = getattr(task, "value", task)
-            # xarray wraps the zarr array several times over.
-            while type(source).__module__.startswith("xarray."):
-                source = (
-                    getattr(source, "array", None)
-                    if hasattr(source, "array")
-                    else getattr(source, "_array", None)
-                )
-            if isinstance(source, zarr.Array) and _place(source.store) == _place(self.zarr):
-                return True
-        return False
-
-    def _array(self, name: str) -> Any:
-        if name not in self._arrays:
-            self._arrays[name] = zarr.open_array(self.zarr, path=name, mode="r+", zarr_format=3)
-        return self._arrays[name]
-
-    def _clear(self) -> None:
-        """Mark the store as under construction, then empty it."""
-        entries = [name for name in self._entries() if name != "zarr.json"]
-        if entries and _BUILDING not in self._attrs():
-            with _consolidating():
-                ours = set(zarr.open_group(self.zarr, mode="r").array_keys())
-            if foreign := sorted(set(entries) - ours - {".DS_Store"}):
+    def check_all_is_ours(self) -> None:
+        root = self._root()
+        if root and _BUILDING not in root["attributes"]:
+            arrays = (root.get("consolidated_metadata") or {}).get("metadata", {})
+            ours = {key.split("/")[0] for key in arrays} | {_ROOT, ".DS_Store"}
+            if foreign := sorted(set(self._entries()) - ours):
                 raise FileExistsError(
                     f"{self.name} also holds {foreign[0]!r}, which overwriting would delete. Move "
                     "it first."
                 )
-        root = zarr.create_group(MemoryStore(), attributes={FORMAT_KEY: FORMAT, _BUILDING: True})
-        sync(self.zarr.set("zarr.json", sync((root.store_path / "zarr.json").get())))  # type: ignore[arg-type]
-        for name in entries:
-            sync(self.zarr.delete(name) if name == ".DS_Store" else self.zarr.delete_dir(name))
-        self._remove_partial_files()
 
-    def _remove_partial_files(self) -> None:
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Allows writing, until another run takes over. The claim hinders nobody."""
+        try:
+            sync(put(self.zarr, self._claim, b"1"))
+            yield
+        finally:
+            self._remove_writer(self._own)
+
+    def _remove_writer(self, folder: str) -> None:
+        sync(remove(self.zarr, f"{folder}/claim"))
+        with suppress(OSError):  # it may be in use still; the next run tries again
+            remove_folder(self.zarr, folder)
+
+    def _take_over(self) -> None:
+        sync(self._files.check_claim())
+        for name in listed(self.zarr):
+            if name.startswith(_WRITER) and name != self._own:
+                self._remove_writer(name)
         if isinstance(self.zarr, LocalStore):
             for path in self.zarr.root.rglob(f"*{_PARTIAL}"):
-                path.unlink(missing_ok=True)
+                if path.is_file():
+                    path.unlink(missing_ok=True)
 
-    def create(
+    def feeds(self, lazy: Any) -> bool:
+        """Whether a dask array reads from this store: by any path, it then sees our claim."""
+        for task in lazy.__dask_graph__().values():
+            source = getattr(task, "value", task)
+            # xarray wraps the zarr array several times over.
+            while type(source).__module__.startswith("xarray."):
+                source = getattr(source, "array" if hasattr(source, "array") else "_array", None)
+            if isinstance(source, zarr.Array):
+                key = posixpath.join(posixpath.dirname(source.path), self._claim)
+                with suppress(PermissionError):
+                    if sync(source.store.exists(key)):
+                        return True
+        return False
+
+    def _array(self, name: str) -> Any:
+        if name not in self._arrays:
+            path = self._names.get(name, name)
+            self._arrays[name] = zarr.open_array(self._files, path=path, mode="r+", zarr_format=3)
+        return self._arrays[name]
+
+    def _keys(self) -> list[str]:
+        folder = self._files.folder
+        keys = (key.removeprefix(folder) for key in listed(self.zarr, folder))
+        return [key for key in keys if not key.startswith(_WRITER)]
+
+    def _description(self, outputs: Collection[str]) -> list[str]:
+        """The keys of all metadata and of the inputs' chunks."""
+        filled = {self._names.get(name, name) for name in outputs}
+        return [
+            key
+            for key in self._keys()
+            if key.endswith(_ROOT)
+            or ((parts := key.split("/"))[1:2] == ["c"] and parts[0] not in filled)
+        ]
+
+    def _fingerprint(self, outputs: Collection[str]) -> bytes:
+        total = hashlib.sha256()
+        for key in self._description(outputs):
+            total.update(key.encode() + (sync(read(self._files, key)) or b""))
+        return total.hexdigest().encode()
+
+    def draft(
         self,
         described: xr.Dataset,
         outputs: dict[str, Output],
         sweep: dict[Any, int],
         lengths: tuple[int, ...],
     ) -> None:
-        """Write the inputs, and lay out outputs that read as blank until they are filled."""
-        self._clear()
+        """Beside any old results, write the inputs and lay out outputs that read as blank."""
+        self._work_in(f"{self._own}/draft/")
+        ignores_case = sync(read(self.zarr, self._claim.upper())) is not None
+        names = self._names = stand_ins(described, list(outputs), ignores_case)
         by_block = dict(zip(sweep, lengths, strict=True))
-        inputs = described.assign_attrs({_BUILDING: True})
+        inputs = described.assign_attrs({NAMES_KEY: json.dumps(names)} if names else {})
         for name, array in described.data_vars.items():
             if array.chunks:
                 inputs[name] = array.chunk({dim: by_block.get(dim, -1) for dim in array.dims})
-        inputs.to_zarr(self.zarr, mode="a", zarr_format=3, consolidated=False)  # type: ignore[call-overload]
-        root = zarr.open_group(self.zarr, mode="r+", use_consolidated=False)
+        inputs = inputs.rename({own: used for own, used in names.items() if own in inputs})
+        inputs.to_zarr(self._files, mode="a", zarr_format=3, consolidated=False)  # type: ignore[call-overload]
+        root = zarr.open_group(self._files, mode="r+", use_consolidated=False)
         for name, output in outputs.items():
-            dims, chunks = (*sweep, *output.dims), list(output.shape)
+            dims = [names.get(dim, dim) for dim in (*sweep, *output.dims)]
+            chunks = list(output.shape)
             if output.nbytes > 4 * CHUNK_BYTES:
                 chunks[0] = max(1, int(chunks[0] * 4 * CHUNK_BYTES / output.nbytes))
             labels = [
                 str(k)
-                for k, c in described.coords.items()
+                for k, c in inputs.coords.items()
                 if k not in c.dims and set(c.dims) <= set(dims)
             ]
             root.create_array(
-                name,
+                names.get(name, name),
                 shape=(*sweep.values(), *output.shape),
                 chunks=(*lengths, *(max(1, length) for length in chunks)),
                 dtype=str if output.dtype.kind == "O" else output.dtype,
                 fill_value=output.fill,
+                compressors=ZstdCodec(checksum=True),
                 dimension_names=dims,
                 attributes={
                     **output.attrs,
                     **({"coordinates": " ".join(sorted(labels))} if labels else {}),
                 },
             )
-        with _consolidating():
-            zarr.consolidate_metadata(self.zarr)
-            del zarr.open_group(self.zarr, mode="r+").attrs[_BUILDING]
+        # xarray warns on opening a store without consolidated metadata, and zarr on writing it.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            zarr.consolidate_metadata(self._files)
+        self._files.fingerprint = self._fingerprint(outputs)
+        sync(put(self._files, FINGERPRINT, self._files.fingerprint))
+
+    def publish(self) -> None:
+        """Put the draft in the place of whatever the store held."""
+        self.check_all_is_ours()
+        self._take_over()
+        # `status` goes first and comes last, so that it never claims what is not there.
+        keys = sorted(self._keys(), key=lambda key: (key == _ROOT, key.startswith("status/")))
+        draft = self._files
+        self._work_in("", draft.fingerprint)
+        mark = {FORMAT_KEY: FORMAT, _BUILDING: True}
+        root = {"attributes": mark, "zarr_format": 3, "node_type": "group"}
+        sync(put(self._files, _ROOT, json.dumps(root).encode()))
+        sync(self._files.delete(FINGERPRINT))
+        for name in sorted(set(self._entries()) - {_ROOT}, key=lambda name: name != "status"):
+            sync(self._files.check_claim())
+            if name == ".DS_Store":
+                sync(remove(self.zarr, name))
+            else:
+                remove_folder(self.zarr, name)
+        if isinstance(self.zarr, LocalStore):  # renaming is quick, and needs no room
+            for name in dict.fromkeys(key.split("/")[0] for key in keys):
+                sync(self._files.check_claim())
+                (self.zarr.root / draft.folder / name).replace(self.zarr.root / name)
+        else:
+            self._copy(draft, keys)
+
+    def _copy(self, draft: Guarded, keys: list[str]) -> None:
+        for key in keys:
+            sync(put(self._files, key, sync(read(draft, key))))
+
+    def inputs_are_damaged(self, outputs: Collection[str]) -> bool:
+        self._names = json.loads(self._attrs().get(NAMES_KEY, "{}"))
+        return sync(read(self.zarr, FINGERPRINT)) not in (None, self._fingerprint(outputs))
+
+    def restore_inputs(self, outputs: Collection[str]) -> None:
+        """Copy them from the draft, if that is of the very run that began the store."""
+        draft, keys = self._files, self._description(outputs)
+        lost = [name for name in outputs if not self._has_metadata(name)]
+        self._work_in("", draft.fingerprint)
+        if draft.fingerprint == sync(read(self.zarr, FINGERPRINT)):
+            self._take_over()
+            self._forget_all_if(lost)
+            self._copy(draft, keys)
+
+    def _has_metadata(self, name: str) -> bool:
+        with suppress(ValueError):
+            key = f"{self._names.get(name, name)}/{_ROOT}"
+            return bool(json.loads(sync(read(self.zarr, key)) or b""))
+        return False
+
+    def _forget_all_if(self, lost: list[str]) -> None:
+        # Nothing else tells that `reason` had chunks, as it is blank for most members.
+        if "reason" in lost:
+            for key in listed(self.zarr, "status/"):
+                if key.startswith("status/c"):
+                    sync(self._files.delete(key))
+
+    def reopen(self, outputs: Collection[str]) -> None:
+        """Take the store over, and mark as unfinished each block whose data is gone or damaged."""
+        self._take_over()
+        lost = [name for name in outputs if not self._has_metadata(name)]
+        self._forget_all_if(lost)
+        for name in lost:  # the root has a copy
+            array = zarr.open_group(self._files, mode="r")[self._names.get(name, name)]
+            copy = array.metadata.to_buffer_dict(default_buffer_prototype())[_ROOT]
+            sync(put(self._files, f"{array.path}/{_ROOT}", copy))
+        self._files.fingerprint = sync(read(self.zarr, FINGERPRINT))
+        if self._files.fingerprint is None:
+            self._files.fingerprint = self._fingerprint(outputs)
+            sync(put(self._files, FINGERPRINT, self._files.fingerprint))
+        arrays = {name: self._array(name) for name in ("status", *outputs)}
+        for place in damaged(arrays, set(self._keys())):
+            for array in arrays.values():
+                for key in chunk_keys(array, place):
+                    sync(self._files.delete(key))
 
     def block_lengths(self) -> tuple[int, ...]:
         return self._array("status").chunks
 
     def unfinished(self, blocks: list[Block]) -> list[Block]:
-        self._remove_partial_files()
-        try:
-            status = self._array("status")[...]
-        except (RuntimeError, ValueError):
-            # A store without atomic writes can be left with half a chunk.
-            return [block for block in blocks if not self._finished(block)]
-        return [block for block in blocks if (status[block] == PENDING).any()]
-
-    def _finished(self, block: Block) -> bool:
-        try:
-            return not (self._array("status")[block] == PENDING).any()
-        except (RuntimeError, ValueError):
-            return False
+        status = self.status()
+        return [block for block in blocks if (status[block] == PENDING).any()][: self.most_blocks]
 
     def read_inputs(self, block: Block) -> dict[str, Source]:
+        sync(self._files.check_claim())
         sources = {}
         for name, (holder, order, axes) in self.lazy.items():
             cuts = dict(zip(order, (block[axis] for axis in axes), strict=False))
@@ -219,17 +321,27 @@ class ResultStore:
         return sources
 
     def write(self, block: Block, results: Results) -> None:
+        sync(self._files.check_claim())
+        # Even blank results are written, so that a chunk that is absent has been lost.
+        config = {"write_empty_chunks": bool((results["status"] == SUCCESS).any())}
         for name, values in results.items():
             if name == "reason":
                 if not values.any():
                     continue
                 values = values.astype(np.dtypes.StringDType())
-            self._array(name)[block or ...] = values
+            self._array(name).with_config(config)[block or ...] = values
 
     def status(self) -> NDArray[Any]:
-        return np.asarray(self._array("status")[...])
+        sync(self._files.check_claim())
+        status = np.asarray(self._array("status")[...])
+        sync(self._files.check_claim())
+        return status
+
+    def first_failure(self) -> str:
+        return next(iter(np.asarray(self._array("reason")[...])[self.status() == FAILED]), "")
 
     def open(self) -> xr.Dataset:
+        """The results. They have dask keys of their own, and cannot be read once overwritten."""
         attrs = self._attrs()
         if FORMAT_KEY not in attrs or _BUILDING in attrs:
             raise FileNotFoundError(
@@ -239,7 +351,9 @@ class ResultStore:
             raise ValueError(
                 f"{self.name} has format {attrs[FORMAT_KEY]}, which needs a newer xsizespec"
             )
-        result = xr.open_zarr(self.zarr, decode_timedelta=False)
+        store = self._readable()
+        files = Guarded(store, self.name, sync(read(store, FINGERPRINT)))
+        result = with_own_names(xr.open_zarr(files, decode_timedelta=False, zarr_format=3))
         for name in result.coords:
             result.variables[name].load()
         # Text as in a result in memory; much of NumPy cannot take zarr's string type.

@@ -1,0 +1,104 @@
+"""A record of a result's inputs, members and times, to tell a selection from an edit."""
+
+import json
+import warnings
+import zlib
+from collections.abc import Collection
+from math import prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsizespec.engine.inputs.clock import TOLERANCE, to_years
+from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.store.provenance import START, recorded
+
+CONTENTS_KEY = "xsizespec_contents"
+# Beyond these the record would be too long, or too slow to make.
+_MOST_VALUES, _MOST_NUMBERS, _MOST_TICKS = 256, 1e6, 5000
+
+
+def _checksums(variable: xr.Variable, sweep: Collection[Any]) -> list[int] | None:
+    """One for each value that members have. Saving or transposing does not change them."""
+    outer = [dim for dim in variable.dims if dim in sweep]
+    count = prod(variable.sizes[dim] for dim in outer)
+    if count > _MOST_VALUES or variable.size > _MOST_NUMBERS:
+        return None
+    own = sorted(set(variable.dims) - set(outer), key=str)
+    values = variable.to_base_variable().transpose(*outer, *own).values
+    rows = values.reshape(count, values.size // max(count, 1))
+    if rows.dtype.kind not in "fiub":
+        return sorted({zlib.crc32(json.dumps(list(map(str, row))).encode()) for row in rows})
+    rows = np.where(np.isnan(rows), np.nan, rows).astype("<f8")
+    return sorted({zlib.crc32(row.tobytes()) for row in rows})
+
+
+def contents(plan: Plan, coords: Collection[Any]) -> str:
+    ticks = plan.recipe.ticks
+    inputs = {
+        name + START * (name in plan.recipe.outputs): _checksums(
+            plan.setup.variables[name], plan.sweep
+        )
+        for name in sorted(plan.holders.values())
+    }
+    listed = bool(plan.recipe.timed) and len(ticks) <= _MOST_TICKS
+    return json.dumps(
+        {
+            "sizes": plan.sweep,
+            "coords": sorted({*map(str, coords), *plan.sweep}),
+            "inputs": inputs,
+            "forced": bool(plan.recipe.timed),
+            "tick_count": len(ticks),
+            "ticks": (ticks if listed else ticks[[0, -1]]).tolist(),
+        }
+    )
+
+
+def _in_time(result: xr.Dataset, record: dict[str, Any]) -> str | None:
+    if "time" not in result.dims:
+        return "it has lost the times of its forcing" if record["forced"] else None
+    now, was = to_years(result["time"].values, "time"), np.array(record["ticks"])
+    if not len(now) or abs(now[0] - was[0]) > TOLERANCE:
+        return f"it no longer begins at {was[0]:g}, the time of its starting state"
+    if now[-1] > was[-1] + TOLERANCE or len(now) > record["tick_count"]:
+        return "it has times that its run had not"
+    if record["forced"] and len(now) < record["tick_count"]:
+        same = len(now) <= len(was) == record["tick_count"]
+        if not same or np.abs(now - was[: len(now)]).max() > TOLERANCE:
+            return "it lacks times at which its forcing may have changed"
+    return None
+
+
+def undescribed(result: xr.Dataset, own_dims: Collection[str]) -> str | None:
+    """The first way in which a result is more than a selection from what its run made."""
+    sweep, outputs = recorded(result.attrs, "sweep"), recorded(result.attrs, "outputs")
+    ours = [v for name, v in result.variables.items() if "__" in str(name) or name == "status"]
+    for dim in (dim for variable in ours for dim in variable.dims):
+        if dim not in (*sweep, *own_dims, "time"):
+            return f"its run had no dimension {dim!r}"
+    if CONTENTS_KEY not in result.attrs:  # the first release kept no such record
+        return None
+    record = json.loads(result.attrs[CONTENTS_KEY])
+    for dim, size in record["sizes"].items():
+        if result.sizes.get(dim, 0) > size:
+            return f"it has {result.sizes[dim]} members along {dim!r}, and its run had {size}"
+    if found := _in_time(result, record):
+        return found
+    for name, was in record["inputs"].items():
+        if name not in result.variables:
+            return f"it has lost the input {name}"
+        variable = result.variables[name]
+        cut_short = variable.sizes.get("time", np.inf) < record["tick_count"] and record["forced"]
+        if was and not cut_short and not set(_checksums(variable, sweep) or ()) <= set(was):
+            return f"{name} is not what its run was given"
+    for extra in sorted({*map(str, result.variables)} - {*record["inputs"], *record["coords"]}):
+        if "__" in extra and extra not in outputs and result[extra].notnull().any():
+            return f"its run had no {extra}"
+        if extra in result.coords and not result[extra].ndim:
+            warnings.warn(
+                f"the result's run had no label {extra!r}. If the result was picked from several "
+                "that were joined, the model is that of the first of them.",
+                stacklevel=3,
+            )
+    return None
