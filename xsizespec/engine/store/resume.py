@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.store.layout import Output
-from xsizespec.engine.store.provenance import recorded
+from xsizespec.engine.store.provenance import code_difference, recorded
 
 
 def _brief(variable: xr.Variable) -> str:
@@ -15,18 +15,14 @@ def _in_model(stored: xr.Dataset, wanted: xr.Dataset) -> str | None:
     was, now = (recorded(result.attrs, "versions") for result in (stored, wanted))
     if was["xsizespec"] != now["xsizespec"]:
         return f"it was made by xsizespec {was['xsizespec']}, and this is {now['xsizespec']}"
-    for fact, noun in [
-        ("processes", "process"),
-        ("outputs", "output"),
-        ("process_code", "the code of process"),
-    ]:
+    for fact, noun in [("processes", "process"), ("outputs", "output")]:
         old, new = (recorded(result.attrs, fact) for result in (stored, wanted))
         for key in sorted(old.keys() | new.keys()):
             before, after = old.get(key, "absent"), new.get(key, "absent")
-            if before != after and fact == "process_code":
-                return f"{noun} {key!r} has changed (it ran under Python {was['python']})"
             if before != after:
                 return f"{noun} {key!r} is {before} in the store and {after} here"
+    if found := code_difference(stored.attrs, wanted.attrs):
+        return found
     old, new = (recorded(result.attrs, "sweep") for result in (stored, wanted))
     return None if old == new else f"the sweep's dimensions are {old} in the store and {new} here"
 
