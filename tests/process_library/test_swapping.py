@@ -229,4 +229,5 @@ def test_kernels_give_the_same_numbers_as_plain_python(monkeypatch):
             if hasattr(process, stage):
                 monkeypatch.setattr(getattr(process, stage), "__xsizespec_kernel__", False)
     for model, years, expected in zip(models, spans, compiled, strict=True):
+        model = model.clone()  # which has no compiled member to take up
         close(last_spectrum(simulate(model, years)), expected, rtol=1e-11)

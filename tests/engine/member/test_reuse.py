@@ -1,70 +1,231 @@
-"""A member that runs in the last one's memory equals its single run, whatever is swept."""
+"""A member that runs in the last one's memory equals a fresh run, whatever has changed."""
+
+import warnings
 
 import numpy as np
 import pytest
 import xarray as xr
+import xsimlab as xs
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import xsizespec as xss
-from process_library import solver
-from tests.helpers import FISHED, FRAGILE
-from xsizespec.engine.sweep import job
+from process_library import fishing, kit, preference, resource, solver, species
+from tests.helpers import FISHED, PlainSenescence, Senescence
+from xsizespec.engine.member.instance import Instance
 
+SEA = xss.models.multispecies
 MODELS = {name: getattr(xss.models, name) for name in xss.models.__all__} | {
     "xia_yamakawa": FISHED,
     "rk4": FISHED.update_processes({"solver": solver.RK4}),
+    "benthos": SEA.update_processes({"b": resource.SemiChemostat, "fleet": fishing.Balanced}),
 }
 
 
 @pytest.fixture
-def set_ups(monkeypatch):
-    """The members that were set up afresh."""
-    made, original = [], job.Simulation
-    monkeypatch.setattr(job, "Simulation", lambda *args: made.append(args) or original(*args))
-    return made
+def initialised(monkeypatch):
+    """The keys of the processes that were initialised."""
+    keys, original = [], Instance.initialize_process
+    monkeypatch.setattr(
+        Instance,
+        "initialize_process",
+        lambda self, key, *args: keys.append(key) or original(self, key, *args),
+    )
+    return keys
 
 
-def sweep(model, name, values, **options):
-    setup = xss.create_setup(model, years=1, sweep={name: values}, **options)
+def fresh(model, inputs, **options):
+    model._composition.spares.clear()
+    setup = xss.create_setup(model, inputs=inputs, **{"years": 1} | options)
+    return xss.run(setup, model)
+
+
+def sweep(model, values, initialised=None, **options):
+    setup = xss.create_setup(model, sweep=values, **{"years": 1} | options)
+    if initialised is not None:
+        initialised.clear()
     return xss.run(setup, model, scheduler="synchronous")
 
 
+def same(found, expected, why=""):
+    for name, values in expected.data_vars.items():
+        np.testing.assert_array_equal(found[name], values, f"{name} {why}")
+
+
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.filterwarnings("ignore:the sweep of .* had no effect")
-def test_every_input_that_kernels_read(name, set_ups):
-    model, reused = MODELS[name], 0
-    given = xss.create_setup(model, years=1)
-    extra = {"outputs": ["deaths" if name == "shin_cury" else "mortality"]}
-    for key, variable in model._composition.inputs.items():
-        if key in given and model._composition.follows_time(variable):
-            usual = given[key].where(given[key] != 0, 0.01)
-            if usual.isnull().any():
-                continue
-            set_ups.clear()
-            factor = xr.DataArray([1.0, 0.9], dims="case")
-            result = sweep(model, key, factor * usual, **extra)
-            reused += len(set_ups) == 1
-            setup = xss.create_setup(model, years=1, inputs={key: 0.9 * usual}, **extra)
-            for output, values in xss.run(setup, model).data_vars.items():
-                np.testing.assert_array_equal(result.isel(case=1)[output], values, f"{key}")
-    assert bool(reused) == (name not in ("benoit_rochet", "community"))
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*members failed")
+def test_every_input(name):
+    model = MODELS[name]
+    base = {"fishing__effort": 1.0} if "fishing__effort" in model._composition.inputs else {}
+    options = {"years": 1 if name == "shin_cury" else 0.1}
+    options["outputs"] = ["deaths" if name == "shin_cury" else "mortality"]
+    first = fresh(model, base, **options)
+    usual = {key: first[key] for key in model._composition.inputs if key in first}
+    if "species__table" in first:
+        usual |= {f"species__{t}": v for t, v in first.sizespec.species_table().items()}
+    tried = 0
+    for key, values in usual.items():
+        if values.dtype.kind != "f" or values.isnull().any() or "school" in values.dims:
+            continue
+        values = values.isel(time=0, missing_dims="ignore", drop=True).drop_attrs()
+        values = values.where(values != 0, 0.01 * ("size" not in values.dims))
+        others = {k: v for k, v in base.items() if k != key}
+        try:
+            expected = fresh(model, others | {key: 0.9 * values}, **options)
+            cases = xr.DataArray([1.0, 0.8, 0.9], dims="case") * values
+            result = sweep(model, {key: cases}, inputs=others, **options)
+        except ValueError:
+            continue  # it changes the grid, or is out of range
+        same(result.isel(case=2), expected, key)
+        tried += 1
+    assert tried > 5
 
 
-def test_shortened_steps_do_not_carry_over(set_ups):
-    result = sweep(FISHED, "fishing__intensity", [1e5, 10, 1e5])
-    assert len(set_ups) == 1
-    shortened = result["solver__shortened_steps"].isel(time=-1).values
-    assert shortened[0] == shortened[2] > shortened[1] == 0
+CHANGES = {
+    "species__beta[Shoaler]": st.floats(10, 1e4),
+    "species__gamma[Grunter]": st.floats(1e-11, 1e-10),
+    "species__w_max[Shoaler]": st.floats(400, 4000),
+    "species__kappa": st.floats(1e10, 1e12),
+    "species__h": st.floats(10, 50),
+    "species__n": st.floats(0.6, 0.75),
+    "preference__ratio": st.floats(50, 500),
+    "encounter__coefficient": st.floats(1e-11, 1e-10),
+    "feeding__curve": st.floats(10, 100),
+    "plankton__max_mass": st.floats(0.1, 100),
+    "fishing__knife_edge_size": st.floats(1, 1000),
+    "fishing__effort": st.floats(0, 2).map(lambda e: xr.DataArray([e, 1], {"time": [0, 0.2]})),
+    "grid__classes": st.sampled_from([40, 41]),
+    "solver__dt": st.sampled_from([0.1, 0.05]),
+}
 
 
-def test_a_failure_does_not_carry_over():
-    with pytest.warns(RuntimeWarning, match="1 of 3 members failed"):
-        result = sweep(FISHED, "fishing__intensity", [6, 1e300, 6])
-    np.testing.assert_array_equal(*result["community__abundance"].values[[0, 2]])
+@settings(max_examples=40)
+@given(st.lists(st.fixed_dictionaries({}, optional=CHANGES), min_size=2, max_size=3))
+def test_a_run_does_not_depend_on_the_calls_before_it(calls):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        inputs, options = {}, {"years": 0.5, "outputs": ["fishing__interval_catch"]}
+        for changes in calls:
+            inputs = dict(list(inputs.items())[1:]) | changes
+            found = xss.run(xss.create_setup(SEA, inputs=inputs, **options), SEA)
+        xr.testing.assert_identical(found, fresh(SEA, inputs, **options))
+
+
+def test_a_setup_or_a_result_edited_in_place_does_not_linger():
+    setup = xss.create_setup(SEA, years=1, inputs={"species__z0": np.full(5, 0.1)})
+    first = xss.run(setup, SEA)
+    first["width"].values[:] = 0
+    setup["species__z0"].values[:] = 0.3
+    same(xss.run(setup, SEA), fresh(SEA, {"species__z0": np.full(5, 0.3)}))
 
 
 @pytest.mark.parametrize(
-    ("model", "name"), [(FRAGILE, "growth__efficiency"), (FISHED, "solver__dt")]
+    ("name", "values", "redone"),
+    [
+        ("plankton__level", [1, 2, 3], set()),
+        ("species__r_max", [1e9, 1e10, 1e11], {"species", "encounter"}),
+        ("species__beta", [10, 100, 1000], {"species", "preference", "encounter", "predation"}),
+    ],
 )
-def test_users_processes_and_static_inputs_start_afresh(set_ups, model, name):
-    sweep(model, name, [0.001, 0.0005])
-    assert len(set_ups) == 2
+def test_only_what_a_change_reaches_is_redone(initialised, name, values, redone):
+    model = SEA.update_processes({"old": Senescence})
+    sweep(model, {name: values}, initialised)
+    counts = {key: initialised.count(key) for key in model}
+    assert counts["old"] == counts["transport"] == 2  # the first look, and the first member
+    assert {key for key, count in counts.items() if count > 2} - model._composition.shaping == (
+        redone - model._composition.shaping
+    )
+    assert "predation" in redone or counts["predation"] == 2
+
+
+def test_shortened_steps_and_failures_do_not_carry_over():
+    with pytest.warns(RuntimeWarning, match="1 of 5 members failed"):
+        result = sweep(FISHED, {"fishing__intensity": [1e5, 10, 1e5, 1e300, 10]})
+    shortened = result["solver__shortened_steps"].isel(time=-1).values
+    assert shortened[0] == shortened[2] > shortened[1] == 0
+    np.testing.assert_array_equal(*result["community__abundance"].values[[1, 4]])
+
+
+TICKETS, TALLY = [], np.zeros(1)
+
+
+@xs.process
+class FromAList(Senescence):
+    def initialize(self):
+        TICKETS.append(None)
+
+
+@xs.process
+class FromAnArray(Senescence):
+    def initialize(self):
+        TALLY[0] += 1
+
+
+@xs.process
+class FromTheBatch(Senescence):
+    @xs.runtime(args="batch")
+    def initialize(self, batch):
+        self.number = batch
+
+
+@xs.process
+class FromChance(Senescence):
+    def initialize(self):
+        self.luck = np.random.random()
+
+
+@xs.process
+class FromAClassList(Senescence):
+    seen = []
+
+    def initialize(self):
+        self.seen.append(None)
+
+
+@pytest.mark.parametrize(
+    "process", [FromAList, FromAnArray, FromTheBatch, FromChance, FromAClassList, PlainSenescence]
+)
+def test_a_process_that_may_keep_anything_anywhere_starts_afresh(initialised, process):
+    sweep(
+        FISHED.update_processes({"mine": process}),
+        {"fishing__effort": [1, 2, 3]},
+        initialised,
+        years=0.01,
+    )
+    assert initialised.count("mine") == 4
+
+
+@xs.process
+class Meddler:
+    """It writes into the species table, and keeps a view of it."""
+
+    traits = xs.global_ref("traits")
+    seen = kit.output("species", "what it saw", "1", saved=True)
+
+    def initialize(self):
+        self.traits["z_ext"][:] = 0.125
+        self.view = self.traits["r_max"]
+
+    @xss.kernel
+    def run_step(self):
+        self.seen[:] = self.view
+
+
+@xs.process
+class Wider(preference.BySpecies):
+    def curve(self, species, predator, prey):
+        return super().curve(species, predator, prey) ** 0.5
+
+
+@xs.process
+class Lighter(species.Traits):
+    def initialize(self):
+        super().initialize()
+        self.traits["z0"] *= 0.5
+
+
+@pytest.mark.parametrize("name", ["species__r_max", "species__beta", "plankton__level"])
+@pytest.mark.parametrize("swap", [{"a": Meddler}, {"preference": Wider}, {"species": Lighter}])
+def test_users_processes_that_a_change_reaches(swap, name):
+    model = SEA.update_processes(swap)
+    same(sweep(model, {name: [10.0, 20.0]}).isel({name: 1}), fresh(model, {name: 20.0}))

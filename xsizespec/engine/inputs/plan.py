@@ -17,9 +17,8 @@ from xsizespec.engine.inputs.limits import check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
 from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES, changed_coordinate, same_labels
 from xsizespec.engine.inputs.sources import Source
-from xsizespec.engine.member.context import Context
-from xsizespec.engine.member.instance import Instance
-from xsizespec.engine.member.simulation import Recipe, Simulation, first_simulation
+from xsizespec.engine.member.reuse import Preview, first_simulation, preview
+from xsizespec.engine.member.simulation import Recipe, Simulation
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.variable import Variable
 
@@ -158,9 +157,11 @@ class Plan:
             if not self.skipped[index]:
                 yield index
 
-    def first_instance(self) -> Instance:
-        self._first, instance = first_that_works(self.initialized, self._candidates())
-        return instance
+    def preview(self) -> Preview:
+        """What a member shows once it is initialised, without anything being compiled."""
+        self._first, first = first_that_works(self._preview, self._candidates())
+        self.check_coordinates(first)
+        return first
 
     def inputs(self, index: tuple[int, ...]) -> dict[str, Any]:
         return {name: source.at(index) for name, source in self.sources.items()}
@@ -170,15 +171,9 @@ class Plan:
         labels = (self.setup[dim].values[i] for dim, i in zip(self.sweep, index, strict=True))
         return ", ".join(f"{dim}={label}" for dim, label in zip(self.sweep, labels, strict=True))
 
-    def initialized(self, index: tuple[int, ...], only: set[str] | None = None) -> Instance:
-        """A member after `initialize`, which shows whether its inputs fit together."""
-        timed = self.recipe.timed
-        start = {
-            name: value[0] if name in timed else value for name, value in self.inputs(index).items()
-        }
-        instance = Instance(self.composition, start)
-        instance.initialize(Context(self.recipe.ticks), only=only)
-        return instance
+    def _preview(self, index: Index, shaping_only: bool = False) -> Preview:
+        start = self.recipe.start(self.inputs(index))
+        return preview(self.composition, start, self.recipe.ticks, shaping_only)
 
     def first_simulation(self) -> Simulation:
         """A member that is ready to run, and that shows the shape of all results."""
@@ -186,15 +181,15 @@ class Plan:
             lambda index: first_simulation(self.recipe, self.inputs(index), bool(self.sweep)),
             self._candidates(),
         )
-        self.check_coordinates(first.instance)
+        self.check_coordinates(Preview.of(first.instance))
         return first
 
-    def check_coordinates(self, first: Instance) -> list[str]:
+    def check_coordinates(self, first: Preview) -> None:
         """All members share one set of coordinates, and the setup's labels must be those.
 
-        Returns the notes of the members that it looked at.
+        Sets `notes` to those of the members that it looked at.
         """
-        coordinates, notes = first.labels(), first.notes()
+        coordinates, notes = first.labels, list(first.notes)
         for name, labels in coordinates.items():
             if name in self.setup.xindexes and not same_labels(
                 self.setup.variables[name].values, labels
@@ -212,17 +207,16 @@ class Plan:
             ):
                 for index in self._extremes(values, self._first):
                     try:
-                        other = self.initialized(index, self.composition.shaping)
+                        other = self._preview(index, shaping_only=True)
                     except ValueError:
                         continue  # it is flagged when it runs
-                    notes += other.notes()
-                    if changed := changed_coordinate(coordinates, other.labels()):
+                    notes += other.notes
+                    if changed := changed_coordinate(coordinates, other.labels):
                         raise ValueError(
                             f"sweeping {variable.name} changes the {changed!r} axis, which all "
                             "members must share. Make a separate run for each value."
                         )
         self.notes = list(dict.fromkeys(notes))
-        return self.notes
 
     def _swept_shape(self, values: xr.Variable) -> dict[str, int]:
         return {dim: size for dim, size in self.sweep.items() if dim in values.dims}

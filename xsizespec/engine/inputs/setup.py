@@ -35,8 +35,7 @@ from xsizespec.engine.inputs.precedence import default_values
 from xsizespec.engine.inputs.time_axis import is_time
 from xsizespec.engine.inputs.unused import refuse_replaced, report_unused
 from xsizespec.engine.inputs.warning import warn_user
-from xsizespec.engine.member.context import Context
-from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.reuse import preview
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import as_model
 
@@ -126,12 +125,12 @@ def create_setup(
     plan = Plan(setup, model, [], thorough=False)
     setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
     if not any(array.chunks for array in arrays.values()):
-        first = plan.first_instance()
-        for note in plan.check_coordinates(first):
+        unused = plan.preview().unused
+        for note in plan.notes:
             warn_user(note)
     else:
-        first = None
-    report_unused(composition, first, given, tried, arrays, labels)
+        unused = {}
+    report_unused(composition, unused, given, tried, arrays, labels)
     return setup
 
 
@@ -219,11 +218,8 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
                 check_gaps({variable: values}, {}, array.coords, "time")
             values = values.transpose(*variable.widest, ..., missing_dims="ignore")
             start[variable.name] = values.values
-        instance = Instance(composition, start)
-        instance.initialize(Context(np.zeros(1)), only=composition.shaping)
-        return {
-            name: found for name, found in instance.labels().items() if name in composition.dims
-        }
+        found = preview(composition, start, np.zeros(1), shaping_only=True).labels
+        return {name: values for name, values in found.items() if name in composition.dims}
 
     return first_that_works(labels, spread_over(tuple(sizes.values())))[1]
 

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from process_library.kit._hooks import unused_inputs
 from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.inputs.parts import Labels, cells_of, input_name
 from xsizespec.engine.inputs.warning import warn_user
-from xsizespec.engine.member.instance import Instance
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.code import reach
 from xsizespec.engine.model.composition import Composition
@@ -40,14 +38,11 @@ def refuse_replaced(composition: Composition, given: Given, tried: Given) -> Non
 class _Effects:
     """Which cells of an input are without effect, given the values of all the others."""
 
-    def __init__(self, composition: Composition, first: Instance | None, arrays: Given) -> None:
-        self.composition, self.first, self.arrays = composition, first, arrays
+    def __init__(
+        self, composition: Composition, noted: Mapping[str, Unused], arrays: Given
+    ) -> None:
+        self.composition, self.noted, self.arrays = composition, noted, arrays
         self.replaced = _replaced(composition, set(arrays) & self._optional())
-        self.noted = {
-            f"{key}__{name}": unused
-            for key, process in (first.processes.items() if first else ())
-            for name, unused in unused_inputs(process).items()
-        }
 
     def _optional(self) -> set[str]:
         return {name for name, v in self.composition.inputs.items() if v.spec.replaces}
@@ -96,14 +91,14 @@ class _Effects:
 
 def report_unused(
     composition: Composition,
-    first: Instance | None,
+    noted: Mapping[str, Unused],
     given: Given,
     tried: Given,
     arrays: Given,
     labels: Labels,
 ) -> None:
-    """Warn of each given input of which no value is used. `first` is an initialised member."""
-    effects = _Effects(composition, first, arrays)
+    """Warn of each given input of which no value is used. The processes have `noted` some."""
+    effects = _Effects(composition, noted, arrays)
     # Where these differ between members, what one member ignores another may use.
     varies = {input_name(name).partition("__")[0] for name in tried}
     found: dict[str, list[str]] = {}

@@ -14,18 +14,26 @@ class Context(Mapping[str, Any]):
 
     def __init__(self, ticks: NDArray[Any], member: int = -1, members: int = -1) -> None:
         self.cursor = np.zeros(5, dtype=np.int64)
-        self.clock = np.array([ticks[0], ticks[0], 0.0, ticks[0], 0.0])
+        self.clock = np.zeros(5)
         self.cells = {
-            "batch": np.array(member),
-            "batch_size": np.array(members),
-            "sim_start": np.array(ticks[0]),
-            "sim_end": np.array(ticks[-1]),
-            "nsteps": np.array(len(ticks) - 1),
+            "batch": np.array(0),
+            "batch_size": np.array(0),
+            "sim_start": np.array(0.0),
+            "sim_end": np.array(0.0),
+            "nsteps": np.array(0),
             "step": self.cursor[loop.TICK, ...],
             "step_start": self.clock[loop.STEP_START, ...],
             "step_end": self.clock[loop.STEP_END, ...],
             "step_delta": self.clock[loop.STEP_DELTA, ...],
         }
+        self.restart(ticks, member, members)
+
+    def restart(self, ticks: NDArray[Any], member: int, members: int) -> None:
+        """For another run, in the same memory."""
+        self.cursor[:], self.clock[:] = 0, (ticks[0], ticks[0], 0.0, ticks[0], 0.0)
+        run = member, members, ticks[0], ticks[-1], len(ticks) - 1
+        for cell, value in zip(self.cells.values(), run, strict=False):
+            cell[...] = value
 
     @property
     def begun(self) -> float:

@@ -1,6 +1,8 @@
 """Joins a process's kernel to one member's memory."""
 
 import ctypes
+from collections.abc import Iterable
+from itertools import accumulate
 from types import FunctionType
 from typing import Any
 
@@ -54,13 +56,11 @@ class Binder:
         # By process, the undeclared attributes that kernels use, as Python last had them.
         self._shown: dict[str, dict[str, Any]] = {}
         self._own_code: list[tuple[str, Fingerprint]] = []
+        # By process and name, each buffer of a kernel, and where in the frames it is written down.
+        self._places: dict[str, dict[str, tuple[Buffer, list[Buffer]]]] = {}
+        self.held_fast: set[Key] = set()  # the variables of which there are views elsewhere
         self.aliases = Aliases(instance, kernels)
         self.aliases.part_variables()
-
-    @property
-    def buffers(self) -> list[Buffer]:
-        """All the memory that kernels can reach."""
-        return [buffer for buffer, _ in self._entries.values()]
 
     def _entry(self, buffer: Buffer) -> tuple[int, ...]:
         if id(buffer) not in self._entries:
@@ -183,11 +183,14 @@ class Binder:
         state_keys, od_keys = composition.state_keys[key], composition.od_keys[key]
         fields: list[Field] = []
         words: list[int] = []
+        holders: list[tuple[Key, Buffer, int]] = []
         reads: set[int] = set()
         writes: set[int] = set()
 
-        def add(name: str, buffer: Buffer | None, writable: bool) -> None:
+        def add(name: str, buffer: Buffer | None, writable: bool, holder: Key | None) -> None:
             if buffer is not None:
+                if holder:
+                    holders.append((holder, buffer, len(words)))
                 layout = (
                     (not buffer.flags.c_contiguous, not buffer.flags.writeable)
                     if own
@@ -197,8 +200,10 @@ class Binder:
                 words.extend(self._entry(buffer))
                 (writes if writable else reads).add(id(buffer))
 
-        def add_group(name: str, terms: list[Any], ndim: int) -> None:
+        def add_group(name: str, terms: list[Any], ndim: int, keys: Iterable[Key] = ()) -> None:
             field, entry = self._group(name, terms, ndim)
+            offsets = accumulate((1 + term.ndim for term in terms), initial=len(words))
+            holders.extend(zip(keys, terms, offsets, strict=False))
             fields.append(field)
             words.extend(entry)
             reads.update(map(id, terms))
@@ -213,20 +218,60 @@ class Binder:
                 elif isinstance(value, Arrays):
                     add_group(name, value, value.ndim)
                 else:
-                    add(name, self._private(key, name, fingerprint), True)
+                    add(name, self._private(key, name, fingerprint), True, (key, name))
             elif metadata["var_type"] is VarType.GROUP:
-                terms = [self.buffer(term) for term in state_keys[name] + od_keys[name]]
-                add_group(name, terms, len(GROUPS.get(metadata["group"], [()])[0]))
+                keys = state_keys[name] + od_keys[name]
+                ndim = len(GROUPS.get(metadata["group"], [()])[0])
+                add_group(name, [self.buffer(term) for term in keys], ndim, keys)
             elif metadata["var_type"] is not VarType.GROUP_DICT:
-                buffer = self.buffer(state_keys.get(name) or od_keys[name], name in assigned)
-                add(name, buffer, metadata["intent"] is not VarIntent.IN)
+                target = state_keys.get(name) or od_keys[name]
+                buffer = self.buffer(target, name in assigned)
+                add(name, buffer, metadata["intent"] is not VarIntent.IN, target)
         for name, cell in runtime.items():
-            add(runtime_field(name), cell, True)
+            add(runtime_field(name), cell, True, None)
         owner = f"{type(process).__name__}.{function.__name__} of process {key!r}"
         code = compile_kernel(function, fingerprint, tuple(fields), tuple(runtime), owner)
-        frame = self._entry(np.array(words, dtype=np.int64))[0]
+        table = np.array(words, dtype=np.int64)
+        for (process_key, name), buffer, start in holders:
+            places = self._places.setdefault(process_key, {}).setdefault(name, (buffer, []))[1]
+            places.append(table[start : start + 1 + buffer.ndim])
+        frame = self._entry(table)[0]
         self.reads[frame], self.writes[frame] = reads, writes
         return code, frame
+
+    def repoint(self, key: str) -> bool:
+        """Point the frames at the memory of a library process that was initialised again.
+
+        False if its kernels would have to be bound anew.
+        """
+        state, process = self.instance.state, self.instance.processes[key]
+        places, private = self._places.get(key, {}), self.private.get(key, {})
+        for name, (old, words) in places.items():
+            if name in private:
+                self._shown[key][name] = value = getattr(process, name, None)
+                new = as_buffer(
+                    float(value) if type(value) is int and old.dtype == float else value
+                )
+            elif state.pinned.get((key, name)) is old:
+                continue
+            else:
+                new = state.pin((key, name), assigned=old.dtype == float)
+            if new is None or new.dtype != old.dtype or new.ndim != old.ndim:
+                return False
+            if not new.ndim:
+                old[...] = new
+                if name not in private:
+                    state.pinned[key, name] = old
+            elif (key, name) in self.held_fast:
+                return False
+            else:
+                self._entries.pop(id(old), None)
+                places[name], entry = (new, words), (address(new), *new.shape)
+                for place in words:
+                    place[:] = entry
+                if name in private:
+                    private[name] = new
+        return all((key, name) in state.pinned for owner, name in self.held_fast if owner == key)
 
     def push(self, key: str) -> None:
         """Let Python see what kernels did to a process's undeclared attributes."""

@@ -1,6 +1,6 @@
 """One member's processes, given their inputs and initialised. Nothing here is compiled."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ from xsimlab.process import SimulationStage
 from process_library.kit._hooks import repairs
 from xsizespec.engine.member import seeding
 from xsizespec.engine.member.context import Context
-from xsizespec.engine.member.values import State
+from xsizespec.engine.member.values import State, WatchedTraits
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Key, Variable
 
@@ -42,7 +42,7 @@ class Instance:
     ) -> None:
         self.composition = composition
         self.state = State(composition, floats)
-        self.consulted: set[Key] = set()  # what the processes read while being set up
+        self.reads: dict[str, set[Any]] = {}  # by process, what its initialize read or set
         self.prepared: Callable[[str], None] = lambda key: None  # called after `preparing`
         self.being_prepared: str | None = None
         self.processes = {key: composition.classes[key]() for key in composition.order}
@@ -58,12 +58,22 @@ class Instance:
             process.__xsimlab_state__ = self.state
             process.__xsimlab_state_keys__ = composition.state_keys[key]
             process.__xsimlab_od_keys__ = composition.od_keys[key]
-        self._inputs: dict[str, list[Variable]] = {key: [] for key in self.processes}
         for name, variable in composition.inputs.items():
-            value = _coerce(variable, inputs.get(name, variable.default))
-            converter = variable.field.converter
-            self.state[variable.key] = converter(value) if converter else value
-            self._inputs[variable.key[0]].append(variable)
+            self.give(variable, inputs.get(name, variable.default))
+
+    def give(self, variable: Variable, value: Any) -> None:
+        value, converter = _coerce(variable, value), variable.field.converter
+        self.state[variable.key] = converter(value) if converter else value
+
+    def settle(self, variable: Variable) -> None:
+        """Bring an input to the form in which its process gets it."""
+        if variable.derived:
+            self._derive(variable)
+        if variable.widest:
+            self._fit(variable)
+        if variable.field.validator:
+            process = self.processes[variable.key[0]]
+            variable.field.validator(process, variable.field, self.state[variable.key])
 
     def _fit(self, variable: Variable) -> None:
         """Check an input's shape against the sizes known so far, and broadcast it if it asks."""
@@ -113,7 +123,7 @@ class Instance:
 
     @contextmanager
     def preparing(self, key: str) -> Iterator[None]:
-        """Note what a process reads while it is set up, and name it in what it refuses."""
+        """Name a process in what it refuses while it is set up."""
         self.state.read.clear()
         self.being_prepared = key
         try:
@@ -123,7 +133,6 @@ class Instance:
             raise ValueError(f"{key}: {error}") from error
         finally:
             self.being_prepared = None
-        self.consulted |= self.state.read
 
     def initialize(
         self,
@@ -132,27 +141,35 @@ class Instance:
         only: set[str] | None = None,
         around: Callable[[Callable[[], Any]], Any] = lambda action: action(),
     ) -> None:
-        for key, process in self.processes.items():
-            if only is not None and key not in only:
-                continue
-            for variable in self._inputs[key]:
-                if variable.derived:
-                    self._derive(variable)
-                if variable.widest:
-                    self._fit(variable)
-                if variable.field.validator:
-                    variable.field.validator(process, variable.field, self.state[variable.key])
-            with self.preparing(key):
-                around(partial(self.execute, key, SimulationStage.INITIALIZE, context))
-            # A process that defines a dimension gets its own inputs along it at full size only now.
-            for variable in self._inputs[key] if key in self.composition.shaping else ():
-                if variable.widest and not variable.field.metadata["static"]:
-                    self._fit(variable)
-            for target in self.state.exposure.by_process.get(key, ()):
-                self.state.conform(target)
+        for key in self.processes:
+            if only is None or key in only:
+                self.initialize_process(key, self.composition.inputs_of[key], context, around)
         if only is None:
-            self._complete()
+            self.complete(self.composition.inputs.values())
             self._check_dims()
+
+    def initialize_process(
+        self,
+        key: str,
+        inputs: Iterable[Variable],
+        context: Context,
+        around: Callable[[Callable[[], Any]], Any] = lambda action: action(),
+    ) -> None:
+        """`inputs` are those that are still as they were given."""
+        state, traits = self.state, (key, "traits")
+        for variable in inputs:
+            self.settle(variable)
+        with self.preparing(key):
+            around(partial(self.execute, key, SimulationStage.INITIALIZE, context))
+        self.reads[key] = set(state.read)
+        if key == self.composition.table and type(state.get(traits)) is dict:
+            state[traits] = WatchedTraits(state[traits], state.read)
+        # A process that defines a dimension gets its own inputs along it at full size only now.
+        for variable in inputs if key in self.composition.shaping else ():
+            if variable.widest and not variable.field.metadata["static"]:
+                self._fit(variable)
+        for target in state.exposure.by_process.get(key, ()):
+            state.conform(target)
 
     def _check_dims(self) -> None:
         """Check that users' replacements agree on the lengths that kernels loop over."""
@@ -174,9 +191,9 @@ class Instance:
         if edges and len(state[edges.key]) - 1 != state.size("size"):
             raise ValueError(f"{edges.name} needs one value more than there are size classes")
 
-    def _complete(self) -> None:
+    def complete(self, inputs: Iterable[Variable]) -> None:
         """Check the values that had to wait for every `initialize`."""
-        for variable in self.composition.inputs.values():
+        for variable in inputs:
             if variable.derived and not variable.has_own_default:
                 self._derive(variable)  # another process may have worked the trait out
                 if (gaps := np.isnan(self.state[variable.key])).any():
@@ -205,9 +222,8 @@ class Instance:
     @property
     def cells(self) -> int:
         """How many numbers the state holds: a rough measure of the work in a step."""
-        states = (v.key for v in self.composition.by_key.values() if v.is_state)
-        return max(1, sum(np.size(self.state[key]) for key in states))
+        return max(1, sum(np.size(self.state[v.key]) for v in self.composition.states))
 
     def labels(self) -> dict[str, np.ndarray]:
         """The index variables, under the short names that they have in results."""
-        return {v.key[1]: np.asarray(self.state[v.key]) for v in self.composition.indexes}
+        return {v.key[1]: np.array(self.state[v.key]) for v in self.composition.indexes}

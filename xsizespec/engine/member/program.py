@@ -40,7 +40,6 @@ class Program:
         self.loop = loop.compiled_loop()
         self.actions: list[Callable[[], Any]] = []
         self.interpreted: set[str] = set()  # the processes with a plain Python step
-        self.evaluated = False
         self._kernels: dict[int, tuple[str, SimulationStage]] = {}
         solver = instance.composition.solver
         self.control = instance.state[solver, "step_control"]
@@ -49,7 +48,9 @@ class Program:
             raise ValueError(f"the solver cannot advance {self.own_states[0].name}")
         for key, process in instance.processes.items():
             for name in hooked(instance.composition.classes[key], with_own_states):
+                instance.state.read.clear()
                 getattr(process, name)(self.own_states)
+                instance.reads[key] |= instance.state.read
         rates = {key: self._rows(key, SimulationStage.RUN_STEP) for key in instance.processes}
         finals = {key: self._rows(key, SimulationStage.FINALIZE_STEP) for key in instance.processes}
         for wanted in self.binder.on_demand:
@@ -193,7 +194,6 @@ class Program:
 
     def evaluate(self) -> None:
         """Compute every rate from the present state."""
-        self.evaluated = True
         if self.instance.being_prepared:
             self.binder.pull(self.instance.being_prepared)
         self._run(self._rates_alone)

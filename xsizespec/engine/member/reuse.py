@@ -1,58 +1,109 @@
-"""Runs the next member of a sweep in the memory of the last, where that must give the same bits.
+"""Starts a member in the memory of an earlier one, where that must give the same bits.
 
-Setting a member up takes milliseconds of Python, under the GIL. If nothing in that depended on the
-swept inputs, it is enough to put the memory back as it was and write their new values.
+Setting a member up takes milliseconds of Python, under the GIL. Sweeps and steady states keep their
+idle members, and a model keeps those of its last call, so that a loop over runs gains as well.
 """
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xsizespec.engine.compiler.fingerprint import in_library
-from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.model.catalogue import declared_class
+from process_library.kit._hooks import unused_inputs
+from xsizespec.engine.member.context import Context
+from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.simulation import Recipe, Simulation
+from xsizespec.engine.member.updates import Updater
+from xsizespec.engine.member.values import NeedsFloat
+from xsizespec.engine.model.composition import Composition
+
+_MOST_CELLS = 3e6  # of a preference matrix, in what a model holds on to between calls
 
 
-def _only_kernels_see(simulation: Simulation, name: str) -> bool:
-    variable = simulation.composition.inputs[name]
-    live = simulation.state.pinned.get(variable.key)
-    return (
-        live is not None
-        and live.dtype == float
-        and variable.key not in simulation.instance.consulted
-        and name not in simulation.recipe.timed
-        and simulation.composition.follows_time(variable)
-        and not variable.derived
-        and not (variable.field.converter or variable.field.validator)
-    )
+def _may_keep(instance: Instance) -> bool:
+    state = instance.state
+    cells = (state.size("species") or 1) * (state.size("size") or 1) ** 2
+    # A user's code may be edited between calls.
+    return cells < _MOST_CELLS and state.exposure.users.isdisjoint(instance.reads)
 
 
-def can_reuse(simulation: Simulation, swept: Collection[str]) -> bool:
-    """Users' processes and hooks may keep anything anywhere, so they always start afresh."""
-    classes = simulation.composition.classes.values()
-    return (
-        not simulation.recipe.hooks
-        and not simulation.program.evaluated  # a start calibrated on the rates depends on them all
-        and all(in_library(declared_class(cls)) for cls in classes)
-        and all(_only_kernels_see(simulation, name) for name in swept)
-    )
+def restarted(
+    spare: Simulation | None, recipe: Recipe, inputs: Mapping[str, Any], member: int = -1
+) -> Simulation | None:
+    """An earlier member as this one, or None if that cannot be."""
+    # If the inputs are at fault, a fresh start meets the same error.
+    with suppress(Exception):
+        if spare:
+            spare.restart(recipe, inputs, member)
+            return spare
+    return None
 
 
-class Rewinder:
-    """A simulation that has not run yet, with a copy of all the memory that a run can change."""
+def release(simulation: Simulation) -> None:
+    """Leave a member, which the caller will not use again, for the model's next call."""
+    if simulation.can_restart and _may_keep(simulation.instance):
+        simulation.composition.spares["simulation"] = simulation
 
-    def __init__(self, simulation: Simulation, swept: Collection[str]) -> None:
-        self._simulation = simulation
-        self._swept = [simulation.composition.inputs[name] for name in swept]
-        program = simulation.program
-        memory = [*program.binder.buffers, simulation.context.clock, program.control]
-        self._saved = [(buffer, buffer.copy()) for buffer in memory]
 
-    def start(self, inputs: Mapping[str, Any]) -> Simulation:
-        for buffer, saved in self._saved:
-            buffer[...] = saved
-        for variable in self._swept:
-            live, value = self._simulation.state.pinned[variable.key], inputs[variable.name]
-            live[...] = variable.spread(value) if np.ndim(value) < live.ndim else value
-        return self._simulation
+class Preview(NamedTuple):
+    """What an initialised member shows."""
+
+    labels: dict[str, np.ndarray]
+    notes: list[str]
+    unused: dict[str, tuple[np.ndarray, str]]  # by input, its cells without effect, and why
+
+    @classmethod
+    def of(cls, instance: Instance) -> "Preview":
+        unused = {
+            f"{key}__{name}": found
+            for key, process in instance.processes.items()
+            for name, found in unused_inputs(process).items()
+        }
+        return cls(instance.labels(), instance.notes(), unused)
+
+
+def preview(
+    composition: Composition, inputs: Mapping[str, Any], ticks: Any, shaping_only: bool = False
+) -> Preview:
+    """Initialise a member, which shows whether its inputs fit together."""
+    context, kind = Context(ticks), ("instance", shaping_only)
+    updater = composition.spares.pop(kind, None)
+    try:
+        if updater:
+            updater.update(inputs, context)
+    except Exception:
+        updater = None
+    if updater is None:
+        instance = Instance(composition, inputs)
+        instance.initialize(context, only=composition.shaping if shaping_only else None)
+        updater = Updater(instance, inputs)
+    shown = Preview.of(updater.instance)
+    if _may_keep(updater.instance):
+        composition.spares[kind] = updater
+    return shown
+
+
+def first_simulation(recipe: Recipe, inputs: Mapping[str, Any], quiet: bool) -> Simulation:
+    """The first member, ready to run, having settled the type of every variable for all members.
+
+    Plain Python may start a total as 0 and add floats to it, which only a trial step reveals.
+    """
+    if spare := restarted(recipe.model._composition.spares.pop("simulation", None), recipe, inputs):
+        return spare
+    simulation = Simulation(recipe, inputs, quiet=quiet)
+    whole = [key for key, buffer in simulation.state.pinned.items() if buffer.dtype.kind in "iu"]
+    if not any(key[0] in simulation.program.interpreted for key in whole):
+        return simulation
+    one_step = recipe.ticks[0] + np.array([0, 1]) * np.diff(recipe.ticks)[0] / simulation.steps[0]
+    while True:
+        trial = replace(recipe, ticks=one_step, rows={clock: np.arange(2) for clock in recipe.rows})
+        try:
+            Simulation(trial, inputs, quiet=True).run()
+        except NeedsFloat as error:
+            recipe.floats |= {error.key}
+            continue
+        except Exception:
+            pass  # the real run reports it
+        return Simulation(recipe, inputs, quiet=quiet)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -10,16 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 from xsimlab.process import SimulationStage as Stage
 
-from process_library._numerics import control as _control
-from process_library.kit._hooks import after_initialize, hooked
+from process_library.kit._hooks import chosen_kernel, hooked, with_own_states
 from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.member import loop
 from xsizespec.engine.member.context import Context
+from xsizespec.engine.member.diagnosis import diagnosis
 from xsizespec.engine.member.frames import Kernels, address
 from xsizespec.engine.member.instance import Instance
 from xsizespec.engine.member.program import NO_COPIES, Program, Row
 from xsizespec.engine.member.runtime_hooks import Hooks
-from xsizespec.engine.member.values import NeedsFloat
+from xsizespec.engine.member.snapshot import Snapshot
+from xsizespec.engine.member.updates import StartAfresh, Updater
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.variable import Key
 
@@ -43,6 +44,20 @@ class Recipe:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "kernels": {}}
+
+    def start(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        """A member's inputs at the first tick."""
+        return {**inputs, **{name: inputs[name][0] for name in self.timed}}
+
+    def floats_for(self, inputs: Mapping[str, Any]) -> frozenset[Key]:
+        """What would start as an integer, but must hold a fraction later."""
+        timed = map(self.model._composition.inputs.__getitem__, self.timed)
+        return self.floats | {
+            v.key
+            for v in timed
+            if (v.spec.integer or not v.from_kit)
+            and (inputs[v.name] != np.floor(inputs[v.name])).any()
+        }
 
 
 def blank(dtype: np.dtype[Any]) -> Any:
@@ -80,32 +95,62 @@ class Simulation:
     ) -> None:
         self.recipe, self.composition = recipe, recipe.model._composition
         self.context = Context(recipe.ticks, member, recipe.members)
-        start = {
-            name: value[0] if name in recipe.timed else value for name, value in inputs.items()
-        }
-        floats = recipe.floats | {
-            self.composition.inputs[name].key
-            for name in recipe.timed
-            if (inputs[name] != np.floor(inputs[name])).any()
-        }
-        self.instance = Instance(self.composition, start, floats)
+        start, self._floats = recipe.start(inputs), recipe.floats_for(inputs)
+        self.instance = Instance(self.composition, start, self._floats)
         self.state = self.instance.state
         self.hooks = Hooks([] if quiet else recipe.hooks, self.instance.model, self.context)
         self.hooks.stops(Stage.INITIALIZE, "pre")
         self.instance.initialize(
             self.context, around=partial(self.hooks.around_process, Stage.INITIALIZE)
         )
-        self.steps = step_counts(recipe.ticks, self.instance)
-        self._series = [self._forcing(name, inputs[name]) for name in sorted(recipe.timed)]
+        self._updater = None
+        if not recipe.hooks and self.composition.is_repeatable:
+            self._updater = Updater(self.instance, start)
+        self._take_times(inputs)
         self.program = Program(
             self.instance, self.context, self.hooks, recipe.kernels, recipe.outputs
         )
-        for key, process in self.instance.processes.items():
-            for name in hooked(self.composition.classes[key], after_initialize):
-                with self.instance.preparing(key):
-                    getattr(process, name)(self.program)
+        self._at_ticks: dict[Key, Row] = {}
+        self._snapshot = Snapshot(self.program) if self._updater else None
+        self._begin()
+
+    def _take_times(self, inputs: Mapping[str, Any]) -> None:
+        self.steps = step_counts(self.recipe.ticks, self.instance)
+        self._series = [self._forcing(name, inputs[name]) for name in sorted(self.recipe.timed)]
+
+    def _begin(self) -> None:
+        for key, name in self.composition.after_initialize:
+            with self.instance.preparing(key):
+                getattr(self.instance.processes[key], name)(self.program)
         self.hooks.stops(Stage.INITIALIZE, "post")
-        self.live = {name: self._output(name) for name in recipe.outputs}
+        self.live = {name: self._output(name) for name in self.recipe.outputs}
+
+    @property
+    def can_restart(self) -> bool:
+        return self._snapshot is not None
+
+    def restart(self, recipe: Recipe, inputs: Mapping[str, Any], member: int = -1) -> None:
+        """Become another member, or raise `StartAfresh` and be of no more use."""
+        last, self.recipe = self.recipe, recipe
+        alike = recipe is last or (recipe.timed, [*recipe.outputs]) == (last.timed, [*last.outputs])
+        if not (self._updater and self._snapshot and alike) or recipe.hooks:
+            raise StartAfresh
+        if recipe.floats_for(inputs) != self._floats:
+            raise StartAfresh
+        processes = self.instance.processes
+        kernels = {key: chosen_kernel(process) for key, process in processes.items()}
+        self._snapshot.restore()
+        self.context.restart(recipe.ticks, member, recipe.members)
+        redone, replaced = self._updater.update(recipe.start(inputs), self.context, recipe is last)
+        for key in redone:
+            laid_out = hooked(self.composition.classes[key], with_own_states)
+            if laid_out or chosen_kernel(processes[key]) is not kernels[key]:
+                raise StartAfresh
+            if key == self.composition.solver or not self.program.binder.repoint(key):
+                raise StartAfresh
+        self._take_times(inputs)
+        self._snapshot.take({*redone, *(key for key, _ in replaced)})
+        self._begin()
 
     def _forcing(self, name: str, series: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         variable = self.composition.inputs[name]
@@ -181,11 +226,9 @@ class Simulation:
             (address(live), address(series), live.nbytes, 0, 0) for live, series in self._series
         ]
         before, after = self._hook_rows()
-        computed = [
-            program.python(partial(program.compute, key), loop.PYTHON_AT_TICK)
-            for key in program.binder.on_demand
-            if "__".join(key) in wanted
-        ]
+        for key in program.binder.on_demand.keys() - self._at_ticks.keys():
+            self._at_ticks[key] = program.python(partial(program.compute, key), loop.PYTHON_AT_TICK)
+        computed = [self._at_ticks[k] for k in program.binder.on_demand if "__".join(k) in wanted]
         table = program.stepping(before, computed + after)
         tables = [np.array(t, dtype=np.int64) if t else NO_COPIES for t in (loads, copies)]
         arguments = (
@@ -205,7 +248,7 @@ class Simulation:
         began = time.perf_counter()
         while (outcome := program.loop(*arguments, passes)) != loop.DONE:
             if outcome in (loop.FAULTED, loop.STALLED):
-                raise SimulationError(self._diagnosis(outcome))
+                raise SimulationError(diagnosis(program, outcome))
             if outcome != loop.PAUSED and program.serve(outcome, table, cursor):
                 self._record_early_end(records)
                 break
@@ -235,70 +278,8 @@ class Simulation:
 
     def finalize(self) -> None:
         self.hooks.stops(Stage.FINALIZE, "pre")
-        for key, process in self.instance.processes.items():
-            if hasattr(process, "finalize"):
-                self.hooks.around_process(
-                    Stage.FINALIZE, partial(self.program.interpret, key, Stage.FINALIZE)
-                )
+        for key in self.composition.finalized:
+            self.hooks.around_process(
+                Stage.FINALIZE, partial(self.program.interpret, key, Stage.FINALIZE)
+            )
         self.hooks.stops(Stage.FINALIZE, "post")
-
-    def _diagnosis(self, outcome: int) -> str:
-        control, coordinates = self.program.control, self.instance.labels()
-        species, i = int(control[_control.SPECIES]), int(control[_control.CLASS])
-        advice = ""
-        if species <= _control.OWN_STATE:
-            name = self.program.own_states[_control.OWN_STATE - species].name
-            variable = self.composition.variables[name]
-            index = np.unravel_index(i, self.state.pinned[variable.key].shape)
-            labels = (
-                f"{dim}={coordinates[dim][k] if dim in coordinates else k}"
-                for dim, k in zip(variable.widest, index, strict=True)
-            )
-            place = f"{name} at {', '.join(labels)}" if index else name
-            advice = "; if it may, declare it with signed=True"
-        else:
-            who = "plankton" if species < 0 else f"species {str(coordinates['species'][species])!r}"
-            place = f"{who} in size class {i} ({coordinates['size'][i]:.4g} g)"
-        if outcome == loop.STALLED:
-            cause = (
-                f"keeping {place} positive took over {loop.MOST_PASSES} short steps within one "
-                "solver__dt. "
-                "Its rates are too fast for an explicit solver; try solver.SemiImplicit"
-            )
-        elif control[_control.FAULT] == _control.NEGATIVE:
-            cause = f"{place} goes negative however short the step{advice}"
-        else:
-            cause = f"{place} is no longer finite"
-        broken = [
-            "__".join(key)
-            for name in self.instance.processes
-            for key, buffer in self.state.pinned.items()
-            if key[0] == name
-            and not self.composition.by_key[key].spec.fixed
-            and self.composition.by_key[key].name not in self.composition.inputs
-            and not np.isfinite(buffer).all()
-        ]
-        origin = f"; the first rate that is not finite is {broken[0]}" if broken else ""
-        return f"the run cannot go on at time {self.context['step_start']:.6g}: {cause}{origin}"
-
-
-def first_simulation(recipe: Recipe, inputs: Mapping[str, Any], quiet: bool) -> Simulation:
-    """The first member, ready to run, having settled the type of every variable for all members.
-
-    Plain Python may start a total as 0 and add floats to it, which only a trial step reveals.
-    """
-    simulation = Simulation(recipe, inputs, quiet=quiet)
-    whole = [key for key, buffer in simulation.state.pinned.items() if buffer.dtype.kind in "iu"]
-    if not any(key[0] in simulation.program.interpreted for key in whole):
-        return simulation
-    one_step = recipe.ticks[0] + np.array([0, 1]) * np.diff(recipe.ticks)[0] / simulation.steps[0]
-    while True:
-        trial = replace(recipe, ticks=one_step, rows={clock: np.arange(2) for clock in recipe.rows})
-        try:
-            Simulation(trial, inputs, quiet=True).run()
-        except NeedsFloat as error:
-            recipe.floats |= {error.key}
-            continue
-        except Exception:
-            pass  # the real run reports it
-        return Simulation(recipe, inputs, quiet=quiet)

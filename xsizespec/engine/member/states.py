@@ -15,6 +15,7 @@ def own_states(binder: Binder, outputs: Collection[str]) -> list[OwnState]:
 
     def memory(variable: Variable, shape: tuple[int, ...] | None = None) -> Buffer:
         buffer = binder.buffer(variable.key)
+        binder.held_fast.add(variable.key)
         if buffer is None or buffer.dtype != float:
             raise ValueError(f"{variable.name} must hold floats, for the solver to advance it")
         if shape is not None and buffer.shape != shape:

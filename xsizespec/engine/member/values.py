@@ -39,6 +39,22 @@ def as_buffer(value: Any, any_layout: bool = False) -> NDArray[Any] | None:
     return array if usable else array.copy()
 
 
+class WatchedTraits(dict[str, Any]):
+    """The species' traits, noting by name which of them are read."""
+
+    def __init__(self, traits: dict[str, Any], read: set[Any]) -> None:
+        super().__init__(traits)
+        self._read = read
+
+    def __getitem__(self, name: str) -> Any:
+        self._read.add(name)
+        return super().__getitem__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self._read.add(name)
+        return super().get(name, default)
+
+
 class State(dict[Key, Any]):
     """Stands in for xarray-simlab's state dictionary.
 
@@ -51,7 +67,7 @@ class State(dict[Key, Any]):
         self._composition, self._floats = composition, floats
         self.pinned: dict[Key, NDArray[Any]] = {}
         self.sizes: dict[str, int] = {}
-        self.read: set[Key] = set()
+        self.read: set[Any] = set()  # the variables that were read or set, and the traits read
         self.exposure = exposure_of(composition)
         self.originals: dict[Key, Any] = {}  # what was there before it had to be copied
         self._conformed: dict[Key, Any] = {}
@@ -88,6 +104,7 @@ class State(dict[Key, Any]):
         return buffer if buffer.ndim else buffer.item()
 
     def __setitem__(self, key: Key, value: Any) -> None:
+        self.read.add(key)
         buffer = self.pinned.get(key)
         if buffer is None:
             super().__setitem__(key, value)
@@ -125,6 +142,12 @@ class State(dict[Key, Any]):
                 if fit is not value:
                     self.originals.setdefault(key, value)
             super().__setitem__(key, fit)
+
+    def forget(self, key: Key) -> Any:
+        """Take a variable out, and return what it held."""
+        self.originals.pop(key, None)
+        value = self.pop(key, None)
+        return self.pinned.pop(key, value)
 
     def pin(self, key: Key, assigned: bool = False) -> NDArray[Any] | None:
         """Fix a variable's memory. None if it is not numeric."""

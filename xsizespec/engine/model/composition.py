@@ -9,12 +9,13 @@ import attr
 import xsimlab as xs
 from xsimlab.variable import VarType
 
-from process_library.kit._hooks import is_base
+from process_library.kit._hooks import after_initialize, hooked, is_base
 from process_library.kit._spec import TraitTable
 from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.model.catalogue import declared_class, label, library_processes
 from xsizespec.engine.model.code import reach, reach_in_steps
+from xsizespec.engine.model.purity import is_repeatable
 from xsizespec.engine.model.variable import Key, Variable
 
 _OWN = (VarType.VARIABLE, VarType.INDEX, VarType.ON_DEMAND, VarType.OBJECT)
@@ -44,6 +45,11 @@ class Composition:
         self.variables = {variable.name: variable for variable in self.by_key.values()}
         input_keys = set(model.input_vars)
         self.inputs = {v.name: v for v in self.by_key.values() if v.key in input_keys}
+        self.inputs_of = {
+            key: [v for v in self.inputs.values() if v.key[0] == key] for key in self.classes
+        }
+        self.states = [v for v in self.by_key.values() if v.is_state]
+        self.spares: dict[Any, Any] = {}  # members that a later call may take up again
         self.indexes = [v for v in self.by_key.values() if v.kind is VarType.INDEX]
         self.dims = {dim for v in self.by_key.values() for dims in v.dims for dim in dims}
         self.groups: dict[str, list[str]] = {}
@@ -124,6 +130,20 @@ class Composition:
             if (target == variable.key or (isinstance(target, list) and variable.key in target))
             and name in reach_in_steps(declared_class(cls)).names
         ]
+
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether one member can run in the memory of another."""
+        return all(is_repeatable(declared_class(cls)) for cls in self.classes.values())
+
+    @cached_property
+    def after_initialize(self) -> list[tuple[str, str]]:
+        """The processes and methods with that hook, in order."""
+        return [(k, name) for k in self.order for name in hooked(self.classes[k], after_initialize)]
+
+    @cached_property
+    def finalized(self) -> list[str]:
+        return [key for key in self.order if hasattr(self.classes[key], "finalize")]
 
     @cached_property
     def drawing(self) -> set[str]:

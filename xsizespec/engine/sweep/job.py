@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.inputs.notation import changed_coordinate
 from xsizespec.engine.inputs.sources import Block, Source
-from xsizespec.engine.member.reuse import Rewinder, can_reuse
+from xsizespec.engine.member.reuse import restarted
 from xsizespec.engine.member.simulation import Recipe, Simulation
 from xsizespec.engine.store.layout import FAILED, SKIPPED, SUCCESS, Output, Results
 from xsizespec.engine.sweep.blocks import members_in
@@ -47,30 +47,27 @@ class Job:
     shared: dict[str, Source]
     store: Any  # a ResultStore, or None to return the results
     method: Method
-    _idle: list[Rewinder] = field(default_factory=list)  # at most one for each thread
+    _idle: list[Simulation] = field(default_factory=list)  # at most one for each thread
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_idle": []}
 
     @contextmanager
     def _simulation(self, inputs: dict[str, Any], number: int) -> Iterator[Simulation]:
-        rewinder = None
+        spare = None
         with suppress(IndexError):
-            rewinder = self._idle.pop()
-        if rewinder:
-            simulation = rewinder.start(inputs)
-        else:
-            with _taking_turns():
+            spare = self._idle.pop()
+        with _taking_turns():
+            simulation = restarted(spare, self.recipe, inputs, number)
+            if simulation is None:
                 simulation = Simulation(self.recipe, inputs, number)
-            if changed := changed_coordinate(self.coordinates, simulation.instance.labels()):
-                raise ValueError(
-                    f"its inputs change the {changed!r} axis, which all members must share"
-                )
-            if can_reuse(simulation, swept := inputs.keys() - self.shared.keys()):
-                rewinder = Rewinder(simulation, swept)
+                if changed := changed_coordinate(self.coordinates, simulation.instance.labels()):
+                    raise ValueError(
+                        f"its inputs change the {changed!r} axis, which all members must share"
+                    )
         yield simulation
-        if rewinder:
-            self._idle.append(rewinder)
+        if simulation.can_restart:
+            self._idle.append(simulation)
 
     def run(
         self,

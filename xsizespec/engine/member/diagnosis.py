@@ -1,0 +1,48 @@
+"""Says where and why a run cannot go on."""
+
+import numpy as np
+
+from process_library._numerics import control as _control
+from xsizespec.engine.member import loop
+from xsizespec.engine.member.program import Program
+
+
+def diagnosis(program: Program, outcome: int) -> str:
+    instance, composition = program.instance, program.instance.composition
+    control, coordinates = program.control, instance.labels()
+    species, i = int(control[_control.SPECIES]), int(control[_control.CLASS])
+    advice = ""
+    if species <= _control.OWN_STATE:
+        name = program.own_states[_control.OWN_STATE - species].name
+        variable = composition.variables[name]
+        index = np.unravel_index(i, instance.state.pinned[variable.key].shape)
+        labels = (
+            f"{dim}={coordinates[dim][k] if dim in coordinates else k}"
+            for dim, k in zip(variable.widest, index, strict=True)
+        )
+        place = f"{name} at {', '.join(labels)}" if index else name
+        advice = "; if it may, declare it with signed=True"
+    else:
+        who = "plankton" if species < 0 else f"species {str(coordinates['species'][species])!r}"
+        place = f"{who} in size class {i} ({coordinates['size'][i]:.4g} g)"
+    if outcome == loop.STALLED:
+        cause = (
+            f"keeping {place} positive took over {loop.MOST_PASSES} short steps within one "
+            "solver__dt. "
+            "Its rates are too fast for an explicit solver; try solver.SemiImplicit"
+        )
+    elif control[_control.FAULT] == _control.NEGATIVE:
+        cause = f"{place} goes negative however short the step{advice}"
+    else:
+        cause = f"{place} is no longer finite"
+    broken = [
+        "__".join(key)
+        for name in instance.processes
+        for key, buffer in instance.state.pinned.items()
+        if key[0] == name
+        and not composition.by_key[key].spec.fixed
+        and composition.by_key[key].name not in composition.inputs
+        and not np.isfinite(buffer).all()
+    ]
+    origin = f"; the first rate that is not finite is {broken[0]}" if broken else ""
+    return f"the run cannot go on at time {program.context['step_start']:.6g}: {cause}{origin}"
