@@ -14,6 +14,7 @@ from xsizespec.analysis.settling import CYCLE, EXTINCTION, NOT_CONVERGED, settle
 from xsizespec.engine.inputs.notation import SAVED_AT
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.setup import with_clock
+from xsizespec.engine.member.reuse import release
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import as_model
 from xsizespec.engine.store.layout import Output, outputs_of
@@ -120,6 +121,7 @@ def steady_state(
     method = partial(settle, tolerance=tolerance, newton=newton, stability=newton or stability)
     results = compute(plan, first, outputs, schedulers.choose(scheduler), progress, method=method)
     result, status = in_memory(plan, first, outputs, results).drop_vars("time"), results["status"]
+    release(first)
     report(plan, status, result)
     if (unsettled := np.isin(status, [CYCLE, NOT_CONVERGED])).any():
         warnings.warn(

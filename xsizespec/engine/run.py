@@ -7,6 +7,7 @@ import xarray as xr
 import xsimlab as xs
 
 from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.member.reuse import release
 from xsizespec.engine.member.runtime_hooks import collect_hooks
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.model.model import as_model
@@ -94,6 +95,7 @@ def run(
                 error.add_note(f"{store} keeps the members that finished; resume runs the rest.")
                 raise
             result, status = target.open(), target.status()
+    release(first)
     report(plan, status, result)
     return result.set_index(plan.stacked) if plan.stacked else result
 

@@ -204,11 +204,11 @@ class Meddler:
 
     def initialize(self):
         self.traits["z_ext"][:] = 0.125
-        self.view = self.traits["r_max"]
+        self.borrowed = self.traits["r_max"]
 
     @xss.kernel
     def run_step(self):
-        self.seen[:] = self.view
+        self.seen[:] = self.borrowed
 
 
 @xs.process

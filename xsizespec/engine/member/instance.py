@@ -43,7 +43,6 @@ class Instance:
         self.composition = composition
         self.state = State(composition, floats)
         self.reads: dict[str, set[Any]] = {}  # by process, what its initialize read or set
-        self.prepared: Callable[[str], None] = lambda key: None  # called after `preparing`
         self.being_prepared: str | None = None
         self.processes = {key: composition.classes[key]() for key in composition.order}
         self.model = object.__new__(type(composition.model))
@@ -128,7 +127,6 @@ class Instance:
         self.being_prepared = key
         try:
             yield
-            self.prepared(key)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from error
         finally:

@@ -1,6 +1,5 @@
 """Lays a member's processes out as a program for the compiled loop, and runs such programs."""
 
-import weakref
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -61,9 +60,6 @@ class Program:
         self.solver = finals.pop(solver)
         self.finals = [row for rows in finals.values() for row in rows]
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
-        # A weak reference, so that a member's memory is freed as soon as it has run.
-        binder = weakref.proxy(self.binder)
-        instance.prepared = lambda key: binder.after_python(key)
 
     def _hoisted(self, rates: dict[str, list[Row]], finals: dict[str, list[Row]]) -> list[Row]:
         """The library kernels that read only inputs, or only count, and so run only at ticks."""

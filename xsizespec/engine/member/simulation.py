@@ -122,6 +122,7 @@ class Simulation:
         for key, name in self.composition.after_initialize:
             with self.instance.preparing(key):
                 getattr(self.instance.processes[key], name)(self.program)
+                self.program.binder.after_python(key)
         self.hooks.stops(Stage.INITIALIZE, "post")
         self.live = {name: self._output(name) for name in self.recipe.outputs}
 
