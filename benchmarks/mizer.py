@@ -44,7 +44,7 @@ def main():
     if not DATA.is_dir():
         print(f"  skipped: mizer's North Sea files are not in {DATA}")
         return
-    for classes, repeats, target, aim in [(100, 8, 40, 100), (1000, 2, 10, 20)]:
+    for classes, repeats, target, aim in [(100, 8, 60, 100), (1000, 2, 20, 20)]:
         inputs = north_sea() | {"fishing__effort": 1, "grid__classes": classes}
         ours = runner(MODEL, years=100, inputs=inputs)
         before = best(ours, repeats=3 * repeats)

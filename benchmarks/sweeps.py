@@ -67,7 +67,7 @@ def main():
             note=f"{many / few:.1f} times as long as 1,000",
         )
         afresh = sweep(2000, store, swept="fishing__min_mass", years=0.001)
-        report("  where each must be initialised anew", afresh / 2, "ms", most=3)
+        report("  where a process must be initialised again", afresh / 2, "ms", most=3)
         report("start of 100,000 members", _time_to_start(store), "s", most=10)
     few, many = (fresh(PEAK.format(members=members))[0] for members in (1000, 10_000))
     report(

@@ -1,7 +1,7 @@
 """Turns the values that users pass to `create_setup` into labelled arrays."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -168,27 +168,70 @@ def evaluate_on_grid(
     return array.expand_dims(others).copy()
 
 
+class Plain(NamedTuple):
+    """A value in memory over an input's own dims alone, which is spared xarray's overhead."""
+
+    dims: tuple[Any, ...]
+    values: np.ndarray
+    labels: Mapping[Any, np.ndarray]
+
+
+def as_plain(variable: Variable, value: Any) -> Plain | None:
+    """None if there is more to a value: time, a sweep, attributes, or a mistake to explain."""
+    if isinstance(value, xr.DataArray):
+        array, coords = value.variable, value.coords.variables
+        is_plain = array.dims in variable.dims and set(coords) <= set(array.dims)
+        if is_plain and type(array._data) is np.ndarray and not (array.attrs or array.encoding):
+            return Plain(array.dims, array.data.copy(), {d: c.values for d, c in coords.items()})
+    elif type(value) in (float, int, str, list, np.ndarray) or isinstance(value, np.generic):
+        values = _array(variable.name, value)
+        is_gap = not values.ndim and values != values
+        if values.dtype.kind in "fiuU" and values.ndim in map(len, variable.dims) and not is_gap:
+            return Plain(variable.dims_of(values.ndim), values, {})
+    return None
+
+
+def _order(name: str, dim: str, labels: np.ndarray, model: np.ndarray) -> list[int] | None:
+    """Where each of the model's labels is among an input's; None if each is in its place."""
+    if model.dtype.kind == "f":
+        if not same_labels(labels.astype(float), model):
+            raise ValueError(f"{name} is labelled with another {dim!r} axis than the model's")
+        return None
+    given, wanted = list(map(str, labels.tolist())), list(map(str, model.tolist()))
+    if given == wanted:
+        return None
+    if unknown := [label for label in given if label not in wanted]:
+        raise ValueError(
+            f"{name} has {dim} {unknown[0]!r}, which the model has "
+            f"not.{nearest(unknown[0], wanted)}"
+        )
+    if wrong := [label for label in wanted if given.count(label) != 1]:
+        raise ValueError(f"{name} needs exactly one value for {dim} {wrong[0]!r}")
+    return [given.index(label) for label in wanted]
+
+
 def align_to_model(
-    name: str, array: xr.DataArray, coordinates: Mapping[str, np.ndarray]
-) -> xr.DataArray:
-    """Put an input's labels in the model's order, then drop them."""
+    name: str, array: xr.DataArray | Plain, coordinates: Mapping[str, np.ndarray]
+) -> Any:
+    """Put an input's labels in the model's order, then drop them. `Plain` gives a Variable."""
+    if isinstance(array, Plain):
+        values = array.values
+        for dim, labels in array.labels.items():
+            if dim in coordinates and (order := _order(name, dim, labels, coordinates[dim])):
+                values = values.take(order, array.dims.index(dim))
+        rest = {dim: labels for dim, labels in array.labels.items() if dim not in coordinates}
+        variable = xr.Variable(array.dims, values, fastpath=values.ndim > 0)
+        return xr.DataArray(variable, rest) if rest else variable
     for dim in [dim for dim in map(str, array.dims) if dim in coordinates and dim in array.coords]:
-        if coordinates[dim].dtype.kind == "f":
-            if not same_labels(array[dim].values.astype(float), coordinates[dim]):
-                raise ValueError(f"{name} is labelled with another {dim!r} axis than the model's")
-            continue
-        given, wanted = list(map(str, array[dim].values)), list(map(str, coordinates[dim]))
-        if unknown := [label for label in given if label not in wanted]:
-            raise ValueError(
-                f"{name} has {dim} {unknown[0]!r}, which the model has "
-                f"not.{nearest(unknown[0], wanted)}"
-            )
-        if wrong := [label for label in wanted if given.count(label) != 1]:
-            raise ValueError(f"{name} needs exactly one value for {dim} {wrong[0]!r}")
-        array = array.isel({dim: [given.index(label) for label in wanted]})
+        if order := _order(name, dim, array[dim].values, coordinates[dim]):
+            array = array.isel({dim: order})
     stale = [
         key
-        for key, coord in array.coords.items()
+        for key, coord in array.coords.variables.items()
         if not coord.dims or set(coord.dims) & set(coordinates)
     ]
-    return array.drop_vars(stale)
+    return array.drop_vars(stale) if stale else array
+
+
+def coords_of(array: xr.DataArray | xr.Variable) -> Mapping[Any, xr.Variable]:
+    return array.coords.variables if isinstance(array, xr.DataArray) else {}

@@ -1,5 +1,6 @@
 """Checks of input values, made on whole sweeps at once and before anything runs."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -40,6 +41,15 @@ def _rules(spec: Spec) -> list[tuple[Any, str]]:
     return rules
 
 
+def _surely_allowed(data: np.ndarray, spec: Spec) -> bool:
+    """For a few numbers, Python is quicker than NumPy."""
+    low, high = spec.minimum, min(spec.maximum, sys.float_info.max)
+    return all(
+        (low < x <= high or (x == low == 0 and not spec.strict)) and not (spec.integer and x % 1)
+        for x in data.ravel().tolist()
+    )
+
+
 def _check_text(variable: Variable, values: xr.Variable) -> None:
     choices = variable.spec.choices
     for value in values.values.flat:
@@ -66,6 +76,8 @@ def check_values(variable: Variable, values: xr.Variable, coords: Mapping[Any, A
             raise ValueError(f"{variable.name} must be numeric, not {values.values.flat[0]!r}")
         return
     data = values.data
+    if isinstance(data, np.ndarray) and data.size < 50 and _surely_allowed(data, variable.spec):
+        return
     for breaks, rule in _rules(variable.spec):
         if breaks(data).any():
             place, index = _where(xr.Variable(values.dims, breaks(data)), coords)
@@ -81,8 +93,8 @@ def check_gaps(
     clock: str,
 ) -> np.ndarray:
     """Refuse NaN, except in members for which a map holds nothing else. Returns those members."""
-    land = xr.Variable(tuple(sweep), np.zeros(tuple(sweep.values()), dtype=bool))
-    gappy = []
+    nowhere = np.zeros(tuple(sweep.values()), dtype=bool)
+    land, gappy = xr.Variable(tuple(sweep), nowhere, fastpath=bool(sweep)), []
     for variable, values in inputs.items():
         allowed = (variable.spec.gaps or variable.derived) and clock not in values.dims
         if values.dtype.kind != "f" or allowed or not np.isnan(values.data).any():
@@ -92,6 +104,8 @@ def check_gaps(
         # A lone list of values is no map, and a NaN in it is a mistake.
         if gaps.ndim > 1 and set(gaps.dims) & set(sweep):
             land = land | gaps.all([dim for dim in gaps.dims if dim not in sweep]).compute()
+    if not gappy:
+        return nowhere
     if land.data.all():
         raise ValueError(f"{gappy[0][0].name} is NaN for every member")
     for variable, gaps in gappy:

@@ -65,7 +65,7 @@ def _table(variable: Variable, arrays: Mapping[str, Any]) -> xr.DataArray | None
     """The pairs that a table lists, for an input that applies to those alone."""
     listing = arrays.get(f"{variable.key[0]}__{variable.spec.listed_by}")
     if listing is not None and listing.attrs.get(LISTS_PAIRS):
-        return listing != ""
+        return xr.DataArray(listing != "")
     return None
 
 
@@ -74,7 +74,7 @@ def on_listed_pairs(variable: Variable, arrays: Mapping[str, Any]) -> xr.DataArr
     array, listed = arrays[variable.name], _table(variable, arrays)
     if listed is None or set(variable.widest) <= set(array.dims):
         return array
-    return xr.where(listed, array, 0.0).transpose(..., *variable.widest)
+    return xr.where(listed, xr.DataArray(array), 0.0).transpose(..., *variable.widest)
 
 
 def _pairs(variable: Variable, arrays: Mapping[str, Any], whole: xr.DataArray) -> Any:
@@ -96,7 +96,7 @@ def with_parts(
     covered: dict[str, list[tuple[str, xr.DataArray]]] = {}
     for name, part in parts.items():
         variable = composition.inputs[input_name(name)]
-        whole = arrays.get(variable.name, xr.DataArray(np.nan))
+        whole = xr.DataArray(arrays.get(variable.name, np.nan))
         if part.isnull().any():
             raise ValueError(f"{name} is NaN")
         cells, *others = _choices(name, variable, labels)

@@ -18,5 +18,7 @@ def default_values(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     return defaults | {
         name: value
         for name, value in model.reference_inputs.items()
-        if callable(value) or not renamed.intersection(inputs[name].dims_of(np.ndim(value)))
+        if not renamed
+        or callable(value)
+        or not renamed.intersection(inputs[name].dims_of(np.ndim(value)))
     }

@@ -1,7 +1,7 @@
 """`create_setup`: from a model and a few arguments to an xarray-simlab input Dataset."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,10 @@ from xsimlab import SimlabAccessor
 
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.arrays import (
+    Plain,
     align_to_model,
+    as_plain,
+    coords_of,
     evaluate_on_grid,
     flatten,
     labelled_array,
@@ -20,6 +23,7 @@ from xsizespec.engine.inputs.arrays import (
 from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values
 from xsizespec.engine.inputs.clock import build_clock, is_dated, on_clock
 from xsizespec.engine.inputs.continuation import continuation, left_to_find
+from xsizespec.engine.inputs.datasets import dataset, is_lazy
 from xsizespec.engine.inputs.limits import bounded, check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
 from xsizespec.engine.inputs.notation import FOUND, SWEEP_ORDER, SWEPT_AS, VALUES
@@ -111,20 +115,23 @@ def create_setup(
         )
     arrays |= with_parts(arrays, parts, composition, labels)
 
-    check_dims_apart(arrays)
+    check_dims_apart({n: a for n, a in arrays.items() if isinstance(a, xr.DataArray)})
     order = [input_name(name) for name in [*earlier.states, *tried]]
     arrays = {name: arrays[name] for name in [*order, *arrays]}
-    setup = _assemble(composition, arrays, labels, list(tried))
-    setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
+    variables, coords = _assemble(composition, arrays, labels, list(tried))
     saved, found = _outputs(composition, outputs), left_to_find(composition, [*given, *tried])
+    attrs, is_forced = {}, any("time" in array.dims for array in arrays.values())
     # From another forcing or state, a later run would find other values.
-    if found and ("time" in setup.dims or composition.changes or found.keys() & earlier.states):
+    if found and (is_forced or composition.changes or found.keys() & earlier.states):
         saved = dict.fromkeys(found.values()) | saved
-        setup.attrs[FOUND] = json.dumps(list(found))
-    setup = with_clock(setup, clock, saved)
+        attrs[FOUND] = json.dumps(list(found))
+    setup = dataset(
+        variables, coords | {"time": _clock(clock, saved)}, attrs | _listed(saved, None)
+    )
+    setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
     plan = Plan(setup, model, [], thorough=False)
     setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
-    if not any(array.chunks for array in arrays.values()):
+    if not any(map(is_lazy, arrays.values())):
         unused = plan.preview().unused
         for note in plan.notes:
             warn_user(note)
@@ -141,7 +148,8 @@ def _swept(composition: Composition, name: str, values: Any) -> xr.DataArray:
 
 def _sweep_sizes(composition: Composition, arrays: Iterable[Any]) -> dict[Any, int]:
     own = {"time", *composition.dims}
-    return {dim: size for array in arrays for dim, size in array.sizes.items() if dim not in own}
+    sizes = (item for array in arrays for item in zip(array.dims, array.shape, strict=True))
+    return {dim: size for dim, size in sizes if dim not in own}
 
 
 def _check_complete(composition: Composition, arrays: dict[str, Any]) -> None:
@@ -158,7 +166,7 @@ def _check_complete(composition: Composition, arrays: dict[str, Any]) -> None:
             )
 
 
-def _on_grid(composition: Composition, name: str, value: Any, labels: Labels) -> xr.DataArray:
+def _on_grid(composition: Composition, name: str, value: Any, labels: Labels) -> Any:
     if callable(value):
         value = evaluate_on_grid(composition.inputs[input_name(name)], value, labels)
     return align_to_model(name, value, labels)
@@ -168,13 +176,15 @@ def _single(composition: Composition, name: str, value: Any, is_part: bool = Fal
     if callable(value):
         return value
     variable = composition.inputs[input_name(name)]
+    if not is_part and (plain := as_plain(variable, value)):
+        return plain
     array = labelled_array(variable, value)
     if not is_part:
         known = ["time", *(dim for dims in variable.dims for dim in dims)]
         if extra := [str(dim) for dim in array.dims if dim not in known]:
             if is_time(array, extra[0]):
                 raise ValueError(
-                    f"{name} has the dimension {extra[0]!r}, which looks like time. To make it a "
+                    f"{name} has the dimension {extra[0]!r}. Did you mean 'time'? To make it a "
                     f"forcing, rename it: .rename({{{extra[0]!r}: 'time'}})."
                 )
             raise ValueError(
@@ -189,6 +199,12 @@ def _single(composition: Composition, name: str, value: Any, is_part: bool = Fal
     return array
 
 
+def _labelled_by(array: Any, dims: Container[str]) -> Any:
+    if not isinstance(array, Plain):
+        return array
+    return array._replace(labels={d: labels for d, labels in array.labels.items() if d in dims})
+
+
 def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.ndarray]:
     """The model's coordinates, which are needed to read the inputs that lie along them."""
     named = {
@@ -196,11 +212,11 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
         for name, array in arrays.items()
         if name.endswith("__name")
         and composition.inputs[name].spec.text
-        and array.ndim < 2
+        and len(array.dims) < 2
         and array.values.any()
     }
     shaping = {
-        variable: align_to_model(name, array, named)
+        variable: align_to_model(name, _labelled_by(array, named), named)
         for name, array in arrays.items()
         if (variable := composition.inputs[name]).key[0] in composition.shaping
         and not (callable(array) or variable.is_state)
@@ -210,13 +226,16 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
     def labels(index: Index) -> dict[str, np.ndarray]:
         start, place = {}, {"time": 0, **dict(zip(sizes, index, strict=True))}
         for variable, array in shaping.items():
-            values = array.variable.isel(place, missing_dims="ignore").compute()
+            values = array.variable if isinstance(array, xr.DataArray) else array
+            if not place.keys().isdisjoint(values.dims) or is_lazy(values):
+                values = values.isel(place, missing_dims="ignore").compute()
             if values.dims not in variable.dims and set(values.dims) < set(variable.widest):
                 continue  # it is yet to be spread over a table's pairs
-            check_values(variable, values, array.coords)
-            if variable.field.metadata["static"]:
-                check_gaps({variable: values}, {}, array.coords, "time")
-            values = values.transpose(*variable.widest, ..., missing_dims="ignore")
+            check_values(variable, values, coords_of(array))
+            if variable.field.metadata["static"] and not variable.spec.gaps:
+                check_gaps({variable: values}, {}, coords_of(array), "time")
+            if values.dims not in variable.dims:
+                values = values.transpose(*variable.widest, ..., missing_dims="ignore")
             start[variable.name] = values.values
         found = preview(composition, start, np.zeros(1), shaping_only=True).labels
         return {name: values for name, values in found.items() if name in composition.dims}
@@ -225,19 +244,20 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
 
 
 def _assemble(
-    composition: Composition, arrays: dict[str, xr.DataArray], labels: Labels, swept: list[str]
-) -> xr.Dataset:
+    composition: Composition, arrays: dict[str, Any], labels: Labels, swept: list[str]
+) -> tuple[dict[Any, xr.Variable], dict[Any, xr.Variable]]:
+    """The setup's variables and coordinates."""
     variables: dict[Any, xr.Variable] = {}
     coords: dict[Any, xr.Variable] = {}
     sizes = {dim: ("the model", len(values)) for dim, values in labels.items()}
     for name, array in arrays.items():
-        for dim, size in array.sizes.items():
+        for dim, size in zip(array.dims, array.shape, strict=True):
             other, expected = sizes.setdefault(str(dim), (name, size))
             if size != expected:
                 raise ValueError(
                     f"{name} has {size} values along {dim!r}, where {other} has {expected}"
                 )
-        for key, coord in array.coords.variables.items():
+        for key, coord in coords_of(array).items():
             if not coords.setdefault(key, coord).equals(coord):
                 raise ValueError(
                     f"{name} and {sizes[str(coord.dims[0])][0]} have different {key!r} labels"
@@ -247,20 +267,18 @@ def _assemble(
             attrs["given_units"] = array.attrs["units"]
         if keys := [key for key in swept if input_name(key) == name]:
             attrs[SWEPT_AS] = json.dumps(keys)
-        values = xr.Variable(array.dims, array.data, attrs)
+        values = xr.Variable(array.dims, array.data, attrs, fastpath=True)
         if name not in array.dims:
             variables[name] = values
-        elif name not in array.coords or coords[name].equals(values):
+        elif name not in coords_of(array) or coords[name].equals(values):
             variables[name] = values
             coords.pop(name, None)
         else:
             variables[name + VALUES] = values
     used = {dim for values in variables.values() for dim in values.dims}
-    coords |= {dim: xr.Variable(dim, values) for dim, values in labels.items() if dim in used}
-    return xr.Dataset(
-        {k: v for k, v in variables.items()},
-        {k: v for k, v in coords.items() if k not in variables},
-    )
+    coords = {name: coord.copy(deep=False) for name, coord in coords.items()}
+    coords |= {dim: xr.Variable(dim, labels[dim], fastpath=True) for dim in labels if dim in used}
+    return variables, {name: coord for name, coord in coords.items() if name not in variables}
 
 
 def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
@@ -283,18 +301,24 @@ def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
     return chosen
 
 
-def with_clock(
-    setup: xr.Dataset, ticks: np.ndarray, outputs: Mapping[str, str | None]
-) -> xr.Dataset:
-    """Add the clock and the list of outputs, in xarray-simlab's own notation."""
+def _listed(outputs: Mapping[str, str | None], clock: str | None) -> dict[str, str]:
+    """The outputs on one clock, in xarray-simlab's own notation."""
+    names = ",".join(name for name, on in outputs.items() if on == clock)
+    return {SimlabAccessor._output_vars_key: names} if names else {}
 
-    def listed(clock: str | None) -> dict[str, str]:
-        names = ",".join(name for name, on in outputs.items() if on == clock)
-        return {SimlabAccessor._output_vars_key: names} if names else {}
 
+def _clock(ticks: np.ndarray, outputs: Mapping[str, str | None]) -> xr.Variable:
     marks = dict.fromkeys(
         [SimlabAccessor._clock_key, SimlabAccessor._master_clock_key], np.uint8(1)
     )
     units = {} if is_dated(ticks) else {"units": "yr"}
-    attrs = {"long_name": "time", **units, **marks, **listed("time")}
-    return setup.assign_coords(time=("time", ticks, attrs)).assign_attrs(listed(None))
+    return xr.Variable(
+        "time", ticks, {"long_name": "time", **units, **marks, **_listed(outputs, "time")}
+    )
+
+
+def with_clock(
+    setup: xr.Dataset, ticks: np.ndarray, outputs: Mapping[str, str | None]
+) -> xr.Dataset:
+    """Add the clock and the list of outputs."""
+    return setup.assign_coords(time=_clock(ticks, outputs)).assign_attrs(_listed(outputs, None))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.inputs.datasets import is_lazy
 from xsizespec.engine.inputs.parts import Labels, cells_of, input_name
 from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.model.catalogue import declared_class
@@ -42,10 +43,9 @@ class _Effects:
         self, composition: Composition, noted: Mapping[str, Unused], arrays: Given
     ) -> None:
         self.composition, self.noted, self.arrays = composition, noted, arrays
-        self.replaced = _replaced(composition, set(arrays) & self._optional())
-
-    def _optional(self) -> set[str]:
-        return {name for name, v in self.composition.inputs.items() if v.spec.replaces}
+        self.replaced = _replaced(
+            composition, {n for n in arrays if composition.inputs[n].spec.replaces}
+        )
 
     def _of_process(self, variable: Variable) -> Unused:
         if variable.name in self.replaced:
@@ -55,9 +55,10 @@ class _Effects:
     def _is_set(self, variable: Variable) -> np.ndarray:
         """The species for which every member has a value of its own for an input."""
         array = self.arrays.get(variable.name)
-        if array is None or array.chunks:
+        if array is None or is_lazy(array):
             return np.array(array is not None)
-        return array.notnull().all([dim for dim in array.dims if dim != "species"]).values
+        axes = tuple(axis for axis, dim in enumerate(array.dims) if dim != "species")
+        return np.asarray(np.all(array.values == array.values, axes))
 
     def of(self, variable: Variable) -> Unused:
         table, trait = self.composition.traits, variable.key[1]
@@ -66,8 +67,8 @@ class _Effects:
         unused, why = np.array(True), "no process of this model reads it"
         if trait in table.foundations:
             unused, why = self._of_process(variable)
-        for reader in self.composition.inputs.values():
-            if unused.any() and reader.derived and reader.spec.trait == trait:
+        for reader in self.composition.readers.get(trait, ()):
+            if unused.any():
                 cells, cause = self._of_process(reader)
                 if (own := self._is_set(reader)).any():
                     cause = f"{reader.name} is given"
@@ -107,7 +108,7 @@ def report_unused(
         unused, why = effects.of(variable)
         if not unused.any():
             continue
-        array = arrays[variable.name]
+        array = xr.DataArray(arrays[variable.name])
         cells = cells_of(name, variable, labels) if "[" in name else array.notnull()
         cells = cells & (array != "") if variable.spec.text else cells
         dims = variable.widest[len(variable.widest) - unused.ndim :]

@@ -48,6 +48,10 @@ class Composition:
         self.inputs_of = {
             key: [v for v in self.inputs.values() if v.key[0] == key] for key in self.classes
         }
+        self.readers: dict[str, list[Variable]] = {}  # the inputs that default to each trait
+        for v in self.inputs.values():
+            if v.derived:
+                self.readers.setdefault(v.spec.trait, []).append(v)
         self.states = [v for v in self.by_key.values() if v.is_state]
         self.spares: dict[Any, Any] = {}  # members that a later call may take up again
         self.indexes = [v for v in self.by_key.values() if v.kind is VarType.INDEX]
