@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,12 @@ class Recipe:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "kernels": {}}
+
+    @cached_property
+    def record_rows(self) -> tuple[NDArray[np.int64], list[int]]:
+        """`rows` as one table, and the number of records on each clock."""
+        table = np.array(list(self.rows.values()), dtype=np.int64).reshape(-1, len(self.ticks))
+        return table, (table.max(axis=1) + 1).tolist()
 
     def start(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         """A member's inputs at the first tick."""
@@ -213,14 +219,14 @@ class Simulation:
         """Go on from the present state through a recipe's ticks, recording the `wanted` memory."""
         program, cursor = self.program, self.context.cursor
         clocks = list(recipe.rows)
-        rows = np.array(list(recipe.rows.values()), dtype=np.int64).reshape(-1, len(recipe.ticks))
+        rows, counts = recipe.record_rows
         records, copies = {}, []
         zeros = {s.name: np.zeros_like(s.values) for s in program.own_states if s.is_integral}
         for name, live in wanted.items():
             clock = clocks.index(recipe.outputs[name])
-            records[name] = np.full(
-                (rows[clock].max() + 1, *live.shape), blank(live.dtype), live.dtype
-            )
+            records[name] = np.empty((counts[clock], *live.shape), live.dtype)
+            if recipe.hooks:  # only those can end a run before all is recorded
+                records[name].fill(blank(live.dtype))
             restart = address(zeros[name]) if name in zeros else 0
             copies.append((address(live), address(records[name]), live.nbytes, clock, restart))
         loads = [

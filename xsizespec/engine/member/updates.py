@@ -31,6 +31,8 @@ def _signature(value: Any) -> Any:
 
 
 def _same(old: Any, new: Any) -> bool:
+    if type(old) is type(new) is np.ndarray and old.dtype == new.dtype == float:
+        return old.shape == new.shape and old.tobytes() == new.tobytes()
     if type(old) is np.ndarray and type(new) is not np.ndarray and not old.ndim:
         old = old.item()  # a pinned number
     return _signature(old) == _signature(new)
@@ -45,6 +47,7 @@ class Updater:
         self._made: dict[str, list[Key]] = {key: [] for key in instance.processes}
         for key in instance.state:
             self._made[key[0]].append(key)
+        self._checked: dict[str, set[Any]] = {}
         self._facts: dict[str, tuple[list[Variable], list[Key], set[Key]]] = {}
 
     def _changed(self, inputs: Mapping[str, Any], trusting: bool) -> set[Key]:
@@ -76,17 +79,23 @@ class Updater:
         reopens = any(not changed.isdisjoint(read) for read in reads.values())
         stale: set[Any] = set(changed)
         redone, replaced = [], []
+        pending: dict[str, set[Key]] = {}
+        for target in changed:
+            pending.setdefault(target[0], set()).add(target)
         for key, read in reads.items():
-            renewed = [
-                v
-                for v in composition.inputs_of[key]
-                if v.key in changed or (v.derived and v.spec.trait in stale)
-            ]
-            stale.update(v.key for v in renewed)
+            renewed = (
+                [v for v in composition.inputs_of[key] if v.key in pending[key]]
+                if key in pending
+                else []
+            )
             if not stale.isdisjoint(read) or (reopens and key == composition.table):
                 stale |= self._redo(key, renewed, inputs, context)
                 redone.append(key)
-            else:
+                for trait in stale & composition.readers.keys() if key == composition.table else ():
+                    for reader in composition.readers[trait]:
+                        pending.setdefault(reader.key[0], set()).add(reader.key)
+                        stale.add(reader.key)
+            elif renewed:
                 for variable in renewed:
                     self._replace(variable, inputs)
                 replaced += [variable.key for variable in renewed]
@@ -143,7 +152,9 @@ class Updater:
         instance.initialize_process(key, reset.values(), context)
         if len(instance.reads) == len(instance.processes):
             instance.complete(reset.values())
-        self._check_reads(key)
+        if instance.reads[key] != self._checked.get(key):
+            self._check_reads(key)
+            self._checked[key] = instance.reads[key]
 
         stale: set[Any] = set()
         for k, value in old.items():
