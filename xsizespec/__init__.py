@@ -12,7 +12,7 @@ from xsizespec.engine.simlab import patch as _patch
 if TYPE_CHECKING:
     from xsizespec import theory
     from xsizespec.analysis.steady import steady_state
-    from xsizespec.engine.inputs.setup import create_setup
+    from xsizespec.engine.inputs.create import create_setup
     from xsizespec.engine.model.model import Model
     from xsizespec.engine.run import run
     from xsizespec.engine.store.rebuild import rebuild
@@ -36,7 +36,7 @@ __all__ = [
 # Imported on first use, which keeps `import xsizespec` quick.
 _LAZY = {
     "Model": "engine.model.model",
-    "create_setup": "engine.inputs.setup",
+    "create_setup": "engine.inputs.create",
     "read_effort": "tables",
     "read_species": "tables",
     "rebuild": "engine.store.rebuild",

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import xsizespec as xss
 from tests.helpers import FISHED, XIA, Senescence, close, last_spectrum, simulate
+from xsizespec.engine.inputs.plan import Plan
 
 
 def series(values, time):
@@ -152,7 +153,10 @@ def test_outputs_can_be_last_only_or_dropped():
         ({"sweep": {"fishing__effort": 3}}, "must be a list"),
         ({"sweep": {"fishing__effort": [1, np.nan]}}, "fishing__effort is NaN"),
         ({"sweep": {"fishing__effort": [1, -2]}}, "but is -2"),
-        ({"sweep": {"grid__classes": [50, 60]}}, "changes the 'size' axis"),
+        (
+            {"sweep": {"grid__classes": [50, 60]}, "inputs": {"plankton__abundance": np.zeros(50)}},
+            "sweeping grid__classes changes the 'size' axis, along which plankton__abundance is",
+        ),
         (
             {"inputs": {"fishing__effort": 1}, "sweep": {"fishing__effort": [1, 2]}},
             "in both inputs and sweep",
@@ -181,6 +185,15 @@ def test_outputs_can_be_last_only_or_dropped():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         xss.create_setup(FISHED, **{"years": 2, **options})
+
+
+def test_a_sweep_may_change_the_grid_until_it_is_run():
+    setup = xss.create_setup(FISHED, 1, sweep={"grid__classes": [50, 60]})
+    plan = Plan(setup, FISHED, [], one_grid=False)
+    plan.preview()
+    assert plan.free_dims == {"size", "edge", "width"}
+    with pytest.raises(ValueError, match=r"changes the 'size' axis.*Pass keep="):
+        xss.run(setup, FISHED)
 
 
 def test_an_input_that_the_model_would_ignore_is_refused():

@@ -15,7 +15,7 @@ from xsizespec.engine.inputs.checks import check_gaps, check_values
 from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
 from xsizespec.engine.inputs.limits import check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
-from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES, changed_coordinate, same_labels
+from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES, same_labels
 from xsizespec.engine.inputs.sources import Source
 from xsizespec.engine.member.reuse import Preview, first_simulation, preview
 from xsizespec.engine.member.simulation import Recipe, Simulation
@@ -26,7 +26,10 @@ _MOST_PROBES = 50  # for each input; any other member that differs fails when it
 
 
 class Plan:
-    """A checked setup. Values that are still lazy are checked only if `thorough`."""
+    """A checked setup. Values that are still lazy are checked only if `thorough`.
+
+    Without `one_grid`, a sweep may change coordinates, which are then listed in `free_dims`.
+    """
 
     def __init__(
         self,
@@ -34,10 +37,13 @@ class Plan:
         model: Model,
         hooks: list[Callable[..., Any]],
         thorough: bool = True,
+        one_grid: bool = True,
     ) -> None:
         if not isinstance(setup, xr.Dataset) or setup.xsimlab.master_clock_dim is None:
             raise TypeError("setup must be a Dataset with a clock, as xss.create_setup returns")
         self.setup, self.composition = setup, model._composition
+        self.one_grid = one_grid
+        self.free_dims: set[str] = set()
         self.clock: str = setup.xsimlab.master_clock_dim
         ticks = to_years(setup.variables[self.clock].values, self.clock)
         self.holders = dict(self._holders())
@@ -211,12 +217,26 @@ class Plan:
                     except ValueError:
                         continue  # it is flagged when it runs
                     notes += other.notes
-                    if changed := changed_coordinate(coordinates, other.labels):
-                        raise ValueError(
-                            f"sweeping {variable.name} changes the {changed!r} axis, which all "
-                            "members must share. Make a separate run for each value."
-                        )
+                    for name, labels in coordinates.items():
+                        if not same_labels(labels, other.labels[name]):
+                            self._free(name, variable)
         self.notes = list(dict.fromkeys(notes))
+
+    def _free(self, dim: str, swept: Variable) -> None:
+        """Let members differ along `dim`, if they may."""
+        change = f"sweeping {swept.name} changes the {dim!r} axis"
+        for variable, values in self.arranged.items():
+            if dim in values.dims:
+                raise ValueError(
+                    f"{change}, along which {variable.name} is given. Make a separate run for "
+                    "each value."
+                )
+        if self.one_grid:
+            raise ValueError(
+                f"{change}, which all members must share. Pass keep= to keep only what has one "
+                "shape, or make a separate run for each value."
+            )
+        self.free_dims.add(dim)
 
     def _swept_shape(self, values: xr.Variable) -> dict[str, int]:
         return {dim: size for dim, size in self.sweep.items() if dim in values.dims}

@@ -1,4 +1,4 @@
-"""`create_setup`: from a model and a few arguments to an xarray-simlab input Dataset."""
+"""From a model and a few arguments to an xarray-simlab input Dataset."""
 
 import json
 from collections.abc import Container, Iterable, Mapping
@@ -44,7 +44,7 @@ from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import as_model
 
 
-def create_setup(
+def single_setup(
     model: xs.Model,
     years: float | None = None,
     time: Any = None,
@@ -54,29 +54,7 @@ def create_setup(
     outputs: Iterable[str] | Mapping[str, Any] | None = None,
     initial: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """Describe a run, or a sweep of runs, as an xarray-simlab input Dataset.
-
-    Parameters
-    ----------
-    model
-        A preset from `xss.models`, perhaps with processes swapped.
-    years
-        How long to run. Results are saved at the start, every `save_every` years, whenever a
-        forcing changes, and at the end.
-    time
-        In place of `years`: every time at which to save, as years or dates.
-    inputs
-        Values by name, such as `{"fishing__effort": 2}`, in place of the preset's. A value with
-        a `time` dimension is a forcing; each of its values holds until the next.
-    sweep
-        Values to try, by name. Each list, or dict of named cases, becomes a dimension named
-        after its input. DataArrays keep their own dimensions.
-    outputs
-        Variables, or groups such as "mortality", to save besides the default ones. A dict maps each
-        name to `"time"`, to `None` for its last value only, or to `False` to leave it out.
-    initial
-        An earlier result, to go on from its last state and time.
-    """
+    """The setup of one model, from the arguments of `create_setup`."""
     model = as_model(model)
     composition = model._composition
     given, tried = flatten(inputs, "inputs"), flatten(sweep, "sweep")
@@ -129,7 +107,7 @@ def create_setup(
         variables, coords | {"time": _clock(clock, saved)}, attrs | _listed(saved, None)
     )
     setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
-    plan = Plan(setup, model, [], thorough=False)
+    plan = Plan(setup, model, [], thorough=False, one_grid=False)
     setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
     if not any(map(is_lazy, arrays.values())):
         unused = plan.preview().unused
