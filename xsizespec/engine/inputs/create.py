@@ -6,7 +6,9 @@ from typing import Any
 import xarray as xr
 import xsimlab as xs
 
+from xsizespec.engine.inputs.arrays import flatten
 from xsizespec.engine.inputs.setup import single_setup
+from xsizespec.engine.inputs.unused import report_unused
 
 
 def create_setup(
@@ -42,4 +44,6 @@ def create_setup(
     initial
         An earlier result, to go on from its last state and time.
     """
-    return single_setup(model, years, time, save_every, inputs, sweep, outputs, initial)
+    setup, unused = single_setup(model, years, time, save_every, inputs, sweep, outputs, initial)
+    report_unused(unused, flatten(sweep, "sweep"))
+    return setup

@@ -25,6 +25,14 @@ from xsizespec.engine.model.variable import Variable
 _MOST_PROBES = 50  # for each input; any other member that differs fails when it runs
 
 
+class GridChange(ValueError):
+    """Members differ in a coordinate along which an input lies."""
+
+    def __init__(self, message: str, dims: list[str]) -> None:
+        super().__init__(message)
+        self.dims = dims  # of the sweep
+
+
 class Plan:
     """A checked setup. Values that are still lazy are checked only if `thorough`.
 
@@ -227,9 +235,10 @@ class Plan:
         change = f"sweeping {swept.name} changes the {dim!r} axis"
         for variable, values in self.arranged.items():
             if dim in values.dims:
-                raise ValueError(
+                raise GridChange(
                     f"{change}, along which {variable.name} is given. Make a separate run for "
-                    "each value."
+                    "each value.",
+                    list(self._swept_shape(self.arranged[swept])),
                 )
         if self.one_grid:
             raise ValueError(

@@ -37,7 +37,7 @@ from xsizespec.engine.inputs.parts import (
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.precedence import default_values
 from xsizespec.engine.inputs.time_axis import is_time
-from xsizespec.engine.inputs.unused import refuse_replaced, report_unused
+from xsizespec.engine.inputs.unused import find_unused, refuse_replaced
 from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.member.reuse import preview
 from xsizespec.engine.model.composition import Composition
@@ -53,8 +53,8 @@ def single_setup(
     sweep: Mapping[Any, Any] | None = None,
     outputs: Iterable[str] | Mapping[str, Any] | None = None,
     initial: xr.Dataset | None = None,
-) -> xr.Dataset:
-    """The setup of one model, from the arguments of `create_setup`."""
+) -> tuple[xr.Dataset, dict[str, str]]:
+    """The setup of one model, and why any input has no effect. See `create_setup`."""
     model = as_model(model)
     composition = model._composition
     given, tried = flatten(inputs, "inputs"), flatten(sweep, "sweep")
@@ -115,8 +115,7 @@ def single_setup(
             warn_user(note)
     else:
         unused = {}
-    report_unused(composition, unused, given, tried, arrays, labels)
-    return setup
+    return setup, find_unused(composition, unused, given, tried, arrays, labels)
 
 
 def _swept(composition: Composition, name: str, values: Any) -> xr.DataArray:

@@ -90,19 +90,19 @@ class _Effects:
         )
 
 
-def report_unused(
+def find_unused(
     composition: Composition,
     noted: Mapping[str, Unused],
     given: Given,
     tried: Given,
     arrays: Given,
     labels: Labels,
-) -> None:
-    """Warn of each given input of which no value is used. The processes have `noted` some."""
+) -> dict[str, str]:
+    """Each given input of which no value is used, and why. The processes have `noted` some."""
     effects = _Effects(composition, noted, arrays)
     # Where these differ between members, what one member ignores another may use.
     varies = {input_name(name).partition("__")[0] for name in tried}
-    found: dict[str, list[str]] = {}
+    found = {}
     for name in [*given, *(name for name in tried if name not in given)]:
         variable = composition.inputs[input_name(name)]
         unused, why = effects.of(variable)
@@ -117,18 +117,25 @@ def report_unused(
         if variable.key[0] == composition.table and effects.hidden_readers():
             continue
         unread = why.startswith("no process")
-        if name in tried and unread:
-            raise ValueError(
-                f"the sweep of {name} would be ignored, as no process of this model reads that "
-                "trait"
-            )
         others_swept = varies & {variable.key[0], composition.table} and set(tried) - {name}
         in_table = name not in tried and f"{composition.table}__name" in given
         routine = (
             in_table and name.removeprefix(f"{composition.table}__") in composition.traits.routine
         )
         if unread or not (others_swept or routine):
-            found.setdefault(why, []).append(name)
+            found[name] = why
+    return found
+
+
+def report_unused(unused: Mapping[str, str], tried: Given) -> None:
+    found: dict[str, list[str]] = {}
+    for name, why in unused.items():
+        if name in tried and why.startswith("no process"):
+            raise ValueError(
+                f"the sweep of {name} would be ignored, as no process of this model reads that "
+                "trait"
+            )
+        found.setdefault(why, []).append(name)
     for why, names in found.items():
         listed = ", ".join(sorted(names))
         if why.startswith("no process"):
