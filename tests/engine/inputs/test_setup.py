@@ -168,14 +168,6 @@ def test_outputs_can_be_last_only_or_dropped():
             {
                 "years": None,
                 "time": [0, 1],
-                "inputs": {"fishing__effort": series([1, 2], [0, 0.5])},
-            },
-            "would be missed",
-        ),
-        (
-            {
-                "years": None,
-                "time": [0, 1],
                 "inputs": {"fishing__effort": series([1, 2], [0.5, 1])},
             },
             "after the run does",

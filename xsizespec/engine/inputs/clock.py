@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from process_library._numerics.memory import require_memory
+from xsizespec.engine.inputs.notation import FORCING_TIME
 from xsizespec.engine.inputs.time_axis import decoded, is_dated
 from xsizespec.engine.inputs.warning import warn_user
 
@@ -106,9 +107,43 @@ def build_clock(
     )
     count = max(1, int(np.ceil(years / save_every - TOLERANCE / save_every)))
     ticks = np.append(first + save_every * np.arange(count), first + years)
-    for times in series:
-        ticks = np.union1d(ticks, _off_clock(times, ticks))
+    ticks = _with_times(ticks, series)
     return _to_dates(ticks, like) if is_dated(like) else ticks
+
+
+def _with_times(ticks: Years, series: list[Years]) -> Years:
+    for times in series:
+        if (between := _off_clock(times, ticks)).size:
+            ticks = np.union1d(ticks, between)
+    return ticks
+
+
+def forcing_clock(saved: NDArray[Any], forcings: Mapping[str, Any]) -> NDArray[Any]:
+    """The saved times, and those of the forcings between them. It is `saved` if there are none."""
+    for name, labels in forcings.items():
+        _same_calendar(name, labels, saved)
+    if not forcings:
+        return saved
+    series = [to_years(labels, f"the time of {name}") for name, labels in forcings.items()]
+    ticks = _with_times(to_years(saved, "time"), series)
+    if len(ticks) == len(saved):
+        return saved
+    return _to_dates(ticks, saved) if is_dated(saved) else ticks
+
+
+def at_saved_times(result: xr.Dataset) -> xr.Dataset:
+    """A result with its forcings on `time`, as if it had been saved at every tick and selected."""
+    if FORCING_TIME not in result.dims or "time" not in result.coords:
+        return result
+    time = result.variables["time"]
+    times = to_years(result.variables[FORCING_TIME].values, FORCING_TIME)
+    # One by one, as a selection of times may be in any order.
+    labels = time.values.reshape(-1, 1)
+    rows = holding(np.array([to_years(label, "time")[0] for label in labels]), times)
+    if (rows < 0).any():
+        raise ValueError(f"this result's {FORCING_TIME} begins after its time does")
+    picked = xr.Variable(time.dims, rows.reshape(time.shape))
+    return result.drop_vars(FORCING_TIME).isel({FORCING_TIME: picked})
 
 
 def _same_calendar(name: str, labels: Any, clock: Any) -> None:
@@ -129,29 +164,29 @@ def _ends_early(times: Years, end: float) -> bool:
     return bool(regular and long and end - times[-1] > 2.2 * max(step, steps[-1]))
 
 
-def on_clock(name: str, forcing: xr.DataArray, clock: NDArray[Any]) -> xr.DataArray:
-    """A forcing at every tick. Each of its values holds until the next."""
+def on_clock(
+    name: str, forcing: xr.DataArray, clock: NDArray[Any], saved: NDArray[Any]
+) -> xr.DataArray:
+    """A forcing at every tick. Each of its values holds until the next.
+
+    One without labels has a value for each of the `saved` times.
+    """
     if "time" not in forcing.coords:
-        if forcing.sizes["time"] != len(clock):
+        if forcing.sizes["time"] != len(saved):
             raise ValueError(
                 f"{name} has {forcing.sizes['time']} values along 'time', where the clock has "
-                f"{len(clock)} ticks. Give one per tick, or give it a time coordinate."
+                f"{len(saved)} ticks. Give one per tick, or give it a time coordinate."
             )
-        return forcing
+        if clock is saved:
+            return forcing
+        forcing = forcing.assign_coords(time=saved)
     labels = forcing["time"].values
-    _same_calendar(name, labels, clock)
     ticks, times = to_years(clock, "time"), to_years(labels, f"the time of {name}")
     rows = holding(ticks, times)
     if rows[0] < 0:
         raise ValueError(f"{name} starts at {labels[0]}, after the run does ({clock[0]})")
     if len(times) > 1 and ticks[0] >= times[-1] + (times[-1] - times[-2]) - TOLERANCE:
         raise ValueError(f"{name} ends at {labels[-1]}, before the run starts ({clock[0]})")
-    if (missed := _off_clock(times, ticks)).size:
-        raise ValueError(
-            f"{name} has a value at {missed[0]:g}, which is not a tick of time, so it would be "
-            "missed. "
-            "Add that time, or use years= to get a clock that has it."
-        )
     if _ends_early(times, ticks[-1]):
         warn_user(
             f"{name} ends at {labels[-1]}, so its last value is held for the last "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsizespec.engine.inputs.clock import TOLERANCE, to_years
+from xsizespec.engine.inputs.clock import TOLERANCE, at_saved_times, to_years
 from xsizespec.engine.inputs.notation import FOUND, SAVED_AT, SWEPT_AS, VALUES
 from xsizespec.engine.inputs.parts import input_name, sweep_dim, values_of
 from xsizespec.engine.inputs.warning import warn_user
@@ -35,6 +35,7 @@ def continuation(
             f"initial must be an earlier result, a Dataset, not {type(initial).__name__}"
         )
     last = initial.isel(time=-1) if "time" in initial.dims else initial
+    last = at_saved_times(last)
     time = last["time"].values[None] if "time" in last.coords else None
     indexes = {dim: last.indexes[dim] for dim in last.dims if dim in last.xindexes}
     stacked = {dim: index.names for dim, index in indexes.items() if index.nlevels > 1}

@@ -17,6 +17,8 @@ LISTS_PAIRS = "lists_pairs"
 # On a setup and its result: the inputs that were found at the start, for a later run to keep.
 FOUND = "xsizespec_found"
 SWEEP_ORDER = "xsizespec_sweep"
+# The clock that forcings lie along, where they have values between the saved times.
+FORCING_TIME = "forcing_time"
 
 
 def same_labels(a: NDArray[Any], b: NDArray[Any]) -> bool:

@@ -15,7 +15,7 @@ from xsizespec.engine.inputs.checks import check_gaps, check_values
 from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
 from xsizespec.engine.inputs.limits import check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
-from xsizespec.engine.inputs.notation import SWEEP_ORDER, VALUES, same_labels
+from xsizespec.engine.inputs.notation import FORCING_TIME, SWEEP_ORDER, VALUES, same_labels
 from xsizespec.engine.inputs.sources import Source
 from xsizespec.engine.member.reuse import Preview, first_simulation, preview
 from xsizespec.engine.member.simulation import Recipe, Simulation
@@ -57,6 +57,12 @@ class Plan:
         self.holders = dict(self._holders())
         given = {variable: setup.variables[holder] for variable, holder in self.holders.items()}
         used = {dim for values in given.values() for dim in values.dims}
+        if self.clock == FORCING_TIME and "time" in used:
+            name = next(v.name for v, values in given.items() if "time" in values.dims)
+            raise ValueError(
+                f"{name} lies along 'time', but this setup's forcings lie along {FORCING_TIME!r}. "
+                "Give it to create_setup instead."
+            )
         own = {self.clock, *self.composition.dims}
         # A Dataset's own order of dimensions does not survive being edited or saved.
         order = [*json.loads(setup.attrs.get(SWEEP_ORDER, "[]")), *map(str, setup.dims)]
@@ -83,7 +89,10 @@ class Plan:
         }
         timed = frozenset(v.name for v, x in self.arranged.items() if self.clock in x.dims)
         outputs = self._outputs()
-        rows = {clock: self._rows(clock, ticks) for clock in dict.fromkeys(outputs.values())}
+        clocks = list(outputs.values())
+        if self.clock == FORCING_TIME and "time" in setup.dims:
+            clocks.append("time")  # it marks the saved intervals, even if no output is on it
+        rows = {clock: self._rows(clock, ticks) for clock in dict.fromkeys(clocks)}
         self.recipe = Recipe(
             model, ticks, timed, outputs, rows, hooks, prod(self.shape) if self.sweep else -1
         )

@@ -21,12 +21,12 @@ from xsizespec.engine.inputs.arrays import (
     sweep_array,
 )
 from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values
-from xsizespec.engine.inputs.clock import build_clock, is_dated, on_clock
+from xsizespec.engine.inputs.clock import build_clock, forcing_clock, is_dated, on_clock
 from xsizespec.engine.inputs.continuation import continuation, left_to_find
 from xsizespec.engine.inputs.datasets import dataset, is_lazy
 from xsizespec.engine.inputs.limits import bounded, check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
-from xsizespec.engine.inputs.notation import FOUND, SWEEP_ORDER, SWEPT_AS, VALUES
+from xsizespec.engine.inputs.notation import FORCING_TIME, FOUND, SWEEP_ORDER, SWEPT_AS, VALUES
 from xsizespec.engine.inputs.parts import (
     Labels,
     input_name,
@@ -87,9 +87,10 @@ def single_setup(
         if "time" in a.dims and "time" in a.coords
     }
     clock = build_clock(years, bounded(time, "time"), save_every, earlier.time, series)
+    ticks = clock if time is None else forcing_clock(clock, series)
     for group in (arrays, parts):
         group.update(
-            {name: on_clock(name, a, clock) for name, a in group.items() if "time" in a.dims}
+            {name: on_clock(name, a, ticks, clock) for name, a in group.items() if "time" in a.dims}
         )
     arrays |= with_parts(arrays, parts, composition, labels)
 
@@ -103,9 +104,9 @@ def single_setup(
     if found and (is_forced or composition.changes or found.keys() & earlier.states):
         saved = dict.fromkeys(found.values()) | saved
         attrs[FOUND] = json.dumps(list(found))
-    setup = dataset(
-        variables, coords | {"time": _clock(clock, saved)}, attrs | _listed(saved, None)
-    )
+    if ticks is not clock:
+        variables, coords = _on_forcing_time(variables), _on_forcing_time(coords)
+    setup = dataset(variables, coords | _clocks(clock, ticks, saved), attrs | _listed(saved, None))
     setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
     plan = Plan(setup, model, [], thorough=False, one_grid=False)
     setup.attrs[SWEEP_ORDER] = json.dumps(list(plan.sweep))
@@ -159,7 +160,7 @@ def _single(composition: Composition, name: str, value: Any, is_part: bool = Fal
     if not is_part:
         known = ["time", *(dim for dims in variable.dims for dim in dims)]
         if extra := [str(dim) for dim in array.dims if dim not in known]:
-            if is_time(array, extra[0]):
+            if extra[0] == FORCING_TIME or is_time(array, extra[0]):
                 raise ValueError(
                     f"{name} has the dimension {extra[0]!r}. Did you mean 'time'? To make it a "
                     f"forcing, rename it: .rename({{{extra[0]!r}: 'time'}})."
@@ -228,6 +229,11 @@ def _assemble(
     coords: dict[Any, xr.Variable] = {}
     sizes = {dim: ("the model", len(values)) for dim, values in labels.items()}
     for name, array in arrays.items():
+        if FORCING_TIME in array.dims:
+            raise ValueError(
+                f"{name} lies along {FORCING_TIME!r}. To make it a forcing, rename that: "
+                f".rename({FORCING_TIME}='time')."
+            )
         for dim, size in zip(array.dims, array.shape, strict=True):
             other, expected = sizes.setdefault(str(dim), (name, size))
             if size != expected:
@@ -254,6 +260,7 @@ def _assemble(
             variables[name + VALUES] = values
     used = {dim for values in variables.values() for dim in values.dims}
     coords = {name: coord.copy(deep=False) for name, coord in coords.items()}
+    coords.pop(FORCING_TIME, None)  # left by a selection from a result
     coords |= {dim: xr.Variable(dim, labels[dim], fastpath=True) for dim in labels if dim in used}
     return variables, {name: coord for name, coord in coords.items() if name not in variables}
 
@@ -284,18 +291,35 @@ def _listed(outputs: Mapping[str, str | None], clock: str | None) -> dict[str, s
     return {SimlabAccessor._output_vars_key: names} if names else {}
 
 
-def _clock(ticks: np.ndarray, outputs: Mapping[str, str | None]) -> xr.Variable:
-    marks = dict.fromkeys(
-        [SimlabAccessor._clock_key, SimlabAccessor._master_clock_key], np.uint8(1)
-    )
-    units = {} if is_dated(ticks) else {"units": "yr"}
-    return xr.Variable(
-        "time", ticks, {"long_name": "time", **units, **marks, **_listed(outputs, "time")}
-    )
+def _on_forcing_time(variables: dict[Any, xr.Variable]) -> dict[Any, xr.Variable]:
+    return {
+        name: xr.Variable([FORCING_TIME if d == "time" else d for d in v.dims], v.data, v.attrs)
+        if "time" in v.dims
+        else v
+        for name, v in variables.items()
+    }
+
+
+def _clocks(
+    saved: np.ndarray, ticks: np.ndarray, outputs: Mapping[str, str | None]
+) -> dict[str, xr.Variable]:
+    """`time`, and the master clock too if that has more ticks."""
+    marks: dict[str, Any] = {SimlabAccessor._clock_key: np.uint8(1)}
+    marks = marks if is_dated(saved) else {"units": "yr", **marks}
+    master = {SimlabAccessor._master_clock_key: np.uint8(1)}
+    attrs = {"long_name": "time", **marks, **_listed(outputs, "time")}
+    if ticks is saved:
+        return {"time": xr.Variable("time", saved, attrs | master)}
+    forcing = {"long_name": "time from which a forcing's value holds", **marks, **master}
+    return {
+        "time": xr.Variable("time", saved, attrs),
+        FORCING_TIME: xr.Variable(FORCING_TIME, ticks, forcing),
+    }
 
 
 def with_clock(
-    setup: xr.Dataset, ticks: np.ndarray, outputs: Mapping[str, str | None]
+    setup: xr.Dataset, saved: np.ndarray, outputs: Mapping[str, str | None]
 ) -> xr.Dataset:
     """Add the clock and the list of outputs."""
-    return setup.assign_coords(time=_clock(ticks, outputs)).assign_attrs(_listed(outputs, None))
+    ticks = setup[FORCING_TIME].values if FORCING_TIME in setup.dims else saved
+    return setup.assign_coords(_clocks(saved, ticks, outputs)).assign_attrs(_listed(outputs, None))

@@ -1,6 +1,7 @@
 """The time, as processes and hooks see it."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,12 @@ class Context(Mapping[str, Any]):
         run = member, members, ticks[0], ticks[-1], len(ticks) - 1
         for cell, value in zip(self.cells.values(), run, strict=False):
             cell[...] = value
+
+    def counting(self, step: NDArray[np.int64]) -> "Context":
+        """The same clock, with another cell as its `step`."""
+        other = copy(self)
+        other.cells = self.cells | {"step": step}
+        return other
 
     @property
     def begun(self) -> float:

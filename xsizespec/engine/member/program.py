@@ -41,6 +41,10 @@ class Program:
         self.interpreted: set[str] = set()  # the processes with a plain Python step
         self._kernels: dict[int, tuple[str, SimulationStage]] = {}
         solver = instance.composition.solver
+        # A solver of whole steps keeps means over each `step`, which must be a saved interval.
+        self.last_saved = np.array(0, dtype=np.int64)
+        self.keeps_means = instance.composition.by_key[solver, "dt"].spec.whole_steps
+        self._contexts = {solver: context.counting(self.last_saved)} if self.keeps_means else {}
         self.control = instance.state[solver, "step_control"]
         self.own_states = own_states(self.binder, outputs)
         if self.own_states and not hooked(instance.composition.classes[solver], with_own_states):
@@ -137,7 +141,8 @@ class Program:
             action = partial(self.interpret, key, stage)
             self.interpreted.add(key)
         else:
-            runtime = {name: self.context.cells[name] for name in executor.args}
+            cells = self._contexts.get(key, self.context).cells
+            runtime = {name: cells[name] for name in executor.args}
             rows = [*self._seeding(key, stage), self.binder.bind(key, executor.meth, runtime)]
             self._kernels[rows[-1][1]] = key, stage
             if not self.hooks.watch("process", stage):
@@ -161,7 +166,7 @@ class Program:
         """Run a method as plain Python."""
         self.binder.push(key)
         try:
-            signal = self.instance.execute(key, stage, self.context)
+            signal = self.instance.execute(key, stage, self._contexts.get(key, self.context))
         except Exception as error:
             error.add_note(
                 f"in {stage.value} of process {key!r}, at time {self.context['step_start']:g}"

@@ -51,6 +51,11 @@ class Recipe:
         table = np.array(list(self.rows.values()), dtype=np.int64).reshape(-1, len(self.ticks))
         return table, (table.max(axis=1) + 1).tolist()
 
+    @cached_property
+    def last_saved(self) -> NDArray[np.int64]:
+        """For each tick, the number of the last saved time."""
+        return np.maximum.accumulate(self.rows.get("time", np.arange(len(self.ticks))))
+
     def start(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         """A member's inputs at the first tick."""
         return {**inputs, **{name: inputs[name][0] for name in self.timed}}
@@ -229,8 +234,10 @@ class Simulation:
                 records[name].fill(blank(live.dtype))
             restart = address(zeros[name]) if name in zeros else 0
             copies.append((address(live), address(records[name]), live.nbytes, clock, restart))
+        counted = [(program.last_saved, recipe.last_saved)] if program.keeps_means else []
         loads = [
-            (address(live), address(series), live.nbytes, 0, 0) for live, series in self._series
+            (address(live), address(series), live.nbytes, 0, 0)
+            for live, series in self._series + counted
         ]
         before, after = self._hook_rows()
         for key in program.binder.on_demand.keys() - self._at_ticks.keys():

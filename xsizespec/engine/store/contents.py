@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsizespec.engine.inputs.clock import TOLERANCE, to_years
+from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
+from xsizespec.engine.inputs.notation import FORCING_TIME
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.store.provenance import START, recorded
 
@@ -55,12 +56,21 @@ def contents(plan: Plan, coords: Collection[Any]) -> str:
     )
 
 
+def _clock(record: dict[str, Any]) -> str:
+    """The dimension that a run's forcings lay along."""
+    return FORCING_TIME if FORCING_TIME in record["coords"] else "time"
+
+
 def _in_time(result: xr.Dataset, record: dict[str, Any]) -> str | None:
-    if "time" not in result.dims:
+    clock = _clock(record)
+    if not {"time", clock} <= {*result.dims}:
         return "it has lost the times of its forcing" if record["forced"] else None
-    now, was = to_years(result["time"].values, "time"), np.array(record["ticks"])
-    if not len(now) or abs(now[0] - was[0]) > TOLERANCE:
+    now, was = to_years(result[clock].values, clock), np.array(record["ticks"])
+    saved = now if clock == "time" else to_years(result["time"].values, "time")
+    if max(abs(now[0] - was[0]), abs(saved[0] - was[0])) > TOLERANCE:
         return f"it no longer begins at {was[0]:g}, the time of its starting state"
+    if np.abs(now[holding(saved, now)] - saved).max() > TOLERANCE:
+        return f"it has times that are not on its {clock}"
     if now[-1] > was[-1] + TOLERANCE or len(now) > record["tick_count"]:
         return "it has times that its run had not"
     if record["forced"] and len(now) < record["tick_count"]:
@@ -75,7 +85,7 @@ def undescribed(result: xr.Dataset, own_dims: Collection[str]) -> str | None:
     sweep, outputs = recorded(result.attrs, "sweep"), recorded(result.attrs, "outputs")
     ours = [v for name, v in result.variables.items() if "__" in str(name) or name == "status"]
     for dim in (dim for variable in ours for dim in variable.dims):
-        if dim not in (*sweep, *own_dims, "time"):
+        if dim not in (*sweep, *own_dims, "time", FORCING_TIME):
             return f"its run had no dimension {dim!r}"
     if CONTENTS_KEY not in result.attrs:  # the first release kept no such record
         return None
@@ -89,7 +99,8 @@ def undescribed(result: xr.Dataset, own_dims: Collection[str]) -> str | None:
         if name not in result.variables:
             return f"it has lost the input {name}"
         variable = result.variables[name]
-        cut_short = variable.sizes.get("time", np.inf) < record["tick_count"] and record["forced"]
+        ticks = variable.sizes.get(_clock(record), np.inf)
+        cut_short = ticks < record["tick_count"] and record["forced"]
         if was and not cut_short and not set(_checksums(variable, sweep) or ()) <= set(was):
             return f"{name} is not what its run was given"
     for extra in sorted({*map(str, result.variables)} - {*record["inputs"], *record["coords"]}):

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 import xsimlab as xs
 
-from xsizespec.engine.inputs.notation import SWEEP_ORDER
+from xsizespec.engine.inputs.clock import holding, to_years
+from xsizespec.engine.inputs.notation import FORCING_TIME, SWEEP_ORDER
 from xsizespec.engine.inputs.setup import with_clock
 from xsizespec.engine.model.catalogue import library_processes
 from xsizespec.engine.model.model import Model
@@ -55,6 +56,9 @@ def rebuild(
 
     outputs = recorded(result.attrs, "outputs")
     setup = result.drop_vars([*outputs, "status", "reason"], errors="ignore").drop_encoding()
+    if FORCING_TIME in setup.dims:  # a selection of times may end early
+        saved, ticks = (to_years(setup[dim].values, dim) for dim in ("time", FORCING_TIME))
+        setup = setup.isel({FORCING_TIME: slice(holding(saved, ticks)[-1] + 1)})
     setup = setup.rename({name + START: name for name in outputs if name + START in setup})
     for variable in setup.variables.values():
         if variable.nbytes < _EAGER_BYTES:
