@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from process_library._numerics.own_states import OwnState
 from xsizespec.engine.member.simulation import Simulation
@@ -20,6 +19,7 @@ from xsizespec.engine.model.code import reach_in_steps
 Array = NDArray[Any]
 
 NEGLIGIBLE = 1e-12  # of a row's biomass, or of the most that it has held
+_RARE = 1000 * NEGLIGIBLE
 _NEAR_ZERO = 1e-3  # of what a row has held or what drives it: its unit, where it has no other
 _NUDGE = 1e-6
 
@@ -92,7 +92,9 @@ class Dynamics:
         )
         self.weight = np.where(self.grams > 0, self.grams, 1.0)
         self.signed = np.repeat([part.signed for part in parts], np.diff(self._cuts))
-        self._adder = csr_array((self.weight, (self.row, np.arange(len(self.row)))))
+        in_order = (np.diff(self.row) >= 0).all()
+        self._by_row = slice(None) if in_order else np.argsort(self.row, kind="stable")
+        self._row_starts = np.searchsorted(self.row[self._by_row], np.arange(firsts[-1]))
         self._signed_rows = self.totals(self.signed) > 0
         self.highest = self.totals(np.abs(self.state()))  # the most that each row has held
 
@@ -106,6 +108,10 @@ class Dynamics:
 
         self._events = _set_by_events(simulation, self._advanced)
         self.live = {**self._events, **{part.name: part.values for part in parts}}
+
+    @property
+    def has_equations(self) -> bool:
+        return not self._events
 
     def require_equations(self) -> None:
         if self._events:
@@ -133,14 +139,23 @@ class Dynamics:
 
     def totals(self, states: Array) -> Array:
         """The biomass or value of each row, for one state or a series of them."""
-        return (self._adder @ states.T).T
+        return np.add.reduceat((states * self.weight)[..., self._by_row], self._row_starts, -1)
 
     def occupied(self) -> Array:
         """Whether each row holds anything."""
         return np.bincount(self.row, self.state() != 0) > 0
 
-    def remember(self, states: Array) -> None:
-        self.highest = np.maximum(self.highest, self.totals(np.abs(states)).max(axis=0))
+    def remember(self, states: Array) -> Array:
+        """Take note of the highest totals in a series of states, and return all its totals."""
+        totals = self.totals(states)
+        sizes = self.totals(np.abs(states)) if self.signed.any() else totals
+        self.highest = np.maximum(self.highest, sizes.max(axis=0))
+        return totals
+
+    def has_rare_species(self) -> bool:
+        """Whether any is near the level at which it would count as extinct."""
+        totals = self.totals(self.state())
+        return bool(((totals > 0) & (totals < _RARE * self.highest) & ~self.own_rows).any())
 
     def signals(self, totals: Array) -> Array:
         """A series of totals in which rows swing comparably: logarithms, where they can be."""
@@ -182,14 +197,19 @@ class Dynamics:
         rare = 1e-6 * np.maximum(self._start, 1e-6)[self.row] / (self.weight * self._classes)
         return np.where(absent[self.row], rare, self.scale())
 
+    def sizes(self, change: Array) -> Array:
+        """What a change in each row is measured against."""
+        sizes = self.totals(np.abs(self.state()))
+        if self.own_rows.any():
+            # A state that fades for ever does so at the same share a year, however little is left.
+            gone = self._has_faded(sizes) & (self._signed_rows | (self.totals(change) <= 0))
+            sizes = np.where(gone, self.highest, sizes) + _NEAR_ZERO * self._drive()
+        return sizes + 1e-250
+
     def relative(self, change: Array) -> float:
         """The largest change in a cell, over the size of its row."""
-        sizes = self.totals(np.abs(self.state()))
-        # A state that fades for ever does so at the same share a year, however little is left.
-        gone = self._has_faded(sizes) & (self._signed_rows | (self.totals(change) <= 0))
-        sizes = np.where(gone, self.highest, sizes) + _NEAR_ZERO * self._drive()
         with np.errstate(over="ignore"):
-            largest = np.abs(change * self.weight / (sizes[self.row] + 1e-250)).max()
+            largest = np.abs(change * self.weight / self.sizes(change)[self.row]).max()
         return float(largest) if np.isfinite(largest) else np.inf
 
     def residual(self) -> float:
@@ -198,6 +218,8 @@ class Dynamics:
 
     def drift(self, records: dict[str, Array], spacing: float) -> float:
         """The same for the states that events set, from successive records."""
+        if not self._events:
+            return 0.0
         drifts = [
             np.abs(np.diff(records[n], axis=0)).max() / (np.abs(records[n]).max() + 1e-250)
             for n in self._events

@@ -54,11 +54,14 @@ def _reduced(
     return jacobian[np.ix_(kept, kept)], kept, follow[:, kept]
 
 
+def eigenvalues(dynamics: Dynamics, free: NDArray[Any], scale: NDArray[Any]) -> NDArray[Any]:
+    return np.linalg.eigvals(_reduced(dynamics, free, scale)[0])
+
+
 def leading_eigenvalue(dynamics: Dynamics) -> complex:
     """Over the cells that hold something, and all those of empty rows, which could be invaded."""
     counted = dynamics.signed | (dynamics.state() > 0) | ~dynamics.occupied()[dynamics.row]
-    jacobian = _reduced(dynamics, dynamics.inside & counted, dynamics.invading_scale())[0]
-    values = np.linalg.eigvals(jacobian)
+    values = eigenvalues(dynamics, dynamics.inside & counted, dynamics.invading_scale())
     return complex(values[values.real.argmax()])
 
 

@@ -1,16 +1,23 @@
 """Runs one member until it reaches a fixed point, loses species, cycles, or runs out of time."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from math import ceil
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from process_library.solver import SemiImplicit
 from xsizespec.analysis.dynamics import NEGLIGIBLE, Dynamics
+from xsizespec.analysis.extrapolation import Extrapolation
+from xsizespec.analysis.hidden_cycles import growing_oscillation
 from xsizespec.analysis.linear import leading_eigenvalue, solve
 from xsizespec.analysis.seasons import Seasons, shortest_period
+from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.member.simulation import Simulation
+from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.store.layout import SUCCESS
 
 CYCLE, EXTINCTION, NOT_CONVERGED = 4, 5, 6
@@ -19,6 +26,7 @@ _SAMPLE = 0.3  # years; no divisor of a year, so that seasons show
 _SAMPLES = 16  # between looks at the residual
 _WINDOW = 10  # looks over which an oscillation is measured: about 50 years
 _YEARS = 5  # between looks at a model with seasons or events
+_PATIENCE = 60  # years in which a shortcut must halve the residual
 _CLEAR = 1000  # times the tolerance: a swing that cannot be the last of the settling
 
 
@@ -55,24 +63,36 @@ class _Search:
         self.seasons, self.settled = Seasons(simulation, self.dynamics, tolerance), False
         self.dt = simulation.state[simulation.composition.solver, "dt"]
         self.now, self.drift, self.period = simulation.recipe.ticks[0], 0.0, np.nan
+        self.extrapolation, self.is_cleared = Extrapolation(self.dynamics), False
+        # This solver's fixed points are the same at any step, and no step is too long for it.
+        solver = declared_class(simulation.composition.classes[simulation.composition.solver])
+        self._stride = 2 if solver is SemiImplicit else 1
+        # What a finalize_step remembers could neither be extrapolated nor put back.
+        self._next_shortcut = np.inf if simulation.program.finals else self.now
 
     def _whole_steps(self, years: float) -> float:
         return np.ceil(years / self.dt - 1e-9) * self.dt
 
-    def _advance(self, spacing: float, samples: int) -> NDArray[Any]:
-        """The states along the way."""
+    def _records(self, spacing: float, samples: int, step: float) -> dict[str, NDArray[Any]]:
         live, rows = self.dynamics.live, np.arange(samples + 1)
-        recipe = replace(
-            self.simulation.recipe,
+        stretch = copy(self.simulation)  # the same member, with other times and steps
+        stretch.recipe = replace(
+            stretch.recipe,
             ticks=self.now + spacing * rows,
             outputs=dict.fromkeys(live, "time"),
             rows={"time": rows},
         )
-        records, self.now = self.simulation.advance(recipe, live, self.pulse), recipe.ticks[-1]
+        stretch.steps = np.full(samples, max(1, ceil(spacing / step * (1 - 1e-9))), np.int64)
+        self.now = stretch.recipe.ticks[-1]
+        return stretch.advance(stretch.recipe, live, self.pulse)
+
+    def _advance(self, spacing: float, samples: int) -> NDArray[Any]:
+        """The states along the way. Their totals are left in `totals`."""
+        records = self._records(spacing, samples, self.dt)
         self.drift = self.dynamics.drift(records, spacing)
         self.pulse(self.now)
         states = self.dynamics.states(records)[1:]
-        self.dynamics.remember(states)
+        self.totals = self.dynamics.remember(states)
         return states
 
     @property
@@ -123,7 +143,7 @@ class _Search:
     def _look(self, spacing: float, samples: int, history: list[NDArray[Any]]) -> NDArray[Any]:
         """Go on for a while, remove what has died out, and see whether the rest has settled."""
         dynamics, states = self.dynamics, self._advance(spacing, samples)
-        totals = dynamics.totals(states)
+        totals = self.totals
         history.append(totals)
         gone = (totals < NEGLIGIBLE * dynamics.highest).all(axis=0) & (totals[-1] < totals[0])
         gone &= ~dynamics.own_rows
@@ -145,6 +165,56 @@ class _Search:
         signals = self.dynamics.signals(self.dynamics.totals(self._advance(fine, 256)))
         return _strongest_period(_widest(signals), fine)
 
+    def growing_oscillation(self) -> complex | None:
+        """One that the equations have at this fixed point, whatever the step makes of it."""
+        if not self.dynamics.has_equations:
+            return None
+        now = self.now
+
+        def run(step: float, steps: int, samples: int) -> NDArray[Any]:
+            records = self._records(step * steps, samples, step)
+            self.now = now
+            return self.dynamics.states(records)
+
+        return growing_oscillation(self.dynamics, self.extrapolation.moves, self.dt, run)
+
+    def _shortcut(self, spacing: float) -> None:
+        """Run and jump by turns. Unless that ends at a stable fixed point, it is all undone."""
+        dynamics, (start, end) = self.dynamics, self.simulation.recipe.ticks[[0, -1]]
+        state, now, plain = dynamics.state(), self.now, self.extrapolation
+        # Only the plain run may decide whether a species dies out.
+        if (limit := plain.limit(spacing)) is None or dynamics.has_rare_species():
+            return
+        # Beside many short steps a look costs little, and so comes more often.
+        step, samples = self._stride * self.dt, 12 if self.dt > 0.02 else 4
+        if self._stride > 1:
+            self.extrapolation = Extrapolation(dynamics)
+        best, until = np.inf, now + _PATIENCE * self.seasons.are_absent(now)
+        while self.now + spacing * samples <= min(until, end):
+            if limit is not None:
+                dynamics.put(limit)
+            try:
+                states = dynamics.states(self._records(spacing, samples, step))
+            except SimulationError:
+                break
+            self.pulse(self.now)
+            self.extrapolation.note(states)
+            if dynamics.has_rare_species():
+                break
+            if (residual := self.residual) < self.tolerance:
+                self.settled = self.seasons.are_absent(self.now)
+                break
+            if residual < best / 2:
+                best, until = residual, self.now + _PATIENCE
+            limit = self.extrapolation.limit(spacing)
+        if self.settled and not self.growing_oscillation():
+            self.is_cleared = True
+            return
+        # A point that proved unstable is not sought again: the run itself must show what it does.
+        self._next_shortcut = np.inf if self.settled else now + max(now - start, self.now - now) / 2
+        self.now, self.settled, self._stride, self.extrapolation = now, False, 1, plain
+        dynamics.put(state)
+
     def run(self) -> None:
         spacing = self._whole_steps(_SAMPLE)
         history: list[NDArray[Any]] = []
@@ -154,7 +224,11 @@ class _Search:
                 len(history) in (0, 1, 4, 16) and self.seasons.are_yearly(self.now)
             ):
                 return self._run_by_years()
-            self._look(spacing, _SAMPLES, history)
+            before = self.dynamics.state()
+            states = self._look(spacing, _SAMPLES, history)
+            self.extrapolation.note(np.concatenate([before[None], states[1::2]]))
+            if self._goes_on and self.now >= self._next_shortcut:
+                self._shortcut(2 * spacing)
         if self.period > 0 and (quick := self._quick_period()) < 2 * spacing:
             self.period = quick
 
@@ -205,6 +279,8 @@ def settle(
         dynamics.require_equations()
     lived = dynamics.occupied()
     search.run()
+    unchecked = search.settled and not (search.is_cleared or newton)
+    hidden = search.growing_oscillation() if unchecked else None
     if newton and not search.settled and search.seasons.are_absent(search.now):
         search.newton()
     extinct, years = (
@@ -222,6 +298,13 @@ def settle(
         if status == EXTINCTION:
             found["reason"] = (
                 f"died out: {', '.join(simulation.instance.labels()['species'][extinct])}"
+            )
+        if hidden:
+            status, found["cycle_period"] = CYCLE, 2 * np.pi / hidden.imag
+            found["reason"] = (
+                f"rests at solver__dt = {search.dt:g}, but on an unstable state: an oscillation "
+                f"with a period of {found['cycle_period']:.3g} years grows by {hidden.real:.2g} a "
+                "year in the equations. A shorter step shows the cycle"
             )
         if stability:
             value = leading_eigenvalue(dynamics)
