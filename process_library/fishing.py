@@ -122,7 +122,7 @@ def _selectivity(
     kind: str, values: list[float], mass: np.ndarray, a: float, b: float
 ) -> np.ndarray:
     """The share selected at each mass, for a species whose mass is a length^b."""
-    if np.isnan(values).any():
+    if any(value != value for value in values):
         raise ValueError(f"{kind} needs {' and '.join(_CURVES[kind])}")
     if kind == "knife_edge":
         return mass >= values[0]
@@ -211,13 +211,14 @@ class Gears(Fishing):
             np.broadcast_to(self.traits.get(trait, default), pairs[1])
             for trait, default in [("a", 0.01), ("b", 3.0), ("w_mat", _large_fish(self.mass))]
         )
-        given = {
-            n: np.broadcast_to(getattr(self, n), pairs) for names in _CURVES.values() for n in names
-        }
+        given = {n: np.full(pairs, getattr(self, n)) for names in _CURVES.values() for n in names}
         kinds = np.broadcast_to(self.sel_func, pairs)
+        present = set(kinds.flat)
         for name in given:
             users = [kind for kind, names in _CURVES.items() if name in names]
-            used = np.isin(kinds, [*users, ""] if users == ["knife_edge"] else users)
+            used = np.zeros(pairs, dtype=bool)
+            for kind in present & {*users, *[""] * (users == ["knife_edge"])}:
+                used |= kinds == kind
             kit.unused(self, name, f"fishing__sel_func is not {' or '.join(users)}", ~used)
         for g, s in np.ndindex(pairs):
             kind = str(kinds[g, s]) or "knife_edge"

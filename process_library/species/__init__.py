@@ -9,7 +9,15 @@ import xsimlab as xs
 from process_library import kit
 from process_library.kit._hooks import note_repairs
 from process_library.kit._spec import TraitTable, specified
-from process_library.species._defaults import FOUNDATIONS, SCALING, complete, fill, overruled
+from process_library.species._defaults import (
+    FOUNDATIONS,
+    LEAVES,
+    SCALING,
+    complete,
+    fill,
+    fill_ricker_b,
+    overruled,
+)
 from process_library.species._limits import MAX_SPECIES, check_species_count
 
 __all__ = ["Series", "Single", "Species", "Traits"]
@@ -171,6 +179,15 @@ class Traits(Species):
         needs_reader=True,
     )
 
+    _leaves = LEAVES
+
+    def _revise(self, leaves: list[str]) -> None:
+        """Take in new values of some `_leaves`, which have no gaps, as `initialize` would."""
+        for trait in (*leaves, "ricker_b") if "r_max" in leaves else leaves:
+            self.traits[trait][:] = getattr(self, trait)
+        if "r_max" in leaves:
+            fill_ricker_b(self.traits)
+
     def _names(self) -> list[str]:
         if np.ndim(self.name) == 0:
             raise ValueError(
@@ -185,7 +202,7 @@ class Traits(Species):
     def initialize(self) -> None:
         names = np.array(self._names(), dtype=object)
         check_species_count(names)
-        if len(set(names)) < len(names) or "plankton" in names or "" in names:
+        if len(set(names) - {"plankton", ""}) < len(names):
             raise ValueError(
                 f"names must differ, and be neither empty nor 'plankton': {list(names)}"
             )

@@ -36,6 +36,15 @@ FOUNDATIONS = frozenset(
     ]
 )
 
+# The traits that no rule reads, but that of ricker_b, each with all that changes along with it.
+LEAVES = {
+    trait: (trait, "ricker_b") if trait == "r_max" else (trait,)
+    for trait in (
+        *("r_max", "ricker_b", "erepro", "constant_reproduction", "k", "z0", "z_ext", "d"),
+        *("beta", "sigma", "ppmr_min", "ppmr_max"),
+    )
+}
+
 SCALING = 2 / 3
 PLAIN_DEFAULTS = {
     "w_min": 0.001,
@@ -65,9 +74,8 @@ def fill(values: np.ndarray, default: Any) -> None:
 def _sizes(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
     notes = []
 
-    def repair(trait: str, wrong: np.ndarray, better: Any, why: str) -> None:
-        better = np.broadcast_to(better, wrong.shape)
-        for s in np.flatnonzero(wrong):
+    def repair(trait: str, wrong: np.ndarray, better: np.ndarray, why: str) -> None:
+        for s in wrong.nonzero()[0]:
             notes.append(
                 f"{trait} of {names[s]} ({t[trait][s]:g} g) {why}, so it is set to {better[s]:g} g"
             )
@@ -156,6 +164,10 @@ def _intake(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
     ]
 
 
+def fill_ricker_b(t: Mapping[str, np.ndarray]) -> None:
+    fill(t["ricker_b"], 1 / (np.e * t["r_max"]))  # so that the Ricker curve peaks at r_max
+
+
 def complete(
     t: dict[str, np.ndarray], names: np.ndarray, scaling: float, decline: float
 ) -> list[str]:
@@ -168,6 +180,6 @@ def complete(
     notes = _sizes(t, names) + _intake(t, names)
     with np.errstate(invalid="ignore"):  # fc = 0 with an infinite h, where ks is given
         fill(t["ks"], _standard_metabolism(t))
-    fill(t["ricker_b"], 1 / (np.e * t["r_max"]))  # so that the Ricker curve peaks at r_max
+    fill_ricker_b(t)
     fill(t["z0"], 0.6 * t["w_inf"] ** (scaling - 1))
     return notes

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
-from xsizespec.engine.inputs.datasets import dataset
+from xsizespec.engine.inputs.datasets import dataset, new_variable
 
 LABELS = [
     np.array([0.5, 1.5]),
@@ -36,3 +36,11 @@ def test_a_setup_and_a_result_are_sound():
     setup = xss.create_setup(model, years=1, sweep={"plankton__level": [1, 2]})
     for made in (setup, xss.run(setup, model)):
         xr.testing.assertions._assert_internal_invariants(made, check_default_indexes=True)
+
+
+@pytest.mark.parametrize("data", [*LABELS, np.array(2.5), np.array(3), np.array("a")], ids=str)
+def test_a_variable_equals_xarray_s(data):
+    parts = ("x",) * data.ndim, data, {"units": "g"}
+    ours, theirs = new_variable(*parts), xr.Variable(*parts)
+    xr.testing.assert_identical(ours.copy(), theirs)
+    assert (ours.dtype, ours.encoding, repr(ours)) == (theirs.dtype, theirs.encoding, repr(theirs))

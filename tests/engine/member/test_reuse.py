@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xsizespec as xss
-from process_library import fishing, kit, preference, resource, solver, species
+from process_library import fishing, kit, preference, recruitment, resource, solver, species
 from tests.helpers import FISHED, PlainSenescence, Senescence
 from xsizespec.engine.member.instance import Instance
 
@@ -85,6 +85,9 @@ CHANGES = {
     "species__beta[Shoaler]": st.floats(10, 1e4),
     "species__gamma[Grunter]": st.floats(1e-11, 1e-10),
     "species__w_max[Shoaler]": st.floats(400, 4000),
+    "species__r_max": st.floats(1e6, 1e12),
+    "species__erepro[Grunter]": st.floats(0.1, 1),
+    "species__z0": st.floats(0, 1),
     "species__kappa": st.floats(1e10, 1e12),
     "species__h": st.floats(10, 50),
     "species__n": st.floats(0.6, 0.75),
@@ -111,6 +114,24 @@ def test_a_run_does_not_depend_on_the_calls_before_it(calls):
         xr.testing.assert_identical(found, fresh(SEA, inputs, **options))
 
 
+@xs.process
+class ReadsAll:
+    traits = xs.global_ref("traits")
+    mortality = kit.output(kit.SPECTRA, "deaths", "yr-1", groups="mortality")
+
+    def initialize(self):
+        self.mortality[:] = 1e-11 * dict(self.traits.items())["r_max"][:, None]
+
+
+@pytest.mark.parametrize(
+    "swaps", [{"recruitment": recruitment.Ricker}, {"species": species.Series}, {"own": ReadsAll}]
+)
+def test_what_follows_from_r_max_follows_it(swaps):
+    model = SEA.update_processes(swaps)
+    found = sweep(model, {"species__r_max": [1e9, 1e11, 1e10]})
+    same(found.isel(species__r_max=2), fresh(model, {"species__r_max": 1e10}))
+
+
 def test_a_setup_or_a_result_edited_in_place_does_not_linger():
     setup = xss.create_setup(SEA, years=1, inputs={"species__z0": np.full(5, 0.1)})
     first = xss.run(setup, SEA)
@@ -123,7 +144,7 @@ def test_a_setup_or_a_result_edited_in_place_does_not_linger():
     ("name", "values", "redone"),
     [
         ("plankton__level", [1, 2, 3], set()),
-        ("species__r_max", [1e9, 1e10, 1e11], {"species", "encounter"}),
+        ("species__r_max", [1e9, 1e10, 1e11], set()),
         ("species__beta", [10, 100, 1000], {"species", "preference", "encounter", "predation"}),
     ],
 )

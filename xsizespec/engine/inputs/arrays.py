@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xsizespec.engine.errors import nearest
+from xsizespec.engine.inputs.datasets import new_variable
 from xsizespec.engine.inputs.notation import same_labels
 from xsizespec.engine.inputs.packing import unpacked
 from xsizespec.engine.inputs.time_axis import is_time, warn_of_swept_time, with_decoded_time
@@ -179,7 +180,7 @@ class Plain(NamedTuple):
 def as_plain(variable: Variable, value: Any) -> Plain | None:
     """None if there is more to a value: time, a sweep, attributes, or a mistake to explain."""
     if isinstance(value, xr.DataArray):
-        array, coords = value.variable, value.coords.variables
+        array, coords = value.variable, value._coords
         is_plain = array.dims in variable.dims and set(coords) <= set(array.dims)
         if is_plain and type(array._data) is np.ndarray and not (array.attrs or array.encoding):
             return Plain(array.dims, array.data.copy(), {d: c.values for d, c in coords.items()})
@@ -220,7 +221,7 @@ def align_to_model(
             if dim in coordinates and (order := _order(name, dim, labels, coordinates[dim])):
                 values = values.take(order, array.dims.index(dim))
         rest = {dim: labels for dim, labels in array.labels.items() if dim not in coordinates}
-        variable = xr.Variable(array.dims, values, fastpath=values.ndim > 0)
+        variable = new_variable(array.dims, values)
         return xr.DataArray(variable, rest) if rest else variable
     for dim in [dim for dim in map(str, array.dims) if dim in coordinates and dim in array.coords]:
         if order := _order(name, dim, array[dim].values, coordinates[dim]):

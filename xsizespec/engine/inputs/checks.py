@@ -94,18 +94,19 @@ def check_gaps(
 ) -> np.ndarray:
     """Refuse NaN, except in members for which a map holds nothing else. Returns those members."""
     nowhere = np.zeros(tuple(sweep.values()), dtype=bool)
-    land, gappy = xr.Variable(tuple(sweep), nowhere, fastpath=bool(sweep)), []
+    gappy = []
     for variable, values in inputs.items():
         allowed = (variable.spec.gaps or variable.derived) and clock not in values.dims
         if values.dtype.kind != "f" or allowed or not np.isnan(values.data).any():
             continue
-        gaps = xr.Variable(values.dims, np.isnan(values.data))
-        gappy.append((variable, gaps))
+        gappy.append((variable, xr.Variable(values.dims, np.isnan(values.data))))
+    if not gappy:
+        return nowhere
+    land = xr.Variable(tuple(sweep), nowhere)
+    for _, gaps in gappy:
         # A lone list of values is no map, and a NaN in it is a mistake.
         if gaps.ndim > 1 and set(gaps.dims) & set(sweep):
             land = land | gaps.all([dim for dim in gaps.dims if dim not in sweep]).compute()
-    if not gappy:
-        return nowhere
     if land.data.all():
         raise ValueError(f"{gappy[0][0].name} is NaN for every member")
     for variable, gaps in gappy:

@@ -1,4 +1,4 @@
-"""Quick stand-ins for two xarray operations that would cost more than a short run does."""
+"""Quick stand-ins for a few xarray operations that would cost more than a short run does."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +15,17 @@ def is_lazy(values: xr.Variable | xr.DataArray) -> bool:
     return not isinstance(variable._data, np.ndarray) and variable.chunks is not None
 
 
+def new_variable(
+    dims: tuple[Any, ...], data: Any, attrs: dict[Any, Any] | None = None
+) -> xr.Variable:
+    """As `xr.Variable`, which is slow to accept a single number."""
+    if type(data) is not np.ndarray or data.dtype.kind not in "fiU" or data.ndim != len(dims):
+        return xr.Variable(dims, data, attrs, fastpath=data.dtype.kind == "O")
+    made = object.__new__(xr.Variable)
+    made._dims, made._data, made._attrs, made._encoding = dims, data, attrs or None, None
+    return made
+
+
 def _is_ordinary(name: Any, variable: xr.Variable) -> bool:
     """Whether a variable is no index, or else one of numbers or text."""
     if name not in variable.dims:
@@ -29,7 +40,8 @@ def dataset(
 ) -> xr.Dataset:
     """As `xr.Dataset`, for variables that nothing else holds and that need no aligning."""
     everything = {**variables, **coords}
-    if not all(_is_ordinary(name, variable) for name, variable in everything.items()):
+    clash = len(everything) < len(variables) + len(coords)
+    if clash or not all(_is_ordinary(name, variable) for name, variable in everything.items()):
         return xr.Dataset(variables, coords, attrs)
     sizes: dict[Any, int] = {}
     indexes: dict[Any, Any] = {}

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from xsimlab import SimlabAccessor
 
 from xsizespec.engine.inputs.checks import check_gaps, check_values
 from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
+from xsizespec.engine.inputs.datasets import is_lazy
 from xsizespec.engine.inputs.limits import check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
 from xsizespec.engine.inputs.notation import FORCING_TIME, SWEEP_ORDER, VALUES, same_labels
@@ -33,6 +35,13 @@ class GridChange(ValueError):
         self.dims = dims  # of the sweep
 
 
+def _master_clock(setup: xr.Dataset) -> str | None:
+    """As xarray-simlab's accessor finds it, without making a DataArray of each coordinate."""
+    key, variables = SimlabAccessor._master_clock_key, setup.variables
+    marked = (variables[name] for name in setup.coords if variables[name].attrs.get(key))
+    return next((str(clock.dims[0]) for clock in marked), None)
+
+
 class Plan:
     """A checked setup. Values that are still lazy are checked only if `thorough`.
 
@@ -47,12 +56,13 @@ class Plan:
         thorough: bool = True,
         one_grid: bool = True,
     ) -> None:
-        if not isinstance(setup, xr.Dataset) or setup.xsimlab.master_clock_dim is None:
+        clock = _master_clock(setup) if isinstance(setup, xr.Dataset) else None
+        if clock is None:
             raise TypeError("setup must be a Dataset with a clock, as xss.create_setup returns")
         self.setup, self.composition = setup, model._composition
         self.one_grid = one_grid
         self.free_dims: set[str] = set()
-        self.clock: str = setup.xsimlab.master_clock_dim
+        self.clock: str = clock
         ticks = to_years(setup.variables[self.clock].values, self.clock)
         self.holders = dict(self._holders())
         given = {variable: setup.variables[holder] for variable, holder in self.holders.items()}
@@ -76,7 +86,7 @@ class Plan:
         self.arranged = {
             variable: self._arrange(variable, values) for variable, values in given.items()
         }
-        checked = {v: x for v, x in self.arranged.items() if thorough or x.chunks is None}
+        checked = {v: x for v, x in self.arranged.items() if thorough or not is_lazy(x)}
         labels = {name: setup.variables[name] for name in setup.xindexes}
         for variable, values in checked.items():
             check_values(variable, values, labels)
@@ -151,10 +161,23 @@ class Plan:
         return values if values.dims == order else values.transpose(*order)
 
     def _outputs(self) -> dict[str, str | None]:
-        outputs = {"__".join(key): clock for key, clock in self.setup.xsimlab.output_vars.items()}
+        variables = self.setup.variables
+        lists: dict[str | None, Any] = {
+            str(name): variables[name].attrs
+            for name in self.setup.coords
+            if SimlabAccessor._clock_key in variables[name].attrs
+        }
+        outputs = {
+            name: clock
+            for clock, attrs in (lists | {None: self.setup.attrs}).items()
+            for name in attrs.get(SimlabAccessor._output_vars_key, "").split(",")
+            if name
+        }
         return {name: outputs[name] for name in sorted(outputs) if self.composition.output(name)}
 
     def _rows(self, clock: str | None, ticks: NDArray[np.float64]) -> NDArray[np.int64]:
+        if clock == self.clock:
+            return np.arange(len(ticks))
         times = ticks[-1:] if clock is None else to_years(self.setup.variables[clock].values, clock)
         places = holding(times, ticks)
         if (np.abs(ticks[places] - times) > TOLERANCE).any():
@@ -171,7 +194,7 @@ class Plan:
             start = (0,) * len(self.shape)
         # A user's whole number may be taken as an integer, and would give the outputs that type.
         for variable, values in self.arranged.items():
-            if not variable.from_kit and type(variable.default) is int and not values.chunks:
+            if not variable.from_kit and type(variable.default) is int and not is_lazy(values):
                 table = self._by_member(values)
                 if table.dtype.kind == "f" and (fractional := (table % 1 > 0).any(axis=1)).any():
                     start = self._moved(start, values, int(fractional.argmax()))

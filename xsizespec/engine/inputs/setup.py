@@ -23,7 +23,7 @@ from xsizespec.engine.inputs.arrays import (
 from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values
 from xsizespec.engine.inputs.clock import build_clock, forcing_clock, is_dated, on_clock
 from xsizespec.engine.inputs.continuation import continuation, left_to_find
-from xsizespec.engine.inputs.datasets import dataset, is_lazy
+from xsizespec.engine.inputs.datasets import dataset, is_lazy, new_variable
 from xsizespec.engine.inputs.limits import bounded, check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
 from xsizespec.engine.inputs.notation import FORCING_TIME, FOUND, SWEEP_ORDER, SWEPT_AS, VALUES
@@ -250,7 +250,7 @@ def _assemble(
             attrs["given_units"] = array.attrs["units"]
         if keys := [key for key in swept if input_name(key) == name]:
             attrs[SWEPT_AS] = json.dumps(keys)
-        values = xr.Variable(array.dims, array.data, attrs, fastpath=True)
+        values = new_variable(array.dims, array.data, attrs)
         if name not in array.dims:
             variables[name] = values
         elif name not in coords_of(array) or coords[name].equals(values):

@@ -117,6 +117,7 @@ class Simulation:
         self._updater = None
         if not recipe.hooks and self.composition.is_repeatable:
             self._updater = Updater(self.instance, start)
+        self._counted: tuple[Any, Any] = None, None  # the ticks and the dt behind `steps`
         self._take_times(inputs)
         self.program = Program(
             self.instance, self.context, self.hooks, recipe.kernels, recipe.outputs
@@ -126,7 +127,10 @@ class Simulation:
         self._begin()
 
     def _take_times(self, inputs: Mapping[str, Any]) -> None:
-        self.steps = step_counts(self.recipe.ticks, self.instance)
+        dt = self.state[self.composition.solver, "dt"]
+        if self._counted[0] is not self.recipe.ticks or self._counted[1] != dt:
+            self.steps = step_counts(self.recipe.ticks, self.instance)
+            self._counted = self.recipe.ticks, dt
         self._series = [self._forcing(name, inputs[name]) for name in sorted(self.recipe.timed)]
 
     def _begin(self) -> None:

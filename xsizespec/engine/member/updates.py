@@ -75,10 +75,11 @@ class Updater:
             return [], []
         if composition.seed in changed and self.instance.state.exposure.users:
             raise StartAfresh  # their kernels' streams of draws are fixed
+        redone: list[str] = []
+        changed, replaced = self._revise_table(changed, inputs)
         # Other processes fill gaps in the table, which must be open again before they do.
         reopens = any(not changed.isdisjoint(read) for read in reads.values())
         stale: set[Any] = set(changed)
-        redone, replaced = [], []
         pending: dict[str, set[Key]] = {}
         for target in changed:
             pending.setdefault(target[0], set()).add(target)
@@ -104,6 +105,35 @@ class Updater:
             if any(type(item) is tuple and item[0] in redone for item in reads[key]):
                 raise StartAfresh
         return redone, replaced
+
+    def _revise_table(
+        self, changed: set[Key], inputs: Mapping[str, Any]
+    ) -> tuple[set[Key], list[Key]]:
+        """Write traits straight into the table, if no initialize depends on anything changed.
+
+        Returns the inputs that are then left to be changed, and those that were set.
+        """
+        composition, instance = self._composition, self.instance
+        table, users = composition.table, instance.state.exposure.users
+        own = [composition.by_key[key] for key in changed if key[0] == table]
+        if not own or table in users or table not in instance.reads:
+            return changed, []
+        process = instance.processes[table]
+        leaves = getattr(process, "_leaves", {})
+        if any(v.key[1] not in leaves or np.isnan(inputs.get(v.name, np.nan)).any() for v in own):
+            return changed, []
+        traits = {trait for variable in own for trait in leaves[variable.key[1]]}
+        readers = {reader.key for trait in traits for reader in composition.readers.get(trait, ())}
+        reached = {*changed, *traits, *readers, (table, "table")}
+        for key, read in instance.reads.items():
+            # A user's process may take the traits in a way that is not seen.
+            hidden = key in users and (table, "traits") in read
+            if key != table and (hidden or not reached.isdisjoint(read)):
+                return changed, []
+        for variable in own:
+            self._replace(variable, inputs)
+        process._revise([variable.key[1] for variable in own])
+        return {key for key in changed if key[0] != table} | readers, [v.key for v in own]
 
     def _replace(self, variable: Variable, inputs: Mapping[str, Any]) -> None:
         """Set an input that no initialize reads, in its old memory if kernels know that."""

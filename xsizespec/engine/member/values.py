@@ -48,7 +48,7 @@ class WatchedTraits(dict[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         self._read.add(name)
-        return super().__getitem__(name)
+        return dict.__getitem__(self, name)
 
     def get(self, name: str, default: Any = None) -> Any:
         self._read.add(name)
@@ -100,14 +100,14 @@ class State(dict[Key, Any]):
         self.read.add(key)
         buffer = self.pinned.get(key)
         if buffer is None:
-            return super().__getitem__(key)
+            return dict.__getitem__(self, key)  # super() is slow enough to tell here
         return buffer if buffer.ndim else buffer.item()
 
     def __setitem__(self, key: Key, value: Any) -> None:
         self.read.add(key)
         buffer = self.pinned.get(key)
         if buffer is None:
-            super().__setitem__(key, value)
+            dict.__setitem__(self, key, value)
         elif value is not buffer:
             if key in self.exposure.keys:
                 value = self._checked(key, value, buffer)

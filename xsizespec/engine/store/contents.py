@@ -22,17 +22,21 @@ _MOST_VALUES, _MOST_NUMBERS, _MOST_TICKS = 256, 1e6, 5000
 
 def _checksums(variable: xr.Variable, sweep: Collection[Any]) -> list[int] | None:
     """One for each value that members have. Saving or transposing does not change them."""
-    outer = [dim for dim in variable.dims if dim in sweep]
+    dims = variable.dims
+    outer = [dim for dim in dims if dim in sweep]
     count = prod(variable.sizes[dim] for dim in outer)
     if count > _MOST_VALUES or variable.size > _MOST_NUMBERS:
         return None
-    own = sorted(set(variable.dims) - set(outer), key=str)
-    values = variable.to_base_variable().transpose(*outer, *own).values
+    values = variable.values
+    if len(dims) > 1:
+        own = sorted(set(dims) - set(outer), key=str)
+        values = values.transpose([dims.index(dim) for dim in (*outer, *own)])
     rows = values.reshape(count, values.size // max(count, 1))
     if rows.dtype.kind not in "fiub":
         return sorted({zlib.crc32(json.dumps(list(map(str, row))).encode()) for row in rows})
-    rows = np.where(np.isnan(rows), np.nan, rows).astype("<f8")
-    return sorted({zlib.crc32(row.tobytes()) for row in rows})
+    rows = rows.astype("<f8")
+    rows[rows != rows] = np.nan  # NaN has many bit patterns
+    return sorted({zlib.crc32(rows[row].tobytes()) for row in range(count)})
 
 
 def contents(plan: Plan, coords: Collection[Any]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xsizespec.engine.inputs.datasets import dataset, new_variable
 from xsizespec.engine.inputs.notation import SAVED_AT
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.member.simulation import Simulation, blank
@@ -70,7 +71,7 @@ def _plain(variable: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
     # Fixed-width text has no agreed form in zarr 3.
     data = variable.values.astype(object) if variable.dtype.kind in "UT" else variable.data
-    return xr.Variable(variable.dims, data, attrs, fastpath=data.dtype.kind in "fiO")
+    return new_variable(variable.dims, data, attrs)
 
 
 def described(
@@ -83,12 +84,10 @@ def described(
         f"{name}{START}" if name in plan.recipe.outputs else name: _plain(variable)
         for name, variable in setup.variables.items()
     }
-    coords = {name: variables.pop(name) for name in setup.coords if name in variables}
+    coords = {name: variables.pop(name).copy() for name in setup.coords if name in variables}
     for index in plan.composition.indexes:
-        labels = np.asarray(simulation.state[index.key])
-        coords[index.key[1]] = _plain(
-            xr.Variable(index.dims[0], labels, index.attrs, fastpath=True)
-        )
+        labels = np.array(simulation.state[index.key])  # a copy, as the member may be used again
+        coords[index.key[1]] = _plain(new_variable(index.dims[0], labels, index.attrs))
     own = {key: value for key, value in setup.attrs.items() if not key.startswith("__xsimlab")}
     attrs = {**own, **provenance(plan), CONTENTS_KEY: contents(plan, coords)}
-    return xr.Dataset((outputs or {}) | variables, coords, attrs)
+    return dataset((outputs or {}) | variables, coords, attrs)
