@@ -1,6 +1,9 @@
 """Indicators on a large store, and a yield curve beside mizer's."""
 
 import tempfile
+import warnings
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
@@ -9,6 +12,7 @@ import xsizespec as xss
 from benchmarks.mizer import DATA, MODEL, PARAMS, in_r, north_sea
 from benchmarks.sweeps import sweep
 from benchmarks.timing import best, fresh, report
+from xsizespec.analysis.extrapolation import Extrapolation
 
 SLOPES = """
 import time, xarray as xr, xsizespec
@@ -59,7 +63,10 @@ def _yield_curve():
     )
 
     def ours():
-        steady = xss.steady_state(setup, MODEL, tolerance=TOLERANCE, scheduler="synchronous")
+        with warnings.catch_warnings():
+            # With unfished cod the fixed point is just unstable. Both programs come to rest on it.
+            warnings.filterwarnings("ignore", "1 of 50 members.*on an unstable state")
+            steady = xss.steady_state(setup, MODEL, tolerance=TOLERANCE, scheduler="synchronous")
         return steady.sizespec.catch().sel(species="Cod").values
 
     before = best(ours, repeats=3)
@@ -73,8 +80,20 @@ def _yield_curve():
         report("  mizer's projectToSteady over ours", theirs[0] / seconds, "x", least=40, note=note)
 
 
+def _shortcuts():
+    for name in sorted({*xss.models.__all__} - {"shin_cury"}):
+        model = getattr(xss.models, name)
+        search = partial(xss.steady_state, xss.create_setup(model), model)
+        seconds, years = best(search, repeats=5), search()["years"].item()
+        with patch.object(Extrapolation, "limit", return_value=None):
+            plain, plain_years = best(search, repeats=5), search()["years"].item()
+        note = f"{seconds * 1e3:.0f} ms; {years:.0f} years in place of {plain_years:.0f}"
+        report(f"steady state of {name}, plain run over shortcut", plain / seconds, "x", note=note)
+
+
 def main():
     _slopes()
+    _shortcuts()
     if DATA.is_dir():
         _yield_curve()
     else:

@@ -18,7 +18,7 @@ _NUDGE = 1e-6
 _FLOOR = 1e-5  # of a row: cells that hold less count for less
 _SLOW = 14  # moves of the approach that count
 # Divisions of the step, samples, and the least sum of squares that counts, over the largest.
-_ROUNDS = ((1, 8, 1e-8), *((shorter, 24, 1e-11) for shorter in (2, 4, 8, 16)))
+_ROUNDS = ((1, 8, 1e-8), *((shorter, 16, 1e-11) for shorter in (2, 4, 8, 16)))
 _MARGIN = 0.3  # of frequency times step: how far a first estimate may be off, a year
 _TURN = 0.02  # radians a step: the step hardly damps what turns more slowly
 _LEAST = 1e-4  # a year: slower growth counts as none

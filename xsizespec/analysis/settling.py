@@ -27,6 +27,7 @@ _SAMPLES = 16  # between looks at the residual
 _WINDOW = 10  # looks over which an oscillation is measured: about 50 years
 _YEARS = 5  # between looks at a model with seasons or events
 _PATIENCE = 60  # years in which a shortcut must halve the residual
+_SAME = 1e-4  # of a row: fixed points that are closer count as one
 _CLEAR = 1000  # times the tolerance: a swing that cannot be the last of the settling
 
 
@@ -63,7 +64,8 @@ class _Search:
         self.seasons, self.settled = Seasons(simulation, self.dynamics, tolerance), False
         self.dt = simulation.state[simulation.composition.solver, "dt"]
         self.now, self.drift, self.period = simulation.recipe.ticks[0], 0.0, np.nan
-        self.extrapolation, self.is_cleared = Extrapolation(self.dynamics), False
+        self.extrapolation = Extrapolation(self.dynamics)
+        self._tested: tuple[NDArray[Any], complex | None] | None = None
         # This solver's fixed points are the same at any step, and no step is too long for it.
         solver = declared_class(simulation.composition.classes[simulation.composition.solver])
         self._stride = 2 if solver is SemiImplicit else 1
@@ -169,14 +171,18 @@ class _Search:
         """One that the equations have at this fixed point, whatever the step makes of it."""
         if not self.dynamics.has_equations:
             return None
-        now = self.now
+        dynamics, state, now = self.dynamics, self.dynamics.state(), self.now
+        # The plain run may have come to the very point that a shortcut found.
+        if self._tested and dynamics.relative(state - self._tested[0]) < _SAME:
+            return self._tested[1]
 
         def run(step: float, steps: int, samples: int) -> NDArray[Any]:
             records = self._records(step * steps, samples, step)
             self.now = now
             return self.dynamics.states(records)
 
-        return growing_oscillation(self.dynamics, self.extrapolation.moves, self.dt, run)
+        self._tested = state, growing_oscillation(dynamics, self.extrapolation.moves, self.dt, run)
+        return self._tested[1]
 
     def _shortcut(self, spacing: float) -> None:
         """Run and jump by turns. Unless that ends at a stable fixed point, it is all undone."""
@@ -208,7 +214,6 @@ class _Search:
                 best, until = residual, self.now + _PATIENCE
             limit = self.extrapolation.limit(spacing)
         if self.settled and not self.growing_oscillation():
-            self.is_cleared = True
             return
         # A point that proved unstable is not sought again: the run itself must show what it does.
         self._next_shortcut = np.inf if self.settled else now + max(now - start, self.now - now) / 2
@@ -279,8 +284,7 @@ def settle(
         dynamics.require_equations()
     lived = dynamics.occupied()
     search.run()
-    unchecked = search.settled and not (search.is_cleared or newton)
-    hidden = search.growing_oscillation() if unchecked else None
+    hidden = search.growing_oscillation() if search.settled and not newton else None
     if newton and not search.settled and search.seasons.are_absent(search.now):
         search.newton()
     extinct, years = (
