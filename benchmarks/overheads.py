@@ -35,9 +35,11 @@ def main():
     def share(what, seconds, most):
         report(what, 100 * seconds / century, "%", most=most, note=f"{seconds * 1e3:.2f} ms")
 
-    for what, factors in [("the same inputs", [1]), ("another r_max each time", [1, 2])]:
-        r_max = inputs["species__r_max"]
-        tables = cycle([inputs | {"species__r_max": r_max * factor} for factor in factors])
+    # r_max is only copied into the species table, whereas much is derived from w_mat.
+    for trait in (None, "r_max", "w_mat"):
+        name = f"species__{trait}"
+        what = f"another {trait} each time" if trait else "the same inputs"
+        tables = cycle([inputs, inputs | {name: 1.1 * inputs[name]} if trait else inputs])
 
         def both(tables=tables):
             xss.run(xss.create_setup(MODEL, years=0.1, inputs=next(tables)), MODEL)

@@ -182,10 +182,12 @@ class Traits(Species):
     _leaves = LEAVES
 
     def _revise(self, leaves: list[str]) -> None:
-        """Take in new values of some `_leaves`, which have no gaps, as `initialize` would."""
-        for trait in (*leaves, "ricker_b") if "r_max" in leaves else leaves:
-            self.traits[trait][:] = getattr(self, trait)
+        """Take in new values of some `_leaves`, with no new gaps, as `initialize` would."""
+        for trait in leaves:
+            given = getattr(self, trait)
+            np.copyto(self.traits[trait], given, where=~np.isnan(given))
         if "r_max" in leaves:
+            self.traits["ricker_b"][:] = self.ricker_b
             fill_ricker_b(self.traits)
 
     def _names(self) -> list[str]:

@@ -132,6 +132,16 @@ def test_what_follows_from_r_max_follows_it(swaps):
     same(found.isel(species__r_max=2), fresh(model, {"species__r_max": 1e10}))
 
 
+@pytest.mark.parametrize("trait", ["r_max", "ricker_b", "erepro", "z0", "k", "z_ext"])
+def test_gaps_in_a_trait_open_and_close(trait):
+    model, name = SEA.update_processes({"recruitment": recruitment.Ricker}), f"species__{trait}"
+    cases = np.tile([0.1, 0.2, 0.3, 0.4, 0.5], (5, 1)).T
+    cases[:2, 1:] = cases[4, 2] = np.nan
+    found = sweep(model, {name: xr.DataArray(cases, dims=("case", "species"))}, years=0.2)
+    for case, values in enumerate(cases):
+        same(found.isel(case=case), fresh(model, {name: values}, years=0.2))
+
+
 def test_a_setup_or_a_result_edited_in_place_does_not_linger():
     setup = xss.create_setup(SEA, years=1, inputs={"species__z0": np.full(5, 0.1)})
     first = xss.run(setup, SEA)

@@ -120,7 +120,7 @@ class Updater:
             return changed, []
         process = instance.processes[table]
         leaves = getattr(process, "_leaves", {})
-        if any(v.key[1] not in leaves or np.isnan(inputs.get(v.name, np.nan)).any() for v in own):
+        if any(v.key[1] not in leaves or self._opens_gaps(v, inputs) for v in own):
             return changed, []
         traits = {trait for variable in own for trait in leaves[variable.key[1]]}
         readers = {reader.key for trait in traits for reader in composition.readers.get(trait, ())}
@@ -134,6 +134,10 @@ class Updater:
             self._replace(variable, inputs)
         process._revise([variable.key[1] for variable in own])
         return {key for key in changed if key[0] != table} | readers, [v.key for v in own]
+
+    def _opens_gaps(self, variable: Variable, inputs: Mapping[str, Any]) -> bool:
+        new, old = inputs.get(variable.name, np.nan), self.instance.state[variable.key]
+        return bool((np.isnan(new) > np.isnan(old)).any())
 
     def _replace(self, variable: Variable, inputs: Mapping[str, Any]) -> None:
         """Set an input that no initialize reads, in its old memory if kernels know that."""
