@@ -116,7 +116,8 @@ class Preference(kit.Sized):
         self._mixes, shares = sources > 2, slice(0)
         if self._mixes:
             overlap = np.hstack([self.overlap, np.zeros((count, further))])
-            shares = plan.mix(prey, overlap, biomass, ranges + whole * (1 + further), whole * count)
+            held = ranges + whole * (1 + further)
+            shares = plan.mix(prey, overlap, biomass, held, self.weights.needs(ranges))
         mixing = len(plan.jobs)
         plan.weigh(food, self.weights, prey, whole * count, ranges)
         self._work, self._jobs = plan.build()

@@ -7,7 +7,8 @@ stands in for the matrix.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property, lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,15 @@ from process_library.kit._loops import LANES, Array, native
 NEGLIGIBLE = 1e-15
 # A job keeps this many vectors of sums in registers. Fewer would wait on their own additions,
 # and more than four need the 32 registers of AVX-512.
-WIDTHS = (4, 5, 6, 7, 8) if get_host_cpu_features().get("avx512f") else (4,)
+_WIDEST, _WIDEST_GATHER = (8, 13) if get_host_cpu_features().get("avx512f") else (4, 4)
+WIDTHS, GATHER_WIDTHS = range(4, _WIDEST + 1), range(4, _WIDEST_GATHER + 1)
 # Multiply-adds per cell of the grid above which an FFT is about twice as quick.
 FFT_FROM = 200
+# The strides that mark the two forms of a convolution.
+GATHER, SCATTER = 1, -1
+# Scattering stores more. It pays from this many lags, if the result is this many times as long
+# as the source.
+_SCATTER_LAGS, _SCATTER_RATIO = 6 * LANES, 1.3
 
 Span = tuple[int, int]
 
@@ -38,6 +45,24 @@ class Weights:
     @property
     def by_lag(self) -> bool:
         return self.values.ndim == 2
+
+    @cached_property
+    def lags(self) -> list[Span]:
+        """The span of lags over which each species' weights are not negligible."""
+        kept = self.values > NEGLIGIBLE * self.values.max(axis=1, keepdims=True)
+        classes, some = (kept.shape[1] + 1) // 2, kept.any(axis=1)
+        first, stop = kept.argmax(axis=1) + 1 - classes, classes - kept[:, ::-1].argmax(axis=1)
+        return spans(first * some, stop * some)
+
+    def needs(self, wanted: list[Span]) -> list[Span]:
+        """The prey classes that count for these spans of predators."""
+        if not self.by_lag:
+            return [(0, self.values.shape[2])] * len(wanted)
+        classes = (self.values.shape[1] + 1) // 2
+        return [
+            (max(first + 1 - hi, 0), min(stop - lo, classes))
+            for (first, stop), (lo, hi) in zip(wanted, self.lags, strict=True)
+        ]
 
     def transposed(self) -> "Weights":
         return Weights(self.values[:, ::-1] if self.by_lag else self.values.transpose(0, 2, 1))
@@ -61,14 +86,19 @@ class Weights:
 def run_job(
     work: Array, out: int, weights: int, count: int, data: int, stride: int, width: int
 ) -> None:
-    """work[out + b] = Σ_k work[weights + k] work[data + k stride + b], for `width` vectors of b.
+    """A sum over k < count, for `width` vectors of b. The stride tells which:
 
-    A stride of 1 or -1 slides a window along `data`, and `count` must then be a multiple of
-    LANES. With -1 the window still moves up, but the weights are read downwards.
+    GATHER    work[out + b]      = Σ_k work[weights - k] work[data + k + b]
+    SCATTER   work[out + k + b] +=     work[weights + k] work[data + b]
+    any other work[out + b]      = Σ_k work[weights + k] work[data + k stride + b]
     """
-    k = np.arange(count)
-    rows = data + abs(stride) * k[:, None] + np.arange(width * LANES)
-    work[out : out + width * LANES] = work[weights + np.sign(stride) * k] @ work[rows]
+    k, length = np.arange(count), width * LANES
+    if stride == SCATTER:
+        spread = np.convolve(work[weights + k], work[data : data + length])
+        work[out : out + spread.size] += spread
+    else:
+        rows = data + stride * k[:, None] + np.arange(length)
+        work[out : out + length] = work[weights + (-k if stride == GATHER else k)] @ work[rows]
 
 
 @native
@@ -83,13 +113,31 @@ def run_jobs(work: Array, jobs: Array) -> None:
 
 
 @cache
-def _blocks(first: int, stop: int) -> list[tuple[int, int, int]]:
+def _blocks(first: int, stop: int, widest: int = _WIDEST) -> list[tuple[int, int, int]]:
     """Cover a span with the fewest blocks: the start, the stop and the width of each."""
     vectors, blocks = -(-(stop - first) // LANES), []
-    for left in range(-(-vectors // WIDTHS[-1]), 0, -1):
+    for left in range(-(-vectors // widest), 0, -1):
         width = max(-(-vectors // left), WIDTHS[0])
         blocks.append((first, min(first + width * LANES, stop), width))
         first, vectors = first + width * LANES, vectors - width
+    return blocks
+
+
+def _in_vectors(rows: list[Span]) -> tuple[Span, ...]:
+    return tuple((first // LANES * LANES, _round_up(stop, LANES)) for first, stop in rows)
+
+
+@lru_cache(maxsize=4096)
+def _mixing_blocks(held: tuple[Span, ...], span: Span) -> list[tuple[int, int, int, int]]:
+    """Cover a span with blocks: the start, the first row, the number of rows and the width."""
+    # Below the eggs there is only plankton, so no block should reach across them.
+    eggs = min((first for first, _ in held if first), default=0)
+    if not span[0] + WIDTHS[0] * LANES <= eggs < span[1]:
+        eggs = span[0]
+    blocks = []
+    for start, stop, width in _blocks(span[0], eggs) + _blocks(eggs, span[1]):
+        rows = [k for k, (lo, hi) in enumerate(held) if lo < stop and hi > start]
+        blocks.append((start, *((rows[0], rows[-1] + 1 - rows[0]) if rows else (0, 0)), width))
     return blocks
 
 
@@ -102,8 +150,8 @@ class Plan:
 
     def __init__(self, classes: int) -> None:
         self.classes = classes
-        # Zeros after each row let a block overhang its end, or the start of the next.
-        self.margin = (WIDTHS[-1] + 2) * LANES
+        # Zeros after each row let the widest block overhang its end, or the start of the next.
+        self.margin = (_WIDEST_GATHER + 1) * LANES
         self.stride = _round_up(classes, LANES) + self.margin
         self.size = self.margin
         self.constants: list[tuple[int, Array]] = []
@@ -114,8 +162,8 @@ class Plan:
         self.size += _round_up(size, LANES)
         return start
 
-    def _constant(self, values: Array, size: int) -> int:
-        start = self._reserve(size)
+    def _constant(self, values: Array) -> int:
+        start = self._reserve(values.size)
         self.constants.append((start, values))
         return start
 
@@ -131,60 +179,57 @@ class Plan:
 
         Returns where the shares lie in the work array.
         """
-        weights, length = self._constant(shares.ravel(), shares.size), shares.shape[1]
-        for r, span in enumerate(wanted):
-            for start, stop, width in _blocks(*span):
-                rows = [k for k, (lo, hi) in enumerate(held) if lo < stop and hi > start]
-                if rows:
-                    data, count = source + rows[0] * self.stride + start, rows[-1] + 1 - rows[0]
-                    self.jobs.append(
-                        (
-                            out + r * self.stride + start,
-                            weights + r * length + rows[0],
-                            count,
-                            data,
-                            self.stride,
-                            width,
-                        )
-                    )
+        weights, length = self._constant(shares.ravel()), shares.shape[1]
+        stride, sources = self.stride, _in_vectors(held)
+        for r, span in enumerate(_in_vectors(wanted)):
+            row, own = out + r * stride, weights + r * length
+            self.jobs += [
+                (row + start, own + k, count, source + k * stride + start, stride, width)
+                for start, k, count, width in _mixing_blocks(sources, span)
+            ]
         return slice(weights, weights + shares.size)
 
     def weigh(
         self, out: int, weights: Weights, source: int, held: list[Span], wanted: list[Span]
     ) -> list[Span]:
         """out[s, i] becomes Σ_j weights[s, i, j] source[s, j]. Returns the spans it fills."""
-        add = self._convolve if weights.by_lag else self._multiply
+        rows = range(0, len(held) * self.stride, self.stride)
+        if not weights.by_lag:
+            return [
+                self._multiply(out + row, weights.values[s], source + row, held[s], wanted[s])
+                for s, row in enumerate(rows)
+            ]
+        lag_zero = self._constant(weights.values.ravel()) + self.classes - 1
+        length, lags = weights.values.shape[1], weights.lags
         return [
-            add(out + s * self.stride, values, source + s * self.stride, held[s], wanted[s])
-            for s, values in enumerate(weights.values)
+            self._convolve(
+                out + row, lag_zero + s * length, lags[s], source + row, held[s], wanted[s]
+            )
+            for s, row in enumerate(rows)
         ]
 
-    def _convolve(self, out: int, by_lag: Array, source: int, held: Span, wanted: Span) -> Span:
-        by_offset = by_lag[::-1]  # offset = j - i
-        kept = np.flatnonzero(by_offset > NEGLIGIBLE * by_offset.max())
-        if not kept.size:
+    def _convolve(
+        self, out: int, lag_zero: int, lags: Span, source: int, held: Span, wanted: Span
+    ) -> Span:
+        """Blocks are cut from the shorter of source and result, where fewer of them meet zeros."""
+        span = max(wanted[0], held[0] + lags[0]), min(wanted[1], held[1] + lags[1] - 1)
+        if lags[0] == lags[1] or span[0] >= span[1]:
             return 0, 0
-        values = by_offset[kept[0] : kept[-1] + 1]
-        weights = self._constant(values, values.size + LANES)
-        lowest = int(kept[0]) + 1 - self.classes
-        beyond = lowest + values.size
-        span = max(wanted[0], held[0] + 1 - beyond), min(wanted[1], held[1] - lowest)
-        self._reserve(self.margin)
-        mirrored = self._constant(values[::-1], values.size + self.margin)
-        for start, stop, width in _blocks(*span):
-            # Slide the source past the weights, or the weights past the source if that is shorter.
-            lo, hi = max(lowest, held[0] + 1 - stop), min(beyond, held[1] - start)
-            first, last = max(held[0], start + lowest), min(held[1], stop - 1 + beyond) - 1
-            if hi - lo <= last + 1 - first:
-                job = weights + lo - lowest, _round_up(hi - lo, LANES), source + start + lo, 1
-            else:
-                job = (
-                    source + last,
-                    _round_up(last + 1 - first, LANES),
-                    mirrored + beyond - 1 - last + start,
-                    -1,
-                )
-            self.jobs.append((out + start, *job, width))
+        spreads = span[1] - span[0] >= _SCATTER_RATIO * (held[1] - held[0])
+        if not spreads or lags[1] - lags[0] < _SCATTER_LAGS:
+            for start, stop, width in _blocks(*span, _WIDEST_GATHER):
+                lo, hi = max(lags[0], start + 1 - held[1]), min(lags[1], stop - held[0])
+                data = source + start + 1 - hi
+                self.jobs.append((out + start, lag_zero + hi - 1, hi - lo, data, GATHER, width))
+            return span
+        # A sum of no terms clears the result.
+        for start, _, width in _blocks(span[0] // LANES * LANES, span[1]):
+            self.jobs.append((out + start, 0, 0, 0, self.stride, width))
+        for start, stop, width in _blocks(*held):
+            lo, hi = max(lags[0], span[0] + 1 - stop), min(lags[1], span[1] - start)
+            if lo < hi:
+                job = out + start + lo, lag_zero + lo, hi - lo, source + start, SCATTER, width
+                self.jobs.append(job)
         return span
 
     def _multiply(self, out: int, matrix: Array, source: int, held: Span, wanted: Span) -> Span:
@@ -195,7 +240,7 @@ class Plan:
                 packed = np.zeros((kept[-1] + 1 - kept[0], width * LANES))
                 packed[:, : len(block)] = block[:, kept[0] : kept[-1] + 1].T
                 data, first = (
-                    self._constant(packed.ravel(), packed.size),
+                    self._constant(packed.ravel()),
                     source + held[0] + int(kept[0]),
                 )
                 self.jobs.append((out + start, first, len(packed), data, width * LANES, width))
@@ -215,7 +260,7 @@ class Plan:
         self.work = raw[skip : skip + self.size]
         for start, values in self.constants:
             self.work[start : start + values.size] = values
-        return self.work, np.array(self.jobs, dtype=np.int64).reshape(-1, 6)
+        return self.work, np.fromiter(chain.from_iterable(self.jobs), np.int64).reshape(-1, 6)
 
     def view(self, start: int, count: int) -> Array:
         """Rows made by `spectra`, as an array that shares the built work array's memory."""

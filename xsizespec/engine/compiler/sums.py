@@ -5,13 +5,15 @@ loop, which is what brings these sums near the processor's peak. LLVM lowers the
 used here to whatever the machine has.
 """
 
+from functools import partial
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from process_library._numerics.sums import WIDTHS
+from process_library._numerics.sums import GATHER, GATHER_WIDTHS, SCATTER, WIDTHS
 from xsizespec.engine.compiler.vectors import LANES, VECTOR, ZEROS, splat
 
 
@@ -33,6 +35,9 @@ class _Vectors:
     def store(self, value: Any, index: Any) -> None:
         self.builder.store(value, self.pointer(index), align=8)
 
+    def add_to(self, index: Any, value: Any) -> None:
+        self.store(self.builder.fadd(self.load(index), value), index)
+
     def broadcast(self, index: Any) -> Any:
         return splat(self.builder, self.builder.load(self.builder.gep(self.base, [index])))
 
@@ -47,6 +52,17 @@ class _Vectors:
     def steps(self, stop: Any, step: int) -> Any:
         return cgutils.for_range_slice(self.builder, stop.type(0), stop, stop.type(step))
 
+    def phases(self, count: Any) -> Any:
+        lanes = count.type(LANES)
+        few = self.builder.icmp_signed("<", count, lanes)
+        # An empty instruction hides the bound, or LLVM would write the loop out LANES times.
+        hide = ir.FunctionType(count.type, [count.type])
+        bound = self.builder.select(few, count, lanes)
+        return self.steps(self.builder.asm(hide, "", "=r,0", [bound], False), 1)
+
+    def strides(self, phase: Any, count: Any) -> Any:
+        return cgutils.for_range_slice(self.builder, phase, count, count.type(LANES))
+
 
 def _emit_rows(
     v: _Vectors, width: int, out: Any, weights: Any, count: Any, data: Any, stride: Any
@@ -60,20 +76,17 @@ def _emit_rows(
         v.store(b.load(slot), v.shift(out, j * LANES))
 
 
-def _emit_sliding(
-    v: _Vectors, width: int, out: Any, weights: Any, count: Any, data: Any, direction: Any
-) -> None:
+def _emit_gather(v: _Vectors, width: int, out: Any, weights: Any, count: Any, data: Any) -> None:
     # Weights k and k + LANES meet the same vectors one register apart, so taking the weights
     # in strides of LANES needs one new load for a whole block of multiply-adds.
     b, sums, window = v.builder, v.slots(width), v.slots(width - 1)
-    with v.steps(count.type(LANES), 1) as (phase, _):
-        start, first_weight = b.add(data, phase), b.add(weights, b.mul(phase, direction))
+    with v.phases(count) as (phase, _):
         for j, slot in enumerate(window):
-            b.store(v.load(v.shift(start, j * LANES)), slot)
-        with v.steps(count, LANES) as (k, _):
-            weight = v.broadcast(b.add(first_weight, b.mul(k, direction)))
+            b.store(v.load(v.shift(b.add(data, phase), j * LANES)), slot)
+        with v.strides(phase, count) as (k, _):
+            weight = v.broadcast(b.sub(weights, k))
             values = [b.load(slot) for slot in window]
-            values.append(v.load(v.shift(b.add(start, k), (width - 1) * LANES)))
+            values.append(v.load(v.shift(b.add(data, k), (width - 1) * LANES)))
             for slot, vector in zip(sums, values, strict=True):
                 v.accumulate(slot, weight, vector)
             for slot, vector in zip(window, values[1:], strict=True):
@@ -82,23 +95,51 @@ def _emit_sliding(
         v.store(b.load(slot), v.shift(out, j * LANES))
 
 
+def _emit_scatter(v: _Vectors, width: int, out: Any, weights: Any, count: Any, data: Any) -> None:
+    # The mirror image: the data stay in their registers, and the sums move down through theirs.
+    b, sums, end = v.builder, v.slots(width), cgutils.alloca_once_value(v.builder, out)
+    values = [v.load(v.shift(data, j * LANES)) for j in range(width)]
+    with v.phases(count) as (phase, _):
+        for slot in sums:
+            b.store(ZEROS, slot)
+        with v.strides(phase, count) as (k, _):
+            weight = v.broadcast(b.add(weights, k))
+            for slot, vector in zip(sums, values, strict=True):
+                v.accumulate(slot, weight, vector)
+            done, *rest = [b.load(slot) for slot in sums]
+            v.add_to(b.add(out, k), done)
+            b.store(b.add(out, k), end)
+            for slot, vector in zip(sums, [*rest, ZEROS], strict=True):
+                b.store(vector, slot)
+        for j, slot in enumerate(sums[:-1], 1):
+            v.add_to(v.shift(b.load(end), j * LANES), b.load(slot))
+
+
 @intrinsic
 def run_job(
     typing: Any, work: Any, out: Any, weights: Any, count: Any, data: Any, stride: Any, width: Any
 ) -> Any:
     def emit(context: Any, builder: Any, call: Any, args: Any) -> Any:
-        array, *job, width = args
+        array, *job, stride, width = args
         v = _Vectors(builder, context.make_array(work)(context, builder, array).data)
-        slides = builder.icmp_signed("<=", job[-1], width.type(1))
-        for vectors in WIDTHS:
-            with (
-                builder.if_then(builder.icmp_signed("==", width, width.type(vectors))),
-                builder.if_else(slides) as (sliding, rows),
-            ):
-                with sliding:
-                    _emit_sliding(v, vectors, *job)
-                with rows:
-                    _emit_rows(v, vectors, *job)
+        done = builder.append_basic_block()
+        forms = builder.switch(stride, rows := builder.append_basic_block())
+        gather, scatter = builder.append_basic_block(), builder.append_basic_block()
+        forms.add_case(GATHER, gather)
+        forms.add_case(SCATTER, scatter)
+        for block, widths, emit_form in [
+            (gather, GATHER_WIDTHS, _emit_gather),
+            (scatter, WIDTHS, _emit_scatter),
+            (rows, WIDTHS, partial(_emit_rows, stride=stride)),
+        ]:
+            builder.position_at_end(block)
+            by_width = builder.switch(width, done)
+            for vectors in widths:
+                by_width.add_case(vectors, case := builder.append_basic_block())
+                builder.position_at_end(case)
+                emit_form(v, vectors, *job)
+                builder.branch(done)
+        builder.position_at_end(done)
         return context.get_dummy_value()
 
     return types.none(work, *[types.int64] * 6), emit
