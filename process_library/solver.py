@@ -27,6 +27,8 @@ from process_library._numerics.stepping import (
     present,
     put,
     relative,
+    relax,
+    sweep_up,
 )
 
 __all__ = ["RK4", "Euler", "SemiImplicit", "Solver"]
@@ -236,60 +238,46 @@ class SemiImplicit(Solver, Stepping):
 
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)
-        self._carry, self._waiting = np.zeros_like(self._next), False
+        self._flaws, self._waiting = 0.0, False
 
     @kit.kernel
     def finalize_step(self) -> None:
         step = self.step_control[REMAINING]
         if not self._waiting:
-            _propose_spectra(self, step)
+            self._flaws = _propose_spectra(self, step)
         self._waiting = not own_states.propose_implicitly(self, self._own_rows, step)
         if self._waiting:
             return
         own_states.count_implicit_deaths(self, self._own_rows)
-        found = 0.0
-        for row in range(len(self._lo)):
-            row_flaws = 0.0
-            for i in kit.classes(self._lo[row], self._hi[row]):
-                row_flaws += flaws(self._next[row, i])
-            found += kit.total(row_flaws)
-        self.step_control[FAULT] = fault(self) if found != 0.0 else 0.0
+        self.step_control[FAULT] = (
+            fault(self) if self._flaws != 0.0 else own_states.fault(self, self._own_rows)
+        )
         if not self.step_control[FAULT]:
             accept(self, _mass_correction(self, step) if self.closed else 1.0)
             self.step_control[TAKEN] = step
 
 
-def _propose_spectra(self: SemiImplicit, step: float) -> None:
-    new, count = self._next, len(self.first)
+def _propose_spectra(self: SemiImplicit, step: float) -> float:
+    """Put the consumers and the plankton in `_next`, and return 0 if all is well with them."""
+    new, count, found = self._next, len(self.first), 0.0
     for s in range(count):
+        arriving, row_flaws = 0.0, 0.0
         for i in kit.occupied(self, s):
             # A negative loss is a gain, and is taken explicitly.
             loss, n = kit.positive(self.loss[s, i]), self.abundance[s, i]
             kept = 1.0 / (1.0 + step * loss)
-            new[s, i] = kept * (n + step * (self.source[s, i] + (loss - self.loss[s, i]) * n))
-            self._carry[s, i] = kept * step * self.weight[i]
-    for s in range(count):
-        for i in kit.classes(self.first[s] + 1, self.stop[s]):
-            self._carry[s, i] *= self.rising[s, kit.shifted(i, -1)]
-    for s in range(count):
-        _sweep(new[s, self.first[s] : self.stop[s]], self._carry[s, self.first[s] : self.stop[s]])
-    for i in range(self.plankton_classes):
-        new[count, i] = own_states.relaxed(
-            self.plankton[i], self.plankton_gain[i], self.plankton_loss[i], step
-        )
-
-
-def _sweep(x: np.ndarray, carry: np.ndarray) -> None:
-    """x_i += carry_i x_(i-1), upwards. Two classes a turn, which halves the chain of waits."""
-    below = x[0]
-    for pair in range((len(x) - 1) // 2):
-        i = 2 * pair + 1
-        own, passed = x[i + 1] + carry[i + 1] * x[i], carry[i + 1] * carry[i]
-        x[i] += carry[i] * below
-        below = own + passed * below
-        x[i + 1] = below
-    if len(x) % 2 == 0:
-        x[-1] += carry[-1] * below
+            own = kept * (n + step * (self.source[s, i] + (loss - self.loss[s, i]) * n))
+            share = kept * step * self.weight[i]
+            value, arriving = sweep_up(own, share, self.rising[s, i], arriving)
+            new[s, i] = value
+            row_flaws += flaws(value)
+        found += kit.total(row_flaws)
+    row_flaws = 0.0
+    for i in kit.classes(0, self.plankton_classes):
+        value = relax(self.plankton[i], self.plankton_gain[i], self.plankton_loss[i], step)
+        new[count, i] = value
+        row_flaws += flaws(value)
+    return found + kit.total(row_flaws)
 
 
 def _mass_correction(self: SemiImplicit, step: float) -> float:

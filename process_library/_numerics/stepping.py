@@ -17,6 +17,7 @@ from process_library._numerics.control import (
     SPECIES,
 )
 from process_library.kit._hooks import with_own_states
+from process_library.kit._loops import native
 
 
 @xs.process
@@ -72,6 +73,32 @@ def flaws(values: Any) -> Any:
 
 def relative(new: Any, old: Any) -> Any:
     return (new - old) / (new + old + EXTINCT)
+
+
+@native
+def sweep_up(own: Any, share: Any, rising: Any, arriving: float) -> tuple[Any, float]:
+    """x_i = own_i + share_i rising_(i-1) x_(i-1), in a loop over classes.
+
+    `arriving` is rising x of the class below these. It is returned for the classes above them.
+    """
+    values = np.empty_like(own)
+    for i in range(len(own)):
+        values[i] = own[i] + share[i] * arriving
+        arriving = rising[i] * values[i]
+    return values, arriving
+
+
+@native
+def decayed(decay: Any) -> tuple[Any, Any]:
+    """What is left, e^-decay, and what is gone, in a loop over classes."""
+    return np.exp(-decay), -np.expm1(-decay)
+
+
+def relax(start: Any, gain: Any, loss: Any, step: float) -> Any:
+    """The exact solution of dx/dt = gain - loss x, in a loop over classes."""
+    left, gone = decayed(loss * step)
+    acts = loss * loss > 0.0
+    return start * left + gain * kit.where(acts, gone / kit.where(acts, loss, 1.0), step)
 
 
 def fault(self: Any) -> float:

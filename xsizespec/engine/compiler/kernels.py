@@ -12,7 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from process_library.kit._loops import NATIVE
-from xsizespec.engine.compiler import groups, scalars, sums, vectors
+from xsizespec.engine.compiler import groups, scalars, stepping, sums, vectors
 from xsizespec.engine.compiler.bytecode import closure_of, references
 from xsizespec.engine.compiler.cache import compile_cached, toolchain
 from xsizespec.engine.compiler.fingerprint import (
@@ -51,7 +51,8 @@ def _native(function: FunctionType, options: Options) -> Any:
     name = function.__name__
     if options is _USER and name in vars(scalars):
         return _linked(vars(scalars)[name], (), options)
-    return next(vars(module)[name] for module in (groups, sums, vectors) if name in vars(module))
+    modules = (groups, stepping, sums, vectors)
+    return next(vars(module)[name] for module in modules if name in vars(module))
 
 
 def _options(function: FunctionType, caller: Options = _USER) -> Options:

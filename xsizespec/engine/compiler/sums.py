@@ -127,11 +127,12 @@ def run_job(
         gather, scatter = builder.append_basic_block(), builder.append_basic_block()
         forms.add_case(GATHER, gather)
         forms.add_case(SCATTER, scatter)
-        for block, widths, emit_form in [
+        emitters: list[tuple[Any, range, Any]] = [
             (gather, GATHER_WIDTHS, _emit_gather),
             (scatter, WIDTHS, _emit_scatter),
             (rows, WIDTHS, partial(_emit_rows, stride=stride)),
-        ]:
+        ]
+        for block, widths, emit_form in emitters:
             builder.position_at_end(block)
             by_width = builder.switch(width, done)
             for vectors in widths:
