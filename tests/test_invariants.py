@@ -182,3 +182,19 @@ def test_a_store_equals_memory_and_can_be_rebuilt(case):
         again = xss.run(*xss.rebuild(store, {"carrion": COMPILED}))
     xr.testing.assert_equal(again, expected)
     xr.testing.assert_equal(xss.run(*xss.rebuild(expected, {"carrion": COMPILED})), expected)
+
+
+@quietly
+def test_a_variant_equals_its_own_sweep_whatever_is_kept(case):
+    roles = {role: {"none": None, "some": cls} for role, cls in list(case.swaps.items())[:1]}
+    roles = {r: c for r, c in roles.items() if r not in dict(xss.models.multispecies.items())}
+    roles["carrion"] = {"a/b": COMPILED, "": PLAIN}
+    setup, own = case.setup(1, sweep=case.sweep | roles), case.run(1)
+    place = {role: "some" for role in roles} | {"carrion": "a/b"}
+    whole = xss.run(setup, case.model())
+    np.testing.assert_equal({n: whole[n].sel(place).values for n in outputs(own)}, outputs(own))
+    with tempfile.TemporaryDirectory() as store:
+        kept = xss.run(setup, case.model(), store, keep=["biomass", "catch"]).load()
+        again = xss.run(*xss.rebuild(store, {"carrion": roles["carrion"]}))
+    np.testing.assert_array_equal(kept["catch"].sel(place), own.sizespec.catch())
+    np.testing.assert_array_equal(kept["biomass"], again.sizespec.biomass())

@@ -44,15 +44,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(args: argparse.Namespace) -> None:
-    setup, model, store = load(args.experiment)
-    options = {"resume": args.resume, "overwrite": args.overwrite, "progress": args.progress}
+    setup, model, options = load(args.experiment)
+    options |= {"resume": args.resume, "overwrite": args.overwrite, "progress": args.progress}
     if "://" in (args.scheduler or ""):
         with import_module("distributed").Client(args.scheduler) as client:
-            result = xss.run(setup, model, store, client, **options)
+            result = xss.run(setup, model, scheduler=client, **options)
     else:
-        result = xss.run(setup, model, store, args.scheduler, **options)
+        result = xss.run(setup, model, scheduler=args.scheduler, **options)
     status = result["status"].values
-    print(f"{store}: {(status == 0).sum()} of {status.size} runs succeeded")
+    print(f"{options['store']}: {(status == 0).sum()} of {status.size} runs succeeded")
 
 
 def _models(args: argparse.Namespace) -> None:

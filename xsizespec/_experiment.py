@@ -24,6 +24,7 @@ _KEYS = {
     "inputs": dict,
     "sweep": dict,
     "outputs": (list, dict),
+    "keep": (list, str),
 }
 _TABLES = ("species", "interaction", "gears", "effort")
 
@@ -37,7 +38,7 @@ def preset(name: str) -> Any:
     return getattr(xss.models, name)
 
 
-def _process(name: Any, folder: Path) -> type:
+def _process(name: Any, folder: Path) -> Any:
     """A library class as "fishing.Balanced", or one of the user's as "module:Class"."""
     module, own, attribute = str(name).partition(":")
     if own:
@@ -47,6 +48,19 @@ def _process(name: Any, folder: Path) -> type:
     if name not in library:
         raise ValueError(f"the library has no process {name!r}.{nearest(str(name), library)}")
     return library[name]
+
+
+def _cases(role: str, cases: Any, folder: Path) -> Any:
+    """A role's classes, by label or in a list. TOML has no None, so false drops the process."""
+    names = (
+        list(cases.values() if isinstance(cases, dict) else cases)
+        if isinstance(cases, dict | list)
+        else []
+    )
+    if "__" in role or not names or not all(isinstance(n, str) or n is False for n in names):
+        return None
+    classes = [None if name is False else _process(name, folder) for name in names]
+    return dict(zip(cases, classes, strict=True)) if isinstance(cases, dict) else classes
 
 
 def _opened(path: Path) -> xr.Dataset:
@@ -125,24 +139,23 @@ def _settings(path: Path) -> dict[str, Any]:
     return settings
 
 
-def load(path: Path) -> tuple[xr.Dataset, Any, str]:
-    """The setup, the model and the store. Paths in the file are relative to the file."""
+def load(path: Path) -> tuple[xr.Dataset, Any, dict[str, Any]]:
+    """The setup, the model, and `store` and `keep`. Paths in the file are relative to the file."""
     settings, folder = _settings(path), path.absolute().parent
     swaps = {role: _process(name, folder) for role, name in settings.pop("swaps", {}).items()}
     model, dropped = preset(settings.pop("model")), settings.pop("drop", [])
     model = model.update_processes(swaps).drop_processes(dropped)
-    store = settings.pop("store")
+    store, keep = settings.pop("store"), settings.pop("keep", None)
+    keep = _process(keep, folder) if isinstance(keep, str) and ":" in keep else keep
     for table in ("inputs", "sweep"):
         settings[table] = {
-            name: _value(name, value, folder) for name, value in settings.get(table, {}).items()
+            name: (table == "sweep" and _cases(name, value, folder)) or _value(name, value, folder)
+            for name, value in settings.get(table, {}).items()
         }
     settings["inputs"] = _tables(settings.pop("tables", {}), folder) | settings["inputs"]
     if isinstance(settings.get("outputs"), dict):  # TOML has no None
         settings["outputs"] = {
             name: None if when == "last" else when for name, when in settings["outputs"].items()
         }
-    return (
-        xss.create_setup(model, **settings),
-        model,
-        store if "://" in store else str(folder / Path(store).expanduser()),
-    )
+    store = store if "://" in store else str(folder / Path(store).expanduser())
+    return xss.create_setup(model, **settings), model, {"store": store, "keep": keep}

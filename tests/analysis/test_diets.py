@@ -101,3 +101,11 @@ def test_a_diet_saved_at_the_end_takes_extra_food_from_the_end():
     whole = simulate(model, 1, outputs=RATES[0]).sizespec.diet()
     end = simulate(model, 1, outputs={RATES[0]: None, "extra_food": "time"}).sizespec.diet()
     xr.testing.assert_equal(end, whole.isel(time=-1, drop=True))
+
+
+def test_external_food_that_changes_between_saved_times():
+    model = xss.models.multispecies
+    food = xr.DataArray([0.0, 5.0, 1.0], {"time": [0, 0.5, 1.5]})
+    options = {"inputs": {"encounter__external": food}, "outputs": ["preference__diet"]}
+    sparse, dense = (simulate(model, time=t, **options) for t in ([0, 1, 2], [0, 0.5, 1, 1.5, 2]))
+    xr.testing.assert_equal(sparse.sizespec.diet(), dense.sizespec.diet().sel(time=[0, 1, 2]))

@@ -4,9 +4,8 @@ from typing import Any
 
 import xarray as xr
 
-from xsizespec.analysis import rates
 from xsizespec.analysis.indicators import Indicators
-from xsizespec.analysis.results import process, saved
+from xsizespec.analysis.results import each_variant, process, saved
 
 
 def _drawing() -> Any:
@@ -67,7 +66,10 @@ class SizeSpectrum(Indicators):
         return self._over_size(data, ax, hue, col, options, yscale="log", flatten=flatten)
 
     def _has_plankton(self) -> bool:
-        return not process(self._result, "plankton").endswith((".Absent", ".Implicit"))
+        return any(
+            not process(one, "plankton").endswith((".Absent", ".Implicit"))
+            for one in each_variant(self._result)
+        )
 
     def plot_time_size(self, *, ax: Any = None, col: str | None = None, **options: Any) -> Any:
         """Biomass per unit ln mass, as colours over time and size."""
@@ -134,7 +136,7 @@ class SizeSpectrum(Indicators):
         """Mass at age; see `growth_curve`."""
         result = _drawing().last(self._result, hue, col, options.get("row"))
         return self._over_size(
-            rates.growth_curve(result, ages), ax, hue, col, options, yscale="log"
+            Indicators(result).growth_curve(ages), ax, hue, col, options, yscale="log"
         )
 
     def plot_map(self, *, ax: Any = None, col: str | None = None, **options: Any) -> Any:

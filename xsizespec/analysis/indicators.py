@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.analysis import catches, diets, rates, spectra
+from xsizespec.analysis.dispatch import indicator
 from xsizespec.analysis.results import named, ratio, saved
 from xsizespec.engine.inputs.clock import to_years
 from xsizespec.engine.inputs.warning import warn_user
@@ -37,6 +38,7 @@ class Indicators:
     def __init__(self, result: xr.Dataset) -> None:
         self._result = result
 
+    @indicator
     def spectrum(
         self,
         quantity: str = "numbers",
@@ -57,6 +59,7 @@ class Indicators:
             self._result, quantity, per, plankton, by_species, energy_content, condition
         )
 
+    @indicator
     def rebin(
         self,
         edges: Any = "decades",
@@ -70,28 +73,33 @@ class Indicators:
             self._result, self.spectrum(quantity, plankton=plankton, by_species=by_species), edges
         )
 
+    @indicator
     def slope(
         self, *, min_mass: Mass = None, max_mass: Mass = None, plankton: bool = True
     ) -> xr.DataArray:
         """Slope of ln(individuals per unit ln mass) on ln mass, fitted over occupied classes."""
         return spectra.fitted(self._result, "slope", min_mass, max_mass, plankton)
 
+    @indicator
     def intercept(
         self, *, min_mass: Mass = None, max_mass: Mass = None, plankton: bool = True
     ) -> xr.DataArray:
         """The value of the line of `slope` at 1 g."""
         return spectra.fitted(self._result, "intercept", min_mass, max_mass, plankton)
 
+    @indicator
     def curvature(
         self, *, min_mass: Mass = None, max_mass: Mass = None, plankton: bool = True
     ) -> xr.DataArray:
         """The coefficient of (ln mass)² in a parabola fitted like `slope`; negative for a dome."""
         return spectra.fitted(self._result, "curvature", min_mass, max_mass, plankton)
 
+    @indicator
     def biomass(self, *, min_mass: Mass = None, max_mass: Mass = None) -> xr.DataArray:
         """Grams by species."""
         return named(spectra.amount(self._result, 1, min_mass, max_mass), "biomass", "g")
 
+    @indicator
     def numbers(self, *, min_mass: Mass = None, max_mass: Mass = None) -> xr.DataArray:
         """Individuals by species."""
         return named(spectra.amount(self._result, 0, min_mass, max_mass), "numbers", "1")
@@ -99,6 +107,7 @@ class Indicators:
     def _all(self, power: int, min_mass: Mass, max_mass: Mass) -> xr.DataArray:
         return spectra.over_species(spectra.amount(self._result, power, min_mass, max_mass))
 
+    @indicator
     def mean_weight(self, *, min_mass: Mass = None, max_mass: Mass = None) -> xr.DataArray:
         """Biomass over numbers, all species together."""
         return named(
@@ -107,6 +116,7 @@ class Indicators:
             "g",
         )
 
+    @indicator
     def large_fish_proportion(
         self, threshold: float = 100.0, *, min_mass: Mass = None, max_mass: Mass = None
     ) -> xr.DataArray:
@@ -118,10 +128,12 @@ class Indicators:
         large = (biomass * (biomass["size"] > threshold)).sum("size", skipna=False)
         return named(ratio(large, biomass.sum("size", skipna=False)), "large_fish_proportion", "1")
 
+    @indicator
     def ssb(self) -> xr.DataArray:
         """Spawning stock biomass by species: mature fish, or without maturity those that spawn."""
         return rates.ssb(self._result)
 
+    @indicator
     def catch(self, *, by_gear: bool = False) -> xr.DataArray:
         """Yield in grams a year, by species: every output named `catch` or in the group "catch".
 
@@ -129,6 +141,7 @@ class Indicators:
         """
         return catches.rate(self._result, by_gear)
 
+    @indicator
     def interval_catch(self, *, by_gear: bool = False) -> xr.DataArray:
         """Grams caught by every fleet in the interval that ends at each saved time.
 
@@ -138,10 +151,12 @@ class Indicators:
         """
         return catches.over_intervals(self._result, by_gear)
 
+    @indicator
     def feeding_level(self) -> xr.DataArray:
         """Intake over its maximum, where there are fish. Needs the output "feeding__level"."""
         return rates.feeding_level(self._result)
 
+    @indicator
     def mortality(self) -> xr.DataArray:
         """Mortality by cause, where there are fish. Needs the output "mortality".
 
@@ -149,6 +164,7 @@ class Indicators:
         """
         return rates.mortality(self._result)
 
+    @indicator
     def diet(self) -> xr.DataArray:
         """Each prey's share. Needs "preference__diet", or for schools "predation__diet".
 
@@ -156,6 +172,7 @@ class Indicators:
         """
         return diets.shares(self._result)
 
+    @indicator
     def growth_curve(self, ages: Any = None) -> xr.DataArray:
         """Mass at age, were the growth rates of each record to last; NaN once off the grid.
 
@@ -163,6 +180,7 @@ class Indicators:
         """
         return rates.growth_curve(self._result, ages)
 
+    @indicator
     def mass_budget(self) -> xr.DataArray:
         """Terms that add up to each species' change in biomass. Needs "balance__budget".
 
@@ -170,6 +188,7 @@ class Indicators:
         """
         return rates.mass_budget(self._result)
 
+    @indicator
     def cv(self, *, by_species: bool = False) -> xr.DataArray:
         """Standard deviation over mean of biomass in time, for the whole community by default.
 
@@ -179,12 +198,14 @@ class Indicators:
         mean, variance = _moments(biomass if by_species else spectra.over_species(biomass))
         return named(ratio(variance**0.5, mean), "cv", "1", "coefficient of variation")
 
+    @indicator
     def expected_cv(self) -> xr.DataArray:
         """The community's CV if its species varied independently (Shin and Cury 2001)."""
         mean, variance = map(spectra.over_species, _moments(self.biomass()))
         values = ratio(variance**0.5, mean)
         return named(values, "expected_cv", "1", "expected coefficient of variation")
 
+    @indicator
     def species_table(self) -> xr.Dataset:
         """The species' traits, with every default filled in. Use `.to_pandas()` for a table."""
         return saved(self._result, "species__table").to_dataset("trait").drop_attrs()

@@ -7,14 +7,24 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.errors import nearest
+from xsizespec.engine.inputs.embedded import is_kept
+from xsizespec.engine.inputs.variants import VARIANT, has_variants, split
+
+
+class NotSaved(ValueError):
+    name: str
 
 
 def saved(result: xr.Dataset, name: str, add: str | None = None) -> xr.DataArray:
     if name not in result:
-        raise ValueError(
-            f"this needs {name}, which was not saved. Add {add or name!r} to outputs in "
+        error = NotSaved(
+            f"this needs {name}, which was not kept. Add it, or the indicator, to keep."
+            if is_kept(result)
+            else f"this needs {name}, which was not saved. Add {add or name!r} to outputs in "
             "create_setup."
         )
+        error.name = name
+        raise error
     return result[name]
 
 
@@ -51,12 +61,22 @@ def require_whole_grid(result: xr.Dataset, indicator: str, *, to_the_top: bool =
         raise ValueError(f"{indicator} needs every size class, so do not select sizes before it")
 
 
+def _has(result: xr.Dataset, fact: str) -> bool:
+    if f"xsizespec_{fact}" not in result.attrs and has_variants(result):
+        raise ValueError(f"this differs between variants, so it needs the variable {VARIANT!r}")
+    return f"xsizespec_{fact}" in result.attrs
+
+
 def _recorded(result: xr.Dataset, fact: str) -> Any:
-    if f"xsizespec_{fact}" not in result.attrs:
+    if not _has(result, fact):
         raise ValueError(
             "this needs the attributes that xss.run gave the result, and they are gone"
         )
     return json.loads(result.attrs[f"xsizespec_{fact}"])
+
+
+def each_variant(result: xr.Dataset) -> list[xr.Dataset]:
+    return [one for _, one in split(result)] if has_variants(result) else [result]
 
 
 def members(result: xr.Dataset, group: str) -> list[str]:
@@ -66,7 +86,7 @@ def members(result: xr.Dataset, group: str) -> list[str]:
 
 def states(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     """The processes' own states, each with its "changes", "loss_rates" and "holds_mass"."""
-    return _recorded(result, "states") if "xsizespec_states" in result.attrs else {}
+    return _recorded(result, "states") if _has(result, "states") else {}
 
 
 def fleets(result: xr.Dataset) -> list[str]:
@@ -74,9 +94,10 @@ def fleets(result: xr.Dataset) -> list[str]:
 
     Without the attributes there is no group, and inputs cannot be told from outputs.
     """
-    outputs = _recorded(result, "outputs") if "xsizespec_outputs" in result.attrs else result
-    names = [name for name in map(str, result) if name.endswith("__catch") and name in outputs]
-    grouped = members(result, "catch") if "xsizespec_groups" in result.attrs else []
+    outputs = _recorded(result, "outputs") if _has(result, "outputs") else result
+    held = outputs if is_kept(result) else result
+    names = [name for name in map(str, held) if name.endswith("__catch") and name in outputs]
+    grouped = members(result, "catch") if _has(result, "groups") else []
     return list(dict.fromkeys([*names, *grouped]))
 
 

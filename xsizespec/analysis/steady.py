@@ -1,7 +1,7 @@
 """`steady_state`: where a model settles, or why it does not."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,12 +14,15 @@ from xsizespec.analysis.settling import CYCLE, EXTINCTION, NOT_CONVERGED, settle
 from xsizespec.engine.inputs.notation import SAVED_AT
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.setup import with_clock
-from xsizespec.engine.member.reuse import release
+from xsizespec.engine.inputs.warning import warn_user
+from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.model.composition import Composition
-from xsizespec.engine.model.model import as_model
+from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.store.layout import Output, outputs_of
 from xsizespec.engine.sweep import schedulers
-from xsizespec.engine.sweep.execution import check_size, compute, in_memory, report
+from xsizespec.engine.sweep.execution import check_size, compute
+from xsizespec.engine.sweep.kept_work import work_for
+from xsizespec.engine.sweep.outcome import report
 
 _MEASURES = {
     "residual": ("fastest change in a class's biomass, over its species'", "yr-1"),
@@ -36,10 +39,9 @@ def _without_integrals(outputs: Iterable[str], composition: Composition) -> list
     kept = []
     for variable in map(composition.variables.__getitem__, outputs):
         if variable.about and variable.spec.integral_of:
-            warnings.warn(
+            warn_user(
                 f"{variable.name} is left out, as a steady state has no interval to add up over. "
-                f"Use the yearly rate, {variable.about.name}.",
-                stacklevel=3,
+                f"Use the yearly rate, {variable.about.name}."
             )
         else:
             kept.append(variable.name)
@@ -56,12 +58,14 @@ def steady_state(
     stability: bool = False,
     scheduler: Any = None,
     progress: bool | None = None,
+    keep: Iterable[str] | Callable[[xr.Dataset], xr.Dataset | xr.DataArray] | None = None,
 ) -> xr.Dataset:
     """Run each member until it settles, and return a result without `time`.
 
     `status` is 0 for a fixed point, 4 for a cycle, 5 for a fixed point at which some species have
-    died out (see `extinct`), and 6 for no convergence. With 4 and 6 the result is the last state
-    reached, and there is a warning.
+    died out (see `extinct`), and 6 for no convergence. A fixed point that only the long time step
+    keeps stable counts as a cycle. With 4 and 6 the result is the last state reached, and there is
+    a warning.
 
     Parameters
     ----------
@@ -77,13 +81,34 @@ def steady_state(
         unstable ones too. Implies `stability`.
     stability
         Add the leading `eigenvalue` and its `period`. Takes about a second for 1,000 classes.
-    scheduler, progress
+    scheduler, progress, keep
         As for `run`.
     """
     for name, value in [("tolerance", tolerance), ("max_years", max_years)]:
         if not 0 < value < np.inf:
             raise ValueError(f"{name} must be a positive number, not {value!r}")
-    model = as_model(model)
+    prepare = partial(_prepare, max_years, newton or stability, keep is None)
+    method = partial(settle, tolerance=tolerance, newton=newton, stability=newton or stability)
+    work = work_for(keep, setup, as_model(model), prepare, method=method, timed=False)
+    check_size(work, None)
+    results = compute(work, schedulers.choose(scheduler), progress)
+    result, status = work.in_memory(results), results["status"]
+    work.release()
+    report(work, status, result)
+    if (unsettled := np.isin(status, [CYCLE, NOT_CONVERGED])).any():
+        warnings.warn(
+            f"{unsettled.sum()} of {status.size} members did not reach a fixed point, and hold "
+            "their "
+            f"last state; see status. The first: {results['reason'][unsettled][0]}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return result.set_index(work.stacked) if work.stacked else result
+
+
+def _prepare(
+    max_years: float, stability: bool, one_grid: bool, setup: xr.Dataset, model: Model
+) -> tuple[Plan, Simulation, dict[str, Output]]:
     given = Plan(setup, model, [], thorough=False).recipe
     if "balance__change" not in model._composition.variables:
         raise ValueError("only deterministic size-spectrum models have a steady state to find")
@@ -92,7 +117,7 @@ def steady_state(
     span = given.ticks[0] + np.array([0, max_years], dtype=float)
     timeless = setup.drop_vars(list(setup.xsimlab.clock_coords))
     wanted = dict.fromkeys(_without_integrals(given.outputs, model._composition))
-    plan = Plan(with_clock(timeless, span, wanted), model, [])
+    plan = Plan(with_clock(timeless, span, wanted), model, [], one_grid=one_grid)
     first = plan.first_simulation()
 
     outputs = {
@@ -102,9 +127,7 @@ def steady_state(
     flags = outputs["status"].attrs
     flags["flag_values"] = [*flags["flag_values"], CYCLE, EXTINCTION, NOT_CONVERGED]
     flags["flag_meanings"] += " cycle extinction not_converged"
-    for name, (description, units) in (
-        _MEASURES | (_STABILITY if newton or stability else {})
-    ).items():
+    for name, (description, units) in (_MEASURES | (_STABILITY if stability else {})).items():
         outputs[name] = Output(
             (), (), np.dtype(float), np.nan, {"long_name": description, "units": units}
         )
@@ -116,19 +139,4 @@ def steady_state(
         False,
         {"long_name": "whether it died out", "units": "1"},
     )
-    check_size(plan, outputs, None)
-
-    method = partial(settle, tolerance=tolerance, newton=newton, stability=newton or stability)
-    results = compute(plan, first, outputs, schedulers.choose(scheduler), progress, method=method)
-    result, status = in_memory(plan, first, outputs, results).drop_vars("time"), results["status"]
-    release(first)
-    report(plan, status, result)
-    if (unsettled := np.isin(status, [CYCLE, NOT_CONVERGED])).any():
-        warnings.warn(
-            f"{unsettled.sum()} of {status.size} members did not reach a fixed point, and hold "
-            "their "
-            f"last state; see status. The first: {results['reason'][unsettled][0]}",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    return result.set_index(plan.stacked) if plan.stacked else result
+    return plan, first, outputs

@@ -1,21 +1,24 @@
 """`run`: from a setup to a result."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import xarray as xr
 import xsimlab as xs
 
 from xsizespec.engine.inputs.plan import Plan
-from xsizespec.engine.member.reuse import release
+from xsizespec.engine.inputs.variants import VARIANT
 from xsizespec.engine.member.runtime_hooks import collect_hooks
 from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.model.model import as_model
-from xsizespec.engine.store.layout import PENDING, SUCCESS, Output, described, outputs_of
+from xsizespec.engine.model.model import Model, as_model
+from xsizespec.engine.store.layout import PENDING, SUCCESS, Output, outputs_of
 from xsizespec.engine.store.resume import difference
 from xsizespec.engine.store.zarr_store import ResultStore
 from xsizespec.engine.sweep import schedulers
-from xsizespec.engine.sweep.execution import block_lengths, check_size, compute, in_memory, report
+from xsizespec.engine.sweep.execution import check_size, compute
+from xsizespec.engine.sweep.kept_work import work_for
+from xsizespec.engine.sweep.outcome import report
+from xsizespec.engine.sweep.work import Work
 
 
 def run(
@@ -27,6 +30,7 @@ def run(
     overwrite: bool = False,
     progress: bool | None = None,
     hooks: Iterable[Any] | None = None,
+    keep: Iterable[str] | Callable[[xr.Dataset], xr.Dataset | xr.DataArray] | None = None,
 ) -> xr.Dataset:
     """Run a setup, and return its inputs and results.
 
@@ -48,6 +52,10 @@ def run(
         Show a progress bar. By default, for long runs in a terminal or a notebook.
     hooks
         xarray-simlab runtime hooks.
+    keep
+        Names of indicators or variables, such as `["biomass", "slope"]`, or a function from a
+        result to a Dataset. It runs on the workers, on a few members at a time. The result then
+        holds only what it returns, with the labels, `status` and `reason`.
     """
     if resume and overwrite:
         raise ValueError("resume and overwrite contradict each other")
@@ -64,40 +72,44 @@ def run(
             "workers in other processes cannot write to a store in this one's memory; use a path"
         )
 
-    plan = Plan(setup, as_model(model), collect_hooks(hooks))
-    if len(plan.recipe.ticks) < 2:
-        raise ValueError("say how long to run, with years= or time= in create_setup")
-    first = plan.first_simulation()
-    outputs = outputs_of(first)
-    check_size(plan, outputs, target)
+    def prepare(one: xr.Dataset, own: Model) -> tuple[Plan, Simulation, dict[str, Output]]:
+        plan = Plan(one, own, watching, one_grid=keep is None)
+        if len(plan.recipe.ticks) < 2:
+            raise ValueError("say how long to run, with years= or time= in create_setup")
+        first = plan.first_simulation(quiet=VARIANT in setup and setup[VARIANT].ndim > 0)
+        return plan, first, outputs_of(first)
+
+    watching = collect_hooks(hooks)
+    work = work_for(keep, setup, as_model(model), prepare)
+    check_size(work, target)
     if target is None:
-        results = compute(plan, first, outputs, scheduler, progress)
-        result, status = in_memory(plan, first, outputs, results), results["status"]
+        results = compute(work, scheduler, progress)
+        result, status = work.in_memory(results), results["status"]
     else:
         with target.claimed():
             # Asked again, as another run may have come while this one was being checked.
             exists = _holds_results(target, resume or overwrite)
             if exists and resume:
-                _reopen(plan, first, outputs, target)
+                _reopen(work, target)
             else:
                 target.check_all_is_ours()
-                _check_not_a_source(plan, target)
-                _draft(plan, first, outputs, target)
+                _check_not_a_source(work, target)
+                _draft(work, target)
                 if exists:
-                    _get_under_way(plan, first, outputs, scheduler, progress, target)
+                    _get_under_way(work, scheduler, progress, target)
                 target.publish()
             try:
-                compute(plan, first, outputs, scheduler, progress, target)
-                if plan.sweep and (target.status() == PENDING).any():
+                compute(work, scheduler, progress, target)
+                if work.sweep and (target.status() == PENDING).any():
                     # A run that this one stopped has taken back a block that it wrote too late.
-                    compute(plan, first, outputs, scheduler, False, target)
+                    compute(work, scheduler, False, target)
             except BaseException as error:  # an interrupt, a full disk, a lost worker
                 error.add_note(f"{store} keeps the members that finished; resume runs the rest.")
                 raise
             result, status = target.open(), target.status()
-    release(first)
-    report(plan, status, result)
-    return result.set_index(plan.stacked) if plan.stacked else result
+    work.release()
+    report(work, status, result)
+    return result.set_index(work.stacked) if work.stacked else result
 
 
 def _holds_results(target: ResultStore, allowed: bool) -> bool:
@@ -108,32 +120,25 @@ def _holds_results(target: ResultStore, allowed: bool) -> bool:
     return exists
 
 
-def _draft(plan: Plan, first: Simulation, outputs: dict[str, Output], target: ResultStore) -> None:
-    target.draft(described(plan, first), outputs, plan.sweep, block_lengths(plan, first, outputs))
+def _draft(work: Work, target: ResultStore) -> None:
+    target.draft(work.described(), work.outputs, work.sweep, work.block_lengths())
 
 
-def _reopen(plan: Plan, first: Simulation, outputs: dict[str, Output], target: ResultStore) -> None:
-    if target.inputs_are_damaged(outputs):
-        _draft(plan, first, outputs, target)
-        target.restore_inputs(outputs)
-    if found := difference(target.open(), described(plan, first), outputs):
+def _reopen(work: Work, target: ResultStore) -> None:
+    if target.inputs_are_damaged(work.outputs):
+        _draft(work, target)
+        target.restore_inputs(work.outputs)
+    if found := difference(target.open(), work.described(), work.outputs):
         raise ValueError(f"cannot resume {target.name}: {found}")
-    target.reopen(outputs)
+    target.reopen(work.outputs)
 
 
-def _get_under_way(
-    plan: Plan,
-    first: Simulation,
-    outputs: dict[str, Output],
-    scheduler: Any,
-    progress: bool | None,
-    target: ResultStore,
-) -> None:
+def _get_under_way(work: Work, scheduler: Any, progress: bool | None, target: ResultStore) -> None:
     """Run into the draft until a member succeeds, so that a bad run costs no old results."""
     target.most_blocks = 1
     try:
         while not ((status := target.status()) == SUCCESS).any():
-            compute(plan, first, outputs, scheduler, False if plan.sweep else progress, target)
+            compute(work, scheduler, False if work.sweep else progress, target)
             if (target.status() == status).all():
                 raise RuntimeError(f"no member succeeded. The first: {target.first_failure()}")
             target.most_blocks *= 8
@@ -143,8 +148,8 @@ def _get_under_way(
     target.most_blocks = None
 
 
-def _check_not_a_source(plan: Plan, target: ResultStore) -> None:
-    for variable, values in plan.arranged.items():
+def _check_not_a_source(work: Work, target: ResultStore) -> None:
+    for variable, values in (item for part in work.parts for item in part.plan.arranged.items()):
         if values.chunks and target.feeds(values.data):
             raise ValueError(
                 f"cannot replace {target.name}, as the setup reads {variable.name} from it; load "

@@ -25,8 +25,9 @@ FORMAT_1 = {
 @pytest.fixture(scope="module")
 def stores(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stores")
-    with tarfile.open(FOLDER / "format-1.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+    for path in FOLDER.glob("format-*.tar.xz"):
+        with tarfile.open(path) as archive:
+            archive.extractall(folder, filter="data")
     return folder
 
 
@@ -60,3 +61,23 @@ def test_format_1_rebuilds_and_goes_on(stores, name):
     if name != "sweep":
         later = xss.run(xss.create_setup(model, years=1, initial=old), model)
         close(later.sizespec.biomass()[0], old.sizespec.biomass()[-1], rtol=1e-12)
+
+
+# Each store's biomass summed over everything, and what it was run with.
+FORMAT_2 = {
+    "variants": (60654104739.08371, None),
+    "kept": (1261738500425.998, ["biomass", "slope"]),
+    "saved-apart": (279016909374.4806, None),
+}
+
+
+@pytest.mark.parametrize("name", FORMAT_2)
+def test_format_2_opens_whole_and_rebuilds(stores, name):
+    path, (biomass, keep) = stores / f"{name}.zarr", FORMAT_2[name]
+    old = xr.open_zarr(path)
+    assert old.attrs["xsizespec_format"] == 2
+    for key, array in zarr.open_group(path, mode="r").arrays():
+        np.testing.assert_equal(old[key].values.tolist(), np.asarray(array[...]).tolist())
+    close(old.sizespec.biomass().sum(), biomass, rtol=1e-12)
+    again = xss.run(*xss.rebuild(path), keep=keep)
+    close(again.sizespec.biomass(), old.sizespec.biomass(), rtol=1e-9)

@@ -242,6 +242,6 @@ def test_rebuilding_imports_nothing_that_a_store_names(store):
 
 
 def test_a_newer_format_is_refused(store):
-    zarr.open_group(store, use_consolidated=False).attrs["xsizespec_format"] = 2
+    zarr.open_group(store, use_consolidated=False).attrs["xsizespec_format"] = 3
     with pytest.raises(ValueError, match="needs a newer xsizespec"):
         xss.rebuild(store)

@@ -165,3 +165,26 @@ def test_progress(capsys, sweep, unit):
     assert not capsys.readouterr().err
     xss.run(setup, FISHED, progress=True)
     assert unit in capsys.readouterr().err
+
+
+VARIANTS = """
+def large(result):
+    return result.sizespec.biomass(min_mass=10).mean("time")
+
+effort = xr.DataArray(np.arange(4.0).reshape(2, 2), dims=("time", "cell")).chunk()
+sweep = {"senescence": {"with": Senescence, "without": None}, "fishing__effort": effort}
+setup = xss.create_setup(model, years=1, sweep=sweep)
+
+if __name__ == "__main__":
+    whole = xss.run(setup, model, scheduler="synchronous")
+    kept = [xss.run(setup, model, "processes", "processes", keep=large).load()]
+    with cluster() as workers, Client(workers) as client:
+        xr.testing.assert_identical(xss.run(setup, model, "whole").load(), whole)
+        kept.append(xss.run(setup, model, "cluster", keep=large).load())
+    for result in kept:
+        np.testing.assert_array_equal(result["biomass"], large(whole))
+"""
+
+
+def test_variants_and_keep_run_in_other_processes(tmp_path):
+    python(script(tmp_path, PRELUDE + VARIANTS))

@@ -1,14 +1,21 @@
 """`create_setup`: the way in to describing a run."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import xarray as xr
 import xsimlab as xs
 
 from xsizespec.engine.inputs.arrays import flatten
+from xsizespec.engine.inputs.embedded import is_kept, refuse_lost_sweep, with_inputs
+from xsizespec.engine.inputs.ensemble import ensemble_setup
+from xsizespec.engine.inputs.plan import GridChange
+from xsizespec.engine.inputs.roles import swept_roles
 from xsizespec.engine.inputs.setup import single_setup
 from xsizespec.engine.inputs.unused import report_unused
+from xsizespec.engine.inputs.variants import VARIANT, has_variants, split
+from xsizespec.engine.model.model import as_model
 
 
 def create_setup(
@@ -37,13 +44,31 @@ def create_setup(
         a `time` dimension is a forcing; each of its values holds until the next.
     sweep
         Values to try, by name. Each list, or dict of named cases, becomes a dimension named
-        after its input. DataArrays keep their own dimensions.
+        after its input. DataArrays keep their own dimensions. A role's key, with a dict of
+        classes, tries each class in that role, and `None` drops the process.
     outputs
         Variables, or groups such as "mortality", to save besides the default ones. A dict maps each
         name to `"time"`, to `None` for its last value only, or to `False` to leave it out.
     initial
         An earlier result, to go on from its last state and time.
     """
-    setup, unused = single_setup(model, years, time, save_every, inputs, sweep, outputs, initial)
-    report_unused(unused, flatten(sweep, "sweep"))
-    return setup
+    model, roles = as_model(model), swept_roles(sweep)
+    if initial is not None and is_kept(initial):
+        refuse_lost_sweep(initial, sweep)
+        initial = with_inputs(initial)
+    if (
+        initial is not None
+        and has_variants(initial)
+        and VARIANT in initial
+        and not initial[VARIANT].dims
+    ):
+        [(_, initial)] = split(initial)
+    if not (roles or has_variants(initial)):
+        with suppress(GridChange):
+            setup, unused = single_setup(
+                model, years, time, save_every, inputs, sweep, outputs, initial
+            )
+            report_unused(unused, flatten(sweep, "sweep"))
+            return setup
+    clock = {"years": years, "time": time, "save_every": save_every}
+    return ensemble_setup(model, roles, clock, inputs, sweep, outputs, initial)

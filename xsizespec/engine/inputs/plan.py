@@ -205,26 +205,23 @@ class Plan:
 
     def preview(self) -> Preview:
         """What a member shows once it is initialised, without anything being compiled."""
-        self._first, first = first_that_works(self._preview, self._candidates())
+        self.first_index, first = first_that_works(self._preview, self._candidates())
         self.check_coordinates(first)
         return first
 
     def inputs(self, index: tuple[int, ...]) -> dict[str, Any]:
         return {name: source.at(index) for name, source in self.sources.items()}
 
-    def describe(self, index: tuple[int, ...]) -> str:
-        """A member, by its labels."""
-        labels = (self.setup[dim].values[i] for dim, i in zip(self.sweep, index, strict=True))
-        return ", ".join(f"{dim}={label}" for dim, label in zip(self.sweep, labels, strict=True))
-
     def _preview(self, index: Index, shaping_only: bool = False) -> Preview:
         start = self.recipe.start(self.inputs(index))
         return preview(self.composition, start, self.recipe.ticks, shaping_only)
 
-    def first_simulation(self) -> Simulation:
+    def first_simulation(self, quiet: bool = False) -> Simulation:
         """A member that is ready to run, and that shows the shape of all results."""
-        self._first, first = first_that_works(
-            lambda index: first_simulation(self.recipe, self.inputs(index), bool(self.sweep)),
+        self.first_index, first = first_that_works(
+            lambda index: first_simulation(
+                self.recipe, self.inputs(index), quiet or bool(self.sweep)
+            ),
             self._candidates(),
         )
         self.check_coordinates(Preview.of(first.instance))
@@ -251,7 +248,7 @@ class Plan:
                 and not variable.is_state
                 and self.clock not in values.dims
             ):
-                for index in self._extremes(values, self._first):
+                for index in self._extremes(values, self.first_index):
                     try:
                         other = self._preview(index, shaping_only=True)
                     except ValueError:

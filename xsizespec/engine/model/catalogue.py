@@ -22,6 +22,16 @@ def library_processes() -> Iterator[type]:
             yield from (getattr(module, name) for name in module.__all__)
 
 
+def class_name(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
+
+
+@cache
+def library_classes() -> dict[str, type]:
+    """The only classes that a name in a file can stand for."""
+    return {class_name(cls): cls for cls in library_processes()}
+
+
 def label(cls: type) -> str:
     return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix(
         "__main__."

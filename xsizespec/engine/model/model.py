@@ -52,6 +52,7 @@ class Model(xs.Model):
         self._inputs = dict(inputs)
         # For roles that now hold a variant: the library's class and the values that it had.
         self._replaced: dict[str, Reference] = {}
+        self._variants: dict[Any, Model] = {}
 
     def _check_code(self) -> None:
         """Look for what would go wrong silently in users' processes. The library's are tested."""
@@ -97,13 +98,25 @@ class Model(xs.Model):
 
     def update_processes(self, processes: Mapping[str, type]) -> "Model":
         """A new model with these processes added, or put in place of those with the same key."""
+        self._check_keys(processes)
+        return self._recomposed({**self._chosen, **processes})
+
+    def _varied(self, cases: Mapping[str, type | None]) -> "Model":
+        """The model with some processes swapped and others dropped, all at once."""
+        key = tuple(cases.items())
+        if cases and key not in self._variants:
+            self._check_keys({role: cls for role, cls in cases.items() if cls})
+            chosen = {role: cls for role, cls in {**self._chosen, **cases}.items() if cls}
+            self._variants[key] = self._recomposed(chosen)
+        return self._variants.get(key, self)
+
+    def _check_keys(self, processes: Mapping[str, type]) -> None:
         for key in processes.keys() - self._classes.keys():
             # A slip would add a second process where one was to be replaced.
             role = declared_class(processes[key]).__module__.rpartition(".")[2]
             slip = role not in key and get_close_matches(key.lower(), [role], cutoff=0.8)
             if slip and role in self._classes:
                 raise ValueError(f"the model has no process {key!r}. Did you mean {role!r}?")
-        return self._recomposed({**self._chosen, **processes})
 
     def drop_processes(self, keys: str | Iterable[str]) -> "Model":
         """A new model without these processes."""

@@ -6,6 +6,7 @@ import xarray as xr
 import xsimlab as xs
 
 from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.inputs.roles import variants
 from xsizespec.engine.model.model import as_model
 from xsizespec.engine.run import run as run_setup
 
@@ -21,9 +22,9 @@ def run(setup: xr.Dataset, model: xs.Model, **options: Any) -> xr.Dataset:
         if (options[name] or None) != value:
             raise ValueError(f"{name}={options[name]!r} is not supported for size-spectrum models")
     batch_dim = options["batch_dim"]
-    if (
-        batch_dim is not None
-        and batch_dim not in Plan(setup, as_model(model), [], thorough=False).sweep
+    if batch_dim is not None and not any(
+        batch_dim in (*one.place, *Plan(one.setup, one.model, [], thorough=False).sweep)
+        for one in variants(setup, as_model(model))
     ):
         raise KeyError(f"no input varies along the batch dimension {batch_dim!r}")
     scheduler = options["scheduler"] or (None if options["parallel"] else "synchronous")

@@ -1,6 +1,7 @@
 """The shape of a result, which is the same in memory and in a store."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
@@ -43,6 +44,20 @@ class Output:
     def blank(self, members: tuple[int, ...]) -> NDArray[Any]:
         return np.full(members + self.shape, self.fill, self.dtype)
 
+    def resized(self, sizes: Mapping[Any, int]) -> "Output":
+        return replace(self, shape=tuple(map(sizes.get, self.dims, self.shape)))
+
+    def put(
+        self, block: NDArray[Any], index: tuple[int, ...], values: Any, dims: tuple[str, ...]
+    ) -> None:
+        """Write a member's values, which in one variant of several may fill only a part."""
+        if dims == self.dims and (not dims or values.shape == self.shape):
+            block[index] = values
+        else:
+            own = xr.Variable(dims, values)
+            cut = tuple(slice(own.sizes.get(dim)) for dim in self.dims)
+            block[index + cut] = own.set_dims(self.dims).values
+
 
 def outputs_of(simulation: Simulation) -> dict[str, Output]:
     """Every variable that members fill. `status` comes last, and is written last."""
@@ -67,7 +82,7 @@ def outputs_of(simulation: Simulation) -> dict[str, Output]:
     return outputs
 
 
-def _plain(variable: xr.Variable) -> xr.Variable:
+def plain(variable: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
     # Fixed-width text has no agreed form in zarr 3.
     data = variable.values.astype(object) if variable.dtype.kind in "UT" else variable.data
@@ -81,13 +96,13 @@ def described(
     setup = plan.setup.reset_index(list(plan.stacked)) if plan.stacked else plan.setup
     variables = {
         # The start of a state variable shares its name with the output.
-        f"{name}{START}" if name in plan.recipe.outputs else name: _plain(variable)
+        f"{name}{START}" if name in plan.recipe.outputs else name: plain(variable)
         for name, variable in setup.variables.items()
     }
     coords = {name: variables.pop(name).copy() for name in setup.coords if name in variables}
     for index in plan.composition.indexes:
         labels = np.array(simulation.state[index.key])  # a copy, as the member may be used again
-        coords[index.key[1]] = _plain(new_variable(index.dims[0], labels, index.attrs))
+        coords[index.key[1]] = plain(new_variable(index.dims[0], labels, index.attrs))
     own = {key: value for key, value in setup.attrs.items() if not key.startswith("__xsimlab")}
     attrs = {**own, **provenance(plan), CONTENTS_KEY: contents(plan, coords)}
     return dataset((outputs or {}) | variables, coords, attrs)

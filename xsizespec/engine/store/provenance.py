@@ -9,11 +9,12 @@ from typing import Any
 
 from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.inputs.notation import FORCING_TIME
 from xsizespec.engine.inputs.plan import Plan
-from xsizespec.engine.model.catalogue import declared_class
+from xsizespec.engine.model.catalogue import class_name, declared_class
 from xsizespec.engine.store.method_hash import method_hash
 
-FORMAT = 1
+FORMAT = 2  # the newest. A result that the first release can read in full is marked as format 1.
 FORMAT_KEY = "xsizespec_format"
 START = "_start"
 
@@ -22,10 +23,6 @@ START = "_start"
 def _versions() -> dict[str, str]:
     packages = ("xsizespec", "xarray-simlab", "xarray", "numpy", "scipy", "numba", "zarr", "dask")
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
-
-
-def class_name(cls: type) -> str:
-    return f"{cls.__module__}.{cls.__qualname__}"
 
 
 def provenance(plan: Plan) -> dict[str, Any]:
@@ -56,7 +53,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
     }
     return {
         "Conventions": "CF-1.11",
-        FORMAT_KEY: FORMAT,
+        FORMAT_KEY: FORMAT if plan.clock == FORCING_TIME else 1,
         **{f"xsizespec_{key}": json.dumps(value) for key, value in facts.items()},
     }
 

@@ -8,34 +8,102 @@ import xarray as xr
 import xsimlab as xs
 
 from xsizespec.engine.inputs.clock import holding, to_years
+from xsizespec.engine.inputs.embedded import inputs_of, is_kept, left_out
+from xsizespec.engine.inputs.ensemble import joined_setup
 from xsizespec.engine.inputs.notation import FORCING_TIME, SWEEP_ORDER
+from xsizespec.engine.inputs.roles import class_variables, held, looked_up
 from xsizespec.engine.inputs.setup import with_clock
-from xsizespec.engine.model.catalogue import library_processes
+from xsizespec.engine.inputs.variants import CLASS, VARIANT, has_variants, split
+from xsizespec.engine.model.catalogue import class_name, declared_class, library_classes
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.store.contents import undescribed
 from xsizespec.engine.store.names import with_own_names
-from xsizespec.engine.store.provenance import FORMAT_KEY, START, class_name, recorded
+from xsizespec.engine.store.provenance import FORMAT_KEY, START, recorded
 from xsizespec.engine.store.zarr_store import ResultStore
 
 _EAGER_BYTES = 1e8
 
 
-def rebuild(
-    result: Any, processes: Mapping[str, type] | None = None
-) -> tuple[xr.Dataset, xs.Model]:
+def rebuild(result: Any, processes: Mapping[str, Any] | None = None) -> tuple[xr.Dataset, xs.Model]:
     """The setup and the model that made a result, given as a store or a Dataset.
 
     Only classes of the process library are looked up by name, so a store cannot make Python
-    import anything. Pass any others in `processes`, by their keys in the model.
+    import anything. Pass any others in `processes`, by their keys in the model. For a role that
+    was swept, pass the dict of classes that was in `sweep`.
     """
     if not isinstance(result, xr.Dataset):
         result = ResultStore(result).open()
     if FORMAT_KEY not in result.attrs:
         raise ValueError("result was not made by xss.run, or has lost its attributes")
-    names, supplied = recorded(result.attrs, "processes"), dict(processes or {})
+    result = with_own_names(result)
+    if is_kept(result):
+        if large := left_out(result):
+            raise ValueError(
+                f"cannot rebuild this result, as it was made with keep= and {min(large)} was too "
+                "large to be kept with it. Use the setup that made it."
+            )
+        result = inputs_of(result)
+    return (_of_variants if has_variants(result) else _of_one)(result, dict(processes or {}))
+
+
+def _own_class(role: str, name: str, given: Any) -> type | None:
+    """The class that a variant had in a swept role."""
+    if not name or name in library_classes():
+        return library_classes().get(name)
+    cases = given.values() if isinstance(given, Mapping) else np.ravel([given])
+    own = [declared_class(cls) for cls in cases if cls is not None]
+    own = [cls for cls in own if class_name(cls) not in library_classes()]
+    found = {cls for cls in own if cls.__name__ == name.rpartition(".")[2]}
+    if len(found) != 1:
+        raise ValueError(
+            f"a case of {role!r} was {name}, which is not in the library. Pass it as "
+            f"processes={{{role!r}: {{label: ...}}}}."
+        )
+    return found.pop()
+
+
+def _of_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.Dataset, Model]:
+    parts = list(split(result, members_too=False))
+    order, roles = recorded(result.attrs, "sweep"), class_variables(result)
+    if extra := set(result[VARIANT].dims) - set(order):
+        raise ValueError(f"cannot rebuild this result, as its run had no dimension {extra.pop()!r}")
+    frame = result[VARIANT].compute().to_dataset()
+    frame = frame.drop_vars([name for name in frame.coords if "__" in str(name)]).drop_encoding()
+    for role, names in roles.items():
+        given, labels = supplied.pop(role, None), [result[dim].values for dim in names.dims]
+        by_label = given if isinstance(given, Mapping) and len(labels) == 1 else {}
+        classes = [
+            held(_own_class(role, name, by_label.get(labels[0][i], given) if by_label else given))
+            for i, name in enumerate(names.values.flat)
+        ]
+        frame[role + CLASS] = names.copy(data=np.array(classes, object).reshape(names.shape))
+    setups, models = [], []
+    for place, one in parts:
+        cases = {
+            role: looked_up(role, classes.isel(place, missing_dims="ignore").values.item())
+            for role, classes in class_variables(frame).items()
+        }
+        scalars = [name for name in one.coords if name in frame.coords and not frame[name].ndim]
+        setup, model = _of_one(
+            one.drop_vars(scalars), supplied | {r: c for r, c in cases.items() if c}
+        )
+        setups.append(setup)
+        models.append(model)
+    # The model adds helpers itself, for the variants that need them.
+    first = models[0]
+    shared = {
+        k: c for k, c in first._chosen.items() if k in roles or all(k in m._chosen for m in models)
+    }
+    inputs = {n: v for n, v in first.reference_inputs.items() if n.partition("__")[0] in shared}
+    order = [dim for dim in order if dim in result.dims]
+    return joined_setup(setups, frame, order), Model(shared, inputs)
+
+
+def _of_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, Model]:
+    names = recorded(result.attrs, "processes")
     if unused := supplied.keys() - names.keys():
         raise ValueError(f"processes has {min(unused)!r}, which the result's model had not")
-    library = {class_name(cls): cls for cls in library_processes()}
+    library = library_classes()
     if missing := [
         key for key, name in names.items() if key not in supplied and name not in library
     ]:
@@ -46,7 +114,6 @@ def rebuild(
     classes = {key: supplied.get(key) or library[name] for key, name in names.items()}
 
     composition = Model(classes)._composition
-    result = with_own_names(result)
     own_dims = {dim for v in composition.variables.values() for dims in v.dims for dim in dims}
     if found := undescribed(result, {*composition.dims, *own_dims}):
         raise ValueError(

@@ -12,7 +12,7 @@ import uuid
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -45,16 +45,23 @@ _PARTIAL = ".partial"  # zarr's own temporary files, which a kill can leave behi
 _WRITER = ".xsizespec-"  # begins the name of a run's own folder
 
 
+class Stored(NamedTuple):
+    """A lazy input, which workers read from the store."""
+
+    array: str
+    order: tuple[int, ...]  # the array's axes, in the order of a Source
+    axes: tuple[int, ...]  # of the sweep
+
+
 class ResultStore:
     def __init__(self, target: Any) -> None:
         self.zarr = as_store(target)
         self.name = str(target)
-        # Lazy inputs, which workers read from here: each one's array, axis order and sweep axes.
-        self.lazy: dict[str, tuple[str, tuple[int, ...], tuple[int, ...]]] = {}
         self.most_blocks: int | None = None  # that `unfinished` hands out
         self._own = _WRITER + uuid.uuid4().hex[:12]
         self._claim = f"{self._own}/claim"
         self._names: dict[str, str] = {}
+        self._staged: set[str] = set()
         self._work_in("")
 
     def __getstate__(self) -> dict[str, Any]:
@@ -156,7 +163,8 @@ class ResultStore:
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
             path = self._names.get(name, name)
-            self._arrays[name] = zarr.open_array(self._files, path=path, mode="r+", zarr_format=3)
+            files = self._scratch() if name in self._staged else self._files
+            self._arrays[name] = zarr.open_array(files, path=path, mode="r+", zarr_format=3)
         return self._arrays[name]
 
     def _keys(self) -> list[str]:
@@ -311,10 +319,30 @@ class ResultStore:
         status = self.status()
         return [block for block in blocks if (status[block] == PENDING).any()][: self.most_blocks]
 
-    def read_inputs(self, block: Block) -> dict[str, Source]:
+    def staged(self, values: xr.Variable, lengths: dict[Any, int]) -> str:
+        """Copy a lazy input that the result does not hold, block by block, for this run alone."""
+        name = _WRITER + hashlib.sha256(values.data.name.encode()).hexdigest()[:12]
+        if name not in self._staged:
+            values = values.chunk({dim: lengths.get(dim, -1) for dim in values.dims})
+            scratch = self._scratch()
+            array = zarr.create_array(
+                scratch,
+                name=name,
+                shape=values.shape,
+                chunks=values.data.chunksize,
+                dtype=values.dtype,
+            )
+            values.data.store(array, lock=False)
+            self._staged.add(name)
+        return name
+
+    def _scratch(self) -> Guarded:
+        return Guarded(self.zarr, self.name, None, self._claim, f"{self._own}/inputs/")
+
+    def read_inputs(self, stored: dict[str, Stored], block: Block) -> dict[str, Source]:
         sync(self._files.check_claim())
         sources = {}
-        for name, (holder, order, axes) in self.lazy.items():
+        for name, (holder, order, axes) in stored.items():
             cuts = dict(zip(order, (block[axis] for axis in axes), strict=False))
             values = self._array(holder)[tuple(cuts.get(k, slice(None)) for k in range(len(order)))]
             sources[name] = Source(values.transpose(order), axes)

@@ -1,6 +1,6 @@
 """Cuts a sweep into blocks of members. A block is one task, and one chunk of each array."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from itertools import product
 from math import prod
 
@@ -12,15 +12,25 @@ _FEWEST_BLOCKS = 32
 _MOST_WORK = 2e8  # cell-steps: a few seconds, which is all that a crash can lose per worker
 
 
-def block_shape(shape: tuple[int, ...], member_bytes: float, member_work: float) -> tuple[int, ...]:
-    """Depends on the sweep alone, so that every scheduler writes the same chunks."""
+def block_shape(
+    shape: tuple[int, ...], member_bytes: float, member_work: float, alone: Container[int] = ()
+) -> tuple[int, ...]:
+    """Depends on the sweep alone, so that every scheduler writes the same chunks.
+
+    A block has only one position along the axes that are `alone`.
+    """
     limits = (
         _MOST_MEMBERS,
         prod(shape) / _FEWEST_BLOCKS,
         CHUNK_BYTES / member_bytes,
         _MOST_WORK / member_work,
     )
-    room, lengths = max(1, int(min(limits))), []
+    return lengths_for(min(limits), [1 if axis in alone else n for axis, n in enumerate(shape)])
+
+
+def lengths_for(members: float, shape: Sequence[int]) -> tuple[int, ...]:
+    """The shape of blocks that have at most so many members, and at least one."""
+    room, lengths = max(1, int(members)), []
     for size in reversed(shape):
         pieces = -(-size // room)
         lengths.append(-(-size // pieces))
@@ -38,3 +48,11 @@ def blocks(shape: tuple[int, ...], lengths: tuple[int, ...]) -> Iterator[Block]:
 
 def members_in(block: Block) -> tuple[int, ...]:
     return tuple(cut.stop - cut.start for cut in block)
+
+
+def within(block: Block, piece: Block) -> Block:
+    """Where a piece of a block lies in the sweep."""
+    return tuple(
+        slice(cut.start + part.start, cut.start + part.stop)
+        for cut, part in zip(block, piece, strict=True)
+    )

@@ -1,39 +1,30 @@
-"""Computes the members of a checked setup, into memory or into a store."""
+"""Computes the members of some work, into memory or into a store."""
 
 import sys
 from math import prod
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from tqdm import tqdm
 
 from process_library._numerics.memory import require_memory
-from xsizespec.engine.inputs.plan import Plan
-from xsizespec.engine.inputs.sources import Block
-from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.store.layout import SUCCESS, Output, Results, described
-from xsizespec.engine.store.provenance import START
-from xsizespec.engine.store.zarr_store import ResultStore
+from xsizespec.engine.inputs.datasets import is_lazy
+from xsizespec.engine.inputs.sources import Block, Source
+from xsizespec.engine.store.layout import SUCCESS, Results
+from xsizespec.engine.store.zarr_store import ResultStore, Stored
 from xsizespec.engine.sweep import schedulers
-from xsizespec.engine.sweep.blocks import block_shape, blocks, members_in
-from xsizespec.engine.sweep.job import Job, Method
-from xsizespec.engine.sweep.outcome import report  # noqa: F401
+from xsizespec.engine.sweep.blocks import blocks, members_in
+from xsizespec.engine.sweep.job import Job, Share
+from xsizespec.engine.sweep.members import Outcome, Runner
+from xsizespec.engine.sweep.work import Part, Work
 
 
-def check_size(plan: Plan, outputs: dict[str, Output], target: ResultStore | None) -> None:
-    member = sum(output.nbytes for output in outputs.values())
+def check_size(work: Work, target: ResultStore | None) -> None:
+    member = sum(output.nbytes for output in work.whole.values())
     require_memory(member, "the result of one run", "Raise save_every, or save fewer outputs.")
     if target is None:
-        size = member * prod(plan.shape) + plan.setup.nbytes
-        require_memory(size, "this result", "Pass store= to write it to disk.")
-
-
-def block_lengths(plan: Plan, first: Simulation, outputs: dict[str, Output]) -> tuple[int, ...]:
-    cells = first.instance.cells
-    return block_shape(
-        plan.shape, sum(o.nbytes for o in outputs.values()), float(first.steps.sum()) * cells
-    )
+        size = sum(output.nbytes for output in work.outputs.values()) * prod(work.shape)
+        require_memory(size + work.setup.nbytes, "this result", "Pass store= to write it to disk.")
 
 
 def _bar(progress: bool | None, **options: Any) -> tqdm:
@@ -43,80 +34,85 @@ def _bar(progress: bool | None, **options: Any) -> tqdm:
 
 
 def compute(
-    plan: Plan,
-    first: Simulation,
-    outputs: dict[str, Output],
-    scheduler: Any,
-    progress: bool | None,
-    target: ResultStore | None = None,
-    method: Method = Simulation.run,
+    work: Work, scheduler: Any, progress: bool | None, target: ResultStore | None = None
 ) -> Results:
     """Run what is missing. The results are returned, unless they go to a store."""
-    lengths = target.block_lengths() if target else block_lengths(plan, first, outputs)
-    todo = list(blocks(plan.shape, lengths))
-    if target:
-        todo = target.unfinished(todo)
-    if plan.sweep:
-        return _sweep(plan, first, outputs, scheduler, progress, target, todo, method)
-    if not todo:
+    if work.sweep:
+        lengths = target.block_lengths() if target else work.block_lengths()
+        todo = list(blocks(work.shape, lengths))
+        return _sweep(
+            work, scheduler, progress, target, target.unfinished(todo) if target else todo
+        )
+    if target and not target.unfinished([()]):
         return {}
-    start, end = plan.recipe.ticks[[0, -1]]
-    with _bar(
-        progress,
-        total=end - start,
-        bar_format="{l_bar}{bar}| {n:.4g}/{total:.4g} yr [{elapsed}<{remaining}]",
-    ) as bar:
-        records = method(first, lambda now: bar.update(min(now, end) - start - bar.n))
-        bar.update(end - start - bar.n)
-    records = {"status": SUCCESS, "reason": "", **records}
-    results = {
-        name: np.asarray(records.get(name, output.fill), output.dtype)
-        for name, output in outputs.items()
-    }
+    results = _single(work, progress)
     if target:
         target.write((), results)
     return results
 
 
-def _sweep(
-    plan: Plan,
-    first: Simulation,
-    outputs: dict[str, Output],
-    scheduler: Any,
-    progress: bool | None,
-    target: ResultStore | None,
-    todo: list[Block],
-    method: Method,
-) -> Results:
-    sources = dict(plan.sources)
-    for variable, values in plan.arranged.items():
-        if values.chunks and target and sources[variable.name].axes:
-            holder = plan.holders[variable]
-            holder += START if holder in outputs else ""
-            order = tuple(plan.setup.variables[plan.holders[variable]].get_axis_num(values.dims))
-            target.lazy[variable.name] = holder, order, sources.pop(variable.name).axes
-        elif values.chunks:
-            sources[variable.name] = sources[variable.name].cut((slice(None),) * len(plan.shape))
-    shared = {name: source for name, source in sources.items() if not source.axes}
-    job = Job(
-        plan.recipe,
-        plan.shape,
-        outputs,
-        first.instance.labels(),
-        shared,
-        target,
-        method,
+def _single(work: Work, progress: bool | None) -> Results:
+    [part] = work.parts
+    start, end = part.plan.recipe.ticks[[0, -1]]
+    with _bar(
+        progress,
+        total=end - start,
+        bar_format="{l_bar}{bar}| {n:.4g}/{total:.4g} yr [{elapsed}<{remaining}]",
+    ) as bar:
+        records = work.method(part.first, lambda now: bar.update(min(now, end) - start - bar.n))
+        bar.update(end - start - bar.n)
+    records = {"status": SUCCESS, "reason": "", **records}
+    if keeper := work.keeper(part):
+        results = {name: output.blank(()) for name, output in work.outputs.items()}
+        sources = {name: source.cut(()) for name, source in work.sources(part).items()}
+        keeper.fill(results, (), sources, {(): Outcome(records)})
+        return results
+    return {
+        name: np.asarray(records.get(name, output.fill), output.dtype)
+        for name, output in work.outputs.items()
+    }
+
+
+def _share(work: Work, part: Part, target: ResultStore | None) -> tuple[Share, dict[str, Source]]:
+    """What goes with the job, and the inputs that go with each block."""
+    sources, stored, keeper = work.sources(part), {}, work.keeper(part)
+    for variable in [v for v, values in part.plan.arranged.items() if is_lazy(values)]:
+        name, values = variable.name, work.arranged(part, variable)
+        if target and sources[name].axes:
+            holder = part.holder(variable)
+            whole = work.described().variables.get(holder)
+            if whole is None or whole.sizes != values.sizes:
+                lengths = dict(zip(work.sweep, target.block_lengths(), strict=True))
+                holder, whole = target.staged(values, lengths), values
+            stored[name] = Stored(holder, whole.get_axis_num(values.dims), sources.pop(name).axes)
+        else:
+            sources[name] = sources[name].cut((slice(None),) * len(work.shape))
+    labels = part.first.instance.labels()
+    bound = {dim for values in part.plan.arranged.values() for dim in values.dims}
+    free = (
+        [n for n, (dims, _) in keeper.coordinates.items() if bound.isdisjoint(dims)]
+        if keeper
+        else []
     )
+    runner = Runner(part.plan.recipe, part.outputs, labels, frozenset(free), work.method)
+    shared = {name: source for name, source in sources.items() if not source.axes}
+    by_block = {name: source for name, source in sources.items() if source.axes}
+    return Share(runner, shared, stored, keeper), by_block
+
+
+def _sweep(
+    work: Work, scheduler: Any, progress: bool | None, target: ResultStore | None, todo: list[Block]
+) -> Results:
+    if not todo:
+        return {}
+    shares, sources = zip(*(_share(work, part, target) for part in work.parts), strict=True)
+    skipped = [work.skipped(part) for part in work.parts]
     tasks = [
-        (
-            block,
-            {name: source.cut(block) for name, source in sources.items() if source.axes},
-            plan.skipped[block],
-        )
-        for block in todo
+        (n, block, {name: s.cut(block) for name, s in sources[n].items()}, skipped[n][block])
+        for n, block in zip(map(work.part_of, todo), todo, strict=True)
     ]
-    results = {} if target else {name: output.blank(plan.shape) for name, output in outputs.items()}
-    total, sizes = prod(plan.shape), [prod(members_in(block)) for block in todo]
+    results = {} if target else {name: o.blank(work.shape) for name, o in work.outputs.items()}
+    total, sizes = prod(work.shape), [prod(members_in(block)) for block in todo]
     with _bar(progress, total=total, initial=total - sum(sizes), unit="member") as bar:
 
         def finished(number: int, block_results: Results | None) -> None:
@@ -124,15 +120,6 @@ def _sweep(
                 results[name][todo[number]] = values
             bar.update(sizes[number])
 
+        job = Job(list(shares), work.shape, work.outputs, target)
         schedulers.execute(scheduler, job, tasks, finished)
     return results
-
-
-def in_memory(
-    plan: Plan, first: Simulation, outputs: dict[str, Output], results: Results
-) -> xr.Dataset:
-    filled = {
-        name: xr.Variable((*plan.sweep, *output.dims), results[name], output.attrs, fastpath=True)
-        for name, output in outputs.items()
-    }
-    return described(plan, first, filled)

@@ -9,18 +9,28 @@ import xarray as xr
 
 from xsizespec.engine.inputs.members import spread_over
 from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.inputs.variants import split
 from xsizespec.engine.store.layout import FAILED, PENDING, SKIPPED, SUCCESS
+from xsizespec.engine.sweep.work import Work
 
 
-def report(plan: Plan, status: np.ndarray, result: xr.Dataset) -> None:
+def _labelled(work: Work, index: tuple[int, ...]) -> str:
+    labels = (work.setup[dim].values[i] for dim, i in zip(work.sweep, index, strict=True))
+    return ", ".join(f"{dim}={label}" for dim, label in zip(work.sweep, labels, strict=True))
+
+
+def report(work: Work, status: np.ndarray, result: xr.Dataset) -> None:
     if pending := int((status == PENDING).sum()):
         raise RuntimeError(
             f"{pending} members did not reach the store. Do all workers see the same one?"
         )
-    if plan.sweep and plan.composition.table:
+    if not work.sweep:
+        return
+    if any(part.plan.composition.table for part in work.parts):
         # Those that create_setup has warned of are no news.
+        known = {note for part in work.parts for note in part.plan.notes}
         reasons = result["reason"].values[status == SUCCESS]
-        news = [r for r in reasons if r and not set(r.split("; ")) <= set(plan.notes)]
+        news = [r for r in reasons if r and not set(r.split("; ")) <= known]
         if news:
             warnings.warn(
                 f"inputs of {len(news)} members were repaired; see reason. The first: {news[0]}",
@@ -30,18 +40,32 @@ def report(plan: Plan, status: np.ndarray, result: xr.Dataset) -> None:
         index = tuple(failed[0])
         warnings.warn(
             f"{len(failed)} of {status.size} members failed, and their results are NaN; see the "
-            f"variables status and reason. The first, {plan.describe(index)}: "
+            f"variables status and reason. The first, {_labelled(work, index)}: "
             f"{result['reason'][index].values}",
             RuntimeWarning,
             stacklevel=3,
         )
-    for dim in _idle_dims(plan, status, result):
-        names = [v.name for v, values in plan.arranged.items() if dim in values.dims]
+    for names in _idle_sweeps(work, result).values():
         warnings.warn(
             f"the sweep of {', '.join(names)} had no effect: its members have the very same "
             "results. Does another input switch it off, or is the grid too coarse to see it?",
             stacklevel=3,
         )
+
+
+def _idle_sweeps(work: Work, result: xr.Dataset) -> dict[str, list[str]]:
+    """The dimensions that have no effect in any variant, and the inputs along each."""
+    if work.outputs is not work.whole:
+        return {}  # what was kept need not show the effect
+    results = [one for _, one in split(result, members_too=False)] if work.is_joined else [result]
+    idle: dict[str, list[str]] = {}
+    active = set()
+    for part, one in zip(work.parts, results, strict=True):
+        plan, status = part.plan, one.variables["status"].set_dims(tuple(part.plan.sweep)).values
+        found = set(_idle_dims(plan, status, one))
+        active |= plan.sweep.keys() - found
+        idle |= {d: [v.name for v, x in plan.arranged.items() if d in x.dims] for d in found}
+    return {dim: idle[dim] for dim in work.sweep if dim in idle.keys() - active}
 
 
 def _idle_dims(plan: Plan, status: np.ndarray, result: xr.Dataset) -> Iterator[str]:

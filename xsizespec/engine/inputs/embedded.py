@@ -1,0 +1,145 @@
+"""The inputs of a result that keeps only a part: a hash of each, and small ones in full."""
+
+import base64
+import hashlib
+import json
+import zlib
+from contextlib import suppress
+from typing import Any
+
+import cftime
+import numpy as np
+import xarray as xr
+
+from xsizespec.engine.compiler.contents import content_hash
+from xsizespec.engine.inputs.notation import SWEEP_ORDER, SWEPT_AS
+from xsizespec.engine.inputs.variants import stacked_dims, to_json
+
+KEEP = "xsizespec_keep"
+HASHES = "xsizespec_input_hashes"
+_INPUTS = "xsizespec_inputs"
+_LEFT_OUT = "xsizespec_inputs_left_out"
+_MOST_VALUES = 20_000  # of one input
+_SLAB = 4e6  # numbers of a lazy input that are read at once
+
+
+def _listed(variable: xr.Variable) -> dict[str, Any]:
+    values = variable.values.ravel()
+    entry = {"dims": variable.dims, "shape": variable.shape, "dtype": values.dtype.str}
+    if values.dtype.kind in "mM":
+        return entry | {"values": values.view("i8").tolist()}
+    if isinstance(values[0], cftime.datetime):
+        return entry | {
+            "calendar": values[0].calendar,
+            "values": [v.to_tuple()[:7] for v in values],
+        }
+    return entry | {"values": values.tolist()}
+
+
+def _variable(entry: dict[str, Any]) -> xr.Variable:
+    values = entry["values"]
+    if "calendar" in entry:
+        day = cftime.num2date(0, "days since 2000-01-01", entry["calendar"])
+        values = [type(day)(*date) for date in values]
+    array = np.array(values, entry["dtype"]).reshape(entry["shape"])
+    return xr.Variable(entry["dims"], array, entry["attrs"])
+
+
+def _hash(variable: xr.Variable) -> str:
+    """The same however the values are chunked."""
+    if variable.dtype.kind not in "fiub":
+        return content_hash([variable.dims, list(variable.values.flat)]).digest[:16]
+    total = hashlib.sha256(to_json([variable.dims, variable.shape]).encode())
+    data = variable.data if variable.ndim else variable.values[None]
+    step = max(1, int(_SLAB * len(data) / data.size))
+    for start in range(0, len(data), step):
+        slab = np.array(data[start : start + step], "<f8", order="C")
+        total.update(np.where(np.isnan(slab), np.nan, slab).tobytes())
+    return total.hexdigest()[:16]
+
+
+def embedded(inputs: xr.Dataset) -> dict[str, str]:
+    """The attributes that stand for a result's inputs and coordinates."""
+    variables = {str(name): v.to_base_variable() for name, v in inputs.variables.items()}
+    entries, left_out = {}, {}
+    for name, variable in variables.items():
+        with suppress(TypeError):  # an input of a user's process may be any object
+            if variable.size <= _MOST_VALUES:
+                entry = _listed(variable) | {"attrs": json.loads(to_json(variable.attrs))}
+                entries[name] = json.loads(json.dumps(entry | {"coord": name in inputs.coords}))
+                continue
+        left_out[name] = {"dims": variable.dims, "keys": variable.attrs.get(SWEPT_AS, "[]")}
+    return {
+        HASHES: json.dumps({name: _hash(v) for name, v in sorted(variables.items())}),
+        _INPUTS: base64.b64encode(zlib.compress(json.dumps(entries).encode())).decode(),
+        _LEFT_OUT: json.dumps(left_out),
+    }
+
+
+def is_kept(result: Any) -> bool:
+    return isinstance(result, xr.Dataset) and KEEP in result.attrs
+
+
+def left_out(kept: xr.Dataset) -> dict[str, Any]:
+    """The inputs that were too large, each with its dims and the keys it was swept under."""
+    return json.loads(kept.attrs[_LEFT_OUT])
+
+
+def inputs_of(kept: xr.Dataset) -> xr.Dataset:
+    """The small inputs of the members that a kept result has."""
+    entries = json.loads(zlib.decompress(base64.b64decode(kept.attrs[_INPUTS])))
+    attrs = {k: v for k, v in kept.attrs.items() if k not in (KEEP, HASHES, _INPUTS, _LEFT_OUT)}
+    inputs = xr.Dataset({name: _variable(entry) for name, entry in entries.items()}, attrs=attrs)
+    inputs = inputs.set_coords([name for name, entry in entries.items() if entry["coord"]])
+    sweep = json.loads(kept.attrs[SWEEP_ORDER])
+    if "status" in kept and (extra := set(kept["status"].dims) - set(sweep)):
+        raise ValueError(f"the run that made this result had no dimension {extra.pop()!r}")
+    kept = kept.reset_index(list(stacked_dims(kept)))
+    return inputs.isel({dim: _members(kept, inputs, dim) for dim in sweep if dim in inputs.dims})
+
+
+def _members(kept: xr.Dataset, inputs: xr.Dataset, dim: str) -> Any:
+    """Where a selection's members lay along a dim, going by all the labels that they have."""
+    names = [n for n, v in inputs.variables.items() if v.dims == (dim,) and n in kept.variables]
+    was, now = (
+        [tuple(map(str, row)) for row in zip(*(np.atleast_1d(ds[n]) for n in names), strict=True)]
+        for ds in (inputs, kept)
+    )
+    if was == now and kept.sizes.get(dim) == inputs.sizes[dim]:
+        return slice(None)
+    where = {row: i for i, row in enumerate(was)}
+    if not names or len(where) < len(was) or not where.keys() >= set(now):
+        raise ValueError(f"the labels along {dim!r} do not tell which members this result has")
+    return [where[row] for row in now] if dim in kept.dims else where[now[0]]
+
+
+def refuse_lost_sweep(kept: xr.Dataset, sweep: Any) -> None:
+    """A later run, which has this `sweep`, must go on with the values that set members apart."""
+    members = set(json.loads(kept.attrs[SWEEP_ORDER])) & set(kept.dims)
+    for name, facts in left_out(kept).items():
+        for key in json.loads(facts["keys"]):
+            if name not in kept.coords and key not in (sweep or ()) and members & {*facts["dims"]}:
+                raise ValueError(
+                    f"initial is a sweep over {key}, whose values were too large to be kept with "
+                    "it. Give them again in sweep."
+                )
+
+
+def with_inputs(result: xr.Dataset) -> xr.Dataset:
+    """A kept result, with its small inputs as variables again."""
+    inputs, stacked = inputs_of(result), stacked_dims(result)
+    result = result.reset_index(list(stacked))
+    for dim in (inputs.xindexes.keys() & result.coords.keys()) - {
+        *json.loads(result.attrs[SWEEP_ORDER])
+    }:
+        if set(result[dim].dims) <= {dim}:
+            method = "ffill" if dim == "time" else None
+            with suppress(KeyError, TypeError):  # keep may have given the dimension other labels
+                inputs = inputs.sel({dim: result.variables[dim].values}, method=method)
+    more = {
+        name: variable
+        for name, variable in inputs.variables.items()
+        if name not in result.variables
+        and all(result.sizes.get(dim, size) == size for dim, size in variable.sizes.items())
+    }
+    return result.assign(more).set_coords(more.keys() & set(inputs.coords)).set_index(stacked)

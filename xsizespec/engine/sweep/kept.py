@@ -1,0 +1,124 @@
+"""What `keep=` asks for, as a function from a result to a Dataset that can be stored."""
+
+import json
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xsizespec.engine.compiler.contents import content_hash
+from xsizespec.engine.errors import nearest
+from xsizespec.engine.inputs.variants import VARIANT, stacked_dims, to_json
+from xsizespec.engine.store.layout import plain
+
+
+class Unfit(ValueError):
+    """What a function returns cannot be kept, whatever the members' results are."""
+
+
+def indicators() -> list[str]:
+    accessor = xr.Dataset.sizespec  # type: ignore[attr-defined]
+    return [name for name in dir(accessor) if not name.startswith(("_", "plot_"))]
+
+
+class Keep:
+    def __init__(self, given: Any) -> None:
+        self.function = given if callable(given) else None
+        self.names: list[str] = []
+        if self.function is None:
+            names = [given] if isinstance(given, str) else given
+            listed = isinstance(names, Iterable) and not isinstance(names, dict)
+            self.names = list(names) if listed else []
+            if not self.names or not all(isinstance(name, str) for name in self.names):
+                raise TypeError(
+                    "keep must be a list of names, such as ['biomass', 'slope'], or a function "
+                    f"from a result to a Dataset, not {given!r}"
+                )
+
+    def check_names(self, variables: Collection[str]) -> None:
+        known = [*indicators(), *variables, "status", "reason"]
+        for name in self.names:
+            if name not in known:
+                raise ValueError(
+                    f"keep has {name!r}, which is neither an indicator nor a variable of the "
+                    f"model.{nearest(name, known)}"
+                )
+
+    def record(self) -> str:
+        """For the provenance."""
+        if self.function is None:
+            return json.dumps({"names": sorted(set(self.names))})
+        found = content_hash(self.function)
+        name = getattr(self.function, "__qualname__", type(self.function).__name__)
+        return json.dumps({"function": name, "code": found.digest, "unhashable": found.unhashable})
+
+    def _named(self, result: xr.Dataset) -> xr.Dataset:
+        kept: dict[Any, Any] = {}
+        for name in self.names:
+            if name not in result.variables and name in indicators():
+                values = getattr(result.sizespec, name)()
+                kept |= values.data_vars if isinstance(values, xr.Dataset) else {name: values}
+            elif name in result.data_vars:
+                kept[name] = result[name]
+                if "size" in result[name].dims and "edge" in result.dims:
+                    kept["edge"] = result["edge"]  # indicators of the spectrum need it
+            elif name not in result.coords and VARIANT not in result:
+                raise ValueError(f"keep has {name}, an input that was given no value")
+        return xr.Dataset(kept)
+
+    def __call__(self, result: xr.Dataset, sweep: Collection[Any]) -> xr.Dataset:
+        """Every variable has all the sweep's dims. Their labels are left out."""
+        kept = (self.function or self._named)(result.copy())
+        if isinstance(kept, xr.DataArray) and kept.name is not None:
+            kept = kept.to_dataset()
+        if not isinstance(kept, xr.Dataset):
+            raise Unfit(
+                f"keep must return a Dataset or a named DataArray, not {type(kept).__name__}"
+            )
+        kept, result = (ds.reset_index(list(stacked_dims(ds))).compute() for ds in (kept, result))
+        members = {dim: result.sizes[dim] for dim in sweep}
+        variables, coords = {}, {}
+        for name, variable in kept.variables.items():
+            variable = variable.to_base_variable()
+            given = result.variables.get(name)
+            untouched = given is not None and given.to_base_variable().equals(variable)
+            by_member = not members.keys().isdisjoint(variable.dims)
+            if name in ("status", "reason", *members):
+                if not untouched and (given is not None or name not in kept.coords):
+                    raise Unfit(f"keep must leave {name!r} as it is")
+            elif name in kept.coords and not by_member:
+                coords[name] = _storable(name, variable)
+            elif not (untouched and name in result.coords):
+                if untouched:
+                    variable = variable.set_dims({**members, **variable.sizes})
+                _check_members(name, variable, members)
+                variables[name] = _storable(name, variable).transpose(*members, ...)
+                if variables[name].dtype.kind not in "fiub" and not _is_text(variables[name]):
+                    raise Unfit(f"keep returned {name} as {variable.dtype}, not as numbers")
+        return xr.Dataset(variables, coords)
+
+
+def _check_members(name: Any, variable: xr.Variable, members: dict[Any, int]) -> None:
+    for dim, size in members.items():
+        if variable.sizes.get(dim) != size:
+            raise Unfit(
+                f"keep returned {name} without the members along {dim!r}. It sees only a few "
+                "members at a time, so combine them after the run."
+            )
+
+
+def _is_text(variable: xr.Variable) -> bool:
+    return variable.dtype.kind == "O" and all(isinstance(x, str) for x in variable.values.flat)
+
+
+def _storable(name: Any, variable: xr.Variable) -> xr.Variable:
+    values = variable.values
+    if values.dtype.kind == "O" and values.size and isinstance(values.flat[0], pd.Interval):
+        values = values.astype(str)  # the bins of groupby_bins
+    if not isinstance(name, str):
+        raise Unfit(f"keep returned a variable named {name!r}, where text is needed")
+    return plain(
+        xr.Variable(variable.dims, np.asarray(values), json.loads(to_json(variable.attrs)))
+    )
