@@ -7,6 +7,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._sized import AVERAGING, averaging
 
 __all__ = ["Community", "Juveniles", "PowerLaw", "Prescribed", "StationaryPowerLaw"]
 
@@ -38,6 +39,7 @@ class Community:
     names = xs.global_ref("species")
     smallest = xs.global_ref("smallest_mass")
     largest = xs.global_ref("largest_mass")
+    grid_averaging = xs.group(AVERAGING)
 
     def spectrum(self) -> np.ndarray:
         """Individuals per class over the whole grid, as (species, size)."""
@@ -59,6 +61,8 @@ class Community:
         )
         # The first class above the largest mass catches those that outgrow it.
         stop = np.minimum(np.searchsorted(self.mass, self.largest, "right") + 1, len(self.mass))
+        if grid := averaging(self):
+            egg, stop = grid.first, grid.stop
         if (narrow := stop - egg < 2).any():
             raise ValueError(f"{self.names[narrow][0]} spans fewer than two classes of the grid")
         self.first, self.stop = egg.astype(np.int64), stop.astype(np.int64)
@@ -178,4 +182,12 @@ class Juveniles(Community):
         return level * largest ** (2 * n - q - 1.65) * self.mass ** (-n - 0.35) * self.width
 
     def disturbance(self) -> Any:
+        if grid := averaging(self):
+            ends = np.minimum(grid.final, self.largest)[:, None]
+            inside = np.clip(np.log(ends / self.mass) / grid.step + 0.5, 0, 1)
+            return (
+                np.where(np.isinf(grid.final[:, None]), 1, inside)
+                * grid.crossing
+                / (grid.step * self.mass)
+            )
         return (self.mass >= self.smallest[:, None]) & (self.mass <= self.largest[:, None])

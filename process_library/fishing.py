@@ -1,5 +1,7 @@
 """Fishing mortality and yield. Every pattern is scaled by `effort`."""
 
+from collections.abc import Callable
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -35,13 +37,15 @@ def _fish(self: Any, scale: float) -> None:
         self.catch[s] = kit.total(caught)
 
 
-def _above(mass: np.ndarray, threshold: float) -> np.ndarray:
+def _above(self: Fishing, threshold: float, pattern: Callable[[np.ndarray], Any]) -> np.ndarray:
+    """A function of mass above a threshold, and zero below."""
+    mass = self.mass
     if threshold >= mass[-1]:
         raise ValueError(
             f"min_mass ({threshold:g} g) is not below the largest class ({mass[-1]:g} g), "
             "so nothing would be caught"
         )
-    return mass > threshold
+    return kit.averaged(self, lambda mass: np.where(mass > threshold, pattern(mass), 0.0))
 
 
 def _large_fish(mass: np.ndarray) -> float:
@@ -69,7 +73,7 @@ class Unbalanced(Fishing):
 
     def initialize(self) -> None:
         threshold = _large_fish(self.mass) if np.isnan(self.min_mass) else self.min_mass
-        self._pattern = _above(self.mass, threshold).astype(float)
+        self._pattern = _above(self, threshold, np.ones_like)
 
     @kit.kernel
     def run_step(self) -> None:
@@ -86,7 +90,7 @@ class Balanced(Unbalanced):
     )
 
     def initialize(self) -> None:
-        self._pattern = _above(self.mass, self.min_mass) * self.mass**self.exponent
+        self._pattern = _above(self, self.min_mass, lambda mass: mass**self.exponent)
 
 
 @xs.process
@@ -100,9 +104,7 @@ class LogLinear(Fishing):
     )
 
     def initialize(self) -> None:
-        self._pattern = np.where(
-            _above(self.mass, self.min_mass), np.log(self.mass / self.min_mass), 0.0
-        )
+        self._pattern = _above(self, self.min_mass, lambda mass: np.log(mass / self.min_mass))
 
     @kit.kernel
     def run_step(self) -> None:
@@ -226,7 +228,8 @@ class Gears(Fishing):
             if kind == "knife_edge" and np.isnan(values[0]):
                 values = [mature[s]]
             try:
-                self.selectivity[g, s] = _selectivity(kind, values, self.mass, a[s], b[s])
+                curve = partial(_selectivity, kind, values, a=a[s], b=b[s])
+                self.selectivity[g, s] = kit.averaged(self, curve)
             except ValueError as error:
                 raise ValueError(f"{self.gear[g]} on {self.names[s]}: {error}") from None
 

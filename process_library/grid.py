@@ -1,14 +1,15 @@
 """The size axis, which plankton and consumers share."""
 
-from math import floor, log, log10
+from math import ceil, exp, floor, log, log10
 
 import numpy as np
 import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics.memory import require_memory
+from process_library.kit._sized import AVERAGING, Averaging
 
-__all__ = ["Grid", "LengthBased", "Linear", "Logarithmic", "SpeciesRange"]
+__all__ = ["Averaged", "Grid", "LengthBased", "Linear", "Logarithmic", "SpeciesRange"]
 
 
 def _check_size(classes: float) -> None:
@@ -178,12 +179,16 @@ class SpeciesRange(_AboveZero):
     largest = xs.global_ref("largest_mass")
     table = xs.global_ref("species_table")
 
-    def initialize(self) -> None:
+    def _range(self) -> tuple[float, float]:
         low, high = float(self.smallest.min()), float(self.largest.max())
         if self.min_mass >= low:
             raise ValueError(
                 f"min_mass ({self.min_mass:g} g) must be below the smallest egg ({low:g} g)"
             )
+        return low, high
+
+    def initialize(self) -> None:
+        low, high = self._range()
         # Scalar arithmetic in this order: the last bit decides which class a species ends in.
         step = log10(high / low) / (self.classes - 1)
         below = floor(log10(low / self.min_mass) / step + 1e-10) + 1
@@ -193,3 +198,57 @@ class SpeciesRange(_AboveZero):
             del plankton[0]
         mass = np.array(plankton + [10 ** (log10(low) + j * step) for j in range(self.classes)])
         self.build(np.append(mass, mass[-1] * 10**step), mass, len(plankton), step * log(10))
+
+
+@xs.process
+class Averaged(SpeciesRange):
+    """A logarithmic grid whose classes stand for ranges of mass, for `transport.Exponential`.
+
+    The smallest egg is the lower edge of a class, and the largest fish the upper edge of the last.
+    A class's mass is the geometric mean of its edges. Selectivity, maturity, the preference, the
+    plankton's capacity and any input given as a function are averaged over each class. Eggs are
+    counted at their true mass. A species' first class is cut or stretched to begin at that mass,
+    and its last class to end at w_max.
+    """
+
+    averaging = xs.any_object(
+        groups=AVERAGING, description="how to average over the classes", attrs={"units": "1"}
+    )
+    egg_share = kit.term("_egg_share", "egg mass over the mass of the egg class", "1")
+
+    span = xs.index(
+        "size", description="width in ln mass that a class averages", attrs={"units": "1"}
+    )
+
+    traits = xs.global_ref("traits")
+    allocations = xs.group("_allocation")
+
+    def initialize(self) -> None:
+        low, high = self._range()
+        final = self.traits.get("w_repro_max", np.full(len(self.largest), np.inf))
+        final = np.where(final <= self.largest, final, np.inf)
+        step = log(high / low) / self.classes
+        # Fish that stop growing gather at that mass, and need a class on either side of it.
+        if (np.isfinite(final) & (final * exp(step) > high)).any():
+            step = log(high / low) / (self.classes - 1)
+        below = ceil(log(low / self.min_mass) / step - 1e-10)
+        _check_size(self.classes + below)
+        edges = low * np.exp(step * np.arange(-below, self.classes + 1))
+        self.build(edges, edges[:-1] * exp(step / 2), below, step)
+        self.span = np.full(len(self.size), step)
+        if [kit.is_set(given) for given in self.allocations] != [False]:
+            final[:] = np.inf  # nothing says that growth ends there
+
+        # In classes from the grid's lower edge. Rounding keeps an end class from being a sliver.
+        begin, end = (below + np.log(mass / low) / step for mass in (self.smallest, self.largest))
+        first, stop = np.round(begin).astype(np.int64), np.round(end).astype(np.int64)
+        stops_growing = np.isfinite(final)
+        stop = np.where(
+            stops_growing, np.maximum(stop, np.searchsorted(self.size, final) + 1), stop
+        )
+        species, widths = np.arange(len(first)), np.full((len(first), len(self.size)), step)
+        if (stop - first >= 2).all():  # or else the community names the species
+            widths[species, first] += step * (first - begin)
+            widths[species, stop - 1] += np.where(stops_growing, 0.0, step * (end - stop))
+            self.egg_share = self.smallest / self.size[first]
+        self.averaging = Averaging(step, first, stop, widths * self.size, final)

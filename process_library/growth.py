@@ -1,5 +1,8 @@
 """The energy budget: how food becomes body mass. `transport` then moves individuals."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import xsimlab as xs
 
@@ -111,6 +114,7 @@ class Allocation(_NetBudget):
         "share of the surplus for reproduction (ψ), in place of the formula",
         "1",
         static=True,
+        groups="_allocation",
         maximum=1.0,
     )
 
@@ -124,18 +128,27 @@ class Allocation(_NetBudget):
     def _trait(self, name: str, default: float) -> np.ndarray:
         return np.reshape(self.traits.get(name, default), (-1, 1))
 
-    def initialize(self) -> None:
-        largest, half = (
-            self._trait("w_repro_max", self.mass[-1]),
-            self._trait("w_mat", self.mass[-1] / 4),
-        )
+    def _ogive(self, mass: np.ndarray) -> np.ndarray:
+        half = self._trait("w_mat", self.mass[-1] / 4)
         steepness = np.log(3) / np.log(half / self._trait("w_mat25", self.mass[-1] / 4 / 3**0.1))
         with np.errstate(over="ignore"):
-            ogive = 1 / (1 + (half / self.mass) ** steepness)
-        ogive[ogive < 1e-8] = 0.0
-        self.mature = np.where(np.isnan(self.maturity), ogive, self.maturity)
-        rising = (self.mass / largest) ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
-        derived = np.where(self.mass > largest, 1.0, self.mature * rising)
+            ogive = 1 / (1 + (half / mass) ** steepness)
+        return np.where(ogive < 1e-8, 0.0, ogive)
+
+    def _allocation(self, mass: np.ndarray, mature: Any) -> np.ndarray:
+        largest = self._trait("w_repro_max", self.mass[-1])
+        rising = (mass / largest) ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
+        return np.where(mass > largest, 1.0, mature * rising)
+
+    def initialize(self) -> None:
+        if kit.is_set(self.maturity):
+            self.mature = self.maturity.copy()
+            # The allocation is linear in a maturity that is constant within each class.
+            none, all_ = (kit.averaged(self, partial(self._allocation, mature=k)) for k in (0, 1))
+            derived = none + self.mature * (all_ - none)
+        else:
+            self.mature[:] = kit.averaged(self, self._ogive)
+            derived = kit.averaged(self, lambda mass: self._allocation(mass, self._ogive(mass)))
         self.allocated = np.where(np.isnan(self.allocation), derived, self.allocation)
         if (self.allocated > 1).any():
             raise ValueError("the allocation to reproduction exceeds 1, as the trait m is below n")

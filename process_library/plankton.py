@@ -277,10 +277,18 @@ class SemiChemostat(Plankton):
             return super().extent()
         if self.max_mass <= self.mass[0]:
             raise ValueError(f"max_mass must be above the first class, {self.mass[0]:g} g")
-        return int(np.searchsorted(self.mass, 10.0 if np.isnan(self.max_mass) else self.max_mass))
+        return int(np.count_nonzero(self._share()))
+
+    def _share(self) -> np.ndarray:
+        """The share of each class that is lighter than `max_mass`."""
+        top = 10.0 if np.isnan(self.max_mass) else self.max_mass
+        return kit.averaged(self, lambda mass: mass < top)
 
     def spectrum(self) -> np.ndarray:
-        return np.where(np.isnan(self.capacity), self._background(), self.capacity * self.width)
+        if kit.is_set(self.capacity):
+            return self.capacity * self.width
+        is_cut = self.traits or kit.is_set(self.max_mass)
+        return self._background() * self._share() if is_cut else self._background()
 
     def initialize(self) -> None:
         super().initialize()

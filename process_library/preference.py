@@ -12,6 +12,7 @@ from process_library._numerics import fourier
 from process_library._numerics.memory import require_memory
 from process_library._numerics.sums import Plan, Weights, run_jobs, spans
 from process_library.kit._hooks import use_kernel
+from process_library.kit._sized import averaging, sample_offsets
 from process_library.kit._spec import specified
 
 __all__ = ["BySpecies", "DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
@@ -83,9 +84,23 @@ class Preference(kit.Sized):
         food = np.dstack([food, *(pool * availability for pool, availability in pools)])
         return food * ((index >= self.first[:, None]) & (index < self.stop[:, None]))[:, :, None]
 
+    def _on_grid(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
+        """The curve, which an averaged grid takes over the whole of the prey's class."""
+        grid = averaging(self)
+        if grid is None or self._is_tabulated():
+            return self.curve(species, predator, prey)
+        if prey.size == 1:
+            ratios = (predator[:, None] / sample_offsets(grid.step)).ravel()
+            return self.curve(species, ratios, prey).reshape(len(predator), -1).mean(axis=1)
+        offsets = sample_offsets(grid.step, 16)
+        return np.mean([self.curve(species, predator, prey * k) for k in offsets], axis=0)
+
+    def _is_tabulated(self) -> bool:
+        return False
+
     def _tabulate(self, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         values = np.array(
-            [self.curve(s, predator, prey) for s in range(len(self.first))], dtype=float
+            [self._on_grid(s, predator, prey) for s in range(len(self.first))], dtype=float
         )
         if not (np.isfinite(values) & (values >= 0)).all():
             raise ValueError("the preference curve must be finite and not negative")
@@ -327,6 +342,9 @@ class BySpecies(Lognormal):
             kit.unused(self, name, "the preference is not a box", ~box)
         for name in ("ratio", "ratio_exponent", "sigma"):
             kit.unused(self, name, "the preference is a box", box)
+
+    def _is_tabulated(self) -> bool:
+        return np.ndim(self.matrix) > 0
 
     def by_ratio_alone(self) -> bool:
         return np.ndim(self.matrix) == 0 and super().by_ratio_alone()

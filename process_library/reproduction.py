@@ -51,7 +51,7 @@ class Allometric(Reproduction):
                 spawning = coefficient * kit.product(self.rate_factors, s, i) * self._shape[s, i]
                 self.spawning[s, i] = spawning
                 spawned += spawning * self.abundance[s, i]
-            self.eggs[s] = self.efficiency[s] * kit.total(spawned) / self.mass[self.first[s]]
+            self.eggs[s] = self.efficiency[s] * kit.total(spawned) / kit.egg_mass(self, s)
 
 
 @xs.process
@@ -73,7 +73,7 @@ class FromBudget(Reproduction):
                 self.females[s]
                 * self.efficiency[s]
                 * _weighted_total(self, s, self.spawning)
-                / self.mass[self.first[s]]
+                / kit.egg_mass(self, s)
             )
 
 

@@ -82,7 +82,7 @@ class SemiChemostat(Spectrum):
     rate_factors = xs.group("rate_factor")
 
     def _background(self) -> np.ndarray:
-        inside = (self.mass >= self.min_mass) & (self.mass < self.max_mass)
+        inside = kit.averaged(self, lambda mass: (mass >= self.min_mass) & (mass < self.max_mass))
         if not inside.any():
             raise ValueError(
                 f"no class lies from min_mass ({self.min_mass:g} g) up to max_mass "

@@ -5,14 +5,24 @@ at which the class empties, and `rising`, at which the next class fills. Lost ma
 individuals down at L / (m_i - m_(i-1)) in every scheme. Gains and losses are never netted.
 """
 
+from math import sqrt
 from typing import Any
 
 import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._sized import averaging
 
-__all__ = ["BiomassUpwind", "Jump", "LossyUpwind", "SecondOrder", "Transport", "Upwind"]
+__all__ = [
+    "BiomassUpwind",
+    "Exponential",
+    "Jump",
+    "LossyUpwind",
+    "SecondOrder",
+    "Transport",
+    "Upwind",
+]
 
 
 @kit.base
@@ -77,6 +87,71 @@ class Upwind(Transport):
 
 
 @xs.process
+class _Resolved(Transport):
+    """A scheme that follows what `grid.Averaged` knows of each species' first and last classes."""
+
+    deaths = xs.group("mortality")
+
+    def initialize(self) -> None:
+        super().initialize()
+        grid, count = averaging(self), len(self.first)
+        self._per_crossing = 1 / (grid.crossing if grid else np.tile(self.width, (count, 1)))
+        self._final = grid.final if grid else np.full(count, np.inf)
+        self._below_final = np.searchsorted(self.mass, self._final) - 1
+
+
+def _gather_at_final_mass(self: _Resolved, s: int) -> None:
+    """Share the fish that have all but stopped growing between the two classes around that mass.
+
+    Growth falls as k (final - m). Those above an edge e then have a mean mass of
+    (μ e + k final) / (μ + k), and these rates up and down give the two classes that mean.
+    """
+    i, final = self._below_final[s], self._final[s]
+    if self.first[s] < i < self.stop[s] - 1:
+        k = kit.summed(self.gains, s, i - 1) / (final - self.mass[i - 1])
+        edge = sqrt(self.mass[i - 1] * self.mass[i])
+        pull = k * (final - self.mass[i]) - kit.summed(self.deaths, s, i) * (self.mass[i] - edge)
+        up = min(max(pull / self.step_up[i], 0.0), k)
+        self.leaving[s, i] = self.rising[s, i] = up
+        self.leaving[s, i + 1] = self.rising[s, i + 1] = 0.0
+        self.sinking[s, i + 1] += k - up
+
+
+@xs.process
+class Exponential(_Resolved, Upwind):
+    """A class passes on those that survive the crossing: rising = μ / (exp(μ τ) - 1).
+
+    μ is the total mortality, and τ the time that growth takes to cross the class. This conserves
+    numbers, and is exact at a steady state if the rates are constant within a class. On
+    `grid.Averaged` a steady state is then second order. A travelling cohort is first order.
+    """
+
+    @kit.kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            for i in kit.occupied(self, s):
+                gain, per_gram = kit.summed(self.gains, s, i), self._per_crossing[s, i]
+                exposure = kit.summed(self.deaths, s, i) / (gain * per_gram + 1e-100)
+                passing = per_gram / _expm1_over(exposure)
+                _move(self, s, i, gain, passing, passing)
+            _gather_at_final_mass(self, s)
+
+
+def _expm1_over(x: Any) -> Any:
+    """(e^x - 1) / x by arithmetic alone, which is quick on several classes at a time.
+
+    A series gives it at x / 16, and f(2x) = f(x) (1 + x f(x) / 2) doubles that four times. The
+    error in its inverse is below 1e-9, and it grows without bound as it should.
+    """
+    x = 0.0625 * kit.where(x < -16.0, -16.0, kit.where(x > 1e6, 1e6, x))
+    value = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320)))
+    value = 1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * value)))
+    for half in (0.5, 1.0, 2.0, 4.0):
+        value = value * (1.0 + half * x * value)
+    return value
+
+
+@xs.process
 class LossyUpwind(Transport):
     """Biomass crosses the upper edge at G / width, and the mass gained by growing is dropped.
 
@@ -103,46 +178,43 @@ class BiomassUpwind(LossyUpwind):
 
 
 @xs.process
-class SecondOrder(Transport):
-    """Biomass upwind, with the flux at each edge corrected by van Leer's limited slope.
+class SecondOrder(_Resolved):
+    """Upwind, with the flux at each edge corrected by van Leer's limited slope.
 
-    The flux stays between 0 and twice the upwind one, so no class goes negative. It conserves
-    mass, or numbers on a grid that starts at zero mass, where biomass is not smooth in ln mass.
+    The flux stays between 0 and twice the upwind one, so no class goes negative. On `grid.Averaged`
+    and on a grid that starts at zero mass it conserves numbers. On others it conserves mass, and is
+    second order only away from the egg class.
     """
 
     abundance = xs.global_ref("abundance")
     edges = xs.global_ref("edges")
 
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
-        power = float(self.edges[0] > 0)
-        self._carried, self._grown = self.mass**power / self.width, power / self.mass
+        power = float(self.edges[0] > 0 and not averaging(self))
+        self._carried, self._grown = self.mass**power, power / self.mass
+        # Without a floor, RK4 turns the class ahead of a cohort negative at any step.
+        self._least = 0.1 if averaging(self) else 0.0
         self._flux, self._factor = np.zeros((2, len(self.mass)))
-        return 1 / self.width, (self.mass / (self.mass + self.step_up)) ** power / self.width
+        return np.ones(len(self.mass)), (self.mass / (self.mass + self.step_up)) ** power
 
     @kit.kernel
     def run_step(self) -> None:
         flux, factor = self._flux, self._factor
         for s in range(len(self.first)):
             for i in kit.occupied(self, s):
-                flux[i] = kit.summed(self.gains, s, i) * self.abundance[s, i] * self._carried[i]
+                carried = self._carried[i] * self._per_crossing[s, i]
+                flux[i] = kit.summed(self.gains, s, i) * self.abundance[s, i] * carried
                 factor[i] = 1.0
             for i in kit.classes(self.first[s] + 1, self.stop[s] - 1):
-                behind, ahead = (
-                    flux[i] - flux[kit.shifted(i, -1)],
-                    flux[kit.shifted(i, 1)] - flux[i],
-                )
+                behind = flux[i] - flux[kit.shifted(i, -1)]
+                ahead = flux[kit.shifted(i, 1)] - flux[i]
                 monotone = behind * ahead > 0.0
                 # A flux between two others is not zero, so the chosen quotient is safe.
-                factor[i] = 1.0 + kit.where(monotone, behind * ahead, 0.0) / kit.where(
-                    monotone, (behind + ahead) * flux[i], 1.0
-                )
+                slope = kit.where(monotone, behind * ahead, 0.0)
+                limited = 1.0 + slope / kit.where(monotone, (behind + ahead) * flux[i], 1.0)
+                factor[i] = kit.where(limited > self._least, limited, self._least)
             for i in kit.occupied(self, s):
-                gain = kit.summed(self.gains, s, i)
-                _move(
-                    self,
-                    s,
-                    i,
-                    gain,
-                    factor[i] * self._leave[i] - self._grown[i],
-                    factor[i] * self._rise[i],
-                )
+                gain, passing = kit.summed(self.gains, s, i), factor[i] * self._per_crossing[s, i]
+                leave = passing * self._leave[i] - self._grown[i]
+                _move(self, s, i, gain, leave, passing * self._rise[i])
+            _gather_at_final_mass(self, s)

@@ -16,7 +16,7 @@ from process_library.kit._loops import (
     total,
     where,
 )
-from process_library.kit._sized import Sized
+from process_library.kit._sized import Sized, averaged, egg_mass
 from process_library.kit._variables import (
     SPECTRA,
     UNSET,
@@ -39,11 +39,13 @@ __all__ = [
     "UNSET",
     "Sized",
     "after_initialize",
+    "averaged",
     "base",
     "by_species",
     "change_of",
     "classes",
     "curve",
+    "egg_mass",
     "exponent",
     "integral_of",
     "is_set",

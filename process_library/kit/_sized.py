@@ -1,6 +1,15 @@
-"""The variables that nearly every process reads."""
+"""The variables that nearly every process reads, and what a size class stands for."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 import xsimlab as xs
+
+from process_library.kit._loops import Array, product
+
+AVERAGING = "_averaging"  # a group that holds the grid's `Averaging`, if it has one
 
 
 @xs.process
@@ -10,3 +19,48 @@ class Sized:
     mass = xs.global_ref("mass")
     first = xs.global_ref("first_class")
     stop = xs.global_ref("stop_class")
+
+    # Groups, so that a grid need not provide them.
+    grid_averaging = xs.group(AVERAGING)
+    egg_shares = xs.group("_egg_share")
+
+
+def sample_offsets(step: float, points: int = 64) -> Array:
+    """Factors on the mass of a class, `step` wide in ln mass, that sample it evenly."""
+    return np.exp(step * ((np.arange(points) + 0.5) / points - 0.5))
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """What a grid adds if its classes stand for ranges of mass, each `step` wide in ln mass."""
+
+    step: float
+    first: Array  # each species' classes
+    stop: Array
+    crossing: Array  # by species and class, the mass to gain at the class's rate to get through it
+    final: Array  # the mass at which each species stops growing; infinite if it grows out
+
+    def mean(self, function: Callable[[Array], Any], mass: Array) -> Array:
+        samples = (mass[:, None] * sample_offsets(self.step)).ravel()
+        values = np.asarray(function(samples), dtype=float)
+        values = np.broadcast_to(values, (*values.shape[:-1], samples.size))
+        return values.reshape(*values.shape[:-1], len(mass), -1).mean(axis=-1)
+
+
+def averaging(self: Any) -> Averaging | None:
+    return next(iter(self.grid_averaging), None)
+
+
+def averaged(self: Any, function: Callable[[Array], Any]) -> Any:
+    """A function of mass by class, for `initialize`: `averaged(self, lambda mass: mass > 10)`.
+
+    On `grid.Averaged` this is its mean over each class, which matters for what jumps or bends
+    sharply. On other grids it is its value at the class's mass. Mass must be the last axis.
+    """
+    grid = averaging(self)
+    return function(self.mass) if grid is None else grid.mean(function, self.mass)
+
+
+def egg_mass(self: Any, species: int) -> float:
+    """The mass at which a species' eggs are counted: on most grids, that of its first class."""
+    return self.mass[self.first[species]] * product(self.egg_shares, species)

@@ -31,6 +31,8 @@ GROUPS: dict[str, tuple[Dims, ...]] = {
     "blend_inflow": (SPECTRA,),
     "blend_outflow": (("size",),),
     # The library's own wiring, which is not public.
+    "_egg_share": (("species",),),
+    "_allocation": (SPECTRA,),
     "_maturity": (SPECTRA,),
     "_spawning": (SPECTRA,),
     "_resource_spectrum": (("size",),),

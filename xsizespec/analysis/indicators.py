@@ -121,11 +121,10 @@ class Indicators:
         self, threshold: float = 100.0, *, min_mass: Mass = None, max_mass: Mass = None
     ) -> xr.DataArray:
         """The share of the biomass that is in classes above `threshold` grams."""
-        numbers = spectra.within(
-            spectra.individuals(self._result, False, False), min_mass, max_mass
-        )
+        everyone = spectra.individuals(self._result, False, False)
+        numbers = spectra.in_range(everyone, min_mass, max_mass)
         biomass = numbers * numbers["size"]
-        large = (biomass * (biomass["size"] > threshold)).sum("size", skipna=False)
+        large = spectra.above(biomass, threshold, min_mass, max_mass).sum("size", skipna=False)
         return named(ratio(large, biomass.sum("size", skipna=False)), "large_fish_proportion", "1")
 
     @indicator

@@ -23,6 +23,7 @@ from xsizespec.analysis.results import (
     saved_beside,
     states,
 )
+from xsizespec.engine.inputs.notation import SPAN
 
 
 def has_schools(result: xr.Dataset) -> bool:
@@ -122,7 +123,12 @@ def mass_budget(result: xr.Dataset) -> xr.DataArray:
 
 
 def _mass_at(
-    growth: NDArray[Any], moving: NDArray[Any], limit: float, mass: NDArray[Any], ages: NDArray[Any]
+    growth: NDArray[Any],
+    moving: NDArray[Any],
+    limit: float,
+    mass: NDArray[Any],
+    span: float,
+    ages: NDArray[Any],
 ) -> NDArray[Any]:
     """Follows dm/dt = g(m) from the egg class, with g linear in m between classes.
 
@@ -133,7 +139,9 @@ def _mass_at(
     egg = moving.argmax()
     mass, growth = mass[egg:], growth[egg:]
     below = mass < limit * (1 - 1e-9)
-    if below[0] and not below[-1] and (growth[mass > limit * (1 + 1e-9)] <= 0).all():
+    # On an averaged grid, the class that holds the limit still grows below it.
+    beyond = mass > limit * (1 + 1e-9) * np.exp(span / 2)
+    if below[0] and not below[-1] and (growth[beyond] <= 0).all():
         at_limit = min(np.interp(limit, mass, growth), 0.0)
         mass, growth = np.append(mass[below], limit), np.append(growth[below], at_limit)
     if growth[0] <= 0:
@@ -182,8 +190,9 @@ def growth_curve(result: xr.Dataset, ages: Any) -> xr.DataArray:
         raise ValueError("this model has no growth")
     require_same_times(*gains, *losses)
     require_whole_grid(result, "the growth curve", to_the_top=False)
+    span = result[SPAN].values[0] if SPAN in result.coords else 0.0
     curve = xr.apply_ufunc(
-        partial(_mass_at, mass=result["size"].values, ages=ages),
+        partial(_mass_at, mass=result["size"].values, span=span, ages=ages),
         sum(gains) - sum(losses),
         sum(gains) + sum(losses) + saved_beside(result, "community__abundance", gains[0]) > 0,
         _largest_mass(result),

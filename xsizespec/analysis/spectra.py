@@ -77,6 +77,38 @@ def within(values: xr.DataArray, min_mass: float | None, max_mass: float | None)
     return values.isel(size=slice(inside[0], inside[-1] + 1))
 
 
+def in_range(numbers: xr.DataArray, min_mass: float | None, max_mass: float | None) -> xr.DataArray:
+    """The individuals in a range. On an averaged grid that includes a share of the end classes."""
+    if "span" not in numbers.coords or (min_mass is None and max_mass is None):
+        return within(numbers, min_mass, max_mass)
+    share = share_above(numbers, min_mass or 0) - share_above(
+        numbers, np.inf if max_mass is None else max_mass
+    )
+    if not (share > 0).any():
+        raise ValueError(f"no part of the grid lies between {min_mass} and {max_mass} g")
+    return numbers * share
+
+
+def share_above(values: xr.DataArray, mass: float) -> xr.Variable:
+    """How much of each class is heavier than a mass."""
+    size = values["size"].values
+    if "span" not in values.coords:
+        return xr.Variable("size", size > mass)
+    with np.errstate(divide="ignore"):
+        return xr.Variable("size", np.clip(np.log(size / mass) / values["span"].values + 0.5, 0, 1))
+
+
+def above(
+    values: xr.DataArray, threshold: float, min_mass: float | None, max_mass: float | None
+) -> xr.DataArray:
+    """The part of what `in_range` has left that is heavier than a threshold."""
+    if "span" not in values.coords:
+        return values * share_above(values, threshold)
+    beyond = share_above(values, np.inf if max_mass is None else max_mass)
+    left, large = (share_above(values, mass) - beyond for mass in (min_mass or 0, threshold))
+    return values * (large / left.where(left > 0, 1)).clip(0, 1)
+
+
 def _fit(density: NDArray[Any], x: NDArray[Any], term: str) -> NDArray[Any]:
     """One term of a least-squares polynomial over the last axis, by orthogonal polynomials."""
     used = density > 0
@@ -117,7 +149,7 @@ def amount(
     result: xr.Dataset, power: int, min_mass: float | None, max_mass: float | None
 ) -> xr.DataArray:
     """Σ n m^power over a size range, by species."""
-    numbers = within(saved(result, "community__abundance"), min_mass, max_mass)
+    numbers = in_range(saved(result, "community__abundance"), min_mass, max_mass)
     return (numbers * numbers["size"] if power else numbers).sum("size", skipna=False)
 
 

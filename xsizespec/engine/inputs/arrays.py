@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from process_library.kit._sized import sample_offsets
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.datasets import new_variable
-from xsizespec.engine.inputs.notation import same_labels
+from xsizespec.engine.inputs.notation import SPAN, same_labels
 from xsizespec.engine.inputs.packing import unpacked
 from xsizespec.engine.inputs.time_axis import is_time, warn_of_swept_time, with_decoded_time
 from xsizespec.engine.inputs.units import check_units
@@ -142,6 +143,17 @@ def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -
     return array.assign_coords({dim: np.arange(len(cases)) if labels is None else labels})
 
 
+def _on_classes(function: Any, grids: Any, shape: tuple[int, ...], step: float) -> np.ndarray:
+    """A function at the class masses, or its mean over classes `step` wide in its last argument."""
+    if not step:
+        return np.array(np.broadcast_to(function(*grids), shape))
+    values = (function(*grids[:-1], grids[-1] * offset) for offset in sample_offsets(step))
+    mean = np.zeros(shape)
+    for count, value in enumerate(values, 1):  # a running mean keeps a constant exact
+        mean = np.where(mean == value, mean, mean * (count - 1) / count + np.divide(value, count))
+    return mean
+
+
 def evaluate_on_grid(
     variable: Variable, function: Any, coordinates: Mapping[str, np.ndarray]
 ) -> xr.DataArray:
@@ -157,8 +169,9 @@ def evaluate_on_grid(
         sparse=True,
     )
     shape = np.broadcast_shapes(*(grid.shape for grid in grids))
+    step = coordinates[SPAN][0] if SPAN in coordinates and "edge" not in masses else 0.0
     try:
-        array = xr.DataArray(np.array(np.broadcast_to(function(*grids), shape)), dims=list(masses))
+        array = xr.DataArray(_on_classes(function, grids, shape, step), dims=list(masses))
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{variable.name} must be a function of the arrays ({', '.join(masses)}): {error}"

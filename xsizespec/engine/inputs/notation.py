@@ -16,6 +16,8 @@ SWEPT_AS = "swept_as"
 LISTS_PAIRS = "lists_pairs"
 # On a setup and its result: the inputs that were found at the start, for a later run to keep.
 FOUND = "xsizespec_found"
+# A coordinate of a grid whose classes are averages: their width in ln mass.
+SPAN = "span"
 SWEEP_ORDER = "xsizespec_sweep"
 # The clock that forcings lie along, where they have values between the saved times.
 FORCING_TIME = "forcing_time"

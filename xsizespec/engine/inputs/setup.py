@@ -26,7 +26,14 @@ from xsizespec.engine.inputs.continuation import continuation, left_to_find
 from xsizespec.engine.inputs.datasets import dataset, is_lazy, new_variable
 from xsizespec.engine.inputs.limits import bounded, check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
-from xsizespec.engine.inputs.notation import FORCING_TIME, FOUND, SWEEP_ORDER, SWEPT_AS, VALUES
+from xsizespec.engine.inputs.notation import (
+    FORCING_TIME,
+    FOUND,
+    SPAN,
+    SWEEP_ORDER,
+    SWEPT_AS,
+    VALUES,
+)
 from xsizespec.engine.inputs.parts import (
     Labels,
     input_name,
@@ -216,7 +223,7 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
                 values = values.transpose(*variable.widest, ..., missing_dims="ignore")
             start[variable.name] = values.values
         found = preview(composition, start, np.zeros(1), shaping_only=True).labels
-        return {name: values for name, values in found.items() if name in composition.dims}
+        return {name: values for name, values in found.items() if name in (*composition.dims, SPAN)}
 
     return first_that_works(labels, spread_over(tuple(sizes.values())))[1]
 

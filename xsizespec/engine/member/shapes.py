@@ -35,7 +35,8 @@ _TABLES: dict[str, dict[str, Dims]] = {
     "resource": {"_shape": _BY_SIZE, "_full": _BY_SIZE},
     "transport": dict.fromkeys(
         ("_leave", "_rise", "_sink", "_spread", "_carried", "_grown", "_flux", "_factor"), _BY_SIZE
-    ),
+    )
+    | {"_per_crossing": SPECTRA},
 }
 
 
