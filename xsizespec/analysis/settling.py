@@ -1,9 +1,6 @@
 """Runs one member until it reaches a fixed point, loses species, cycles, or runs out of time."""
 
 from collections.abc import Callable
-from copy import copy
-from dataclasses import replace
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -15,6 +12,7 @@ from xsizespec.analysis.extrapolation import Extrapolation
 from xsizespec.analysis.hidden_cycles import growing_oscillation
 from xsizespec.analysis.linear import leading_eigenvalue, solve
 from xsizespec.analysis.seasons import Seasons, shortest_period
+from xsizespec.analysis.stretches import Stretches
 from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.model.catalogue import declared_class
@@ -61,6 +59,7 @@ class _Search:
     def __init__(self, simulation: Simulation, pulse: Callable[..., Any], tolerance: float) -> None:
         self.simulation, self.pulse, self.tolerance = simulation, pulse, tolerance
         self.dynamics = Dynamics(simulation)
+        self._stretches = Stretches(simulation, self.dynamics.live, pulse)
         self.seasons, self.settled = Seasons(simulation, self.dynamics, tolerance), False
         self.dt = simulation.state[simulation.composition.solver, "dt"]
         self.now, self.drift, self.period = simulation.recipe.ticks[0], 0.0, np.nan
@@ -76,17 +75,8 @@ class _Search:
         return np.ceil(years / self.dt - 1e-9) * self.dt
 
     def _records(self, spacing: float, samples: int, step: float) -> dict[str, NDArray[Any]]:
-        live, rows = self.dynamics.live, np.arange(samples + 1)
-        stretch = copy(self.simulation)  # the same member, with other times and steps
-        stretch.recipe = replace(
-            stretch.recipe,
-            ticks=self.now + spacing * rows,
-            outputs=dict.fromkeys(live, "time"),
-            rows={"time": rows},
-        )
-        stretch.steps = np.full(samples, max(1, ceil(spacing / step * (1 - 1e-9))), np.int64)
-        self.now = stretch.recipe.ticks[-1]
-        return stretch.advance(stretch.recipe, live, self.pulse)
+        start, self.now = self.now, self.now + spacing * samples
+        return self._stretches.records(start, spacing, samples, step)
 
     def _advance(self, spacing: float, samples: int) -> NDArray[Any]:
         """The states along the way. Their totals are left in `totals`."""
@@ -171,15 +161,13 @@ class _Search:
         """One that the equations have at this fixed point, whatever the step makes of it."""
         if not self.dynamics.has_equations:
             return None
-        dynamics, state, now = self.dynamics, self.dynamics.state(), self.now
+        dynamics, state = self.dynamics, self.dynamics.state()
         # The plain run may have come to the very point that a shortcut found.
         if self._tested and dynamics.relative(state - self._tested[0]) < _SAME:
             return self._tested[1]
 
         def run(step: float, steps: int, samples: int) -> NDArray[Any]:
-            records = self._records(step * steps, samples, step)
-            self.now = now
-            return self.dynamics.states(records)
+            return dynamics.states(self._stretches.records(self.now, step * steps, samples, step))
 
         self._tested = state, growing_oscillation(dynamics, self.extrapolation.moves, self.dt, run)
         return self._tested[1]

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +69,15 @@ class Recipe:
             if (v.spec.integer or not v.from_kit)
             and (inputs[v.name] != np.floor(inputs[v.name])).any()
         }
+
+
+class Course(NamedTuple):
+    """All that the loop needs. It serves again, over its records, with ticks changed in place."""
+
+    recipe: Recipe
+    arguments: tuple[Any, ...]
+    records: dict[str, NDArray[Any]]
+    zeros: dict[str, NDArray[Any]]  # kept alive here, as the loop has only their addresses
 
 
 def blank(dtype: np.dtype[Any]) -> Any:
@@ -218,14 +227,14 @@ class Simulation:
 
     def run(self, pulse: Callable[[float], None] = lambda now: None) -> dict[str, NDArray[Any]]:
         """Step through the ticks, calling `pulse` with the model time every so often."""
-        records = self.advance(self.recipe, self.live, pulse)
+        records = self.advance(self.course(self.recipe, self.live, self.steps), pulse)
         self.finalize()
         return records
 
-    def advance(
-        self, recipe: Recipe, wanted: dict[str, NDArray[Any]], pulse: Callable[[float], None]
-    ) -> dict[str, NDArray[Any]]:
-        """Go on from the present state through a recipe's ticks, recording the `wanted` memory."""
+    def course(
+        self, recipe: Recipe, wanted: dict[str, NDArray[Any]], steps: NDArray[np.int64]
+    ) -> Course:
+        """Lay out the way through a recipe's ticks, on which the `wanted` memory is recorded."""
         program, cursor = self.program, self.context.cursor
         clocks = list(recipe.rows)
         rows, counts = recipe.record_rows
@@ -255,10 +264,16 @@ class Simulation:
             self.context.clock,
             program.control,
             recipe.ticks,
-            self.steps if recipe is self.recipe else step_counts(recipe.ticks, self.instance),
+            steps,
             *tables,
             rows,
         )
+        return Course(recipe, arguments, records, zeros)
+
+    def advance(self, course: Course, pulse: Callable[[float], None]) -> dict[str, NDArray[Any]]:
+        """Go on from the present state along a course, and return its records."""
+        recipe, arguments, records = course[:3]
+        program, (table, cursor, *_) = self.program, arguments
         cursor[:] = 0
         cursor[loop.AT_TICK] = 1
         # A first guess that errs on the short side; later slices follow the measured speed.
