@@ -117,14 +117,24 @@ class Logarithmic(_AboveZero):
 
 @xs.process
 class LengthBased(_AboveZero):
-    """Length classes that widen geometrically. The first holds plankton.
+    """Length classes that widen geometrically. The first holds plankton, and the second eggs.
 
-    Length edges are L_k = L_min + (L_max - L_min) (S^(k/classes) - 1) / (S - 1), mass edges
-    are a L³, and a class's mass is the mean of its edges.
+    Length edges are L_k = L_min + (L_max - L_min) (S^(k/K) - 1) / (S - 1), for k from 0 to K.
+    Mass edges are a L³, and a class's mass is the mean of its edges. The first two classes set
+    the sizes of the plankton and the eggs, so `classes` leaves them alone: it only divides the
+    range from k = 2 to K into more or fewer steps.
     """
 
     classes = kit.parameter(
         101, "number of classes, plankton included", "1", static=True, integer=True, minimum=3
+    )
+    base_classes = kit.parameter(
+        101,
+        "the plankton and egg classes are those of a grid of this many classes (K)",
+        "1",
+        static=True,
+        integer=True,
+        minimum=3,
     )
     min_length = kit.parameter(
         0.001, "lower edge of the first class", "cm", static=True, strict=True
@@ -141,7 +151,10 @@ class LengthBased(_AboveZero):
 
     def initialize(self) -> None:
         _check_size(self.classes)
-        spacing = (self.stretch ** np.linspace(0, 1, self.classes + 1) - 1) / (self.stretch - 1)
+        k = np.append([0, 1], np.linspace(2, self.base_classes, self.classes - 1))
+        # Times the inverse, which keeps the last bit of every edge as it was released.
+        position = np.append(k[:-1] * (1 / self.base_classes), 1.0)
+        spacing = (self.stretch**position - 1) / (self.stretch - 1)
         edges = (
             self.condition * (self.min_length + (self.max_length - self.min_length) * spacing) ** 3
         )

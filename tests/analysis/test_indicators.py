@@ -153,7 +153,8 @@ def test_a_sated_fish_grows_as_von_bertalanffy():
     result = simulate(
         xss.models.maury,
         0.001,
-        {"encounter__coefficient": 1e12, "grid__classes": 800},
+        # Tiny eggs, as the formula starts from no length at all.
+        {"encounter__coefficient": 1e12, "grid__classes": 800, "grid__base_classes": 800},
         outputs="mass_gain",
     ).isel(time=0)
     ages, theory = np.array([1.0, 3, 10]), xss.theory.maury.von_bertalanffy()

@@ -5,7 +5,7 @@ import pytest
 import xsimlab as xs
 
 import xsizespec as xss
-from process_library import large_animals, plankton, solver, transport
+from process_library import grid, large_animals, plankton, solver, transport
 from tests.helpers import close, last_spectrum, simulate, total_mass
 from tests.reference import maury as paper
 
@@ -208,5 +208,44 @@ def test_table_2_signs(change, signs):
     assert {measure: np.sign(high[measure] - low[measure]) for measure in signs} == signs
 
 
-def test_the_slope_depends_on_the_grid():
-    close(simulate(MODEL, 50, {"grid__classes": 202}).sizespec.slope()[-1], -1.067, atol=0.001)
+def settled(model=MODEL, **inputs):
+    model = model.update_processes({"solver": solver.SemiImplicit})
+    return simulate(model, 80, {"solver__dt": 0.02, **inputs}).isel(time=-1)
+
+
+@pytest.mark.parametrize("classes", [3, 40, 202])
+def test_more_or_fewer_classes_keep_the_producers_the_eggs_and_the_largest_size(reference, classes):
+    result = simulate(MODEL, 0.1, {"grid__classes": classes})
+    assert result.sizes["size"] == classes
+    close(result["size"][:2], reference["size"][:2])
+    close(result["edge"][[0, 1, 2, -1]], reference["edge"][[0, 1, 2, -1]])
+
+
+def test_the_stocks_converge_on_finer_grids(steady):
+    finer = [settled(grid__classes=classes) for classes in (200, 398)]
+    close([consumer_stock(result) for result in finer], float(consumer_stock(steady)), rtol=0.005)
+    first, second = np.diff([result.sizespec.spectrum()[0] for result in (steady, *finer)])
+    assert abs(second) < abs(first) / 2
+
+
+def test_redrawing_the_first_two_classes_changes_the_model(steady):
+    result = settled(grid__classes=202, grid__base_classes=202)
+    close(length(result)[:2], length(steady)[:2] / 2, rtol=0.02)
+    close(result.sizespec.slope(), -1.067, atol=0.001)
+    assert consumer_stock(result) < 0.8 * consumer_stock(steady)
+
+
+@xs.process
+class DividedEggClass(grid.LengthBased):
+    """The paper's producers, with every consumer class cut in four."""
+
+    def initialize(self):
+        super().initialize()
+        cuts = np.interp(np.linspace(1, 101, 401), np.arange(102), np.cbrt(self.edge)) ** 3
+        edges = np.append(self.edge[0], cuts)
+        self.build(edges, (edges[:-1] + edges[1:]) / 2, 1)
+
+
+def test_the_consumers_collapse_if_the_egg_class_is_divided(steady):
+    result = settled(MODEL.update_processes({"grid": DividedEggClass}))
+    assert consumer_stock(result) < 0.1 * consumer_stock(steady)
