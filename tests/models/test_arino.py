@@ -168,3 +168,15 @@ def test_fixed_ratio_kernel():
     ).isel(time=0, species=0)
     close(np.exp(np.log(start["predation__mortality"][:500]).interp(size=1)), 0.149361, rtol=1e-5)
     assert not start["predation__mortality"].sel(size=slice(20.01, None)).any()
+
+
+def test_the_exponential_scheme_finds_the_steady_total_on_a_coarse_grid():
+    result = on_grid(150, 60, model=MODEL.update_processes({"transport": transport.Exponential}))
+    exact = xss.theory.arino.constant_rate_steady_state(
+        result["size"],
+        growth=2,
+        mortality=0.5,
+        predation=0.3,
+        fecundity=lambda s: s**2 * np.exp(-s / 2),
+    )
+    close(last_spectrum(result).sum(), exact.abundance, rtol=1e-4)

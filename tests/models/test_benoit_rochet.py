@@ -289,3 +289,10 @@ def test_biomass_balance_of_section_3_4(scheme):
         assert abs(change / formula - 1) > 0.03
     else:
         close(change, formula, rtol=1e-12)
+
+
+def test_the_exponential_scheme_keeps_the_exact_slope_on_the_papers_grid():
+    model = MODEL.update_processes({"transport": transport.Exponential})
+    result = simulate(model, 1, {"preference__max_ratio": 1e9})
+    slope = result.sizespec.slope(min_mass=1e-3, max_mass=1e6)
+    close(slope, xss.theory.benoit_rochet.stationary_slope(), atol=2e-5)

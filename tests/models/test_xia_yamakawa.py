@@ -222,3 +222,14 @@ def test_mass_is_conserved_and_nothing_goes_negative(
     result = simulate(FISHED, 1, inputs, save_every=0.25)
     close(total_mass(result), total_mass(result)[0], rtol=1e-12)
     assert (result.sizespec.spectrum() >= 0).all()
+
+
+def test_a_finer_grid_keeps_the_sizes_and_the_plankton_but_shows_standing_waves():
+    coarse, fine = (
+        simulate(XIA, 10, {"grid__classes": classes, "solver__dt": dt}).isel(time=-1)
+        for classes, dt in [(50, 0.001), (194, 0.00025)]
+    )
+    close(fine["size"][[1, -1]], coarse["size"][[1, -1]], rtol=1e-12)
+    flat, wavy = ((r.sizespec.spectrum(per="ln_mass") * r["size"]).values for r in (coarse, fine))
+    close(wavy[0], flat[0], rtol=0.01)
+    assert flat.max() / flat.min() < 2 and wavy.max() / wavy.min() > 4
