@@ -7,6 +7,7 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
+import pandas as pd
 import xsimlab as xs
 
 from xsizespec.engine.compiler.fingerprint import in_library
@@ -53,6 +54,7 @@ class Model(xs.Model):
         # For roles that now hold a variant: the library's class and the values that it had.
         self._replaced: dict[str, Reference] = {}
         self._variants: dict[Any, Model] = {}
+        self._observations: pd.DataFrame | None = None
 
     def _check_code(self) -> None:
         """Look for what would go wrong silently in users' processes. The library's are tested."""
@@ -65,6 +67,21 @@ class Model(xs.Model):
     def reference_inputs(self) -> Mapping[str, Any]:
         """The values that `create_setup` uses unless told otherwise."""
         return MappingProxyType(self._inputs)
+
+    @property
+    def observations(self) -> pd.DataFrame | None:
+        """What was observed of each species, in mizer's column names, if the model came with that."""
+        return None if self._observations is None else self._observations.copy()
+
+    def _with_inputs(
+        self, inputs: Mapping[str, Any], observations: pd.DataFrame | None = None
+    ) -> "Model":
+        """The same processes, with these reference inputs in place of all of its own."""
+        observations = self._observations if observations is None else observations
+        model = _unpickled(self._chosen, inputs, {}, self._doubts, observations)
+        for name in inputs:
+            model._composition.input(name)
+        return model
 
     @cached_property
     def _composition(self) -> Composition:
@@ -87,6 +104,7 @@ class Model(xs.Model):
                     model._replaced[key] = reference
         names = [*self._inputs, *sorted(kept)]
         model._inputs = {n: kept[n] for n in names if n in kept and n in inputs}
+        model._observations = self._observations
         model._check_code()
         for doubt in model._doubts:
             if doubt not in self._doubts:
@@ -126,7 +144,8 @@ class Model(xs.Model):
         return self._recomposed({k: cls for k, cls in self._chosen.items() if k not in dropped})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._chosen, self._inputs, self._replaced, self._doubts)
+        facts = self._replaced, self._doubts, self._observations
+        return _unpickled, (self._chosen, self._inputs, *facts)
 
 
 def _unpickled(
@@ -134,11 +153,12 @@ def _unpickled(
     inputs: Mapping[str, Any],
     replaced: dict[str, Reference],
     doubts: list[str],
+    observations: pd.DataFrame | None = None,
 ) -> Model:
     """A model that has been checked before, so that workers do not repeat its warnings."""
     model = Model.__new__(Model)
     model._assemble(processes, inputs)
-    model._replaced, model._doubts = replaced, doubts
+    model._replaced, model._doubts, model._observations = replaced, doubts, observations
     return model
 
 
