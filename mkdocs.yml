@@ -22,6 +22,7 @@ nav:
       - forcing.md
       - command-line.md
       - analysis.md
+      - convergence.md
       - tables.md
       - writing-a-process.md
       - recipes.md

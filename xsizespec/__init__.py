@@ -11,6 +11,7 @@ from xsizespec.engine.simlab import patch as _patch
 
 if TYPE_CHECKING:
     from xsizespec import theory
+    from xsizespec.analysis.convergence import convergence
     from xsizespec.analysis.steady import steady_state
     from xsizespec.engine.inputs.create import create_setup
     from xsizespec.engine.model.model import Model
@@ -22,6 +23,7 @@ __all__ = [
     "KernelError",
     "Model",
     "SimulationError",
+    "convergence",
     "create_setup",
     "kernel",
     "models",
@@ -36,6 +38,7 @@ __all__ = [
 # Imported on first use, which keeps `import xsizespec` quick.
 _LAZY = {
     "Model": "engine.model.model",
+    "convergence": "analysis.convergence",
     "create_setup": "engine.inputs.create",
     "read_effort": "tables",
     "read_species": "tables",

@@ -27,7 +27,7 @@ class Report(xr.Dataset):
     __slots__ = ("_summary",)
 
     def _contents(self) -> str:
-        return f"This is a Dataset with {', '.join(map(str, self.data_vars))}."
+        return f"This is a Dataset, with the variables {listed(self.data_vars, 5)}."
 
     def __repr__(self) -> str:
         if not hasattr(self, "_summary"):
