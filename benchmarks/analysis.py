@@ -64,7 +64,7 @@ def _yield_curve():
 
     def ours():
         with warnings.catch_warnings():
-            # With unfished cod the fixed point is just unstable. Both programs come to rest on it.
+            # With unfished cod the fixed point is just unstable, which the search may tell.
             warnings.filterwarnings("ignore", "1 of 50 members.*on an unstable state")
             steady = xss.steady_state(setup, MODEL, tolerance=TOLERANCE, scheduler="synchronous")
         return steady.sizespec.catch().sel(species="Cod").values

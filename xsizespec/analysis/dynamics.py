@@ -5,7 +5,9 @@ that holds mass. Any other cell of a process's own state is a row by itself, as 
 compares with its neighbours.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -26,18 +28,24 @@ _NUDGE = 1e-6
 
 @dataclass(frozen=True)
 class _Part:
-    """Live memory, flat, with the row of each cell, counted from 0."""
+    """Live memory, flat, and which of its cells count. Rows are numbered from 0."""
 
     name: str
     values: Array
+    cells: Array
     rows: Array
-    grams: Array | None
+    grams: Array
+    inside: Array
     signed: bool = False
 
 
-def _spectra(name: str, values: Array, mass: Array) -> _Part:
-    cells = np.arange(values.size)
-    return _Part(name, values.reshape(-1), cells // len(mass), mass[cells % len(mass)])
+def _spectra(name: str, values: Array, mass: Array, inside: Array, whole: bool) -> _Part:
+    """Most classes lie outside a species' sizes. Unless `whole`, those that are empty stay out."""
+    counted = inside | (values != 0) | whole
+    counted[..., 0] |= ~counted.any(axis=-1)  # no row may be without a cell
+    cells = np.flatnonzero(counted)
+    rows, classes = np.divmod(cells, len(mass))
+    return _Part(name, values.reshape(-1), cells, rows, mass[classes], inside.ravel()[cells])
 
 
 def _own(state: OwnState, simulation: Simulation) -> _Part:
@@ -48,7 +56,9 @@ def _own(state: OwnState, simulation: Simulation) -> _Part:
         for dim, length in zip(variable.dims_of(len(shape)), shape, strict=True)
     ]
     rows = np.broadcast_to(np.arange(np.prod(joined, dtype=int)).reshape(joined), shape)
-    return _Part(state.name, state.values, rows.ravel(), state.grams, state.signed)
+    cells = np.arange(rows.size)
+    grams = np.zeros(rows.size) if state.grams is None else state.grams
+    return _Part(state.name, state.values, cells, rows.ravel(), grams, cells >= 0, state.signed)
 
 
 def _set_by_events(simulation: Simulation, advanced: list[OwnState]) -> dict[str, Array]:
@@ -78,33 +88,31 @@ class Dynamics:
         mass, self.closed = program.value("mass"), bool(program.value("closed_loop"))
         self._advanced = [state for state in program.own_states if not state.is_integral]
         self._rates = [program.value(n) for n in ("change", "plankton_gain", "plankton_loss")]
+        classes = np.arange(len(mass))
+        first, stop = program.value("first_class")[:, None], program.value("stop_class")[:, None]
+        of_species = (classes >= first) & (classes < stop)
+        of_plankton = classes < program.value("plankton_classes")
+        whole = bool(program.finals or program.interpreted)  # those might fill any class
         parts = self._parts = [
-            _spectra("consumers", program.value("abundance"), mass),
-            _spectra("plankton", program.value("plankton_abundance"), mass),
+            _spectra("consumers", program.value("abundance"), mass, of_species, whole),
+            _spectra("plankton", program.value("plankton_abundance"), mass, of_plankton, whole),
             *(_own(state, simulation) for state in self._advanced),
         ]
-        self._cuts = np.cumsum([0, *(len(part.values) for part in parts)])
+        lengths = [len(part.cells) for part in parts]
+        self._spans = [slice(*span) for span in pairwise(accumulate(lengths, initial=0))]
         firsts = np.cumsum([0, *(part.rows.max(initial=-1) + 1 for part in parts)])
         self.species, self.own_rows = firsts[1], np.arange(firsts[-1]) >= firsts[2]
         self.row = np.concatenate([p.rows + k for p, k in zip(parts, firsts, strict=False)])
-        self.grams = np.concatenate(
-            [np.zeros(len(p.values)) if p.grams is None else p.grams for p in parts]
-        )
+        self.grams = np.concatenate([part.grams for part in parts])
+        self.inside = np.concatenate([part.inside for part in parts])
         self.weight = np.where(self.grams > 0, self.grams, 1.0)
-        self.signed = np.repeat([part.signed for part in parts], np.diff(self._cuts))
-        in_order = (np.diff(self.row) >= 0).all()
+        self.signed = np.repeat([part.signed for part in parts], lengths)
+        in_order = (self.row[1:] >= self.row[:-1]).all()
         self._by_row = slice(None) if in_order else np.argsort(self.row, kind="stable")
         self._row_starts = np.searchsorted(self.row[self._by_row], np.arange(firsts[-1]))
         self._signed_rows = self.totals(self.signed) > 0
         self.highest = self.totals(np.abs(self.state()))  # the most that each row has held
-
-        classes, padding = np.arange(len(mass)), (0, self._cuts[-1] - self._cuts[2])
-        first = np.append(program.value("first_class"), 0)[:, None]
-        stop = np.append(program.value("stop_class"), program.value("plankton_classes"))[:, None]
-        inside = (classes >= first) & (classes < stop)
-        self.inside = np.pad(inside.ravel(), padding, constant_values=True)
-        start = np.append(program.value("default_abundance"), program.value("default_plankton"))
-        self._start, self._classes = self.totals(np.pad(start, padding)), len(mass)
+        self._classes = len(mass)
 
         self._events = _set_by_events(simulation, self._advanced)
         self.live = {**self._events, **{part.name: part.values for part in parts}}
@@ -121,21 +129,26 @@ class Dynamics:
                 "instead."
             )
 
+    def _gathered(self, arrays: Iterable[Array]) -> Array:
+        """The cells that count, from an array for each part."""
+        pairs = zip(arrays, self._parts, strict=True)
+        return np.concatenate([values.take(part.cells, -1) for values, part in pairs], axis=-1)
+
     def state(self) -> Array:
-        return np.concatenate([part.values for part in self._parts])
+        return self._gathered(part.values for part in self._parts)
 
     def states(self, records: dict[str, Array]) -> Array:
-        return np.concatenate([records[part.name] for part in self._parts], axis=1)
+        return self._gathered(records[part.name] for part in self._parts)
 
     def put(self, state: Array) -> None:
-        for part, start, stop in zip(self._parts, self._cuts, self._cuts[1:], strict=False):
-            part.values[:] = state[start:stop]
+        for part, span in zip(self._parts, self._spans, strict=True):
+            part.values[part.cells] = state[span]
 
     def change(self) -> Array:
         self._simulation.program.evaluate()
         consumers, gain, loss = self._rates
         plankton = gain - loss * self._parts[1].values
-        return np.concatenate([consumers.ravel(), plankton, *(s.change for s in self._advanced)])
+        return self._gathered([consumers.ravel(), plankton, *(s.change for s in self._advanced)])
 
     def totals(self, states: Array) -> Array:
         """The biomass or value of each row, for one state or a series of them."""
@@ -194,7 +207,10 @@ class Dynamics:
     def invading_scale(self) -> Array:
         """As `scale`, with a few individuals as the unit of a species that is absent."""
         absent = ~self.occupied() & ~self.own_rows
-        rare = 1e-6 * np.maximum(self._start, 1e-6)[self.row] / (self.weight * self._classes)
+        defaults = map(self._simulation.program.value, ("default_abundance", "default_plankton"))
+        own = (np.zeros_like(state.values) for state in self._advanced)
+        start = self.totals(self._gathered(map(np.ravel, [*defaults, *own])))
+        rare = 1e-6 * np.maximum(start, 1e-6)[self.row] / (self.weight * self._classes)
         return np.where(absent[self.row], rare, self.scale())
 
     def sizes(self, change: Array) -> Array:

@@ -13,7 +13,8 @@ from xsizespec.analysis.dynamics import Array, Dynamics
 
 _MEMORY = 21  # pairs of successive moves
 _BINS = 150  # about how many sums of neighbouring cells the fit looks at
-_REACH = 0.1  # of a row's size: the longest jump, and the most that it may move in a year
+_REACH = 0.1  # of a row's size: the longest jump
+_CALM = 1.0  # of a row's size: the most that its cells may move in a year, added up
 _MISFIT = 0.7  # of the last move: the most that the fit may leave unexplained
 _SLOWEST = 0.002  # a year: a mode that fades more slowly might be a cycle
 _NOISE = 1e-10  # of the largest sum of squares
@@ -65,7 +66,7 @@ class Extrapolation:
         """Where the moves lead. The present state if that is far, and None unless they fade."""
         dynamics = self._dynamics
         sizes = dynamics.sizes(self.moves[-1])
-        if not (dynamics.totals(np.abs(self.moves[-1])) < _REACH * spacing * sizes).all():
+        if not (dynamics.totals(np.abs(self.moves[-1])) < _CALM * spacing * sizes).all():
             return None
         units = sizes[dynamics.row[self._bins]]
         with np.errstate(over="ignore", invalid="ignore"):

@@ -25,6 +25,8 @@ _SAMPLES = 16  # between looks at the residual
 _WINDOW = 10  # looks over which an oscillation is measured: about 50 years
 _YEARS = 5  # between looks at a model with seasons or events
 _PATIENCE = 60  # years in which a shortcut must halve the residual
+_STRIDE = 2  # steps that a shortcut takes as one, where the solver allows
+_SHORT = 0.02  # years: beside steps this short, a look costs little
 _SAME = 1e-4  # of a row: fixed points that are closer count as one
 _CLEAR = 1000  # times the tolerance: a swing that cannot be the last of the settling
 
@@ -67,7 +69,7 @@ class _Search:
         self._tested: tuple[NDArray[Any], complex | None] | None = None
         # This solver's fixed points are the same at any step, and no step is too long for it.
         solver = declared_class(simulation.composition.classes[simulation.composition.solver])
-        self._stride = 2 if solver is SemiImplicit else 1
+        self._stride = _STRIDE if solver is SemiImplicit else 1
         # What a finalize_step remembers could neither be extrapolated nor put back.
         self._next_shortcut = np.inf if simulation.program.finals else self.now
 
@@ -179,8 +181,7 @@ class _Search:
         # Only the plain run may decide whether a species dies out.
         if (limit := plain.limit(spacing)) is None or dynamics.has_rare_species():
             return
-        # Beside many short steps a look costs little, and so comes more often.
-        step, samples = self._stride * self.dt, 12 if self.dt > 0.02 else 4
+        samples = _SAMPLES if self.dt > _SHORT else 4
         if self._stride > 1:
             self.extrapolation = Extrapolation(dynamics)
         best, until = np.inf, now + _PATIENCE * self.seasons.are_absent(now)
@@ -188,7 +189,7 @@ class _Search:
             if limit is not None:
                 dynamics.put(limit)
             try:
-                states = dynamics.states(self._records(spacing, samples, step))
+                states = dynamics.states(self._records(spacing, samples, self._stride * self.dt))
             except SimulationError:
                 break
             self.pulse(self.now)
@@ -198,7 +199,8 @@ class _Search:
             if (residual := self.residual) < self.tolerance:
                 self.settled = self.seasons.are_absent(self.now)
                 break
-            if residual < best / 2:
+            # So near the end, any progress is quicker than starting again.
+            if residual < (best if residual < 10 * self.tolerance else best / 2):
                 best, until = residual, self.now + _PATIENCE
             limit = self.extrapolation.limit(spacing)
         if self.settled and not self.growing_oscillation():
@@ -210,6 +212,7 @@ class _Search:
 
     def run(self) -> None:
         spacing = self._whole_steps(_SAMPLE)
+        every = 2 if self.dt > _SHORT else 1  # samples to each state that is extrapolated
         history: list[NDArray[Any]] = []
         while self._goes_on:
             # Seasons may not show at first, as when nothing is old enough to spawn.
@@ -219,9 +222,9 @@ class _Search:
                 return self._run_by_years()
             before = self.dynamics.state()
             states = self._look(spacing, _SAMPLES, history)
-            self.extrapolation.note(np.concatenate([before[None], states[1::2]]))
+            self.extrapolation.note(np.concatenate([before[None], states[every - 1 :: every]]))
             if self._goes_on and self.now >= self._next_shortcut:
-                self._shortcut(2 * spacing)
+                self._shortcut(every * spacing)
         if self.period > 0 and (quick := self._quick_period()) < 2 * spacing:
             self.period = quick
 
