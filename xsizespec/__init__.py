@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from xsizespec.engine.inputs.create import create_setup
     from xsizespec.engine.model.model import Model
     from xsizespec.engine.run import run
+    from xsizespec.engine.store.model_file import load_model, save_model
     from xsizespec.engine.store.rebuild import rebuild
     from xsizespec.tables import read_effort, read_species
 
@@ -26,11 +27,13 @@ __all__ = [
     "convergence",
     "create_setup",
     "kernel",
+    "load_model",
     "models",
     "read_effort",
     "read_species",
     "rebuild",
     "run",
+    "save_model",
     "steady_state",
     "theory",
 ]
@@ -40,10 +43,12 @@ _LAZY = {
     "Model": "engine.model.model",
     "convergence": "analysis.convergence",
     "create_setup": "engine.inputs.create",
+    "load_model": "engine.store.model_file",
     "read_effort": "tables",
     "read_species": "tables",
     "rebuild": "engine.store.rebuild",
     "run": "engine.run",
+    "save_model": "engine.store.model_file",
     "steady_state": "analysis.steady",
 }
 

@@ -23,9 +23,11 @@ _MOST_VALUES = 20_000  # of one input
 _SLAB = 4e6  # numbers of a lazy input that are read at once
 
 
-def _listed(variable: xr.Variable) -> dict[str, Any]:
+def to_entry(variable: xr.Variable) -> dict[str, Any]:
+    """A variable as JSON can hold it."""
     values = variable.values.ravel()
     entry = {"dims": variable.dims, "shape": variable.shape, "dtype": values.dtype.str}
+    entry["attrs"] = json.loads(to_json(variable.attrs))
     if values.dtype.kind in "mM":
         return entry | {"values": values.view("i8").tolist()}
     if isinstance(values[0], cftime.datetime):
@@ -36,7 +38,7 @@ def _listed(variable: xr.Variable) -> dict[str, Any]:
     return entry | {"values": values.tolist()}
 
 
-def _variable(entry: dict[str, Any]) -> xr.Variable:
+def from_entry(entry: dict[str, Any]) -> xr.Variable:
     values = entry["values"]
     if "calendar" in entry:
         day = cftime.num2date(0, "days since 2000-01-01", entry["calendar"])
@@ -65,7 +67,7 @@ def embedded(inputs: xr.Dataset) -> dict[str, str]:
     for name, variable in variables.items():
         with suppress(TypeError):  # an input of a user's process may be any object
             if variable.size <= _MOST_VALUES:
-                entry = _listed(variable) | {"attrs": json.loads(to_json(variable.attrs))}
+                entry = to_entry(variable)
                 entries[name] = json.loads(json.dumps(entry | {"coord": name in inputs.coords}))
                 continue
         left_out[name] = {"dims": variable.dims, "keys": variable.attrs.get(SWEPT_AS, "[]")}
@@ -89,7 +91,7 @@ def inputs_of(kept: xr.Dataset) -> xr.Dataset:
     """The small inputs of the members that a kept result has."""
     entries = json.loads(zlib.decompress(base64.b64decode(kept.attrs[_INPUTS])))
     attrs = {k: v for k, v in kept.attrs.items() if k not in (KEEP, HASHES, _INPUTS, _LEFT_OUT)}
-    inputs = xr.Dataset({name: _variable(entry) for name, entry in entries.items()}, attrs=attrs)
+    inputs = xr.Dataset({name: from_entry(entry) for name, entry in entries.items()}, attrs=attrs)
     inputs = inputs.set_coords([name for name, entry in entries.items() if entry["coord"]])
     sweep = json.loads(kept.attrs[SWEEP_ORDER])
     if "status" in kept and (extra := set(kept["status"].dims) - set(sweep)):

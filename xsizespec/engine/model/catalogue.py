@@ -32,6 +32,19 @@ def library_classes() -> dict[str, type]:
     return {class_name(cls): cls for cls in library_processes()}
 
 
+def classes_named(names: Mapping[str, str], supplied: Mapping[str, type]) -> dict[str, type]:
+    """The processes that a file lists, of which the user must supply any of their own."""
+    if unused := supplied.keys() - names.keys():
+        raise ValueError(f"processes has {min(unused)!r}, which the saved model had not")
+    for key, name in names.items():
+        if key not in supplied and name not in library_classes():
+            raise ValueError(
+                f"process {key!r} was {name}, which is not in the library. "
+                f"Pass it as processes={{{key!r}: ...}}."
+            )
+    return {key: supplied.get(key) or library_classes()[name] for key, name in names.items()}
+
+
 def label(cls: type) -> str:
     return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix(
         "__main__."

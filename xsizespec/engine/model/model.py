@@ -70,7 +70,7 @@ class Model(xs.Model):
 
     @property
     def observations(self) -> pd.DataFrame | None:
-        """What was observed of each species, in mizer's column names, if the model came with that."""
+        """What was observed of each species, in mizer's column names, or None."""
         return None if self._observations is None else self._observations.copy()
 
     def _with_inputs(

@@ -14,7 +14,12 @@ from xsizespec.engine.inputs.notation import FORCING_TIME, SWEEP_ORDER
 from xsizespec.engine.inputs.roles import class_variables, held, looked_up
 from xsizespec.engine.inputs.setup import with_clock
 from xsizespec.engine.inputs.variants import CLASS, VARIANT, has_variants, split
-from xsizespec.engine.model.catalogue import class_name, declared_class, library_classes
+from xsizespec.engine.model.catalogue import (
+    class_name,
+    classes_named,
+    declared_class,
+    library_classes,
+)
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.store.contents import undescribed
 from xsizespec.engine.store.names import with_own_names
@@ -100,19 +105,7 @@ def _of_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.Datas
 
 
 def _of_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, Model]:
-    names = recorded(result.attrs, "processes")
-    if unused := supplied.keys() - names.keys():
-        raise ValueError(f"processes has {min(unused)!r}, which the result's model had not")
-    library = library_classes()
-    if missing := [
-        key for key, name in names.items() if key not in supplied and name not in library
-    ]:
-        raise ValueError(
-            f"process {missing[0]!r} was {names[missing[0]]}, which is not in the library. "
-            f"Pass it as processes={{{missing[0]!r}: ...}}."
-        )
-    classes = {key: supplied.get(key) or library[name] for key, name in names.items()}
-
+    classes = classes_named(recorded(result.attrs, "processes"), supplied)
     composition = Model(classes)._composition
     own_dims = {dim for v in composition.variables.values() for dims in v.dims for dim in dims}
     if found := undescribed(result, {*composition.dims, *own_dims}):
