@@ -7,7 +7,17 @@ from importlib import import_module
 from llvmlite.binding import get_host_cpu_name
 from threadpoolctl import threadpool_limits
 
-NAMES = ["presets", "mizer", "overheads", "schools", "sweeps", "analysis", "scaling", "startup"]
+NAMES = [
+    "presets",
+    "mizer",
+    "overheads",
+    "accuracy",
+    "schools",
+    "sweeps",
+    "analysis",
+    "scaling",
+    "startup",
+]
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark {min(unknown)!r}; there are {', '.join(NAMES)}")

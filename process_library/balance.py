@@ -7,9 +7,12 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import budget as _budget
+from process_library.kit._hooks import note_doubts
 from process_library.kit._spec import STATE_CHANGE, specified
 
 __all__ = ["Balance"]
+
+_CUT_OFF = 0.05  # the share of a species that may be missing above its last class
 
 
 @xs.process
@@ -38,6 +41,8 @@ class Balance(kit.Sized):
     )
 
     abundance = xs.global_ref("abundance")
+    names = xs.global_ref("species")
+    traits = xs.global_ref("traits")
     leaving = xs.global_ref("leaving")
     rising = xs.global_ref("rising")
     sinking = xs.global_ref("sinking")
@@ -74,6 +79,22 @@ class Balance(kit.Sized):
                 _add_up(self, s, i, self.leaving[s, i], grown, sunk)
             grown = self.rising[s, last - 1] * n[s, last - 1]
             _add_up(self, s, last, self.exit_rate[s], grown, 0.0)
+
+    def finalize(self) -> None:
+        # The papers' models end their spectrum on purpose.
+        is_cut = "w_max" in self.traits and not self._blended and (self.exit_rate > 0).any()
+        note_doubts(self, self._cut_off() if is_cut else [])
+
+    def _cut_off(self) -> list[str]:
+        """Those that grow out would live on for 1 / μ years, or for ten at most."""
+        last = np.arange(len(self.stop)), self.stop - 1
+        deaths = np.maximum(self.loss[last] - self.exit_rate - self.sinking[last], 0.1)
+        missing = self.exit_rate * self.abundance[last] * self.mass[last[1]] / deaths
+        return [
+            f"so many {self.names[s]} grow out of its last class ({self.mass[last[1][s]]:.3g} g) "
+            f"and are lost that its biomass is over {_CUT_OFF:.0%} too low. Raise its w_max"
+            for s in np.flatnonzero(missing > _CUT_OFF * (self.abundance @ self.mass + missing))
+        ]
 
 
 def _add_up(self: Balance, s: int, i: Any, leaving: Any, grown: Any, source: Any) -> None:

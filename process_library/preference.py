@@ -11,13 +11,14 @@ from process_library import kit
 from process_library._numerics import fourier
 from process_library._numerics.memory import require_memory
 from process_library._numerics.sums import Plan, Weights, run_jobs, spans
-from process_library.kit._hooks import use_kernel
+from process_library.kit._hooks import note_doubts, use_kernel
 from process_library.kit._sized import averaging, sample_offsets
 from process_library.kit._spec import specified
 
 __all__ = ["BySpecies", "DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
 
 _TINY = 1e-100  # products of smaller weights would be subnormal, and slow
+_SWING = 0.2
 
 
 @kit.base
@@ -55,6 +56,7 @@ class Preference(kit.Sized):
 
     abundance = xs.global_ref("abundance")
     plankton = xs.global_ref("plankton_abundance")
+    names = xs.global_ref("species")
     overlap = xs.global_ref("overlap")
     log_step = xs.global_ref("log_step")
     unresolved = xs.global_ref("unresolved_mass")
@@ -107,6 +109,28 @@ class Preference(kit.Sized):
         values[values < _TINY] = 0.0
         return values
 
+    def _unresolved(self) -> list[str]:
+        """Whether the food depends on where the classes happen to fall on a narrow curve."""
+        mass, values, doubts = self.mass, self.weights.values, []
+        predators = (self.first + 3 * self.stop) // 4
+        rows = values if values.ndim == 2 else values[np.arange(len(values)), predators]
+        # A curve that is many classes wide needs no closer look.
+        for s in np.flatnonzero(rows.sum(axis=1) <= 6 * rows.max(axis=1)).tolist():
+            steps = np.diff(np.log(mass))
+            shifts = np.arange(8)[:, None] / 8
+            prey = (mass[:-1] * np.exp(shifts * steps)).ravel()
+            curve = self.curve(s, mass[predators[s], None], prey) * np.ones(len(prey))
+            curve = curve.reshape(8, -1)
+            # A curve that runs off the grid gains or loses a class, however wide it is.
+            totals = (curve[:, 1:] @ steps[1:]) * (curve[:, :2].max() <= 0.01 * curve.max())
+            if np.ptp(totals) > _SWING * totals.mean():
+                doubts.append(
+                    f"the grid is too coarse for the preference of {self.names[s]}: the food "
+                    f"depends by over {_SWING:.0%} on where the classes happen to fall. Raise "
+                    "grid__classes"
+                )
+        return doubts
+
     def initialize(self) -> None:
         mass, count = self.mass, len(self.first)
         if self.log_step > 0 and self.by_ratio_alone():
@@ -119,6 +143,7 @@ class Preference(kit.Sized):
                 32.0 * count * len(mass) ** 2, "the preference matrix", "Use fewer classes."
             )
             self.weights = Weights(self._tabulate(mass[:, None], mass))
+        note_doubts(self, [] if averaging(self) or self._is_tabulated() else self._unresolved())
         if self.unresolved.size:
             summed = self._tabulate(mass[:, None], self.unresolved).sum(axis=2)
             self.unresolved_weights = self.overlap[:, -1:] * summed
@@ -332,8 +357,6 @@ class BySpecies(Lognormal):
         broadcast=False,
         replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio"),
     )
-
-    names = xs.global_ref("species")
 
     def initialize(self) -> None:
         super().initialize()

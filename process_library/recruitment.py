@@ -60,7 +60,7 @@ class Ricker(Recruitment):
 
 
 @xs.process
-class Constant(Recruitment):
+class Constant(Recruitment, kit.Sized):
     """A fixed flow of recruits, whatever the eggs."""
 
     level = kit.by_species(
@@ -71,7 +71,6 @@ class Constant(Recruitment):
         found_as="rate",
     )
 
-    first = xs.global_ref("first_class")
     abundance = xs.global_ref("abundance")
     plankton = xs.global_ref("plankton_abundance")
 
@@ -87,10 +86,21 @@ class Constant(Recruitment):
             )
             self.level[unset] = 0.0
             rates.evaluate()
-            self.level[unset] = np.maximum(
-                -rates.value("change")[np.arange(len(unset)), self.first], 0
-            )[unset]
+            for s in np.flatnonzero(unset).tolist():
+                self.level[s] = self._flow_of_eggs(rates, s)
             self.abundance[:], self.plankton[:] = given
+
+    def _flow_of_eggs(self, rates: Any, s: int) -> float:
+        first, egg = self.first[s], kit.egg_mass(self, s)
+        if egg != self.mass[first] and self.stop[s] - first > 3:
+            # On an averaged grid the flow is taken at the egg mass, which keeps the second order.
+            two = slice(first + 1, first + 3)
+            growth = sum(gain[s, two] for _, gain in rates.terms("mass_gain"))
+            flow = growth * self.abundance[s, two] / rates.value("width")[two]
+            if (flow > 0).all():
+                power = np.diff(np.log(flow)) / np.diff(np.log(self.mass[two]))
+                return flow[0] * (egg / self.mass[first + 1]) ** power[0]
+        return max(-rates.value("change")[s, first], 0.0)
 
     @kit.kernel
     def run_step(self) -> None:

@@ -13,6 +13,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
 _HOOK, _BASE = "__xsizespec_hook__", "__xsizespec_base__"
+_DOUBTS = "__xsizespec_doubts__"
 _CHOSEN, _NOTES = "__xsizespec_chosen_kernel__", "__xsizespec_notes__"
 _UNUSED = "__xsizespec_unused__"
 
@@ -101,5 +102,10 @@ def note_repairs(process: Any, notes: list[str]) -> None:
     vars(process)[_NOTES] = notes
 
 
-def repairs(process: Any) -> list[str]:
-    return vars(process).get(_NOTES, [])
+def note_doubts(process: Any, doubts: list[str]) -> None:
+    """In `initialize` or `finalize`, have the user told why the results may be inaccurate."""
+    vars(process)[_DOUBTS] = doubts
+
+
+def notes(process: Any) -> list[str]:
+    return [*vars(process).get(_NOTES, ()), *vars(process).get(_DOUBTS, ())]

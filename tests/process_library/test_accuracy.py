@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import xsimlab as xs
+from scipy.special import ndtr
 
 import xsizespec as xss
 from process_library import fishing, grid, growth, kit, mortality, recruitment, solver, transport
@@ -77,12 +78,16 @@ class Steady(growth.Growth):
         self.rate[:], self.spawning[:] = self.mass + 0 * self.intake + 0 * sum(self.costs), 0.0
 
 
+GROWS_OUT = pytest.mark.filterwarnings("ignore:so many . grow out")
+
+
 def alone(scheme, method=solver.SemiImplicit):
     swaps = {"growth": Steady, "mortality": mortality.Prescribed, "solver": method}
     swaps |= {"recruitment": recruitment.Constant, "transport": scheme}
     return SEA.update_processes(ACCURATE | swaps)
 
 
+@GROWS_OUT
 @pytest.mark.parametrize("death", [0.0, 0.7, 30.0])
 @pytest.mark.parametrize("egg", [1.0, 1.1, 1.3])
 def test_constant_rates_give_the_exact_steady_state(death, egg):
@@ -94,13 +99,12 @@ def test_constant_rates_give_the_exact_steady_state(death, egg):
     close(out.sizespec.numbers(), -np.expm1(-death * span) / death if death else span, rtol=1e-9)
 
 
+@GROWS_OUT
 @pytest.mark.parametrize(
     ("scheme", "least", "most"),
     [(transport.SecondOrder, 1.8, 2.2), (transport.Exponential, 0.8, 1.1)],
 )
 def test_the_order_on_a_travelling_cohort(scheme, least, most):
-    from scipy.special import ndtr
-
     def cohort(edges, time):
         return np.diff(ndtr((np.log(edges) - 1.5 - time) / 0.3)) * np.exp(-0.5 * time)
 
@@ -147,3 +151,33 @@ def test_it_meets_the_other_features(tmp_path):
     close(first.sizespec.rebin().sum("bin"), first.sizespec.spectrum().sum("size"), rtol=1e-12)
     assert (first.sizespec.growth_curve([200]) <= first.sizespec.species_table()["w_inf"]).all()
     assert not xss.steady_state(*xss.rebuild(tmp_path / "s.zarr"), stability=True)["status"].any()
+
+
+def test_a_preference_that_the_grid_cannot_resolve_draws_a_warning():
+    xia = xss.models.xia_yamakawa
+    with pytest.warns(UserWarning, match="too coarse for the preference"):
+        xss.create_setup(xia, inputs={"preference__sigma": 0.1})
+    xss.create_setup(xia, inputs={"preference__sigma": 0.1, "grid__classes": 400})
+    with pytest.warns(UserWarning, match="1 members were .* in doubt.*preference of Shoaler"):
+        out = simulate(SEA, 1, sweep={"species__sigma[Shoaler]": [1, 0.03, 0.5]})
+    assert (out["reason"] != "").values.tolist() == [False, True, False]
+    simulate(SEA.update_processes(ACCURATE), 1, {"species__sigma": 0.03})
+
+
+@pytest.mark.parametrize("swaps", [{}, ACCURATE])
+def test_a_last_class_that_cuts_off_a_species_draws_a_warning(swaps):
+    model, key = SEA.update_processes(swaps), "species__w_max[Bigmouth]"
+    for _ in range(2):  # the second run takes up the first one's memory
+        with pytest.warns(UserWarning, match="so many Bigmouth grow out of its last class"):
+            cut = simulate(model, 30, {key: 5000})
+    assert cut.sizespec.biomass()[-1, -1] < 0.95 * simulate(model, 30).sizespec.biomass()[-1, -1]
+
+
+def test_a_derived_recruitment_has_the_limit_of_mizers_scheme():
+    def recruits(model, classes):
+        out = simulate(model, 0.1, {"grid__classes": classes}, outputs="recruitment__rate")
+        return out["recruitment__rate"].values[0]
+
+    model = xss.models.community
+    limit = 2 * recruits(model, 3200) - recruits(model, 1600)
+    close(recruits(model.update_processes(ACCURATE), 100), limit, rtol=0.005)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from xsimlab.process import SimulationStage
 
-from process_library.kit._hooks import repairs
+from process_library.kit._hooks import notes
 from xsizespec.engine.member import seeding
 from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.values import State, WatchedTraits
@@ -215,7 +215,7 @@ class Instance:
 
     def notes(self) -> list[str]:
         """What the processes changed in their inputs."""
-        return [note for process in self.processes.values() for note in repairs(process)]
+        return [note for process in self.processes.values() for note in notes(process)]
 
     @property
     def cells(self) -> int:

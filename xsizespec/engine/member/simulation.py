@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xsimlab.process import SimulationStage as Stage
 
-from process_library.kit._hooks import chosen_kernel, hooked, with_own_states
+from process_library.kit._hooks import chosen_kernel, hooked, note_doubts, with_own_states
 from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.member import loop
 from xsizespec.engine.member.context import Context
@@ -165,6 +165,8 @@ class Simulation:
         processes = self.instance.processes
         kernels = {key: chosen_kernel(process) for key, process in processes.items()}
         self._snapshot.restore()
+        for key in self.composition.finalized:
+            note_doubts(processes[key], [])
         self.context.restart(recipe.ticks, member, recipe.members)
         redone, replaced = self._updater.update(recipe.start(inputs), self.context, recipe is last)
         for key in redone:

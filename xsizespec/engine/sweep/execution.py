@@ -61,7 +61,8 @@ def _single(work: Work, progress: bool | None) -> Results:
     ) as bar:
         records = work.method(part.first, lambda now: bar.update(min(now, end) - start - bar.n))
         bar.update(end - start - bar.n)
-    records = {"status": SUCCESS, "reason": "", **records}
+    notes = [note for note in part.first.instance.notes() if note not in part.plan.notes]
+    records = {"status": SUCCESS, "reason": "; ".join(notes), **records}
     if keeper := work.keeper(part):
         results = {name: output.blank(()) for name, output in work.outputs.items()}
         sources = {name: source.cut(()) for name, source in work.sources(part).items()}

@@ -10,6 +10,7 @@ import xarray as xr
 from xsizespec.engine.inputs.members import spread_over
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.variants import split
+from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.store.layout import FAILED, PENDING, SKIPPED, SUCCESS
 from xsizespec.engine.sweep.work import Work
 
@@ -24,18 +25,19 @@ def report(work: Work, status: np.ndarray, result: xr.Dataset) -> None:
         raise RuntimeError(
             f"{pending} members did not reach the store. Do all workers see the same one?"
         )
+    # Those that create_setup has warned of are no news.
+    known = {note for part in work.parts for note in part.plan.notes}
+    reasons = result.variables["reason"].values[status == SUCCESS]
+    news = [r for r in reasons if r and not set(r.split("; ")) <= known]
     if not work.sweep:
+        for note in [note for reason in news for note in reason.split("; ") if note not in known]:
+            warn_user(note)
         return
-    if any(part.plan.composition.table for part in work.parts):
-        # Those that create_setup has warned of are no news.
-        known = {note for part in work.parts for note in part.plan.notes}
-        reasons = result["reason"].values[status == SUCCESS]
-        news = [r for r in reasons if r and not set(r.split("; ")) <= known]
-        if news:
-            warnings.warn(
-                f"inputs of {len(news)} members were repaired; see reason. The first: {news[0]}",
-                stacklevel=3,
-            )
+    if news:
+        warn_user(
+            f"inputs of {len(news)} members were repaired or are in doubt; see reason. The "
+            f"first: {news[0]}"
+        )
     if failed := np.argwhere(status == FAILED).tolist():
         index = tuple(failed[0])
         warnings.warn(
