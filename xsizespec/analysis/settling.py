@@ -212,7 +212,6 @@ class _Search:
 
     def run(self) -> None:
         spacing = self._whole_steps(_SAMPLE)
-        every = 2 if self.dt > _SHORT else 1  # samples to each state that is extrapolated
         history: list[NDArray[Any]] = []
         while self._goes_on:
             # Seasons may not show at first, as when nothing is old enough to spawn.
@@ -222,9 +221,9 @@ class _Search:
                 return self._run_by_years()
             before = self.dynamics.state()
             states = self._look(spacing, _SAMPLES, history)
-            self.extrapolation.note(np.concatenate([before[None], states[every - 1 :: every]]))
+            self.extrapolation.note(np.concatenate([before[None], states[1::2]]))
             if self._goes_on and self.now >= self._next_shortcut:
-                self._shortcut(every * spacing)
+                self._shortcut(2 * spacing)
         if self.period > 0 and (quick := self._quick_period()) < 2 * spacing:
             self.period = quick
 
