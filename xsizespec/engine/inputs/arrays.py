@@ -9,7 +9,7 @@ import xarray as xr
 
 from process_library.kit._sized import sample_offsets
 from xsizespec.engine.errors import nearest
-from xsizespec.engine.inputs.datasets import new_variable
+from xsizespec.engine.inputs.datasets import new_variable, values_in
 from xsizespec.engine.inputs.notation import SPAN, same_labels
 from xsizespec.engine.inputs.packing import unpacked
 from xsizespec.engine.inputs.time_axis import is_time, warn_of_swept_time, with_decoded_time
@@ -196,7 +196,9 @@ def as_plain(variable: Variable, value: Any) -> Plain | None:
         array, coords = value.variable, value._coords
         is_plain = array.dims in variable.dims and set(coords) <= set(array.dims)
         if is_plain and type(array._data) is np.ndarray and not (array.attrs or array.encoding):
-            return Plain(array.dims, array.data.copy(), {d: c.values for d, c in coords.items()})
+            return Plain(
+                array.dims, array.data.copy(), {d: values_in(c) for d, c in coords.items()}
+            )
     elif type(value) in (float, int, str, list, np.ndarray) or isinstance(value, np.generic):
         values = _array(variable.name, value)
         is_gap = not values.ndim and values != values

@@ -1,7 +1,7 @@
 """Checks of input values, made on whole sweeps at once and before anything runs."""
 
-import sys
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from process_library.kit._spec import Spec
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.crossing import check_crossing
 from xsizespec.engine.model.variable import Variable
+
+_FEW = 200
 
 
 def _where(bad: xr.Variable, coords: Mapping[Any, Any]) -> tuple[str, dict[Any, int]]:
@@ -41,12 +43,32 @@ def _rules(spec: Spec) -> list[tuple[Any, str]]:
     return rules
 
 
-def _surely_allowed(data: np.ndarray, spec: Spec) -> bool:
-    """For a few numbers, Python is quicker than NumPy."""
-    low, high = spec.minimum, min(spec.maximum, sys.float_info.max)
-    return all(
-        (low < x <= high or (x == low == 0 and not spec.strict)) and not (spec.integer and x % 1)
-        for x in data.ravel().tolist()
+def is_sound(variable: Variable, values: xr.Variable, timed: bool = False) -> bool:
+    """Whether a few values are sure to pass both `check_values` and `check_gaps`.
+
+    For so few, Python is quicker than NumPy.
+    """
+    data, spec = values._data, variable.spec
+    if type(data) is not np.ndarray or data.size > _FEW:
+        return False
+    items = data.ravel().tolist()
+    if spec.text:
+        return data.dtype.kind in "UO" and all(
+            type(x) is str and (not spec.choices or x in spec.choices) for x in items
+        )
+    if data.dtype.kind not in "fiu" or not items:
+        return False
+    if (total := sum(items)) != total:
+        if timed or not (spec.gaps or variable.derived):
+            return False
+        if not (items := [x for x in items if x == x]):
+            return True
+    low, high = min(items), max(items)
+    return (
+        (low > spec.minimum if spec.strict else low >= spec.minimum)
+        and high <= spec.maximum
+        and (spec.infinite or -inf < low <= high < inf)
+        and not (spec.integer and any(x % 1 for x in items))
     )
 
 
@@ -76,8 +98,6 @@ def check_values(variable: Variable, values: xr.Variable, coords: Mapping[Any, A
             raise ValueError(f"{variable.name} must be numeric, not {values.values.flat[0]!r}")
         return
     data = values.data
-    if isinstance(data, np.ndarray) and data.size < 50 and _surely_allowed(data, variable.spec):
-        return
     for breaks, rule in _rules(variable.spec):
         if breaks(data).any():
             place, index = _where(xr.Variable(values.dims, breaks(data)), coords)

@@ -25,7 +25,7 @@ FORCING_TIME = "forcing_time"
 
 def same_labels(a: NDArray[Any], b: NDArray[Any]) -> bool:
     if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f":
-        return bool((np.abs(a - b) <= 1e-9 * np.abs(b)).all())
+        return a.tobytes() == b.tobytes() or bool((np.abs(a - b) <= 1e-9 * np.abs(b)).all())
     return a.tolist() == b.tolist()
 
 

@@ -1,24 +1,22 @@
 """Reads a setup Dataset into what the engine needs: the clock, the members and their inputs."""
 
-import json
 from collections.abc import Callable, Iterator
 from itertools import chain
 from math import prod
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from xsimlab import SimlabAccessor
 
-from xsizespec.engine.inputs.checks import check_gaps, check_values
+from xsizespec.engine.inputs.checks import check_gaps, check_values, is_sound
 from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
-from xsizespec.engine.inputs.datasets import is_lazy
-from xsizespec.engine.inputs.limits import check_members
+from xsizespec.engine.inputs.datasets import coords_in, is_lazy, values_in
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
-from xsizespec.engine.inputs.notation import FORCING_TIME, SWEEP_ORDER, VALUES, same_labels
+from xsizespec.engine.inputs.notation import FORCING_TIME, same_labels
 from xsizespec.engine.inputs.sources import Source
+from xsizespec.engine.inputs.structure import structure_of
 from xsizespec.engine.member.reuse import Preview, first_simulation, preview
 from xsizespec.engine.member.simulation import Recipe, Simulation
 from xsizespec.engine.model.model import Model
@@ -37,9 +35,14 @@ class GridChange(ValueError):
 
 def _master_clock(setup: xr.Dataset) -> str | None:
     """As xarray-simlab's accessor finds it, without making a DataArray of each coordinate."""
-    key, variables = SimlabAccessor._master_clock_key, setup.variables
-    marked = (variables[name] for name in setup.coords if variables[name].attrs.get(key))
-    return next((str(clock.dims[0]) for clock in marked), None)
+    key = SimlabAccessor._master_clock_key
+    return next((str(v.dims[0]) for v in coords_in(setup).values() if v.attrs.get(key)), None)
+
+
+def _arranged(values: xr.Variable, dims: tuple[str, ...]) -> xr.Variable:
+    if type(values) is xr.IndexVariable:
+        return xr.Variable(dims, values.values)
+    return values if values._dims == dims else values.transpose(*dims)
 
 
 class Plan:
@@ -63,109 +66,43 @@ class Plan:
         self.one_grid = one_grid
         self.free_dims: set[str] = set()
         self.clock: str = clock
-        ticks = to_years(setup.variables[self.clock].values, self.clock)
-        self.holders = dict(self._holders())
-        given = {variable: setup.variables[holder] for variable, holder in self.holders.items()}
-        used = {dim for values in given.values() for dim in values.dims}
-        if self.clock == FORCING_TIME and "time" in used:
-            name = next(v.name for v, values in given.items() if "time" in values.dims)
-            raise ValueError(
-                f"{name} lies along 'time', but this setup's forcings lie along {FORCING_TIME!r}. "
-                "Give it to create_setup instead."
-            )
-        own = {self.clock, *self.composition.dims}
-        # A Dataset's own order of dimensions does not survive being edited or saved.
-        order = [*json.loads(setup.attrs.get(SWEEP_ORDER, "[]")), *map(str, setup.dims)]
-        self.sweep = {dim: setup.sizes[dim] for dim in order if dim in used and dim not in own}
-        if 0 in self.sweep.values():
-            raise ValueError(f"the sweep has no members: its sizes are {self.sweep}")
-        check_members(self.sweep)
-        indexes = {dim: setup.indexes[dim] for dim in self.sweep if dim in setup.xindexes}
+        ticks = to_years(values_in(setup.variables[clock]), clock)
+        structure, variables = structure_of(setup, self.composition, clock), setup._variables
+        self.holders, self.sweep = structure.holders, dict(structure.sweep)
+        indexes = {dim: setup.indexes[dim] for dim in self.sweep if dim in setup._indexes}
         self.stacked = {dim: index.names for dim, index in indexes.items() if index.nlevels > 1}
         self.shape = tuple(self.sweep.values())
-        self.arranged = {
-            variable: self._arrange(variable, values) for variable, values in given.items()
-        }
-        checked = {v: x for v, x in self.arranged.items() if thorough or not is_lazy(x)}
-        labels = {name: setup.variables[name] for name in setup.xindexes}
-        for variable, values in checked.items():
-            check_values(variable, values, labels)
-        self.skipped = check_gaps(checked, self.sweep, labels, self.clock)
-        self.sources = {
-            v.name: Source(
-                x.data, tuple(axis for axis, dim in enumerate(self.sweep) if dim in x.dims)
-            )
-            for v, x in self.arranged.items()
-        }
-        timed = frozenset(v.name for v, x in self.arranged.items() if self.clock in x.dims)
+        self.arranged: dict[Variable, xr.Variable] = {}
+        self.sources: dict[str, Source] = {}
+        labels = {name: variables[name] for name in setup._indexes}
+        doubtful = {}
+        for variable, holder, dims, axes in structure.inputs:
+            values = self.arranged[variable] = _arranged(variables[holder], dims)
+            self.sources[variable.name] = Source(values.data, axes)
+            if not is_sound(variable, values, clock in dims) and (thorough or not is_lazy(values)):
+                check_values(variable, values, labels)
+                doubtful[variable] = values
+        self.skipped = check_gaps(doubtful, self.sweep, labels, self.clock)
         outputs = self._outputs()
         clocks = list(outputs.values())
         if self.clock == FORCING_TIME and "time" in setup.dims:
             clocks.append("time")  # it marks the saved intervals, even if no output is on it
         rows = {clock: self._rows(clock, ticks) for clock in dict.fromkeys(clocks)}
         self.recipe = Recipe(
-            model, ticks, timed, outputs, rows, hooks, prod(self.shape) if self.sweep else -1
+            model,
+            ticks,
+            structure.timed,
+            outputs,
+            rows,
+            hooks,
+            prod(self.shape) if self.sweep else -1,
         )
 
-    def _holders(self) -> Iterator[tuple[Variable, str]]:
-        """Each input that has values, and the variable of the setup that holds them."""
-        variables, inputs = self.setup.variables, self.composition.inputs
-        for name in map(str, variables):
-            if (
-                "__" in name
-                and name not in self.setup.dims
-                and name.removesuffix(VALUES) not in inputs
-                and name not in inputs
-            ):
-                try:
-                    self.composition.input(name)
-                except ValueError as error:
-                    raise ValueError(f"{error} Was the setup made for another model?") from None
-        for name, variable in inputs.items():
-            holder = (
-                name + VALUES
-                if name + VALUES in variables and name + VALUES not in inputs
-                else name
-            )
-            if holder in variables:
-                values = variables[holder]
-                if not (variable.may_be_unset and values.ndim == 0 and pd.isna(values.values)):
-                    yield variable, holder
-            elif not variable.may_be_unset:
-                raise ValueError(
-                    f"the setup has no value for {name}. Was it made for another model?"
-                )
-
-    def _arrange(self, variable: Variable, values: xr.Variable) -> xr.Variable:
-        outer = [dim for dim in (*self.sweep, self.clock) if dim in values.dims]
-        own = {dim for dim in values.dims if dim not in outer}
-        dims = next((dims for dims in variable.dims if set(dims) == own), None)
-        if dims is None:
-            raise ValueError(
-                f"{variable.name} has dims {tuple(sorted(map(str, own)))}, but takes "
-                f"{variable.shapes}"
-            )
-        if self.clock in outer:
-            if not self.composition.follows_time(variable):
-                raise ValueError(
-                    f"{variable.name} is read once, at the start, so it cannot vary along "
-                    f"{self.clock}"
-                )
-            if values.dtype.kind not in "fiub":
-                raise ValueError(
-                    f"{variable.name} varies along {self.clock}, so it must be numeric"
-                )
-        order = (*outer, *dims)
-        if isinstance(values, xr.IndexVariable):
-            return xr.Variable(order, values.values)
-        return values if values.dims == order else values.transpose(*order)
-
     def _outputs(self) -> dict[str, str | None]:
-        variables = self.setup.variables
         lists: dict[str | None, Any] = {
-            str(name): variables[name].attrs
-            for name in self.setup.coords
-            if SimlabAccessor._clock_key in variables[name].attrs
+            str(name): coord.attrs
+            for name, coord in coords_in(self.setup).items()
+            if SimlabAccessor._clock_key in coord.attrs
         }
         outputs = {
             name: clock
@@ -178,16 +115,22 @@ class Plan:
     def _rows(self, clock: str | None, ticks: NDArray[np.float64]) -> NDArray[np.int64]:
         if clock == self.clock:
             return np.arange(len(ticks))
-        times = ticks[-1:] if clock is None else to_years(self.setup.variables[clock].values, clock)
+        rows = np.full(len(ticks), -1)
+        if clock is None:
+            rows[-1] = 0
+            return rows
+        times = to_years(self.setup.variables[clock].values, clock)
         places = holding(times, ticks)
         if (np.abs(ticks[places] - times) > TOLERANCE).any():
             raise ValueError(f"the clock {clock!r} has times that are not on {self.clock!r}")
-        rows = np.full(len(ticks), -1)
         rows[places] = np.arange(len(times))
         return rows
 
     def _candidates(self) -> Iterator[Index]:
         """Members that might stand for all, the likeliest first."""
+        if not self.sweep:
+            yield ()
+            return
         if self.skipped.any():
             start = tuple(map(int, np.unravel_index(self.skipped.argmin(), self.shape)))
         else:
@@ -234,13 +177,13 @@ class Plan:
         """
         coordinates, notes = first.labels, list(first.notes)
         for name, labels in coordinates.items():
-            if name in self.setup.xindexes and not same_labels(
-                self.setup.variables[name].values, labels
+            if name in self.setup._indexes and not same_labels(
+                values_in(self.setup._variables[name]), labels
             ):
                 raise ValueError(
                     f"the setup's {name!r} labels are not those of the model; make the setup anew"
                 )
-        for variable, values in self.arranged.items():
+        for variable, values in self.arranged.items() if self.sweep else ():
             swept = [dim for dim in self.sweep if dim in values.dims]
             if (
                 swept

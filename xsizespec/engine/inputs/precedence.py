@@ -4,18 +4,23 @@ from typing import Any
 
 import numpy as np
 
+from xsizespec.engine.inputs.per_model import per_model
+from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import Model
+
+
+@per_model
+def _defaults(composition: Composition) -> dict[str, Any]:
+    inputs = composition.inputs
+    return {name: v.default for name, v in inputs.items() if v.has_default and not v.may_be_unset}
 
 
 def default_values(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     """The values of inputs that the user leaves alone."""
     inputs = model._composition.inputs
-    defaults = {
-        name: v.default for name, v in inputs.items() if v.has_default and not v.may_be_unset
-    }
     # A preset's values by species are for its own species, not for those that the user names.
     renamed = {dim for name in given if name.endswith("__name") for dim in inputs[name].widest}
-    return defaults | {
+    return _defaults(model._composition) | {
         name: value
         for name, value in model.reference_inputs.items()
         if not renamed

@@ -20,10 +20,10 @@ from xsizespec.engine.inputs.arrays import (
     labelled_array,
     sweep_array,
 )
-from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values
+from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values, is_sound
 from xsizespec.engine.inputs.clock import build_clock, forcing_clock, is_dated, on_clock
 from xsizespec.engine.inputs.continuation import continuation, left_to_find
-from xsizespec.engine.inputs.datasets import dataset, is_lazy, new_variable
+from xsizespec.engine.inputs.datasets import dataset, is_lazy, new_variable, values_in
 from xsizespec.engine.inputs.limits import bounded, check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
 from xsizespec.engine.inputs.notation import (
@@ -41,12 +41,13 @@ from xsizespec.engine.inputs.parts import (
     sweep_dim,
     with_parts,
 )
+from xsizespec.engine.inputs.per_model import per_model
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.precedence import default_values
 from xsizespec.engine.inputs.time_axis import is_time
 from xsizespec.engine.inputs.unused import find_unused, refuse_replaced
 from xsizespec.engine.inputs.warning import warn_user
-from xsizespec.engine.member.reuse import preview
+from xsizespec.engine.member.reuse import labels_for
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import as_model
 
@@ -185,9 +186,9 @@ def _single(composition: Composition, name: str, value: Any, is_part: bool = Fal
 
 
 def _labelled_by(array: Any, dims: Container[str]) -> Any:
-    if not isinstance(array, Plain):
+    if not (isinstance(array, Plain) and array.labels):
         return array
-    return array._replace(labels={d: labels for d, labels in array.labels.items() if d in dims})
+    return Plain(array.dims, array.values, {d: x for d, x in array.labels.items() if d in dims})
 
 
 def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.ndarray]:
@@ -216,13 +217,14 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
                 values = values.isel(place, missing_dims="ignore").compute()
             if values.dims not in variable.dims and set(values.dims) < set(variable.widest):
                 continue  # it is yet to be spread over a table's pairs
-            check_values(variable, values, coords_of(array))
-            if variable.field.metadata["static"] and not variable.spec.gaps:
-                check_gaps({variable: values}, {}, coords_of(array), "time")
+            if not is_sound(variable, values):
+                check_values(variable, values, coords_of(array))
+                if variable.field.metadata["static"] and not variable.spec.gaps:
+                    check_gaps({variable: values}, {}, coords_of(array), "time")
             if values.dims not in variable.dims:
                 values = values.transpose(*variable.widest, ..., missing_dims="ignore")
-            start[variable.name] = values.values
-        found = preview(composition, start, np.zeros(1), shaping_only=True).labels
+            start[variable.name] = values_in(values)
+        found = labels_for(composition, start)
         return {name: values for name, values in found.items() if name in (*composition.dims, SPAN)}
 
     return first_that_works(labels, spread_over(tuple(sizes.values())))[1]
@@ -272,12 +274,17 @@ def _assemble(
     return variables, {name: coord for name, coord in coords.items() if name not in variables}
 
 
-def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
-    chosen: dict[str, Any] = {
+@per_model
+def _default_outputs(composition: Composition) -> dict[str, str | None]:
+    return {
         name: None if v.spec.fixed else "time"
         for name, v in composition.variables.items()
         if v.spec.saved or (v.is_state and name in composition.inputs)
     }
+
+
+def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
+    chosen: dict[str, Any] = dict(_default_outputs(composition))
     if not isinstance(outputs, Mapping):
         outputs = dict.fromkeys([outputs] if isinstance(outputs, str) else outputs or (), "time")
     for name, clock in flatten(outputs, "outputs").items():

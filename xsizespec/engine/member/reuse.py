@@ -4,8 +4,8 @@ Setting a member up takes milliseconds of Python, under the GIL. Sweeps and stea
 idle members, and a model keeps those of its last call, so that a loop over runs gains as well.
 """
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -64,25 +64,48 @@ class Preview(NamedTuple):
         return cls(instance.labels(), instance.notes(), unused)
 
 
-def preview(
-    composition: Composition, inputs: Mapping[str, Any], ticks: Any, shaping_only: bool = False
-) -> Preview:
-    """Initialise a member, which shows whether its inputs fit together."""
-    context, kind = Context(ticks), ("instance", shaping_only)
-    updater = composition.spares.pop(kind, None)
+@contextmanager
+def _initialised(
+    composition: Composition, inputs: Mapping[str, Any], ticks: Any, shaping_only: bool
+) -> Iterator[Instance]:
+    spares, kind = composition.spares, ("instance", shaping_only)
+    # The member that the next run will start from then has nothing left to initialise.
+    if not shaping_only and (simulation := spares.pop("simulation", None)):
+        try:
+            simulation.revise(inputs, ticks)
+        except Exception:
+            pass
+        else:
+            yield simulation.instance
+            spares["simulation"] = simulation
+            return
+    updater = spares.pop(kind, None)
     try:
         if updater:
-            updater.update(inputs, context)
+            updater.update(inputs, Context(ticks))
     except Exception:
         updater = None
     if updater is None:
         instance = Instance(composition, inputs)
-        instance.initialize(context, only=composition.shaping if shaping_only else None)
+        instance.initialize(Context(ticks), only=composition.shaping if shaping_only else None)
         updater = Updater(instance, inputs)
-    shown = Preview.of(updater.instance)
+    yield updater.instance
     if _may_keep(updater.instance):
-        composition.spares[kind] = updater
-    return shown
+        spares[kind] = updater
+
+
+def preview(
+    composition: Composition, inputs: Mapping[str, Any], ticks: Any, shaping_only: bool = False
+) -> Preview:
+    """Initialise a member, which shows whether its inputs fit together."""
+    with _initialised(composition, inputs, ticks, shaping_only) as instance:
+        return Preview.of(instance)
+
+
+def labels_for(composition: Composition, inputs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The model's coordinates, from the inputs of the processes that shape it."""
+    with _initialised(composition, inputs, np.zeros(1), shaping_only=True) as instance:
+        return instance.labels()
 
 
 def first_simulation(recipe: Recipe, inputs: Mapping[str, Any], quiet: bool) -> Simulation:

@@ -133,6 +133,9 @@ class Simulation:
         )
         self._at_ticks: dict[Key, Row] = {}
         self._snapshot = Snapshot(self.program) if self._updater else None
+        self._chosen = {key: chosen_kernel(p) for key, p in self.instance.processes.items()}
+        # The processes that have changed since the snapshot was restored; None once it has begun.
+        self._revised: set[str] | None = None
         self._begin()
 
     def _take_times(self, inputs: Mapping[str, Any]) -> None:
@@ -162,22 +165,36 @@ class Simulation:
             raise StartAfresh
         if recipe.floats_for(inputs) != self._floats:
             raise StartAfresh
-        processes = self.instance.processes
-        kernels = {key: chosen_kernel(process) for key, process in processes.items()}
-        self._snapshot.restore()
-        for key in self.composition.finalized:
-            note_doubts(processes[key], [])
-        self.context.restart(recipe.ticks, member, recipe.members)
-        redone, replaced = self._updater.update(recipe.start(inputs), self.context, recipe is last)
+        self.revise(recipe.start(inputs), recipe.ticks, member, recipe.members, recipe is last)
+        self._take_times(inputs)
+        self._snapshot.take(self._revised or ())
+        self._revised = None
+        self._begin()
+
+    def revise(
+        self,
+        start: Mapping[str, Any],
+        ticks: NDArray[np.float64],
+        member: int = -1,
+        members: int = -1,
+        trusting: bool = False,
+    ) -> None:
+        """The first half of `restart`: be as if just initialised from these inputs."""
+        assert self._updater and self._snapshot
+        if self._revised is None:
+            self._snapshot.restore()
+            self._revised = set()
+            for key in self.composition.finalized:
+                note_doubts(self.instance.processes[key], [])
+        self.context.restart(ticks, member, members)
+        redone, replaced = self._updater.update(start, self.context, trusting)
         for key in redone:
             laid_out = hooked(self.composition.classes[key], with_own_states)
-            if laid_out or chosen_kernel(processes[key]) is not kernels[key]:
+            if laid_out or chosen_kernel(self.instance.processes[key]) is not self._chosen[key]:
                 raise StartAfresh
             if key == self.composition.solver or not self.program.binder.repoint(key):
                 raise StartAfresh
-        self._take_times(inputs)
-        self._snapshot.take({*redone, *(key for key, _ in replaced)})
-        self._begin()
+        self._revised.update(redone, (key for key, _ in replaced))
 
     def _forcing(self, name: str, series: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         variable = self.composition.inputs[name]

@@ -4,6 +4,7 @@ import json
 import warnings
 import zlib
 from collections.abc import Collection
+from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -20,9 +21,23 @@ CONTENTS_KEY = "xsizespec_contents"
 _MOST_VALUES, _MOST_NUMBERS, _MOST_TICKS = 256, 1e6, 5000
 
 
+def _of_numbers(values: np.ndarray) -> int:
+    values = values.astype("<f8")
+    values[values != values] = np.nan  # NaN has many bit patterns
+    return zlib.crc32(values.tobytes())
+
+
+@lru_cache(maxsize=256)
+def _of_few(dtype: np.dtype[Any], numbers: bytes) -> int:
+    return _of_numbers(np.frombuffer(numbers, dtype))
+
+
 def _checksums(variable: xr.Variable, sweep: Collection[Any]) -> list[int] | None:
     """One for each value that members have. Saving or transposing does not change them."""
-    dims = variable.dims
+    dims, data = variable.dims, variable._data
+    is_one_row = not dims or (len(dims) == 1 and dims[0] not in sweep)
+    if is_one_row and type(data) is np.ndarray and data.dtype.kind in "fi" and data.size < 256:
+        return [_of_few(data.dtype, data.tobytes())]
     outer = [dim for dim in dims if dim in sweep]
     count = prod(variable.sizes[dim] for dim in outer)
     if count > _MOST_VALUES or variable.size > _MOST_NUMBERS:
@@ -34,9 +49,7 @@ def _checksums(variable: xr.Variable, sweep: Collection[Any]) -> list[int] | Non
     rows = values.reshape(count, values.size // max(count, 1))
     if rows.dtype.kind not in "fiub":
         return sorted({zlib.crc32(json.dumps(list(map(str, row))).encode()) for row in rows})
-    rows = rows.astype("<f8")
-    rows[rows != rows] = np.nan  # NaN has many bit patterns
-    return sorted({zlib.crc32(rows[row].tobytes()) for row in range(count)})
+    return sorted(set(map(_of_numbers, rows)))
 
 
 def contents(plan: Plan, coords: Collection[Any]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec.engine.inputs.datasets import dataset, new_variable
+from xsizespec.engine.inputs.datasets import coords_in, dataset, new_variable, values_in
 from xsizespec.engine.inputs.notation import SAVED_AT
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.member.simulation import Simulation, blank
@@ -85,8 +85,16 @@ def outputs_of(simulation: Simulation) -> dict[str, Output]:
 def plain(variable: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
     # Fixed-width text has no agreed form in zarr 3.
-    data = variable.values.astype(object) if variable.dtype.kind in "UT" else variable.data
-    return new_variable(variable.dims, data, attrs)
+    if (kind := variable.dtype.kind) in "UT":
+        return new_variable(variable.dims, variable.values.astype(object), attrs)
+    is_index = type(variable) is xr.IndexVariable and kind in "fiO"
+    return new_variable(variable.dims, values_in(variable) if is_index else variable.data, attrs)
+
+
+def _own(name: Any, coord: xr.Variable) -> xr.Variable:
+    """A coordinate that shares nothing with the setup. Making an index copies its labels."""
+    is_flat = all(isinstance(value, str) for value in coord.attrs.values())
+    return coord if name in coord.dims and coord.dtype.kind in "fiO" and is_flat else coord.copy()
 
 
 def described(
@@ -99,7 +107,9 @@ def described(
         f"{name}{START}" if name in plan.recipe.outputs else name: plain(variable)
         for name, variable in setup.variables.items()
     }
-    coords = {name: variables.pop(name).copy() for name in setup.coords if name in variables}
+    coords = {
+        name: _own(name, variables.pop(name)) for name in coords_in(setup) if name in variables
+    }
     for index in plan.composition.indexes:
         labels = np.array(simulation.state[index.key])  # a copy, as the member may be used again
         coords[index.key[1]] = plain(new_variable(index.dims[0], labels, index.attrs))

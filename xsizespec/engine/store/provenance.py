@@ -10,8 +10,10 @@ from typing import Any
 from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.inputs.notation import FORCING_TIME
+from xsizespec.engine.inputs.per_model import per_model
 from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.model.catalogue import class_name, declared_class
+from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.store.method_hash import method_hash
 
 FORMAT = 2  # the newest. A result that the first release can read in full is marked as format 1.
@@ -25,36 +27,48 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
+@per_model
+def _of_model(composition: Composition) -> tuple[dict[str, type], dict[str, str]]:
+    """The user's classes, whose code may yet be edited, and the facts that cannot change."""
+    classes = {key: declared_class(cls) for key, cls in sorted(composition.classes.items())}
+    facts = {
+        "processes": {key: class_name(cls) for key, cls in classes.items()},
+        "groups": {k: v for k, v in composition.groups.items() if not k.startswith("before_")},
+        "states": {
+            "__".join(key): {
+                "changes": [v.name for v in changes if v.spec.change_of],
+                "loss_rates": [v.name for v in changes if v.spec.loss_rate_of],
+                "holds_mass": composition.by_key[key].spec.holds_mass,
+            }
+            for key, changes in composition.changes.items()
+        },
+        "versions": _versions(),
+    }
+    return {key: cls for key, cls in classes.items() if not in_library(cls)}, _as_attrs(facts)
+
+
+def _as_attrs(facts: dict[str, Any]) -> dict[str, str]:
+    return {f"xsizespec_{key}": json.dumps(value) for key, value in facts.items()}
+
+
 def provenance(plan: Plan) -> dict[str, Any]:
     """Global attributes. Mappings are JSON text, as NetCDF has no nested attributes."""
-    classes = {key: declared_class(cls) for key, cls in sorted(plan.composition.classes.items())}
-    names = {key: class_name(cls) for key, cls in classes.items()}
-    own = {key: cls for key, cls in classes.items() if not in_library(cls)}
+    own, fixed = _of_model(plan.composition)
     hashes = {key: content_hash(cls) for key, cls in own.items()}
     facts = {
-        "processes": names,
         "process_code": {key: found.digest for key, found in hashes.items()},
         "process_checks": {
             key: {"methods": method_hash(cls), "unhashable": hashes[key].unhashable}
             for key, cls in own.items()
         },
         "outputs": plan.recipe.outputs,
-        "groups": {k: v for k, v in plan.composition.groups.items() if not k.startswith("before_")},
-        "states": {
-            "__".join(key): {
-                "changes": [v.name for v in changes if v.spec.change_of],
-                "loss_rates": [v.name for v in changes if v.spec.loss_rate_of],
-                "holds_mass": plan.composition.by_key[key].spec.holds_mass,
-            }
-            for key, changes in plan.composition.changes.items()
-        },
         "sweep": list(plan.sweep),
-        "versions": _versions(),
     }
     return {
         "Conventions": "CF-1.11",
         FORMAT_KEY: FORMAT if plan.clock == FORCING_TIME else 1,
-        **{f"xsizespec_{key}": json.dumps(value) for key, value in facts.items()},
+        **fixed,
+        **_as_attrs(facts),
     }
 
 

@@ -27,10 +27,13 @@ def check_size(work: Work, target: ResultStore | None) -> None:
         require_memory(size + work.setup.nbytes, "this result", "Pass store= to write it to disk.")
 
 
-def _bar(progress: bool | None, **options: Any) -> tqdm:
+def _is_shown(progress: bool | None) -> bool:
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    shown = watched if progress is None else progress
-    return tqdm(disable=not shown, delay=0 if progress else 2, **options)
+    return watched if progress is None else progress
+
+
+def _bar(progress: bool | None, **options: Any) -> tqdm:
+    return tqdm(disable=not _is_shown(progress), delay=0 if progress else 2, **options)
 
 
 def compute(
@@ -51,7 +54,7 @@ def compute(
     return results
 
 
-def _single(work: Work, progress: bool | None) -> Results:
+def _watched(work: Work, progress: bool | None) -> Results:
     [part] = work.parts
     start, end = part.plan.recipe.ticks[[0, -1]]
     with _bar(
@@ -61,6 +64,13 @@ def _single(work: Work, progress: bool | None) -> Results:
     ) as bar:
         records = work.method(part.first, lambda now: bar.update(min(now, end) - start - bar.n))
         bar.update(end - start - bar.n)
+    return records
+
+
+def _single(work: Work, progress: bool | None) -> Results:
+    [part] = work.parts
+    shown = _is_shown(progress)
+    records = _watched(work, progress) if shown else work.method(part.first, lambda now: None)
     notes = [note for note in part.first.instance.notes() if note not in part.plan.notes]
     records = {"status": SUCCESS, "reason": "; ".join(notes), **records}
     if keeper := work.keeper(part):
