@@ -1,8 +1,9 @@
 """Fishing mortality and yield. Every pattern is scaled by `effort`."""
 
 from collections.abc import Callable
-from functools import partial
-from math import inf
+from functools import lru_cache, partial
+from itertools import product
+from math import inf, isnan
 from typing import Any
 
 import numpy as np
@@ -139,6 +140,17 @@ def _selectivity(
         return selected
 
 
+@lru_cache(maxsize=16)
+def _unused(kinds: tuple[str, ...], pairs: tuple[int, ...]) -> list[tuple[str, str, np.ndarray]]:
+    """Each parameter of a curve, with why and where these kinds of curve leave it unused."""
+    found = []
+    for name in dict.fromkeys(name for names in _CURVES.values() for name in names):
+        users = [kind for kind, names in _CURVES.items() if name in names]
+        unused = np.reshape([kind not in users for kind in kinds], pairs)
+        found.append((name, f"fishing__sel_func is not {' or '.join(users)}", unused))
+    return found
+
+
 _PAIRS = [(), ("species",), ("gear", "species")]
 
 
@@ -210,26 +222,21 @@ class Gears(Fishing):
             self.selectivity[:] = self.curve
             return
         a, b, mature = (
-            np.broadcast_to(self.traits.get(trait, default), pairs[1])
+            np.full(pairs[1], self.traits.get(trait, default))
             for trait, default in [("a", 0.01), ("b", 3.0), ("w_mat", _large_fish(self.mass))]
         )
-        given = {n: np.full(pairs, getattr(self, n)) for names in _CURVES.values() for n in names}
-        kinds = np.broadcast_to(self.sel_func, pairs)
-        present = set(kinds.flat)
-        for name in given:
-            users = [kind for kind, names in _CURVES.items() if name in names]
-            used = np.zeros(pairs, dtype=bool)
-            for kind in present & {*users, *[""] * (users == ["knife_edge"])}:
-                used |= kinds == kind
-            kit.unused(self, name, f"fishing__sel_func is not {' or '.join(users)}", ~used)
-        for g, s in np.ndindex(pairs):
-            kind = str(kinds[g, s]) or "knife_edge"
+        kinds = [str(kind) or "knife_edge" for kind in np.full(pairs, self.sel_func).flat]
+        for name, why, unused in _unused(tuple(kinds), pairs):
+            kit.unused(self, name, why, unused)
+        given = {n: np.full(pairs, getattr(self, n)) for kind in {*kinds} for n in _CURVES[kind]}
+        selectivity = self.selectivity
+        for (g, s), kind in zip(product(*map(range, pairs)), kinds, strict=True):
             values = [float(given[n][g, s]) for n in _CURVES[kind]]
-            if kind == "knife_edge" and np.isnan(values[0]):
+            if kind == "knife_edge" and isnan(values[0]):
                 values = [mature[s]]
             try:
                 curve = partial(_selectivity, kind, values, a=a[s], b=b[s])
-                self.selectivity[g, s] = kit.averaged(self, curve)
+                selectivity[g, s] = kit.averaged(self, curve)
             except ValueError as error:
                 raise ValueError(f"{self.gear[g]} on {self.names[s]}: {error}") from None
 

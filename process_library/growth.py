@@ -140,6 +140,9 @@ class Allocation(_NetBudget):
         rising = (mass / largest) ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
         return np.where(mass > largest, 1.0, mature * rising)
 
+    def _by_ogive(self, mass: np.ndarray) -> np.ndarray:
+        return self._allocation(mass, self.mature if mass is self.mass else self._ogive(mass))
+
     def initialize(self) -> None:
         if kit.is_set(self.maturity):
             self.mature = self.maturity.copy()
@@ -148,7 +151,7 @@ class Allocation(_NetBudget):
             derived = none + self.mature * (all_ - none)
         else:
             self.mature[:] = kit.averaged(self, self._ogive)
-            derived = kit.averaged(self, lambda mass: self._allocation(mass, self._ogive(mass)))
+            derived = kit.averaged(self, self._by_ogive)
         self.allocated = np.where(np.isnan(self.allocation), derived, self.allocation)
         if (self.allocated > 1).any():
             raise ValueError("the allocation to reproduction exceeds 1, as the trait m is below n")

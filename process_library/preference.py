@@ -4,6 +4,9 @@ Preferences peak near 1 and are not normalised. To write one, subclass `Preferen
 `curve`.
 """
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 import xsimlab as xs
 
@@ -100,10 +103,27 @@ class Preference(kit.Sized):
     def _is_tabulated(self) -> bool:
         return False
 
+    def _parameters(self) -> list[Any] | None:
+        """For each species, all that `curve` depends on besides the masses; None if unknown."""
+        return None
+
+    def _rows(self, predator: np.ndarray, prey: np.ndarray) -> list[np.ndarray]:
+        """Each species' curve. A sweep or a fit seldom changes more than one of them."""
+        keys = self._parameters() if prey.size == 1 and _has_own_curve(type(self)) else None
+        if keys is None:
+            return [self._on_grid(s, predator, prey) for s in range(len(self.first))]
+        grid = averaging(self)
+        last = _last_rows(predator.tobytes(), prey.tobytes(), grid and grid.step)
+        known = last[0]
+        rows = [
+            known[key] if key in known else self._on_grid(s, predator, prey)
+            for s, key in enumerate(keys)
+        ]
+        last[0] = dict(zip(keys, rows, strict=True))
+        return rows
+
     def _tabulate(self, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
-        values = np.array(
-            [self._on_grid(s, predator, prey) for s in range(len(self.first))], dtype=float
-        )
+        values = np.array(self._rows(predator, prey), dtype=float)
         if not (np.isfinite(values) & (values >= 0)).all():
             raise ValueError("the preference curve must be finite and not negative")
         values[values < _TINY] = 0.0
@@ -179,6 +199,22 @@ class Preference(kit.Sized):
         _hand_out(self)
 
 
+def _has_own_curve(cls: type) -> bool:
+    """Whether no class from outside this module has a say in the curve."""
+    return all(c.__module__ == __name__ for c in cls.__mro__ if "curve" in vars(c))
+
+
+@lru_cache(maxsize=4)
+def _last_rows(*grid: Any) -> list[dict[Any, np.ndarray]]:
+    """A place for the curves that were last tabulated on a grid, by their parameters."""
+    return [{}]
+
+
+def _by_species(*parameters: np.ndarray) -> list[bytes]:
+    """As bytes, for NaN to equal NaN."""
+    return [row.tobytes() for row in np.array(parameters, dtype=float).T]
+
+
 def _food_by_fft(self: Preference) -> None:
     _gather(self)
     run_jobs(self._work, self._mixing)
@@ -243,6 +279,9 @@ class Lognormal(Preference):
 
     def by_ratio_alone(self) -> bool:
         return not self.ratio_exponent.any()
+
+    def _parameters(self) -> list[Any] | None:
+        return _by_species(self.ratio, self.ratio_exponent, self.sigma)
 
     def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         preferred = self.ratio[species] * predator ** self.ratio_exponent[species]
@@ -368,6 +407,12 @@ class BySpecies(Lognormal):
 
     def _is_tabulated(self) -> bool:
         return np.ndim(self.matrix) > 0
+
+    def _parameters(self) -> list[Any] | None:
+        if kit.is_set(self.matrix):
+            return None
+        numbers = self.ratio, self.ratio_exponent, self.sigma, self.min_ratio, self.max_ratio
+        return list(zip(self.kind.tolist(), _by_species(*numbers), strict=True))
 
     def by_ratio_alone(self) -> bool:
         return np.ndim(self.matrix) == 0 and super().by_ratio_alone()

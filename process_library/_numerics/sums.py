@@ -31,6 +31,7 @@ GATHER, SCATTER = 1, -1
 _SCATTER_LAGS, _SCATTER_RATIO = 6 * LANES, 1.3
 
 Span = tuple[int, int]
+Job = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,11 @@ class Weights:
         ]
 
     def transposed(self) -> "Weights":
-        return Weights(self.values[:, ::-1] if self.by_lag else self.values.transpose(0, 2, 1))
+        if not self.by_lag:
+            return Weights(self.values.transpose(0, 2, 1))
+        mirrored = Weights(self.values[:, ::-1])
+        vars(mirrored)["lags"] = [(1 - hi, 1 - lo) if lo < hi else (0, 0) for lo, hi in self.lags]
+        return mirrored
 
     def weigh(self, species: int, prey: Array) -> Array:
         """Σ_j φ_ij prey_j for each row of `prey`, plainly. For diagnostics, not for stepping."""
@@ -123,7 +128,7 @@ def _blocks(first: int, stop: int, widest: int = _WIDEST) -> list[tuple[int, int
     return blocks
 
 
-def _in_vectors(rows: list[Span]) -> tuple[Span, ...]:
+def _in_vectors(rows: tuple[Span, ...]) -> tuple[Span, ...]:
     return tuple((first // LANES * LANES, _round_up(stop, LANES)) for first, stop in rows)
 
 
@@ -141,6 +146,54 @@ def _mixing_blocks(held: tuple[Span, ...], span: Span) -> list[tuple[int, int, i
     return blocks
 
 
+@lru_cache(maxsize=64)
+def _mixing_jobs(
+    out: int,
+    weights: int,
+    length: int,
+    source: int,
+    stride: int,
+    held: tuple[Span, ...],
+    wanted: tuple[Span, ...],
+) -> list[Job]:
+    jobs: list[Job] = []
+    sources = _in_vectors(held)
+    for r, span in enumerate(_in_vectors(wanted)):
+        row, own = out + r * stride, weights + r * length
+        jobs += [
+            (row + start, own + k, count, source + k * stride + start, stride, width)
+            for start, k, count, width in _mixing_blocks(sources, span)
+        ]
+    return jobs
+
+
+@lru_cache(maxsize=1024)
+def _convolution(
+    out: int, lag_zero: int, lags: Span, source: int, held: Span, wanted: Span, stride: int
+) -> tuple[Span, list[Job]]:
+    """Blocks are cut from the shorter of source and result, where fewer of them meet zeros."""
+    span = max(wanted[0], held[0] + lags[0]), min(wanted[1], held[1] + lags[1] - 1)
+    if lags[0] == lags[1] or span[0] >= span[1]:
+        return (0, 0), []
+    jobs: list[Job] = []
+    spreads = span[1] - span[0] >= _SCATTER_RATIO * (held[1] - held[0])
+    if not spreads or lags[1] - lags[0] < _SCATTER_LAGS:
+        for start, stop, width in _blocks(*span, _WIDEST_GATHER):
+            lo, hi = max(lags[0], start + 1 - held[1]), min(lags[1], stop - held[0])
+            data = source + start + 1 - hi
+            jobs.append((out + start, lag_zero + hi - 1, hi - lo, data, GATHER, width))
+        return span, jobs
+    # A sum of no terms clears the result.
+    for start, _, width in _blocks(span[0] // LANES * LANES, span[1]):
+        jobs.append((out + start, 0, 0, 0, stride, width))
+    for start, stop, width in _blocks(*held):
+        lo, hi = max(lags[0], span[0] + 1 - stop), min(lags[1], span[1] - start)
+        if lo < hi:
+            job = out + start + lo, lag_zero + lo, hi - lo, source + start, SCATTER, width
+            jobs.append(job)
+    return span, jobs
+
+
 def _round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
@@ -155,7 +208,7 @@ class Plan:
         self.stride = _round_up(classes, LANES) + self.margin
         self.size = self.margin
         self.constants: list[tuple[int, Array]] = []
-        self.jobs: list[tuple[int, ...]] = []
+        self.jobs: list[Job] = []
 
     def _reserve(self, size: int) -> int:
         start = self.size
@@ -180,13 +233,7 @@ class Plan:
         Returns where the shares lie in the work array.
         """
         weights, length = self._constant(shares.ravel()), shares.shape[1]
-        stride, sources = self.stride, _in_vectors(held)
-        for r, span in enumerate(_in_vectors(wanted)):
-            row, own = out + r * stride, weights + r * length
-            self.jobs += [
-                (row + start, own + k, count, source + k * stride + start, stride, width)
-                for start, k, count, width in _mixing_blocks(sources, span)
-            ]
+        self.jobs += _mixing_jobs(out, weights, length, source, self.stride, (*held,), (*wanted,))
         return slice(weights, weights + shares.size)
 
     def weigh(
@@ -201,36 +248,15 @@ class Plan:
             ]
         lag_zero = self._constant(weights.values.ravel()) + self.classes - 1
         length, lags = weights.values.shape[1], weights.lags
-        return [
-            self._convolve(
-                out + row, lag_zero + s * length, lags[s], source + row, held[s], wanted[s]
+        filled = []
+        for s, row in enumerate(rows):
+            zero = lag_zero + s * length
+            span, jobs = _convolution(
+                out + row, zero, lags[s], source + row, held[s], wanted[s], self.stride
             )
-            for s, row in enumerate(rows)
-        ]
-
-    def _convolve(
-        self, out: int, lag_zero: int, lags: Span, source: int, held: Span, wanted: Span
-    ) -> Span:
-        """Blocks are cut from the shorter of source and result, where fewer of them meet zeros."""
-        span = max(wanted[0], held[0] + lags[0]), min(wanted[1], held[1] + lags[1] - 1)
-        if lags[0] == lags[1] or span[0] >= span[1]:
-            return 0, 0
-        spreads = span[1] - span[0] >= _SCATTER_RATIO * (held[1] - held[0])
-        if not spreads or lags[1] - lags[0] < _SCATTER_LAGS:
-            for start, stop, width in _blocks(*span, _WIDEST_GATHER):
-                lo, hi = max(lags[0], start + 1 - held[1]), min(lags[1], stop - held[0])
-                data = source + start + 1 - hi
-                self.jobs.append((out + start, lag_zero + hi - 1, hi - lo, data, GATHER, width))
-            return span
-        # A sum of no terms clears the result.
-        for start, _, width in _blocks(span[0] // LANES * LANES, span[1]):
-            self.jobs.append((out + start, 0, 0, 0, self.stride, width))
-        for start, stop, width in _blocks(*held):
-            lo, hi = max(lags[0], span[0] + 1 - stop), min(lags[1], span[1] - start)
-            if lo < hi:
-                job = out + start + lo, lag_zero + lo, hi - lo, source + start, SCATTER, width
-                self.jobs.append(job)
-        return span
+            filled.append(span)
+            self.jobs += jobs
+        return filled
 
     def _multiply(self, out: int, matrix: Array, source: int, held: Span, wanted: Span) -> Span:
         for start, stop, width in _blocks(*wanted):

@@ -1,5 +1,6 @@
 """Who lives in the model: the species, the masses they span, and who meets whom."""
 
+from itertools import compress
 from math import inf
 from typing import Any
 
@@ -12,8 +13,10 @@ from process_library.kit._spec import TraitTable, specified
 from process_library.species._defaults import (
     FOUNDATIONS,
     LEAVES,
+    PLAIN_DEFAULTS,
     SCALING,
     complete,
+    derive,
     fill,
     fill_ricker_b,
     overruled,
@@ -81,6 +84,14 @@ _COLUMNS = (
     *("interaction_resource", "beta", "sigma", "ppmr_min", "ppmr_max", "a", "b", "k_vb", "t0"),
     *("age_mat", "h", "gamma", "ks", "k", "z0", "z_ext", "e_ext"),
 )
+_ROW = {column: row for row, column in enumerate(_COLUMNS)}
+_PLAIN = np.array([[PLAIN_DEFAULTS.get(column, np.nan)] for column in _COLUMNS])
+_PASSED_ON = frozenset(["w_min", "w_max", "interaction_resource"])  # as variables of their own
+
+
+def _different(old: np.ndarray, new: np.ndarray) -> list[str]:
+    """The traits in which two tables differ by a bit or more."""
+    return list(compress(_COLUMNS, (old.view(np.int64) != new.view(np.int64)).any(axis=1).tolist()))
 
 
 def _column(description: str, units: str, **limits: Any) -> Any:
@@ -179,16 +190,16 @@ class Traits(Species):
         needs_reader=True,
     )
 
-    _leaves = LEAVES
-
-    def _revise(self, leaves: list[str]) -> None:
-        """Take in new values of some `_leaves`, with no new gaps, as `initialize` would."""
-        for trait in leaves:
-            given = getattr(self, trait)
-            np.copyto(self.traits[trait], given, where=~np.isnan(given))
-        if "r_max" in leaves:
-            self.traits["ricker_b"][:] = self.ricker_b
-            fill_ricker_b(self.traits)
+    def _complete(self) -> np.ndarray:
+        table = self._given.copy()
+        traits = dict(zip(_COLUMNS, table, strict=True))
+        in_series = self._own_defaults(traits)
+        for trait, (where, why) in overruled(traits).items():
+            if not (in_series and trait in ("f0", "fc")):  # r_max follows from those too
+                kit.unused(self, trait, why, where)
+        np.copyto(table, _PLAIN, where=np.isnan(table))
+        note_repairs(self, derive(traits, self.species, self.scaling, self.decline))
+        return table
 
     def _names(self) -> list[str]:
         if np.ndim(self.name) == 0:
@@ -209,14 +220,12 @@ class Traits(Species):
                 f"names must differ, and be neither empty nor 'plankton': {list(names)}"
             )
         self.species, self.prey, self.trait = names, names, np.array(_COLUMNS, dtype=object)
+        self._given = np.empty_like(self.table)
+        for column, values in zip(_COLUMNS, self._given, strict=True):
+            values[:] = getattr(self, column)
+        self._completed = self._complete()  # with the gaps that are left to other processes
+        self.table[:] = self._completed
         traits = dict(zip(_COLUMNS, self.table, strict=True))
-        for trait, values in traits.items():
-            values[:] = getattr(self, trait)
-        in_series = self._own_defaults(traits)
-        for trait, (where, why) in overruled(traits).items():
-            if not (in_series and trait in ("f0", "fc")):  # r_max follows from those too
-                kit.unused(self, trait, why, where)
-        note_repairs(self, complete(traits, names, self.scaling, self.decline))
         kinds = np.broadcast_to(np.array(self.pred_kernel_type, dtype=object), names.shape)
         background = {"kappa": self.kappa, "lambda": self.decline, "scaling": self.scaling}
         self.traits = {
@@ -227,6 +236,44 @@ class Traits(Species):
         self.smallest, self.largest = traits["w_min"], traits["w_max"]
         interaction = np.broadcast_to(self.interaction, (len(names), len(names)))
         self.overlap = np.column_stack([interaction, traits["interaction_resource"]])
+
+    # The columns that `_revise` takes. The others shape the grid, or `overlap`.
+    _revisable = frozenset(_COLUMNS) - {"w_inf", "w_repro_max", *_PASSED_ON}
+
+    def _revise(self, columns: list[str]) -> list[str] | None:
+        """Take in new values of some columns, as `initialize` would, in the same memory.
+
+        Returns the traits that are now different, or None if only `initialize` will do.
+        """
+        is_plain = LEAVES.issuperset(columns)
+        for column in columns:
+            given, new = self._given[_ROW[column]], getattr(self, column)
+            is_plain = is_plain and not (np.isnan(new) > np.isnan(given)).any()
+            given[:] = new
+        if is_plain:
+            table = self._completed.copy()
+            for row in map(_ROW.__getitem__, columns):
+                np.copyto(table[row], self._given[row], where=~np.isnan(self._given[row]))
+            if "r_max" in columns:
+                table[_ROW["ricker_b"]] = self._given[_ROW["ricker_b"]]
+                fill_ricker_b({name: table[_ROW[name]] for name in ("r_max", "ricker_b")})
+        else:
+            table = self._complete()
+        different = _different(self._completed, table)
+        if not _PASSED_ON.isdisjoint(different):
+            return None
+        self._completed = table
+        return self._publish(different)
+
+    def _reopen(self) -> list[str]:
+        """Open the gaps that other processes have filled, and return their traits."""
+        return self._publish(_different(self._completed, self.table))
+
+    def _publish(self, traits: list[str]) -> list[str]:
+        table = self.table
+        for trait in traits:
+            table[_ROW[trait]] = self._completed[_ROW[trait]]
+        return traits
 
 
 @xs.process

@@ -36,14 +36,11 @@ FOUNDATIONS = frozenset(
     ]
 )
 
-# The traits that no rule reads, but that of ricker_b, each with all that changes along with it.
-LEAVES = {
-    trait: (trait, "ricker_b") if trait == "r_max" else (trait,)
-    for trait in (
-        *("r_max", "ricker_b", "erepro", "constant_reproduction", "k", "z0", "z_ext", "d"),
-        *("beta", "sigma", "ppmr_min", "ppmr_max"),
-    )
-}
+# The traits that no rule reads, but that of ricker_b.
+LEAVES = frozenset(
+    {"r_max", "ricker_b", "erepro", "constant_reproduction", "k", "z0", "z_ext", "d"}
+    | {"beta", "sigma", "ppmr_min", "ppmr_max"}
+)
 
 SCALING = 2 / 3
 PLAIN_DEFAULTS = {
@@ -174,6 +171,13 @@ def complete(
     """Fill the gaps in place, all but gamma's. Returns a note of each repair."""
     for trait, default in PLAIN_DEFAULTS.items():
         fill(t[trait], default)
+    return derive(t, names, scaling, decline)
+
+
+def derive(
+    t: dict[str, np.ndarray], names: np.ndarray, scaling: float, decline: float
+) -> list[str]:
+    """As `complete`, for a table that has its `PLAIN_DEFAULTS` already."""
     fill(t["n"], scaling)
     fill(t["q"], decline - 2 + t["n"])
     fill(t["d"], t["n"] - 1)

@@ -260,3 +260,83 @@ class Lighter(species.Traits):
 def test_users_processes_that_a_change_reaches(swap, name):
     model = SEA.update_processes(swap)
     same(sweep(model, {name: [10.0, 20.0]}).isel({name: 1}), fresh(model, {name: 20.0}))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("swaps", "inputs"),
+    [({}, {}), ({"species": species.Series}, {"species__count": 5, "species__min_w_inf": 40})],
+)
+def test_a_table_revised_in_place_follows_repairs_and_gaps(swaps, inputs):
+    model = SEA.update_processes(swaps)
+    cases = np.tile([11.0, 110, 200, 450, 2500], (5, 1))
+    cases[1, 1], cases[2, 2], cases[3, 0] = 150, np.nan, 100
+    values = {"species__w_mat": xr.DataArray(cases, dims=("case", "species"))}
+    found = sweep(model, values, inputs=inputs, years=0.2)
+    for case, w_mat in enumerate(cases):
+        expected = fresh(model, inputs | {"species__w_mat": w_mat}, years=0.2)
+        same(found.isel(case=case), expected.drop_vars("reason"), case)
+    assert ["w_mat of" in reason for reason in found["reason"].values] == [0, 0, 0, 1, 0]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_repair_that_reaches_the_grid_is_seen():
+    inputs = {"species__w_mat[Grunter]": 5e-4}  # so its eggs must be smaller too
+    fresh(SEA, {}, years=0.2)
+    found = xss.run(xss.create_setup(SEA, years=0.2, inputs=inputs), SEA)
+    xr.testing.assert_identical(found, fresh(SEA, inputs, years=0.2))
+
+
+def test_setups_made_ahead_of_their_runs():
+    inputs = [{"species__w_mat[Shoaler]": 150}, {"species__beta": 99, "fishing__effort": 1}, {}]
+    expected = [fresh(SEA, one) for one in inputs]
+    setups = [xss.create_setup(SEA, years=1, inputs=one) for one in inputs]
+    with pytest.raises(ValueError, match="never mature"):
+        xss.create_setup(SEA, years=1, inputs={"species__w_max[Shoaler]": 1})
+    for setup, result in zip(setups, expected, strict=True):
+        xss.create_setup(SEA, years=3, inputs={"species__sigma": 1.1})
+        xr.testing.assert_identical(xss.run(setup, SEA), result)
+
+
+def test_a_run_has_nothing_to_initialise_after_its_setup(initialised):
+    fresh(SEA, {})
+    setup = xss.create_setup(SEA, years=1, inputs={"species__w_mat[Shoaler]": 150})
+    initialised.clear()
+    xss.run(setup, SEA)
+    assert initialised == []
+
+
+def test_an_edit_in_place_is_checked_though_the_structure_is_known():
+    setup = xss.create_setup(SEA, years=1, inputs={"species__z0": 0.3, "fishing__effort": 1})
+    xss.run(setup, SEA)
+    setup["species__z0"].values[...] = np.nan  # which unsets it
+    same(xss.run(setup, SEA), fresh(SEA, {"fishing__effort": 1}))
+    for wrong, message in [(-1, "above 0"), (np.nan, "is NaN"), (np.inf, "finite")]:
+        setup["species__kappa"].values[...] = wrong
+        with pytest.raises(ValueError, match=message):
+            xss.run(setup, SEA)
+
+
+@xs.process
+class Untabled(preference.BySpecies):
+    """The library's curve, under a name that keeps it from being remembered."""
+
+    def curve(self, species, predator, prey):
+        return super().curve(species, predator, prey)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_remembered_preference_curves_are_those_computed_anew():
+    plain = SEA.update_processes({"preference": Untabled})
+    inputs = {"species__ppmr_min": 10, "species__ppmr_max": 1000}
+    kinds = ["lognormal", "truncated_lognormal", "box", "lognormal", "box"]
+    for change in [
+        {},
+        {"species__sigma[Grunter]": 1.0},
+        {"species__pred_kernel_type": kinds},
+        {"species__ppmr_max": 5000},
+        {"species__ppmr_min": 50},
+        {"species__w_max[Bigmouth]": 9e4},
+    ]:
+        inputs |= change
+        same(fresh(SEA, inputs, years=0.2), fresh(plain, inputs, years=0.2), change)

@@ -4,7 +4,7 @@ The result is what a fresh start would give, bit for bit. Wherever that is not c
 `StartAfresh` is raised, and the member must be thrown away.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -76,68 +76,75 @@ class Updater:
         if composition.seed in changed and self.instance.state.exposure.users:
             raise StartAfresh  # their kernels' streams of draws are fixed
         redone: list[str] = []
-        changed, replaced = self._revise_table(changed, inputs)
-        # Other processes fill gaps in the table, which must be open again before they do.
-        reopens = any(not changed.isdisjoint(read) for read in reads.values())
+        table, users = composition.table, self.instance.state.exposure.users
         stale: set[Any] = set(changed)
         pending: dict[str, set[Key]] = {}
-        for target in changed:
-            pending.setdefault(target[0], set()).add(target)
+        replaced: list[Key] = []
+
+        def renew(targets: Iterable[Key]) -> None:
+            for target in targets:
+                pending.setdefault(target[0], set()).add(target)
+                stale.add(target)
+
+        def pass_on(traits: Iterable[Any]) -> None:
+            for trait in traits:
+                stale.add(trait)
+                renew(reader.key for reader in composition.readers.get(trait, ()))
+
+        renew(changed)
+        revised = self._revise_table(pending.get(table, ()), inputs)
+        if revised is not None:
+            replaced += pending.pop(table, ())
+            pass_on([*revised, (table, "table")] if revised else ())
+        # Other processes fill gaps in the table, which must be open again before they do.
+        reopens = any(not stale.isdisjoint(read) for key, read in reads.items() if key != table)
+        if reopens and revised is not None:
+            if opened := self.instance.processes[table]._reopen():
+                pass_on([*opened, (table, "table")])
+            replaced.append((table, "table"))
         for key, read in reads.items():
             renewed = (
                 [v for v in composition.inputs_of[key] if v.key in pending[key]]
                 if key in pending
                 else []
             )
-            if not stale.isdisjoint(read) or (reopens and key == composition.table):
-                stale |= self._redo(key, renewed, inputs, context)
+            if key == table and revised is not None:
+                continue
+            if not stale.isdisjoint(read) or (reopens and key == table):
+                different = self._redo(key, renewed, inputs, context)
+                stale |= different
                 redone.append(key)
-                for trait in stale & composition.readers.keys() if key == composition.table else ():
-                    for reader in composition.readers[trait]:
-                        pending.setdefault(reader.key[0], set()).add(reader.key)
-                        stale.add(reader.key)
+                pass_on(different if key == table else ())
             elif renewed:
                 for variable in renewed:
                     self._replace(variable, inputs)
                 replaced += [variable.key for variable in renewed]
-        for key in self.instance.state.exposure.users & reads.keys() if redone else ():
+        touched = [*redone, table] if reopens else redone
+        for key in users & reads.keys() if touched else ():
             # A user's initialize may have written to what it read, or kept a view of it.
-            if any(type(item) is tuple and item[0] in redone for item in reads[key]):
+            if any(type(item) is tuple and item[0] in touched for item in reads[key]):
                 raise StartAfresh
         return redone, replaced
 
-    def _revise_table(
-        self, changed: set[Key], inputs: Mapping[str, Any]
-    ) -> tuple[set[Key], list[Key]]:
-        """Write traits straight into the table, if no initialize depends on anything changed.
+    def _revise_table(self, changed: Iterable[Key], inputs: Mapping[str, Any]) -> list[str] | None:
+        """Write these inputs of the species table straight into it.
 
-        Returns the inputs that are then left to be changed, and those that were set.
+        Returns the traits that are then different, or None if it must be initialised again.
         """
         composition, instance = self._composition, self.instance
         table, users = composition.table, instance.state.exposure.users
-        own = [composition.by_key[key] for key in changed if key[0] == table]
-        if not own or table in users or table not in instance.reads:
-            return changed, []
-        process = instance.processes[table]
-        leaves = getattr(process, "_leaves", {})
-        if any(v.key[1] not in leaves or self._opens_gaps(v, inputs) for v in own):
-            return changed, []
-        traits = {trait for variable in own for trait in leaves[variable.key[1]]}
-        readers = {reader.key for trait in traits for reader in composition.readers.get(trait, ())}
-        reached = {*changed, *traits, *readers, (table, "table")}
-        for key, read in instance.reads.items():
-            # A user's process may take the traits in a way that is not seen.
-            hidden = key in users and (table, "traits") in read
-            if key != table and (hidden or not reached.isdisjoint(read)):
-                return changed, []
-        for variable in own:
-            self._replace(variable, inputs)
-        process._revise([variable.key[1] for variable in own])
-        return {key for key in changed if key[0] != table} | readers, [v.key for v in own]
-
-    def _opens_gaps(self, variable: Variable, inputs: Mapping[str, Any]) -> bool:
-        new, old = inputs.get(variable.name, np.nan), self.instance.state[variable.key]
-        return bool((np.isnan(new) > np.isnan(old)).any())
+        if table in users or table not in instance.reads:
+            return None
+        process, columns = instance.processes[table], [name for _, name in changed]
+        if not hasattr(process, "_revisable") or not process._revisable.issuperset(columns):
+            return None
+        # A user's process may take the traits in a way that is not seen.
+        whole = (table, "traits"), (table, "table")
+        if any(not instance.reads[key].isdisjoint(whole) for key in users & instance.reads.keys()):
+            return None
+        for key in changed:
+            self._replace(composition.by_key[key], inputs)
+        return process._revise(columns) if columns else []
 
     def _replace(self, variable: Variable, inputs: Mapping[str, Any]) -> None:
         """Set an input that no initialize reads, in its old memory if kernels know that."""
