@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
-from process_library import fishing
+from process_library import fishing, grid, species
 from tests.helpers import FRAGILE, XIA, Senescence, simulate
 
 SEA = xss.models.multispecies
@@ -200,3 +200,17 @@ def test_a_random_or_whole_number_may_be_kept():
 
     out = kept(XIA, extras, sweep={"preference__sigma": [1.0, 1.3]})
     assert out["count"].dtype.kind == "i" and (out["count"] > 0).all()
+
+
+def test_variants_with_other_species_and_other_grids():
+    sweep = {
+        "species": [species.Traits, species.Series],
+        "grid": [grid.SpeciesRange, grid.Averaged],
+    }
+    inputs = {"fishing__curve": lambda mass: 1.0 * (mass > 50), "fishing__effort": 1}
+    out = kept(SEA, ["slope", "biomass"], sweep=sweep, inputs=inputs)
+    model = SEA.update_processes({"species": species.Series, "grid": grid.Averaged})
+    single = simulate(model, 1, inputs).sizespec.biomass()
+    member = out["biomass"].sel(species_case="Series", grid="Averaged")
+    np.testing.assert_array_equal(member.dropna("species"), single)
+    xr.testing.assert_equal(xss.run(*xss.rebuild(out), keep=["slope", "biomass"]), out)

@@ -120,7 +120,8 @@ def join(datasets: Sequence[xr.Dataset], frame: xr.Dataset) -> tuple[xr.Dataset,
         found = [ds.variables.get(name) for ds in datasets]
         given = [v for v in found if v is not None]
         is_coord = any(name in ds.coords for ds in datasets)
-        if along.keys().isdisjoint(given[0].dims) and _same(given):
+        fits = all(dim not in along and n == sizes[dim] for dim, n in given[0].sizes.items())
+        if fits and _same(given):
             joined, key = given[0].to_base_variable(), name
             joined.attrs = common_attrs([v.attrs for v in given])
         else:
