@@ -222,7 +222,9 @@ class Traits(Species):
         self.species, self.prey, self.trait = names, names, np.array(_COLUMNS, dtype=object)
         self._given = np.empty_like(self.table)
         for column, values in zip(_COLUMNS, self._given, strict=True):
-            values[:] = getattr(self, column)
+            if np.size(given := getattr(self, column)) not in (1, len(names)):
+                raise ValueError(f"{column} has {np.size(given)} values, for {len(names)} species")
+            values[:] = given
         self._completed = self._complete()  # with the gaps that are left to other processes
         self.table[:] = self._completed
         traits = dict(zip(_COLUMNS, self.table, strict=True))

@@ -176,7 +176,9 @@ class _Ensemble:
                 # Functions of mass then have to be worked out anew on each grid.
                 arrays = [_as_array(model, *item) for item in _taken(model, self.tried).items()]
                 more = {d: a.sizes[d] for a in arrays for d in error.dims if d in a.dims}
-                if more.keys() <= self.grids.keys():
+                values = {**model.reference_inputs, **self.given}
+                functions = all(callable(values.get(name)) for name in error.names)
+                if not functions or more.keys() <= self.grids.keys():
                     raise
                 self.grids |= more
                 return self.made(clock)

@@ -28,9 +28,10 @@ _MOST_PROBES = 50  # for each input; any other member that differs fails when it
 class GridChange(ValueError):
     """Members differ in a coordinate along which an input lies."""
 
-    def __init__(self, message: str, dims: list[str]) -> None:
+    def __init__(self, message: str, dims: list[str], names: list[str]) -> None:
         super().__init__(message)
         self.dims = dims  # of the sweep
+        self.names = names  # of the inputs that lie along the coordinate
 
 
 def _master_clock(setup: xr.Dataset) -> str | None:
@@ -205,13 +206,12 @@ class Plan:
     def _free(self, dim: str, swept: Variable) -> None:
         """Let members differ along `dim`, if they may."""
         change = f"sweeping {swept.name} changes the {dim!r} axis"
-        for variable, values in self.arranged.items():
-            if dim in values.dims:
-                raise GridChange(
-                    f"{change}, along which {variable.name} is given. Make a separate run for "
-                    "each value.",
-                    list(self._swept_shape(self.arranged[swept])),
-                )
+        if names := [v.name for v, values in self.arranged.items() if dim in values.dims]:
+            raise GridChange(
+                f"{change}, along which {names[0]} is given. Make a separate run for each value.",
+                list(self._swept_shape(self.arranged[swept])),
+                names,
+            )
         if self.one_grid:
             raise ValueError(
                 f"{change}, which all members must share. Pass keep= to keep only what has one "
