@@ -24,6 +24,7 @@ nav:
       - analysis.md
       - convergence.md
       - tables.md
+      - saved-mizer-models.md
       - writing-a-process.md
       - recipes.md
   - Models:

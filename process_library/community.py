@@ -49,6 +49,10 @@ class Community:
         """A factor by which the start differs from the reference spectrum."""
         return 1.0
 
+    def _stop(self, stop: np.ndarray) -> np.ndarray:
+        """One past each species' last class, given where its largest mass puts that."""
+        return stop
+
     def _start(self, spectrum: np.ndarray) -> None:
         self.reference, self.start = spectrum, spectrum * self.disturbance()
         self.default = np.where(self._inside, self.start, 0.0)
@@ -63,6 +67,8 @@ class Community:
         stop = np.minimum(np.searchsorted(self.mass, self.largest, "right") + 1, len(self.mass))
         if grid := averaging(self):
             egg, stop = grid.first, grid.stop
+        else:
+            stop = self._stop(stop)
         if (narrow := stop - egg < 2).any():
             raise ValueError(f"{self.names[narrow][0]} spans fewer than two classes of the grid")
         self.first, self.stop = egg.astype(np.int64), stop.astype(np.int64)
@@ -156,11 +162,19 @@ class StationaryPowerLaw(PowerLaw):
 
 @xs.process
 class Prescribed(Community):
-    """Starts from a given density."""
+    """Starts from a given density. With `reach`, a species may hold fish above its largest mass."""
 
     curve = kit.curve(
-        kit.UNSET, "individuals per gram of body mass; unset, 0.01 / m²", "g-1", static=True
+        kit.UNSET,
+        "individuals per gram of body mass; unset, 0.01 / m²",
+        "g-1",
+        static=True,
+        groups="_given_start",
     )
+    reach = kit.by_species(0.0, "a species' classes go on at least to this mass", "g", static=True)
+
+    def _stop(self, stop: np.ndarray) -> np.ndarray:
+        return np.maximum(stop, np.searchsorted(self.mass, self.reach, "right"))
 
     def spectrum(self) -> np.ndarray:
         return np.where(np.isnan(self.curve), 0.01 / self.mass**2, self.curve) * self.width

@@ -1,11 +1,13 @@
 """How much water a predator searches, and so how much food it meets."""
 
+from math import inf
+
 import numpy as np
 import xsimlab as xs
 
 from process_library import kit
 
-__all__ = ["Allometric", "WithExternalFood"]
+__all__ = ["Allometric", "ExternalFood", "WithExternalFood"]
 
 
 @xs.process
@@ -58,7 +60,8 @@ class Allometric(kit.Sized):
 
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None]
-        if kit.is_set(self.curve):
+        self._given = kit.is_set(self.curve)
+        if self._given:
             self._shape, self.coefficient[:] = self.curve, 1.0
         if np.isnan(self.coefficient).any():
             np.copyto(self.coefficient, self._calibrated(), where=np.isnan(self.coefficient))
@@ -68,7 +71,7 @@ class Allometric(kit.Sized):
     def run_step(self) -> None:
         power = self.temperature_power
         for s in range(len(self.first)):
-            coefficient = self.coefficient[s]
+            coefficient = 1.0 if self._given else self.coefficient[s]
             for i in kit.occupied(self, s):
                 factor = kit.product(self.rate_factors, s, i) ** power
                 factor = factor * kit.product(self.search_factors, s, i)
@@ -99,3 +102,25 @@ class WithExternalFood(Allometric):
                 for i in kit.occupied(self, s):
                     scale = external * kit.product(self.rate_factors, s, i)
                     self.rate[s, i] += scale * self._external_shape[s, i]
+
+
+@xs.process
+class ExternalFood(kit.Sized):
+    """Adds level A E(s) to the food encountered, for any curve E. Give it a key of its own.
+
+    E may be negative, as some fitted models have it, to take food away.
+    """
+
+    curve = kit.curve(0.0, "external food encountered (E)", "g yr-1", minimum=-inf)
+    level = kit.by_species(1.0, "factor on the external food", "1")
+
+    rate = kit.term("extra_food", "external food encountered", "g yr-1")
+
+    rate_factors = xs.group("rate_factor")
+
+    @kit.kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            level = self.level[s]
+            for i in kit.occupied(self, s):
+                self.rate[s, i] = level * kit.product(self.rate_factors, s, i) * self.curve[s, i]

@@ -65,7 +65,8 @@ class HollingII(Feeding):
 
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None]
-        if kit.is_set(self.curve):
+        self._given = kit.is_set(self.curve)
+        if self._given:
             self._shape, self.coefficient[:] = self.curve, 1.0
         finite = np.isfinite(self._shape)
         self._shape = np.where(finite, self._shape, 1.0)
@@ -74,7 +75,7 @@ class HollingII(Feeding):
     @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
-            coefficient = self.coefficient[s]
+            coefficient = 1.0 if self._given else self.coefficient[s]
             if coefficient < inf and self._all_limited[s]:
                 for i in kit.occupied(self, s):
                     most, met = _maximum(self, coefficient, s, i), self.encounter[s, i]

@@ -187,7 +187,9 @@ class Gears(Fishing):
         static=True,
         choices=("", *_CURVES),
     )
-    knife_edge_size = _by_pair("smallest mass caught; unset, w_mat", "g", infinite=True)
+    knife_edge_size = _by_pair(
+        "smallest mass caught; unset, w_mat", "g", infinite=True, groups="_given_selectivity"
+    )
     sigmoidal_weight = _by_pair("mass at which half are selected", "g")
     sigmoidal_sigma = _by_pair("steepness of the curve in mass", "1")
     l25 = _by_pair("length at which a quarter are selected", "cm")
@@ -200,6 +202,7 @@ class Gears(Fishing):
         "1",
         dims=[(), "size", kit.SPECTRA, ("gear", *kit.SPECTRA)],
         static=True,
+        groups="_given_selectivity",
         replaces=("sel_func", *dict.fromkeys(n for names in _CURVES.values() for n in names)),
     )
 

@@ -9,7 +9,7 @@ from process_library import kit
 from process_library._numerics.memory import require_memory
 from process_library.kit._sized import AVERAGING, Averaging
 
-__all__ = ["Averaged", "Grid", "LengthBased", "Linear", "Logarithmic", "SpeciesRange"]
+__all__ = ["Averaged", "Grid", "LengthBased", "Linear", "Logarithmic", "Prescribed", "SpeciesRange"]
 
 
 def _check_size(classes: float) -> None:
@@ -211,6 +211,39 @@ class SpeciesRange(_AboveZero):
             del plankton[0]
         mass = np.array(plankton + [10 ** (log10(low) + j * step) for j in range(self.classes)])
         self.build(np.append(mass, mass[-1] * 10**step), mass, len(plankton), step * log(10))
+
+
+@xs.process
+class Prescribed(_AboveZero):
+    """Classes at given masses, for a species table. A class's mass is its lower edge, as in mizer.
+
+    The grid may end above the largest fish. The last class is as wide in ln mass as the one below.
+    """
+
+    masses = kit.parameter(
+        kit.UNSET,
+        "mass of each class; unset, 200 in a constant ratio from 1e-12 g to the largest fish",
+        "g",
+        dims=[(), "size"],
+        static=True,
+        strict=True,
+        broadcast=False,
+    )
+    plankton_classes = kit.parameter(
+        0, "classes that are too small for any egg", "1", static=True, integer=True
+    )
+
+    largest = xs.global_ref("largest_mass")
+    table = xs.global_ref("species_table")
+
+    def initialize(self) -> None:
+        is_given = kit.is_set(self.masses)
+        mass = np.array(self.masses) if is_given else np.geomspace(1e-12, self.largest.max(), 200)
+        if mass.size < self.plankton_classes + 3:
+            raise ValueError("masses must list at least 3 classes more than plankton_classes")
+        steps = np.diff(np.log(mass))
+        log_step = float(steps.mean()) if np.ptp(steps) < 1e-12 else 0.0
+        self.build(np.append(mass, mass[-1] ** 2 / mass[-2]), mass, self.plankton_classes, log_step)
 
 
 @xs.process

@@ -30,13 +30,14 @@ class Allometric(kit.Sized):
 
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None]
-        if kit.is_set(self.curve):
+        self._given = kit.is_set(self.curve)
+        if self._given:
             self._shape, self.coefficient[:] = self.curve, 1.0
 
     @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
-            coefficient = self.coefficient[s]
+            coefficient = 1.0 if self._given else self.coefficient[s]
             for i in kit.occupied(self, s):
                 self.rate[s, i] = coefficient * _factor(self, s, i) * self._shape[s, i]
 
@@ -54,7 +55,7 @@ class WithActivity(Allometric):
     @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
-            standard, active = self.coefficient[s], self.activity[s]
+            standard, active = 1.0 if self._given else self.coefficient[s], self.activity[s]
             for i in kit.occupied(self, s):
                 cost = standard * self._shape[s, i] + active * self.mass[i]
                 self.rate[s, i] = _factor(self, s, i) * cost

@@ -107,10 +107,25 @@ class Background(Allometric):
         0.0, "size-dependent mortality at 1 g (z_ext)", "yr-1", trait="z_ext"
     )
     exponent = kit.exponent(-1 / 3, "exponent of mass in that mortality (d)", "d")
+    curve = kit.curve(
+        kit.UNSET,
+        "mortality, in place of the formula",
+        "yr-1",
+        static=True,
+        replaces=("constant", "coefficient", "exponent"),
+    )
+
+    def initialize(self) -> None:
+        super().initialize()
+        self._given = kit.is_set(self.curve)
+        if self._given:
+            self._shape = self.curve
 
     @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
             constant, coefficient = self.constant[s], self.coefficient[s]
+            if self._given:
+                constant, coefficient = 0.0, 1.0
             for i in kit.occupied(self, s):
                 self.rate[s, i] = _factor(self, s, i) * (constant + coefficient * self._shape[s, i])

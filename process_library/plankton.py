@@ -94,7 +94,27 @@ class Plankton(kit.Sized):
 
 @xs.process
 class Constant(Plankton):
-    """Plankton stays as it starts, however much is eaten."""
+    """Plankton stays as it starts, however much is eaten. With a `curve` it may be of any size."""
+
+    curve = kit.curve(
+        kit.UNSET,
+        "individuals per gram of body mass; unset, the background spectrum below the eggs",
+        "g-1",
+        ("size",),
+        static=True,
+        groups="_given_plankton",
+    )
+
+    def extent(self) -> int:
+        return _reach(self, self.curve) if kit.is_set(self.curve) else super().extent()
+
+    def spectrum(self) -> np.ndarray:
+        return self.curve * self.width if kit.is_set(self.curve) else super().spectrum()
+
+
+def _reach(self: Plankton, curve: np.ndarray) -> int:
+    """The classes up to the last in which a given curve, or a given start, is not zero."""
+    return len(np.trim_zeros((curve > 0) | (self.abundance > 0), "b"))
 
 
 @xs.process
@@ -258,6 +278,7 @@ class SemiChemostat(Plankton):
         ("size",),
         static=True,
         replaces=("regrowth",),
+        groups="_plankton_regrowth",
     )
     capacity = kit.curve(
         kit.UNSET,
@@ -266,13 +287,14 @@ class SemiChemostat(Plankton):
         ("size",),
         static=True,
         replaces=("max_mass",),
+        groups="_given_plankton",
     )
 
     rate_factors = xs.group("rate_factor")
 
     def extent(self) -> int:
         if kit.is_set(self.capacity):
-            return len(np.trim_zeros(self.capacity, "b"))
+            return _reach(self, self.capacity)
         if np.isnan(self.max_mass) and not self.traits:
             return super().extent()
         if self.max_mass <= self.mass[0]:
@@ -313,11 +335,14 @@ def _regrowth(self: SemiChemostat, i: Any) -> Any:
 class Logistic(SemiChemostat):
     """dP/dt = r P (1 - P / (level c)) - predation P, with r and c as in `SemiChemostat`."""
 
+    crowding = kit.output(
+        "size", "the part of the loss that grows with P", "yr-1", groups="_plankton_crowding"
+    )
+
     @kit.kernel
     def run_step(self) -> None:
         for i in kit.classes(0, self.classes):
             growth, capacity = _regrowth(self, i) * self.abundance[i], self.level * self.default[i]
             self.gain[i] = growth
-            self.loss[i] = growth / kit.where(capacity > 0.0, capacity, 1e-100) + kit.summed(
-                self.deaths, i
-            )
+            crowding = growth / kit.where(capacity > 0.0, capacity, 1e-100)
+            self.crowding[i], self.loss[i] = crowding, crowding + kit.summed(self.deaths, i)

@@ -370,7 +370,8 @@ class BySpecies(Lognormal):
     """Each species has its own kind: "lognormal", "truncated_lognormal" or "box".
 
     The truncated one is 0 above a mass ratio of β e^(3σ). The box is 1 from `min_ratio` to
-    `max_ratio`. A `matrix` replaces them all.
+    `max_ratio`. Any other shape is given in their place: as `by_ratio` if it depends on the ratio
+    of the masses alone, which is quicker, or else as `matrix`.
     """
 
     kind = kit.by_species(
@@ -394,10 +395,18 @@ class BySpecies(Lognormal):
         dims=[(), ("size", "prey_size"), ("species", "size", "prey_size")],
         static=True,
         broadcast=False,
+        replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio", "by_ratio"),
+    )
+    by_ratio = kit.curve(
+        kit.UNSET,
+        "preference of each class for prey in the first class, in place of the formula",
+        "1",
+        static=True,
         replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio"),
     )
 
     def initialize(self) -> None:
+        self._has_ratios = kit.is_set(self.by_ratio)
         super().initialize()
         box = self.kind == "box"
         for name in ("min_ratio", "max_ratio"):
@@ -406,16 +415,16 @@ class BySpecies(Lognormal):
             kit.unused(self, name, "the preference is a box", box)
 
     def _is_tabulated(self) -> bool:
-        return np.ndim(self.matrix) > 0
+        return np.ndim(self.matrix) > 0 or self._has_ratios
 
     def _parameters(self) -> list[Any] | None:
-        if kit.is_set(self.matrix):
+        if kit.is_set(self.matrix) or self._has_ratios:
             return None
         numbers = self.ratio, self.ratio_exponent, self.sigma, self.min_ratio, self.max_ratio
         return list(zip(self.kind.tolist(), _by_species(*numbers), strict=True))
 
     def by_ratio_alone(self) -> bool:
-        return np.ndim(self.matrix) == 0 and super().by_ratio_alone()
+        return np.ndim(self.matrix) == 0 and (self._has_ratios or super().by_ratio_alone())
 
     def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         ratio = predator / prey
@@ -430,6 +439,12 @@ class BySpecies(Lognormal):
             )
         if not np.isnan(self.matrix):
             raise ValueError("matrix must be an array or a function of predator and prey mass")
+        if self._has_ratios:
+            # Rounding must not move a ratio off its class, as a curve may jump there.
+            known, wanted = np.log(self.mass / self.mass[0]), np.log(ratio)
+            place = np.interp(wanted, known, np.arange(len(known))).round(8)
+            values = np.interp(place, np.arange(len(known)), self.by_ratio[species])
+            return values * (wanted > -1e-12) * (wanted < known[-1] + 1e-9)
         if self.kind[species] == "box":
             limits = self.min_ratio[species], self.max_ratio[species]
             if np.isnan(limits).any():

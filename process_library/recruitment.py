@@ -8,7 +8,7 @@ import xsimlab as xs
 
 from process_library import kit
 
-__all__ = ["BevertonHolt", "Constant", "Linear", "Recruitment", "Ricker"]
+__all__ = ["BevertonHolt", "Constant", "Linear", "Recruitment", "Ricker", "Shepherd"]
 
 
 @kit.base
@@ -57,6 +57,20 @@ class Ricker(Recruitment):
         for s in range(len(self.rate)):
             eggs = kit.summed(self.eggs, s)
             self.rate[s] = eggs * exp(-self.crowding[s] * eggs)
+
+
+@xs.process
+class Shepherd(Recruitment):
+    """Recruits = eggs / (1 + (b eggs)^c): Beverton-Holt if c is 1, and humped if it is more."""
+
+    crowding = kit.by_species(1e-4, "density dependence (b)", "yr")
+    power = kit.by_species(1.0, "strength of the compensation (c)", "1")
+
+    @kit.kernel
+    def run_step(self) -> None:
+        for s in range(len(self.rate)):
+            eggs = kit.summed(self.eggs, s)
+            self.rate[s] = eggs / (1 + (self.crowding[s] * max(eggs, 0.0)) ** self.power[s])
 
 
 @xs.process

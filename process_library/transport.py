@@ -12,10 +12,13 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library._numerics.sums import Plan, run_jobs, spans
 from process_library.kit._sized import averaging
 
 __all__ = [
     "BiomassUpwind",
+    "Diffusive",
+    "DiffusiveFromFeeding",
     "Exponential",
     "Jump",
     "LossyUpwind",
@@ -84,6 +87,102 @@ class Upwind(Transport):
 
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         return 1 / self.width, 1 / self.width
+
+
+@xs.process
+class Diffusive(Upwind):
+    """Upwind, with growth that differs among individuals: adds ½ ∂²(D u)/∂m², for u per gram.
+
+    Nobody diffuses below the egg class. Diffusion would carry fish to any size, so those that pass
+    the first class above their species' largest mass are lost. Use
+    `implicit.solver.Tridiagonal` for long steps.
+    """
+
+    curve = kit.curve(0.0, "variance of mass that is gained a year (D)", "g2 yr-1")
+
+    variance = kit.output(kit.SPECTRA, "variance of mass gained, from all causes", "g2 yr-1")
+    top = kit.output("species", "last class that fish can enter", "1", groups="_top_class")
+
+    largest = xs.global_ref("largest_mass")
+
+    def initialize(self) -> None:
+        super().initialize()
+        self._top = np.minimum(np.searchsorted(self.mass, self.largest, "right"), self.stop - 1)
+        self.top = self._top.astype(float)
+        self._up, self._down = (0.5 / (self.width * d) for d in (self.step_up, self.step_down))
+
+    @kit.kernel
+    def run_step(self) -> None:
+        for s in range(len(self.first)):
+            for i in kit.occupied(self, s):
+                self.variance[s, i] = self.curve[s, i]
+        _diffuse(self)
+
+
+def _diffuse(self: Diffusive) -> None:
+    for s in range(len(self.first)):
+        for i in kit.occupied(self, s):
+            _move(self, s, i, kit.summed(self.gains, s, i), self._leave[i], self._rise[i])
+            up = self.variance[s, i] * self._up[i]
+            self.leaving[s, i] += up
+            self.rising[s, i] += up
+        top = self._top[s]
+        for i in kit.classes(self.first[s] + 1, top + 1):
+            self.sinking[s, i] += self.variance[s, i] * self._down[i]
+        if top + 1 < self.stop[s]:  # a start may hold fish further up
+            for i in kit.classes(top, self.stop[s]):
+                self.rising[s, i] = 0.0
+
+
+@xs.process
+class DiffusiveFromFeeding(Diffusive):
+    """Also the diffusion from eating whole prey: D gains α² clearance Σ_j φ_ij m_j² (θ n)_j.
+
+    The sum is over the plankton, the consumers and any further resource that has sizes.
+    """
+
+    assimilation = kit.by_species(
+        0.6, "share of the food that is assimilated (α)", "1", maximum=1.0, trait="alpha"
+    )
+
+    abundance = xs.global_ref("abundance")
+    plankton = xs.global_ref("plankton_abundance")
+    clearance = xs.global_ref("clearance")
+    weights = xs.global_ref("preference")
+    overlap = xs.global_ref("overlap")
+    resource_spectra = xs.group("_resource_spectrum")
+    spectrum_availabilities = xs.group("_spectrum_availability")
+
+    def initialize(self) -> None:
+        super().initialize()
+        count, plan = len(self.first), Plan(len(self.mass))
+        prey, sums = plan.spectra(count), plan.spectra(count)
+        whole = [(0, len(self.mass))] * count
+        plan.weigh(sums, self.weights, prey, whole, spans(self.first, self.stop))
+        self._work, self._jobs = plan.build()
+        self._prey, self._sums = plan.view(prey, count), plan.view(sums, count)
+
+    @kit.kernel
+    def run_step(self) -> None:
+        count, length, prey = len(self.first), len(self.mass), self._prey
+        for s in range(count):
+            for i in kit.classes(0, length):
+                prey[s, i] = self.overlap[s, count] * self.plankton[i]
+            for k in range(count):
+                for i in kit.occupied(self, k):
+                    prey[s, i] += self.overlap[s, k] * self.abundance[k, i]
+            for numbers, share in zip(self.resource_spectra, self.spectrum_availabilities):  # noqa: B905
+                for i in kit.classes(0, length):
+                    prey[s, i] += share[s] * numbers[i]
+            for i in kit.classes(0, length):
+                prey[s, i] *= self.mass[i] * self.mass[i]
+        run_jobs(self._work, self._jobs)
+        for s in range(count):
+            scale = self.assimilation[s] ** 2
+            for i in kit.occupied(self, s):
+                eaten = scale * self.clearance[s, i] * self._sums[s, i]
+                self.variance[s, i] = self.curve[s, i] + eaten
+        _diffuse(self)
 
 
 @xs.process

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from xsizespec.engine.run import run
     from xsizespec.engine.store.model_file import load_model, save_model
     from xsizespec.engine.store.rebuild import rebuild
+    from xsizespec.saved_mizer import read_mizer
     from xsizespec.tables import read_effort, read_species
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "load_model",
     "models",
     "read_effort",
+    "read_mizer",
     "read_species",
     "rebuild",
     "run",
@@ -45,6 +47,7 @@ _LAZY = {
     "create_setup": "engine.inputs.create",
     "load_model": "engine.store.model_file",
     "read_effort": "tables",
+    "read_mizer": "saved_mizer",
     "read_species": "tables",
     "rebuild": "engine.store.rebuild",
     "run": "engine.run",

@@ -21,6 +21,7 @@ from process_library.species._defaults import (
     fill_ricker_b,
     overruled,
 )
+from process_library.species._idle import idle
 from process_library.species._limits import MAX_SPECIES, check_species_count
 
 __all__ = ["Series", "Single", "Species", "Traits"]
@@ -190,6 +191,13 @@ class Traits(Species):
         needs_reader=True,
     )
 
+    # Inputs of other processes, which can leave a trait without effect.
+    given_starts = xs.group("_given_start")
+    allocations = xs.group("_allocation")
+    given_selectivities = xs.group("_given_selectivity")
+    given_plankton = xs.group("_given_plankton")
+    plankton_regrowths = xs.group("_plankton_regrowth")
+
     def _complete(self) -> np.ndarray:
         table = self._given.copy()
         traits = dict(zip(_COLUMNS, table, strict=True))
@@ -197,6 +205,8 @@ class Traits(Species):
         for trait, (where, why) in overruled(traits).items():
             if not (in_series and trait in ("f0", "fc")):  # r_max follows from those too
                 kit.unused(self, trait, why, where)
+        for trait, why, where in idle(self, traits):
+            kit.unused(self, trait, why, where)
         np.copyto(table, _PLAIN, where=np.isnan(table))
         note_repairs(self, derive(traits, self.species, self.scaling, self.decline))
         return table

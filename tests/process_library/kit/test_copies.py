@@ -26,7 +26,9 @@ HOSTS = {
     "reproduction.Allometric": XIA,
     "reproduction.Prescribed": ARINO,
 }
+KEYS = {"Starvation": "starvation", "ExternalFood": "external_food"}
 INPUTS = {
+    "encounter.ExternalFood": {"external_food__curve": 3.0},
     "encounter.WithExternalFood": {"encounter__external": 3.0},
     "metabolism.WithActivity": {"metabolism__activity": 0.2},
     "fishing.Gears": {"fishing__effort": 0.7},
@@ -62,7 +64,7 @@ def test_a_copy_gives_the_same_numbers(name, monkeypatch):
     mine = ModuleType(f"my_{role}")
     monkeypatch.setitem(sys.modules, mine.__name__, mine)
     exec(inspect.getsource(library(role)), vars(mine))
-    host, key = HOSTS.get(name, SEA), "starvation" if short == "Starvation" else role
+    host, key = HOSTS.get(name, SEA), KEYS.get(short, role)
     original = host.update_processes({key: getattr(library(role), short)})
     copy = host.update_processes({key: getattr(mine, short)})
     inputs = {k: v for k, v in original.reference_inputs.items() if k.startswith(f"{key}__")}

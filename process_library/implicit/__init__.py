@@ -1,0 +1,3 @@
+"""Time stepping that solves for all of a species' classes at once."""
+
+__all__: list[str] = []

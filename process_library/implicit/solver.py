@@ -1,0 +1,103 @@
+"""The semi-implicit step, for fish that move down the size axis as well as up."""
+
+from math import exp, expm1
+
+import numpy as np
+import xsimlab as xs
+
+from process_library import kit
+from process_library._numerics import own_states
+from process_library._numerics.control import FAULT, REMAINING, TAKEN
+from process_library._numerics.own_states import OwnState
+from process_library._numerics.stepping import accept, fault, flaws, relax
+from process_library.solver import SemiImplicit, _mass_correction
+
+__all__ = ["Tridiagonal"]
+
+
+@xs.process
+class Tridiagonal(SemiImplicit):
+    """As `solver.SemiImplicit`, but arrivals from the class above are implicit too.
+
+    Moves between classes then conserve numbers at any step, which diffusion needs. Logistic
+    plankton follows its exact solution for frozen predation. Fish that start above the last class
+    that `transport.Diffusive` lets them enter are gone after one step. All three are as in mizer.
+    """
+
+    sinking = xs.global_ref("sinking")
+    top_classes = xs.group("_top_class")
+    crowdings = xs.group("_plankton_crowding")
+
+    def _lay_out(self, states: list[OwnState]) -> None:
+        super()._lay_out(states)
+        self._from_above = np.zeros(len(self.mass))
+        self._has_top, self._is_logistic = bool([*self.top_classes]), bool([*self.crowdings])
+
+    @kit.kernel
+    def finalize_step(self) -> None:
+        step = self.step_control[REMAINING]
+        if not self._waiting:
+            self._flaws = _propose(self, step)
+        self._waiting = not own_states.propose_implicitly(self, self._own_rows, step)
+        if self._waiting:
+            return
+        own_states.count_implicit_deaths(self, self._own_rows)
+        self.step_control[FAULT] = (
+            fault(self) if self._flaws != 0.0 else own_states.fault(self, self._own_rows)
+        )
+        if not self.step_control[FAULT]:
+            accept(self, _mass_correction(self, step) if self.closed else 1.0)
+            self.step_control[TAKEN] = step
+
+
+def _propose(self: Tridiagonal, step: float) -> float:
+    """Put the consumers and the plankton in `_next`, and return 0 if all is well with them."""
+    count, found = len(self.first), 0.0
+    for s in range(count):
+        _solve(self, s, step)
+    for i in kit.classes(0, self.plankton_classes):
+        gain, loss = self.plankton_gain[i], self.plankton_loss[i]
+        self._next[count, i] = relax(self.plankton[i], gain, loss, step)
+    if self._is_logistic:
+        for j in range(self.plankton_classes):
+            if self.plankton[j] > 0.0:
+                crowding = kit.summed(self.crowdings, j)
+                rate = self.plankton_gain[j] / self.plankton[j]
+                rate -= max(self.plankton_loss[j] - crowding, 0.0)
+                self._next[count, j] = self.plankton[j] * _logistic(rate, crowding, step)
+    for row in range(count + 1):
+        row_flaws = 0.0
+        for i in kit.classes(self._lo[row], self._hi[row]):
+            row_flaws += flaws(self._next[row, i])
+        found += kit.total(row_flaws)
+    return found
+
+
+def _logistic(rate: float, crowding: float, step: float) -> float:
+    """The factor by which P changes if dP/dt = P (rate - crowding P / P(0))."""
+    size = abs(rate)
+    left, span = exp(-size * step), -expm1(-size * step) / size if size else step
+    return 1.0 / (left + crowding * span) if rate > 0.0 else left / (1.0 + crowding * span)
+
+
+def _solve(self: Tridiagonal, s: int, step: float) -> None:
+    """Eliminate upwards, so that n_i = new_i + from_above_i n_(i+1), and then substitute down."""
+    new, from_above, n = self._next[s], self._from_above, self.abundance[s]
+    first, last = self.first[s], self.stop[s] - 1
+    if self._has_top:
+        last = min(last, int(kit.summed(self.top_classes, s)))
+    for i in range(first, last + 1):
+        # A negative loss is a gain, and is taken explicitly.
+        loss, source, down = max(self.loss[s, i], 0.0), self.source[s, i], 0.0
+        if i + 1 < self.stop[s]:
+            down = self.weight[i] * self.sinking[s, i + 1]
+            source = max(source - down * n[i + 1], min(source, 0.0))
+        own, pivot = n[i] + step * (source + (loss - self.loss[s, i]) * n[i]), 1.0 + step * loss
+        if i > first:
+            up = step * self.weight[i] * self.rising[s, i - 1]
+            own, pivot = own + up * new[i - 1], pivot - up * from_above[i - 1]
+        new[i], from_above[i] = own / pivot, step * down / pivot
+    for i in range(last - 1, first - 1, -1):
+        new[i] += from_above[i] * new[i + 1]
+    for i in range(last + 1, self.stop[s]):
+        new[i] = 0.0
