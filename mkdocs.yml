@@ -25,6 +25,7 @@ nav:
       - convergence.md
       - tables.md
       - saved-mizer-models.md
+      - calibration.md
       - writing-a-process.md
       - recipes.md
   - Models:

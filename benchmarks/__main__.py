@@ -15,6 +15,7 @@ NAMES = [
     "schools",
     "sweeps",
     "analysis",
+    "calibration",
     "scaling",
     "startup",
 ]

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from xsizespec import theory
     from xsizespec.analysis.convergence import convergence
     from xsizespec.analysis.steady import steady_state
+    from xsizespec.calibration.matching import calibrate
     from xsizespec.engine.inputs.create import create_setup
     from xsizespec.engine.model.model import Model
     from xsizespec.engine.run import run
@@ -26,6 +27,7 @@ __all__ = [
     "Model",
     "SimulationError",
     "convergence",
+    "calibrate",
     "create_setup",
     "kernel",
     "load_model",
@@ -43,6 +45,7 @@ __all__ = [
 # Imported on first use, which keeps `import xsizespec` quick.
 _LAZY = {
     "Model": "engine.model.model",
+    "calibrate": "calibration.matching",
     "convergence": "analysis.convergence",
     "create_setup": "engine.inputs.create",
     "load_model": "engine.store.model_file",

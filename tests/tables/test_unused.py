@@ -19,8 +19,8 @@ def told(species, *others):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("biomass_observed,temp_max,latin / a,80,5,20,Gadus", ": 'biomass_observed', 'temp_max'."),
-        ("yield_observed / a,80,5 t", "no effect on a run: 'yield_observed'"),
+        ("biomass_observed,temp_max,latin / a,80,5,20,Gadus", "a run: 'temp_max'."),
+        ("ssb_observed / a,80,5 t", "no effect on a run: 'ssb_observed'"),
         ("longevity / a,80,5", "no effect on a run: 'longevity'"),
         ("eRepro / a,80,0.5", "mizer would not read the column"),
         ("w_mat (g) / a,80,9", "Call it 'w_mat'"),
@@ -61,9 +61,9 @@ def test_what_loses_nothing_is_quiet(text):
 
 def test_gear_tables_and_tables_of_schools_tell_too():
     spelling, dropped = told(
-        SPECIES, None, "species,gear,Catchability,yield_observed / N pout,x,2,9"
+        SPECIES, None, "species,gear,Catchability,yield_observed,cost / N pout,x,2,9,1"
     )
-    assert "Call it 'catchability'" in spelling and "'yield_observed'" in dropped
+    assert "Call it 'catchability'" in spelling and "a run: 'cost'." in dropped
     (dropped,) = told("species,l_inf,k_vb,age_mat,fecundity,biomass_observed / a,9,1,1,9,5")
     assert "'biomass_observed'" in dropped
 

@@ -87,6 +87,13 @@ GEARS: Schema = {
     **SELECTIVITY,
 }
 
+# What `calibrate` reads from the same tables.
+OBSERVATIONS: Schema = {
+    **dict.fromkeys(["biomass_observed", "biomass_cutoff", "number_cutoff"], Number("g")),
+    "number_observed": Number("1"),
+    "yield_observed": Number("g/yr"),
+}
+
 SCHOOLS_REQUIRED = ("l_inf", "k_vb", "age_mat", "fecundity")
 SCHOOLS: Schema = {
     "l_inf": _LENGTH,

@@ -16,6 +16,7 @@ from xsizespec.tables._schema import (
     FALSE_FRIENDS,
     GEARS,
     LARGEST,
+    OBSERVATIONS,
     SCHOOLS,
     SCHOOLS_REQUIRED,
     TRAITS,
@@ -75,7 +76,7 @@ def _traits(table: Table) -> Records:
                 f"If it is {theirs}, call it {meant!r}."
             )
             table.note(cause, column=table.header.index(letter))
-    note_dropped(records)
+    note_dropped(records, OBSERVATIONS)
     note_idle_traits(records)
     return records
 

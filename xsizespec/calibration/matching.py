@@ -1,0 +1,273 @@
+"""`calibrate`: the model whose steady state has the observed biomass, growth and yield."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import xsimlab as xs
+
+from xsizespec.calibration import parameters
+from xsizespec.calibration.findings import Choices, MatchReport, match_report
+from xsizespec.calibration.obstacles import checked_plan, refuse_fixed_growth, refuse_obstacles
+from xsizespec.calibration.parameters import Inputs
+from xsizespec.calibration.rates import Array, Rates
+from xsizespec.calibration.spectra import Spectra, age_at_maturity
+from xsizespec.calibration.states import OtherStates
+from xsizespec.calibration.targets import Targets, conventional_kappa, find_targets
+from xsizespec.calibration.yields import Yields
+from xsizespec.engine.errors import nearest
+from xsizespec.engine.inputs.reference import inputs_of_setup
+from xsizespec.engine.member.reuse import release
+from xsizespec.engine.model.model import Model, as_model
+from xsizespec.tables._files import Source
+from xsizespec.tables._observations import read_observations
+
+_STEADY = 1e-9  # the residual, a year, and the relative misfit, that a returned model may have
+_MOST_ROUNDS = 40
+
+
+@dataclass(frozen=True, repr=False)
+class Calibration:
+    """The calibrated `model`, which starts at its steady state, and a `report` on it."""
+
+    model: Model
+    report: MatchReport
+
+    def __repr__(self) -> str:
+        return repr(self.report)
+
+    def _repr_html_(self) -> str:
+        return self.report._repr_html_()
+
+
+def calibrate(
+    setup: xr.Dataset,
+    model: xs.Model,
+    observed: Source | None = None,
+    *,
+    gears: Source | None = None,
+    growth: bool = True,
+    yields: bool = False,
+    reproduction_level: Any = None,
+    resource_level: float | None = None,
+    kappa: float | None = None,
+    max_fishing_mortality: float = 5.0,
+    stability: bool = False,
+) -> Calibration:
+    """Find the parameters at which a model's steady state has what was observed.
+
+    The result has the calibrated `model`, and a `report` by species that prints its advice and
+    has a `plot()`. Where no such steady state is found, a ValueError says why.
+
+    Parameters
+    ----------
+    setup, model
+        As for `run`, with the fishing effort of the observed years, and no sweep or forcing.
+    observed
+        A file or DataFrame by species, with any of mizer's columns `biomass_observed`,
+        `biomass_cutoff`, `number_observed`, `number_cutoff`, `yield_observed` and `age_mat`.
+        By default, `model.observations`.
+    gears
+        A gear table with `yield_observed`, for yields by gear and species.
+    growth
+        Match the age at maturity, by one factor on each species' search, intake and metabolism.
+    yields
+        Match the yields too, by the catchabilities. Otherwise they are only reported.
+    reproduction_level
+        Recruits over `r_max`, from 0 to below 1: a number, or one for each species, or a dict of
+        some. By default 0.25. It sets the response to fishing, and not the steady state.
+    resource_level
+        Plankton over its capacity, between 0 and 1. By default the plankton keeps its regrowth,
+        and only its capacity is chosen.
+    kappa
+        The plankton's abundance, κ. By default it is the setup's, unless that was left at its
+        default: it then follows from the observed biomass.
+    max_fishing_mortality
+        No catchability is raised beyond this mortality a year in order to match a yield.
+    stability
+        Add the leading `eigenvalue` and its `period`. Takes about a second for 1,000 classes.
+    """
+    model = as_model(model)
+    _check_range("resource_level", resource_level, 1.0)
+    _check_range("kappa", kappa, np.inf)
+    _check_range("max_fishing_mortality", max_fishing_mortality, np.inf)
+    for name, flag in [("growth", growth), ("yields", yields), ("stability", stability)]:
+        if not isinstance(flag, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, not {type(flag).__name__}")
+    plan = checked_plan(setup, model)
+    if (table := model.observations if observed is None else observed) is None:
+        raise ValueError("the model carries no observations, so pass a table as observed=")
+    rates, given = Rates(plan.first_simulation(quiet=True)), plan.inputs(())
+    refuse_obstacles(rates)
+    columns = read_observations(table, rates.names)
+    targets = find_targets(rates, columns, rates.composition.shared["abundance"].name in given)
+    choices = Choices(
+        aged=_aged(rates, targets) & growth,
+        level=_levels(reproduction_level, rates.names),
+        resource_level=resource_level,
+        most_fishing=max_fishing_mortality if yields else None,
+        guessed_kappa=kappa is None and _kappa_is_open(rates, model, given, targets),
+        kept_state=rates.composition.shared["abundance"].name in given,
+        stability=stability,
+    )
+    if choices.guessed_kappa:
+        kappa = conventional_kappa(rates, targets)
+    changed = {} if kappa is None else parameters.with_kappa(rates, given, kappa)
+    if changed:
+        rates = rates.anew(given | changed)
+    catches = Yields(rates, columns["yield_observed"], gears)
+    rates, changed, outcome = _match(rates, given, changed, targets, catches, choices)
+    report = match_report(rates, targets, catches, choices, *outcome)
+    inputs = _reference_inputs(setup, model, rates, changed)
+    matched = model._with_inputs(inputs, _observations(rates, targets, catches))
+    if not rates.own_processes():
+        release(rates.simulation)
+    return Calibration(matched, report)
+
+
+def _check_range(name: str, value: Any, top: float) -> None:
+    if value is not None and not (isinstance(value, int | float | np.number) and 0 < value < top):
+        limits = "a positive number" if top == np.inf else f"a number between 0 and {top:g}"
+        raise ValueError(f"{name} must be {limits}, not {value!r}")
+
+
+def _levels(level: Any, names: list[str]) -> Array | None:
+    if level is None:
+        return None
+    if isinstance(level, xr.DataArray) and level.ndim == 1 and level.dims[0] in level.coords:
+        level = level.to_series()
+    if isinstance(level, Mapping | pd.Series):
+        for name in set(level.keys()) - set(names):
+            raise ValueError(
+                f"reproduction_level: the model has no species {name!r}.{nearest(str(name), names)}"
+            )
+        level = [level.get(name, parameters.DEFAULT_LEVEL) for name in names]
+    values = np.asarray(level)
+    if values.shape not in [(), (len(names),)] or values.dtype.kind not in "fiu":
+        raise ValueError(
+            f"reproduction_level must be a number, or one for each of the {len(names)} species"
+        )
+    if not ((values >= 0) & (values < 1)).all():
+        raise ValueError(f"reproduction_level must be at least 0 and below 1, not {level}")
+    return np.full(len(names), values, dtype=float)
+
+
+def _aged(rates: Rates, targets: Targets) -> Array:
+    """The species that have an age at maturity to match."""
+    return np.isfinite(targets.age) & (targets.age > 0) & targets.juvenile.any(axis=1)
+
+
+def _kappa_is_open(rates: Rates, model: Model, given: Inputs, targets: Targets) -> bool:
+    name = f"{rates.composition.table}__kappa"
+    chosen = name in model.reference_inputs or given[name] != rates.composition.inputs[name].default
+    return not (chosen or parameters.plankton_arrays(rates, given) or targets.assumed.all())
+
+
+def _round(
+    rates: Rates, inputs: Inputs, targets: Targets, catches: Yields, choices: Choices, start: Array
+) -> tuple[Inputs, Spectra]:
+    """Match in one member's memory, and return the inputs that differ as a result."""
+    held = parameters.holds_plankton(rates)
+    if choices.resource_level is not None and not held:
+        raise ValueError(
+            f"resource_level needs plankton with a capacity, and "
+            f"{rates.blame([parameters.plankton_key(rates)])} has none"
+        )
+    rates.abundance[:] = start
+    refuse_fixed_growth(rates, choices.aged)
+    if choices.most_fishing:
+        catches.release(choices.most_fishing)
+    others = OtherStates(rates, held)
+    spectra = Spectra(rates, targets, catches, others, choices.aged)
+    spectra.solve(start)
+    found = parameters.with_pace(rates, inputs, spectra.pace)
+    with np.errstate(all="ignore"):
+        found |= parameters.with_reproduction(
+            rates, others, inputs, spectra.recruits, choices.level
+        )
+        found |= parameters.with_supply(rates, choices.resource_level) if held else {}
+    if choices.most_fishing:
+        found[f"{catches.key}__catchability"] = catches.catchability.copy()
+    for state in rates.composition.states:
+        found[state.name] = rates.live(*state.key).copy()
+    return found, spectra
+
+
+def _match(
+    rates: Rates,
+    given: Inputs,
+    changed: Inputs,
+    targets: Targets,
+    catches: Yields,
+    choices: Choices,
+) -> tuple[Rates, Inputs, tuple[Array, int, float]]:
+    """Match, and check a fresh member that has only the resulting inputs.
+
+    One round is enough, unless a process keeps something of the traits from its `initialize`.
+    """
+    start, pace, passes, errors = targets.start, np.ones(len(rates.names)), 0, [np.inf] * 3
+    while len(errors) < _MOST_ROUNDS:
+        found, spectra = _round(rates, given | changed, targets, catches, choices, start)
+        changed, pace, passes = changed | found, pace * spectra.pace, passes + spectra.passes
+        solved, caught = rates, catches.modelled()[catches.free]
+        rates = catches.rates = rates.anew(given | changed)
+        start, residual = rates.abundance.copy(), rates.dynamics.residual()
+        age = age_at_maturity(rates, targets, rates.growth())
+        ratios = [
+            targets.of(start) / targets.amount,
+            (age / targets.age)[choices.aged],
+            catches.modelled()[catches.free] / caught,
+        ]
+        errors.append(np.max([residual, *np.abs(np.concatenate(ratios) - 1)]))
+        if errors[-1] < _STEADY:
+            return rates, changed, (pace, passes, residual)
+        if not errors[-1] < 0.7 * errors[-4]:
+            break
+    raise _not_steady(solved, rates, errors[-1])
+
+
+def _not_steady(solved: Rates, fresh: Rates, error: float) -> ValueError:
+    """Name the first process whose rates the inputs did not carry over."""
+    composition = fresh.composition
+    before, after = (rates.simulation.state.pinned for rates in (solved, fresh))
+    own = fresh.own_processes()
+    differing = [
+        key
+        for key in own
+        for target in composition.written[key]
+        if target in before and not np.allclose(before[target], after[target], 1e-10, 0, True)
+    ]
+    suspects = fresh.blame(differing[:1] or own)
+    return ValueError(
+        f"the calibrated model failed its check: it is off by {error:.2g}, where {_STEADY:g} is "
+        "allowed. "
+        + (
+            f"Its rates do not follow the traits as calibrate expects; look at {suspects}."
+            if suspects
+            else "Check the units of the observations, and try another kappa."
+        )
+    )
+
+
+def _reference_inputs(setup: xr.Dataset, model: Model, rates: Rates, changed: Inputs) -> Inputs:
+    inputs, labels = inputs_of_setup(setup, model), rates.simulation.instance.labels()
+    labelled: dict[Any, xr.DataArray] = {}  # to copy one is ten times as quick as to make one
+    for name, values in changed.items():
+        if dims := rates.composition.inputs[name].dims_of(np.ndim(values)):
+            if dims not in labelled:
+                coords = {dim: labels[dim] for dim in dims if dim in labels}
+                labelled[dims] = xr.DataArray(values, coords, dims)
+            inputs[name] = labelled[dims].copy(deep=False, data=np.array(values))
+        else:
+            inputs[name] = float(values)
+    return inputs
+
+
+def _observations(rates: Rates, targets: Targets, catches: Yields) -> pd.DataFrame:
+    """What the calibrated model carries. Yields by gear are added up where they cover the catch."""
+    columns = targets.observed | {"yield_observed": catches.totals()}
+    kept = {name: values for name, values in columns.items() if not np.isnan(values).all()}
+    return pd.DataFrame(kept, index=pd.Index(rates.names, name="species"))

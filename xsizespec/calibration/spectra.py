@@ -1,0 +1,147 @@
+"""Finds the fish spectra, growth factors and catchabilities that agree with the targets.
+
+One pass takes a guess of the fish, reads growth and mortality from the model's own rates, and
+solves for the spectra that those rates keep steady, scaled to the observations. The answer is the
+guess that a pass leaves as it is.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+
+from xsizespec.analysis.report import listed
+from xsizespec.calibration.acceleration import fixed_point
+from xsizespec.calibration.rates import Array, Rates
+from xsizespec.calibration.states import OtherStates
+from xsizespec.calibration.targets import Targets
+from xsizespec.calibration.yields import Yields
+
+_RARE = 1e-6  # of a species' biomass: classes with less matter little to the others
+# A guess may starve fish that the answer does not. Growth is kept above this share of maintenance,
+# and the next share is tried while that is still needed.
+_FLOORS = (0.05, 0.005, 0.0002)
+_MOST_PACE = np.log(1e6)
+
+
+def age_at_maturity(rates: Rates, targets: Targets, growth: Array) -> Array:
+    """The time to grow through the classes below w_mat. Infinite if growth stops on the way."""
+    young = targets.juvenile > 0
+    with np.errstate(divide="ignore"):
+        times = rates.crossing / np.where(young, np.maximum(growth, 0.0), 1.0)
+    return (times * targets.juvenile).sum(axis=1)
+
+
+class Spectra:
+    """After `solve`, the member holds the answer, and `pace` and `recruits` belong to it."""
+
+    def __init__(
+        self, rates: Rates, targets: Targets, yields: Yields, others: OtherStates, aged: Array
+    ) -> None:
+        self.rates, self.targets, self.yields, self.others = rates, targets, yields, others
+        self.aged, self.passes, self.floor = aged, 0, _FLOORS[0]
+        inside, mass = rates.inside, rates.mass
+        self._cells = np.flatnonzero(inside)
+        self._species = self._cells // len(mass)
+        self._unit = (targets.biomass(mass)[:, None] / mass)[inside]
+        self._joined = (np.diff(self._species) == 0).astype(float)
+        self._eggs = np.append(1.0, 1 - self._joined)
+        self._starts = np.flatnonzero(self._eggs)
+        self._weights = targets.weights[inside]
+        # Fish must grow up to maturity, and on into the classes that were observed.
+        unseen = np.cumsum(targets.weights, axis=1) == 0
+        self._must_grow = (targets.juvenile > 0) | (inside & unseen)
+        self._moves = [rates.program.value(name) for name in ("loss", "rising", "sinking")]
+        self._cuts = np.cumsum([len(self._cells), aged.sum()])
+        self.pace = np.ones(len(aged))
+
+    def _lacking(self, growth: Array) -> Array:
+        """The growth that must be added to reach the floor."""
+        least = self.floor * (self.rates.total("maintenance") + 1e-6 * self.rates.mass)
+        return np.maximum(least - growth, 0.0) * self._must_grow
+
+    def _pass(self, x: Array) -> Array:
+        rates, yields, cells = self.rates, self.yields, self._cells
+        self.passes += 1
+        fish, pace, catching = x[: self._cuts[0]], x[slice(*self._cuts)], x[self._cuts[1] :]
+        rates.abundance.put(cells, np.maximum(np.exp(fish) - _RARE, 0.0) * self._unit)
+        if catching.size:
+            catching = np.minimum(catching, yields.limit)
+            yields.set_factors(catching)
+        self._set_pace(pace)
+        self.others.settle()
+        if pace.size:
+            growth = rates.growth()
+            age = age_at_maturity(rates, self.targets, growth + self._lacking(growth))
+            pace = pace + np.log(age / self.targets.age)[self.aged]
+            pace = np.clip(pace, -_MOST_PACE, _MOST_PACE)
+            self._set_pace(pace)
+            rates.evaluate()
+        self.lacking = self._lacking(rates.growth())
+        added = (self.lacking / rates.crossing).take(cells)
+        loss, rising, sinking = (rate.take(cells) for rate in self._moves)
+        up, down = (rising + added)[:-1] * self._joined, sinking[1:] * self._joined
+        *_, per_recruit, singular = dgtsv(-up, loss + added, -down, self._eggs)
+        if singular:
+            return np.full(len(x), np.nan)
+        self.recruits = self.targets.amount / np.add.reduceat(
+            per_recruit * self._weights, self._starts
+        )
+        numbers = per_recruit * self.recruits[self._species]
+        rates.abundance.put(cells, numbers)
+        if catching.size:
+            rates.evaluate()
+            shortfall = np.log(yields.observed / yields.modelled())[yields.free]
+            catching = np.clip(catching + shortfall, -50.0, yields.limit)
+        return np.concatenate([np.log(numbers / self._unit + _RARE), pace, catching])
+
+    def _set_pace(self, logs: Array) -> None:
+        self.pace[self.aged] = np.exp(logs)
+        self.rates.set_pace(self.pace)
+
+    def solve(self, start: Array) -> None:
+        factors = np.zeros(self.aged.sum() + self.yields.free.sum())
+        x = np.append(np.log(start.take(self._cells) / self._unit + _RARE), factors)
+        starved = None
+        with np.errstate(all="ignore"):
+            for self.floor in _FLOORS:
+                x, is_fixed = fixed_point(self._pass, x)
+                if not is_fixed:
+                    raise starved or self._no_convergence(x)
+                if not self.lacking.any():
+                    self.others.settle()
+                    return
+                starved = self._starvation()
+        raise starved or AssertionError
+
+    def _starvation(self) -> ValueError:
+        rates, stuck = self.rates, self.lacking > 0
+        places = [
+            f"{rates.names[s]} at {rates.mass[stuck[s].argmax()]:.3g} g"
+            for s in np.flatnonzero(stuck.any(axis=1))
+        ]
+        return ValueError(
+            f"with these observations {listed(places)} would starve before maturity or the "
+            "cutoff, so no steady state was found. Such fish find too little food of their size. "
+            f"If they eat other fish, try a kappa below {rates.traits['kappa']:.3g}, which makes "
+            "them search harder. If they eat plankton, try a larger one. Or raise their f0 or "
+            "gamma, and check the biomass of their prey, their beta and the cutoff."
+        )
+
+    def _no_convergence(self, x: Array) -> ValueError:
+        rates = self.rates
+        off = np.nan_to_num(np.abs(self._pass(x) - x), nan=np.inf)
+        owner = np.concatenate(
+            [self._species, np.flatnonzero(self.aged), self.yields.species[self.yields.free]]
+        )
+        for group in ("mass_gain", "mortality"):
+            for key, term in rates.program.terms(group):
+                if np.isfinite(x).all() and not np.isfinite(term[rates.inside]).all():
+                    return ValueError(f"{rates.blame([key])} gives a {group} that is not finite")
+        if self.lacking.any():
+            hint = f"{rates.names[self.lacking.any(axis=1).argmax()]} starves in the best attempt"
+        else:
+            hint = f"{rates.names[owner[off.argmax()]]} is furthest from steady"
+        return ValueError(
+            f"no steady state with these observations was found in {self.passes} passes; {hint}. "
+            "Check the units of the observations. Then try another kappa than "
+            f"{rates.traits['kappa']:.3g}, growth=False, or leaving out that species' observation."
+        )
