@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from xsizespec import theory
     from xsizespec.analysis.convergence import convergence
     from xsizespec.analysis.steady import steady_state
+    from xsizespec.calibration.fitting.fit import fit
+    from xsizespec.calibration.fitting.objective import Objective
     from xsizespec.calibration.matching import calibrate
     from xsizespec.engine.inputs.create import create_setup
     from xsizespec.engine.model.model import Model
@@ -25,10 +27,12 @@ if TYPE_CHECKING:
 __all__ = [
     "KernelError",
     "Model",
+    "Objective",
     "SimulationError",
     "convergence",
     "calibrate",
     "create_setup",
+    "fit",
     "kernel",
     "load_model",
     "models",
@@ -46,8 +50,10 @@ __all__ = [
 _LAZY = {
     "Model": "engine.model.model",
     "calibrate": "calibration.matching",
+    "Objective": "calibration.fitting.objective",
     "convergence": "analysis.convergence",
     "create_setup": "engine.inputs.create",
+    "fit": "calibration.fitting.fit",
     "load_model": "engine.store.model_file",
     "read_effort": "tables",
     "read_mizer": "saved_mizer",

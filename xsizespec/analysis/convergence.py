@@ -22,7 +22,7 @@ from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.roles import Variant, naming, variants
 from xsizespec.engine.inputs.variants import places
 from xsizespec.engine.model.model import as_model
-from xsizespec.engine.sweep.execution import _bar
+from xsizespec.engine.sweep.execution import progress_bar
 
 # The fewest and the most halvings. A cycle may appear only at a much shorter step.
 _HALVINGS = {"step": (3, 6), "grid": (2, 4)}
@@ -75,7 +75,7 @@ def convergence(
     for name in (functions or {}).keys() - held:
         raise ValueError(f"functions has {name!r}, which the setup has not.{nearest(name, held)}")
     found = []
-    with _bar(progress, unit="run", desc="convergence") as bar:
+    with progress_bar(progress, unit="run", desc="convergence") as bar:
         for part, check in zip(parts, checks, strict=True):
             with naming(part.name):
                 found.append(check.errors(bar))

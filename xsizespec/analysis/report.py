@@ -58,13 +58,19 @@ class Report(xr.Dataset):
         )
 
 
-def report(data: xr.Dataset, title: str, table: pd.DataFrame, advice: Iterable[str]) -> Report:
+def report(
+    data: xr.Dataset,
+    title: str,
+    table: pd.DataFrame,
+    advice: Iterable[str],
+    kind: type[Report] = Report,
+) -> Report:
     """`data`, shown as `table`, whose cells are text, and as `advice`, in whole sentences.
 
     The advice is also the attribute "advice", one point a line, so that a saved file keeps it.
     """
     advice = list(advice)
-    made = Report(data.data_vars, data.coords, data.attrs | {"advice": "\n".join(advice)})
+    made = kind(data.data_vars, data.coords, data.attrs | {"advice": "\n".join(advice)})
     made._summary = _Summary(title, table, advice)
     return made
 

@@ -54,7 +54,7 @@ def to_years(labels: Any, what: str) -> Years:
     return years
 
 
-def _to_dates(years: Years, like: Any) -> Any:
+def to_dates(years: Years, like: Any) -> Any:
     example, dates = _dates(like)[0], []
     for year in years:
         start = _new_year(example, int(year // 1))
@@ -108,7 +108,7 @@ def build_clock(
     count = max(1, int(np.ceil(years / save_every - TOLERANCE / save_every)))
     ticks = np.append(first + save_every * np.arange(count), first + years)
     ticks = _with_times(ticks, series)
-    return _to_dates(ticks, like) if is_dated(like) else ticks
+    return to_dates(ticks, like) if is_dated(like) else ticks
 
 
 def _with_times(ticks: Years, series: list[Years]) -> Years:
@@ -128,7 +128,7 @@ def forcing_clock(saved: NDArray[Any], forcings: Mapping[str, Any]) -> NDArray[A
     ticks = _with_times(to_years(saved, "time"), series)
     if len(ticks) == len(saved):
         return saved
-    return _to_dates(ticks, saved) if is_dated(saved) else ticks
+    return to_dates(ticks, saved) if is_dated(saved) else ticks
 
 
 def at_saved_times(result: xr.Dataset) -> xr.Dataset:

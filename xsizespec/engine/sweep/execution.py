@@ -32,7 +32,7 @@ def _is_shown(progress: bool | None) -> bool:
     return watched if progress is None else progress
 
 
-def _bar(progress: bool | None, **options: Any) -> tqdm:
+def progress_bar(progress: bool | None, **options: Any) -> tqdm:
     return tqdm(disable=not _is_shown(progress), delay=0 if progress else 2, **options)
 
 
@@ -57,7 +57,7 @@ def compute(
 def _watched(work: Work, progress: bool | None) -> Results:
     [part] = work.parts
     start, end = part.plan.recipe.ticks[[0, -1]]
-    with _bar(
+    with progress_bar(
         progress,
         total=end - start,
         bar_format="{l_bar}{bar}| {n:.4g}/{total:.4g} yr [{elapsed}<{remaining}]",
@@ -124,7 +124,7 @@ def _sweep(
     ]
     results = {} if target else {name: o.blank(work.shape) for name, o in work.outputs.items()}
     total, sizes = prod(work.shape), [prod(members_in(block)) for block in todo]
-    with _bar(progress, total=total, initial=total - sum(sizes), unit="member") as bar:
+    with progress_bar(progress, total=total, initial=total - sum(sizes), unit="member") as bar:
 
         def finished(number: int, block_results: Results | None) -> None:
             for name, values in (block_results or {}).items():

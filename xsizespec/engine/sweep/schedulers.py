@@ -5,9 +5,9 @@ import signal
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -57,17 +57,21 @@ def shares_memory(scheduler: Any) -> bool:
     return scheduler in ("threads", "synchronous")
 
 
+def _workers(most: int | None) -> int:
+    count = dask.config.get("num_workers", None) or CPU_COUNT
+    return min(count, most or count)
+
+
 def execute(scheduler: Any, job: Job, tasks: list[Task], finished: Finished) -> None:
     """Run the tasks, calling `finished` with each one's number and result."""
-    workers = min(dask.config.get("num_workers", None) or CPU_COUNT, len(tasks))
     if not tasks:
         return
     if scheduler == "synchronous":
         _local(dask.local.get_sync, partial(job.run, pulse=lambda *now: None), tasks, finished)
     elif scheduler == "threads":
-        _in_threads(job, tasks, finished, workers)
-    elif scheduler == "processes":
-        _in_processes(job, tasks, finished, workers)
+        _in_threads(job, tasks, finished, _workers(len(tasks)))
+    elif scheduler == "processes" or isinstance(scheduler, ProcessPoolExecutor):
+        _in_processes(scheduler, job, tasks, finished)
     else:
         _on_cluster(scheduler, job, tasks, finished)
 
@@ -115,20 +119,16 @@ def _start_process() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _in_processes(job: Job, tasks: list[Task], finished: Finished, workers: int) -> None:
-    others = set(multiprocessing.active_children())
-    run = partial(_run_in_process, cloudpickle.dumps(job))
+@contextmanager
+def standing(scheduler: Any, most: int | None = None) -> Iterator[Any]:
+    """A scheduler for several sweeps in a row. Processes are started once, for all of them."""
+    if scheduler != "processes":
+        yield scheduler
+        return
+    others, workers = set(multiprocessing.active_children()), _workers(most)
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_process) as pool:
         try:
-            _local(
-                dask.multiprocessing.get,
-                run,
-                tasks,
-                finished,
-                pool=pool,
-                chunksize=1,
-                optimize_graph=False,
-            )
+            yield pool
         except BrokenExecutor as error:
             raise RuntimeError(
                 "a worker process was lost. If that happened at once, put the script's work "
@@ -137,6 +137,13 @@ def _in_processes(job: Job, tasks: list[Task], finished: Finished, workers: int)
         finally:
             for child in set(multiprocessing.active_children()) - others:
                 child.terminate()
+
+
+def _in_processes(scheduler: Any, job: Job, tasks: list[Task], finished: Finished) -> None:
+    run = partial(_run_in_process, cloudpickle.dumps(job))
+    with standing(scheduler, len(tasks)) as pool:
+        options = {"pool": pool, "chunksize": 1, "optimize_graph": False}
+        _local(dask.multiprocessing.get, run, tasks, finished, **options)
 
 
 def _run_on_worker(task: Task, packed: bytes, running: str) -> Any:

@@ -1,0 +1,1 @@
+"""Estimates inputs from time series."""

@@ -1,0 +1,164 @@
+"""`Objective`: how badly a model fits time series, as a function of a vector."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import xarray as xr
+import xsimlab as xs
+
+from xsizespec.calibration.fitting.cells import Cells
+from xsizespec.calibration.fitting.parameters import Floats, Parameters
+from xsizespec.calibration.fitting.posterior import Posterior
+from xsizespec.calibration.fitting.series import Series
+from xsizespec.calibration.fitting.trials import MISFIT, Trials
+from xsizespec.engine.errors import SimulationError
+from xsizespec.engine.inputs.plan import Plan
+from xsizespec.engine.inputs.reference import inputs_of_setup
+from xsizespec.engine.inputs.variants import has_variants
+from xsizespec.engine.member.reuse import release
+from xsizespec.engine.model.model import Model, as_model
+from xsizespec.engine.store.layout import SUCCESS, Results
+from xsizespec.engine.store.provenance import START
+from xsizespec.engine.sweep import schedulers
+
+
+class Objective:
+    """The function that `fit` minimises, for any optimiser or sampler. It can be pickled.
+
+    It takes the arguments of `fit`. Calling it with a vector gives minus the log of the posterior
+    density, up to a constant. That is infinite outside the bounds, and where the run fails. The
+    vector holds the natural log of each parameter that is estimated on logs.
+    """
+
+    def __init__(
+        self,
+        setup: xr.Dataset,
+        model: xs.Model,
+        parameters: Mapping[str, Any],
+        observed: Mapping[str, Any],
+        *,
+        spin_up: float = 0,
+    ) -> None:
+        if (
+            np.ndim(spin_up)
+            or np.array(spin_up).dtype.kind not in "fiu"
+            or not 0 <= spin_up < np.inf
+        ):
+            raise ValueError(f"spin_up must be a number of years, zero or more, not {spin_up!r}")
+        if not isinstance(observed, Mapping) or not observed:
+            raise ValueError("observed must map indicators to series, as in {'catch': landings}")
+        if isinstance(setup, xr.Dataset) and has_variants(setup):
+            raise ValueError("the setup is a sweep over processes or grids; fit each on its own")
+        self._model = as_model(model)
+        plan = Plan(setup, self._model, [])
+        self._reference = inputs_of_setup(setup, self._model)
+        if len(plan.recipe.ticks) < 2:
+            raise ValueError("say how long to run, with years= or time= in create_setup")
+        series = [Series(name, given, plan.composition) for name, given in observed.items()]
+        first = plan.first_simulation(quiet=True)
+        self._parameters = Parameters(parameters, Cells(plan, first))
+        release(first)
+        self._trials = Trials(plan, self._parameters, series, float(spin_up))
+        self._posterior = Posterior(self._trials)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plain pickle cannot take a lambda, nor a process that was written in a notebook.
+        return _unpickled, (cloudpickle.dumps(vars(self)),)
+
+    def __repr__(self) -> str:
+        count = len(self._posterior.weights)
+        return f"<Objective of {len(self.names)} parameters and {count} observations>"
+
+    @property
+    def names(self) -> list[str]:
+        """What each place in the vector is."""
+        return list(self._parameters.names)
+
+    @property
+    def start(self) -> Floats:
+        """The vector of the setup's own values."""
+        return self._parameters.start.copy()
+
+    @property
+    def bounds(self) -> Floats:
+        """The lowest and the highest value of each place, one row for each."""
+        return np.column_stack([self._parameters.low, self._parameters.high])
+
+    def _vectors(self, x: Any, ndim: int) -> Floats:
+        x, count = np.array(x, dtype=float), len(self._parameters.names)
+        if x.ndim != ndim or x.shape[-1] != count or not x.size:
+            form = "a vector" if ndim == 1 else "a table with rows"
+            raise ValueError(f"this takes {form} of {count} numbers, not the shape {x.shape}")
+        return x
+
+    def _is_inside(self, x: Floats) -> bool:
+        return bool(((x >= self._parameters.low) & (x <= self._parameters.high)).all())
+
+    def __call__(self, x: Any) -> float:
+        x = self._vectors(x, 1)
+        if not self._is_inside(x):
+            return np.inf
+        return self._posterior.cost(x, self._trials.one(x).get(MISFIT, np.array(np.nan)))
+
+    def log_probability(self, x: Any) -> float:
+        """Minus the objective, as samplers such as emcee want it."""
+        return -self(x)
+
+    def _succeeded(self, x: Any) -> tuple[Floats, dict[str, Any]]:
+        if not self._is_inside(x := self._vectors(x, 1)):
+            raise ValueError("the vector is not within the bounds. Does it hold logs?")
+        if (found := self._trials.one(x))["status"] != SUCCESS:
+            raise SimulationError(found["reason"])
+        return x, found
+
+    def _labelled(self, values: Any, dims: tuple[str, ...]) -> Any:
+        labels = {dim: self._trials.labels[dim] for dim in dims if dim in self._trials.labels}
+        return xr.DataArray(np.array(values), labels, dims) if dims else np.asarray(values).item()
+
+    def model(self, x: Any) -> Model:
+        """The model with these parameters, as it stands at the start of the series."""
+        x, found = self._succeeded(x)
+        own, inputs = self._parameters, dict(self._reference)
+        for name, values in own.inputs(x).items():
+            inputs[name] = self._labelled(values, own.dims[name])
+        for name in self._trials.carried:
+            inputs[name] = self._labelled(
+                found[name + START], self._trials.results[name + START].dims
+            )
+        return self._model._with_inputs(inputs)
+
+    def sweep(self, points: Any, *, scheduler: Any = None) -> dict[str, xr.DataArray]:
+        """Vectors, one a row, as the `sweep` of `create_setup`, along the dimension "draw".
+
+        After a spin-up it also holds the state from which each of them starts.
+        """
+        points = self._vectors(points, 2)
+        if not self._is_inside(points):
+            raise ValueError("the vectors are not all within the bounds. Do they hold logs?")
+        found: Results = {}
+        if self._trials.carried:
+            found = self._trials.many(points, schedulers.choose(scheduler))
+            if (failed := np.flatnonzero(found["status"] != SUCCESS)).size:
+                raise SimulationError(f"row {failed[0]} failed: {found['reason'][failed[0]]}")
+        return self._as_sweep(points, found)
+
+    def _as_sweep(self, points: Floats, found: Results) -> dict[str, xr.DataArray]:
+        members = [self._parameters.inputs(x) for x in points]
+        arrays: dict[str, Any] = {
+            name: ([member[name] for member in members], dims)
+            for name, dims in self._parameters.dims.items()
+        }
+        for name in self._trials.carried:
+            arrays[name] = found[name + START], self._trials.results[name + START].dims
+        return {
+            name: self._labelled(values, ("draw", *dims)).assign_coords(draw=range(len(points)))
+            for name, (values, dims) in arrays.items()
+        }
+
+
+def _unpickled(packed: bytes) -> Objective:
+    objective = Objective.__new__(Objective)
+    vars(objective).update(cloudpickle.loads(packed))
+    return objective
