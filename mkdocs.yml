@@ -22,6 +22,7 @@ nav:
       - forcing.md
       - command-line.md
       - analysis.md
+      - fitting.md
       - convergence.md
       - tables.md
       - saved-mizer-models.md

@@ -16,6 +16,7 @@ NAMES = [
     "sweeps",
     "analysis",
     "calibration",
+    "fitting",
     "scaling",
     "startup",
 ]
