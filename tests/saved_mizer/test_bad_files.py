@@ -87,6 +87,28 @@ def test_bad_files_are_refused_in_little_memory(read, data, cause):
         tracemalloc.stop()
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b"search_vol", b"linecolour", "it has no slot search_vol"),
+        (b"initial_n_pp", b"initial_n_bb", "the slot initial_n_bb"),
+        (b"Dart", b"", "names must differ, and be neither empty"),
+    ],
+)
+def test_a_changed_object(read, old, new, cause):
+    data = PLAIN.replace(ints(len(old)) + old, ints(len(new)) + new)
+    with pytest.raises(ValueError, match=cause):
+        read(data)
+
+
+def test_a_species_named_plankton_and_a_name_from_windows(read):
+    with pytest.warns(UserWarning, match="'plankton' is renamed"):
+        model = read(PLAIN.replace(ints(4) + b"Dart", ints(8) + b"plankton"))
+    assert model.reference_inputs["fishing__l50"].sel(species="plankton (species)")[0] == 10
+    model = read(PLAIN.replace(b"Dart", "Løje".encode("cp1252")))
+    assert model.reference_inputs["species__name"][0] == "Løje"
+
+
 def test_a_long_workspace_and_a_list_of_models(read):
     clutter = b"".join(ints(0x402) + symbol(b"x%d" % k) + ints(254) for k in range(3000))
     with pytest.raises(ValueError, match=r"but x0 \(no class\).* and 2988 more"):

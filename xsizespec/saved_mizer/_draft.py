@@ -1,6 +1,7 @@
 """A model in the making, which keeps a stored array wherever its formula would not give it."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,12 @@ from xsizespec.models._multispecies import PROCESSES
 from xsizespec.saved_mizer._params import Params
 
 ROUNDING = 1e-12  # a formula stands for an array only if they agree to this share
+_PROCESSES = {**PROCESSES, "grid": grid.Prescribed, "community": community.Prescribed}
+
+
+@cache
+def _plain_model() -> Model:
+    return Model(_PROCESSES)
 
 
 def same(stored: np.ndarray, formula: Any, floor: Any = 0.0) -> bool:
@@ -26,13 +33,7 @@ def same(stored: np.ndarray, formula: Any, floor: Any = 0.0) -> bool:
 @dataclass
 class Draft:
     params: Params
-    processes: dict[str, type] = field(
-        default_factory=lambda: {
-            **PROCESSES,
-            "grid": grid.Prescribed,
-            "community": community.Prescribed,
-        }
-    )
+    processes: dict[str, type] = field(default_factory=_PROCESSES.copy)
     inputs: dict[str, Any] = field(default_factory=dict)
     labels: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # for the user, as warnings
@@ -53,7 +54,7 @@ class Draft:
     def formulas(self, *keys: str) -> list[Any]:
         """These processes, initialised from the inputs so far. None for any that refuses them."""
         inputs = {name: getattr(value, "values", value) for name, value in self.inputs.items()}
-        instance = Instance(Model(self.processes)._composition, inputs)
+        instance = Instance(_plain_model()._composition, inputs)
         context, found = Context(np.zeros(1)), []
         instance.initialize(context, only={"species", "grid", "community"})
         for key in keys:

@@ -13,7 +13,9 @@ def _from_matrix(params: Params) -> tuple[np.ndarray, np.ndarray | None]:
     """The stored matrix on the whole grid, and its values by ratio if it depends on that alone."""
     count, classes = len(params.names), len(params.mass)
     stored = params.array("pred_kernel", (count, classes - params.below, classes))
-    require_memory(40.0 * count * classes**2, "the preference matrix", "Use fewer classes.")
+    require_memory(
+        40.0 * count * classes**2, "the preference matrix", "Use fewer classes in mizer."
+    )
     by_ratio = stored[:, -1, ::-1]
     lag = np.arange(params.below, classes)[:, None] - np.arange(classes)
     is_by_ratio = same(stored, np.where(lag >= 0, by_ratio[:, lag], 0.0))

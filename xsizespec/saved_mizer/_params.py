@@ -1,6 +1,7 @@
 """The slots of a MizerParams, checked for shape, under the names that mizer 3 gives them."""
 
 from functools import cached_property
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from process_library.species._limits import MAX_SPECIES
 from xsizespec.saved_mizer._values import RValue
 
 MAX_CLASSES = 20_000
+MAX_CELLS = 20_000_000  # of one array, once it spans the whole grid
 _RENAMED = {
     "R_max": "r_max",
     "E_ext": "e_ext",
@@ -80,11 +82,15 @@ class Params:
             raise ValueError(f"its slot {slot} has the shape {values.shape}, and not {shape}")
         if np.isnan(values).any():
             raise ValueError(f"its slot {slot} holds NA or NaN")
+        if np.iscomplexobj(values) and not slot.startswith("ft_"):
+            raise ValueError(f"its slot {slot} holds complex numbers")
         return values
 
     def by_size(self, slot: str, *leading: int) -> np.ndarray:
         """An array by species and fish class, widened to the whole grid with zeros."""
         shape = (*leading, len(self.names), len(self.mass) - self.below)
+        if (cells := prod(shape[:-1]) * len(self.mass)) > MAX_CELLS:
+            raise ValueError(f"its {slot} needs {cells:,} values, and the limit is {MAX_CELLS:,}")
         return np.pad(self.array(slot, shape), [(0, 0)] * (len(shape) - 1) + [(self.below, 0)])
 
     @cached_property
@@ -109,7 +115,7 @@ class Params:
         """One of the numbers that the resource's arrays were once computed from, or NaN."""
         listed = dict(self.entries("resource_params") or self.entries("plankton_params"))
         values = listed[name].numbers() if name in listed else self.numbers(name)
-        return values.item() if values is not None and values.size == 1 else np.nan
+        return values.real.item() if values is not None and values.size == 1 else np.nan
 
     @property
     def is_old(self) -> bool:

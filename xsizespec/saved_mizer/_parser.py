@@ -18,7 +18,7 @@ _CHUNK = 2**22
 _PAIRS = {t.value for t in (Type.LIST, Type.LANG, Type.CLO, Type.PROM, Type.DOT)}
 _ATTRIBUTED = {Type.ATTRLANG.value: Type.LANG.value, Type.ATTRLIST.value: Type.LIST.value}
 _CODE_PAIRS = {Type.LIST.value, Type.LANG.value, Type.BCREPDEF.value, *_ATTRIBUTED}
-_CHAR = Type.CHAR.value
+_CHAR, _NULL = Type.CHAR.value, Type.NILVALUE.value
 # Type codes that rdata lacks.
 _PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 247, 248, 250, 252
 
@@ -29,6 +29,9 @@ class TooLarge(Exception):
 
 def _node(kind: Type, value: Any = None) -> RObject:
     return RObject(RObjectInfo(kind, False, False, False, 0, 0), value, None)
+
+
+_NOTHING = _node(Type.NILVALUE)
 
 
 class BoundedParser(Parser):
@@ -62,7 +65,11 @@ class BoundedParser(Parser):
 
     def parse_int(self) -> int:
         peeked, self._peeked = self._peeked, None
-        return int.from_bytes(self._read(4), "big", signed=True) if peeked is None else peeked
+        if peeked is not None:
+            return peeked
+        if len(data := self._stream.read(4)) < 4:
+            raise EOFError
+        return int.from_bytes(data, "big", signed=True)
 
     def _peek(self) -> int:
         self._peeked = self.parse_int()
@@ -111,6 +118,9 @@ class BoundedParser(Parser):
         code = flags & 0xFF
         if code in _PAIRS:
             return self._pairs()
+        if code == _NULL:
+            self._peeked = None
+            return _NOTHING
         if code == _CHAR and not flags & 0x200:  # most items are texts, so spare them the rest
             self._peeked = None
             length = self.parse_int()

@@ -54,6 +54,8 @@ def read_mizer(
             create_setup(model, years=1)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    except RecursionError:
+        raise ValueError(f"{path} is damaged: it has attributes that refer to themselves") from None
     for note in notes:
         warn_user(f"{path.name}: {note}")
     return model
