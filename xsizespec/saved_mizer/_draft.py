@@ -16,7 +16,11 @@ from xsizespec.models._multispecies import PROCESSES
 from xsizespec.saved_mizer._params import Params
 
 ROUNDING = 1e-12  # a formula stands for an array only if they agree to this share
-_PROCESSES = {**PROCESSES, "grid": grid.Prescribed, "community": community.Prescribed}
+_PROCESSES: dict[str, type] = {
+    **PROCESSES,
+    "grid": grid.Prescribed,
+    "community": community.Prescribed,
+}
 
 
 @cache

@@ -12,7 +12,7 @@ from rdata.parser._parser import Parser, get_altrep_name, parse_r_object_info
 
 # Far above real use: the largest published model that we know of has 3 MB and 60,000 items.
 MAX_BYTES = 512 * 2**20
-MAX_ITEMS = 500_000
+MAX_ITEMS = 200_000
 
 _CHUNK = 2**22
 _PAIRS = {t.value for t in (Type.LIST, Type.LANG, Type.CLO, Type.PROM, Type.DOT)}
