@@ -1,8 +1,11 @@
 """Calibration beside mizer's usual loop, and on observations shaken at random."""
 
+import gc
 import io
 import os
 import subprocess
+import time
+import timeit
 from functools import partial
 
 import numpy as np
@@ -10,11 +13,16 @@ import pandas as pd
 
 import xsizespec as xss
 from benchmarks.mizer import in_r
-from benchmarks.timing import ROOT, best, report
+from benchmarks.timing import ROOT, report
 from tests.calibration.cases import CASES, MODEL, case_setup, shaken
 
 DATA = ROOT.parent / "shared" / "calibration"
 TIMED = ["baltic", "north-sea-1985"]  # mizer's two quickest real cases, at up to a minute each
+
+
+def least_cpu(action):
+    """Processor time, as that is what mizer's script reports. Garbage collection counts."""
+    return min(timeit.repeat(action, "gc.enable()", time.process_time, 20, 1, {"gc": gc}))
 
 
 def in_mizer(case):
@@ -33,13 +41,17 @@ def speed(cases=TIMED):
     has_mizer = in_r("") is not None
     for case in cases:
         ours = partial(xss.calibrate, case_setup(DATA / case), MODEL, DATA / case / "species.csv")
-        seconds = best(ours, repeats=20)
+        seconds = least_cpu(ours)
         report(f"calibrate {case}", seconds * 1e3, "ms")
         if has_mizer:
             theirs, misfit = in_mizer(case)
             note = f"{theirs:.1f} s, to a misfit of {misfit:.0e}; the aim is 1000"
             report(
-                "  mizer over ours", theirs / min(seconds, best(ours)), "x", least=200, note=note
+                "  mizer over ours",
+                theirs / min(seconds, least_cpu(ours)),
+                "x",
+                least=200,
+                note=note,
             )
 
 

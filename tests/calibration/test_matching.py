@@ -66,6 +66,26 @@ def test_the_model_can_be_swept_settled_saved_and_calibrated_again(plain, tmp_pa
         assert again["kappa"] == plain.report["kappa"]
 
 
+def test_a_continued_run_keeps_its_plankton():
+    earlier = xss.run(xss.create_setup(MODEL, years=20), MODEL)
+    matched = xss.calibrate(xss.create_setup(MODEL, years=1, initial=earlier), MODEL, OBSERVED)
+    assert_allclose(
+        start_of(matched.model)["plankton__abundance"], earlier["plankton__abundance"][-1]
+    )
+    assert drift(matched.model) < 1e-9
+
+
+@pytest.mark.parametrize("path", ["saved-celtic/params.rds", "saved-celtic-ecopath/params.rda"])
+def test_a_saved_mizer_model_is_matched_to_its_own_observations(path):
+    model = xss.read_mizer(mizer_folder().parent / "real-models" / path)
+    matched = xss.calibrate(xss.create_setup(model, years=1), model)
+    start = start_of(matched.model).sizespec
+    for name, row in model.observations.query("biomass_observed > 0").iterrows():
+        biomass = start.biomass(min_mass=np.nan_to_num(row["biomass_cutoff"])).sel(species=name)
+        assert_allclose(biomass, row["biomass_observed"], 1e-10)
+    assert drift(matched.model, years=2) < 1e-9
+
+
 def test_the_model_that_was_passed_runs_as_before():
     setup = xss.create_setup(MODEL, years=2, inputs={"fishing__effort": 0.3})
     before = xss.run(setup, MODEL)
@@ -108,6 +128,8 @@ def test_the_levels_change_the_parameters_but_not_the_state(plain):
     capacity = matched.model.reference_inputs["plankton__capacity"] * start["width"]
     assert_allclose((start["plankton__abundance"] / capacity).sel(size=slice(1e-6, 9)), 0.4)
     assert drift(matched.model) < 1e-9
+    again = xss.calibrate(xss.create_setup(matched.model, years=1), matched.model).report
+    assert_allclose(again["reproduction_level"], levels, atol=1e-9)
     named = calibrated(reproduction_level={"Shoaler": 0.6}).report["reproduction_level"]
     assert_allclose(named, [0.25, 0.6, 0.25, 0.25, 0.25])
 

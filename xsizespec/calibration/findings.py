@@ -10,6 +10,7 @@ import xarray as xr
 
 from xsizespec.analysis.linear import leading_eigenvalue
 from xsizespec.analysis.report import Report, listed, percent, report
+from xsizespec.calibration.parameters import reproduction_levels
 from xsizespec.calibration.rates import Array, Rates
 from xsizespec.calibration.spectra import age_at_maturity
 from xsizespec.calibration.targets import Targets
@@ -57,6 +58,7 @@ class Choices:
 
     aged: Array  # the species whose age at maturity is matched
     level: Array | None
+    usual_level: Array
     resource_level: float | None
     most_fishing: float | None  # None if yields are not matched
     guessed_kappa: bool
@@ -96,16 +98,14 @@ def _values(rates: Rates, targets: Targets, yields: Yields, pace: Array) -> dict
         values |= {"gear_yield_observed": landed, "gear_yield": caught}
         values["catchability"] = rates.live(yields.key, "catchability").copy()
     recruits = rates.total("recruitment") + np.zeros(len(pace))
-    own = dict(rates.program.terms("recruitment")).get("recruitment", recruits)
     kept = growth + rates.total("_spawning")
     with np.errstate(all="ignore"):
         surplus = np.where(targets.juvenile > 0, kept / (kept + rates.total("maintenance")), 1.0)
-        level = 1 - own / rates.total("eggs")
     values |= {"assumed": targets.assumed, "growth_factor": pace}
     values |= {"juvenile_surplus": surplus.min(axis=1), "recruits": recruits}
     readers = rates.composition.readers
     if "constant_reproduction" not in readers:
-        values["reproduction_level"] = level.round(12) + 0.0
+        values["reproduction_level"] = reproduction_levels(rates).round(12) + 0.0
     for trait in ("erepro", "r_max", "h", "gamma", "ks"):
         if trait in readers and not (trait == "erepro" and "constant_reproduction" in readers):
             values[trait] = rates.traits[trait].copy()
@@ -131,8 +131,9 @@ def _assumptions(rates: Rates, v: dict[str, Any], choices: Choices) -> Iterator[
             f"of {origin}. Even a rough biomass_observed would be better."
         )
     if choices.level is None and "r_max" in v and "erepro" in v:
+        level = "as in the starting state" if choices.kept_state else f"of {choices.usual_level[0]}"
         yield (
-            "Assumed: a reproduction level of 0.25. Any level gives this steady state, but a "
+            f"Assumed: a reproduction level {level}. Any level gives this steady state, but a "
             "higher reproduction_level= makes a stock less sensitive to fishing."
         )
     if choices.aged.any() and not choices.aged.all():

@@ -78,7 +78,8 @@ def calibrate(
         Match the yields too, by the catchabilities. Otherwise they are only reported.
     reproduction_level
         Recruits over `r_max`, from 0 to below 1: a number, or one for each species, or a dict of
-        some. By default 0.25. It sets the response to fishing, and not the steady state.
+        some. By default 0.25, or the model's own if it has a starting state. It sets the
+        response to fishing, and not the steady state.
     resource_level
         Plankton over its capacity, between 0 and 1. By default the plankton keeps its regrowth,
         and only its capacity is chosen.
@@ -103,14 +104,17 @@ def calibrate(
     rates, given = Rates(plan.first_simulation(quiet=True)), plan.inputs(())
     refuse_obstacles(rates)
     columns = read_observations(table, rates.names)
-    targets = find_targets(rates, columns, rates.composition.shared["abundance"].name in given)
+    has_state = rates.composition.shared["abundance"].name in given
+    targets = find_targets(rates, columns, has_state)
+    usual = parameters.usual_levels(rates, has_state)
     choices = Choices(
         aged=_aged(rates, targets) & growth,
-        level=_levels(reproduction_level, rates.names),
+        level=_levels(reproduction_level, rates.names, usual),
+        usual_level=usual,
         resource_level=resource_level,
         most_fishing=max_fishing_mortality if yields else None,
         guessed_kappa=kappa is None and _kappa_is_open(rates, model, given, targets),
-        kept_state=rates.composition.shared["abundance"].name in given,
+        kept_state=has_state,
         stability=stability,
     )
     if choices.guessed_kappa:
@@ -122,7 +126,8 @@ def calibrate(
     rates, changed, outcome = _match(rates, given, changed, targets, catches, choices)
     report = match_report(rates, targets, catches, choices, *outcome)
     inputs = _reference_inputs(setup, model, rates, changed)
-    matched = model._with_inputs(inputs, _observations(rates, targets, catches))
+    is_own = observed is None and gears is None
+    matched = model._with_inputs(inputs, None if is_own else _observations(rates, targets, catches))
     if not rates.own_processes():
         release(rates.simulation)
     return Calibration(matched, report)
@@ -134,7 +139,7 @@ def _check_range(name: str, value: Any, top: float) -> None:
         raise ValueError(f"{name} must be {limits}, not {value!r}")
 
 
-def _levels(level: Any, names: list[str]) -> Array | None:
+def _levels(level: Any, names: list[str], usual: Array) -> Array | None:
     if level is None:
         return None
     if isinstance(level, xr.DataArray) and level.ndim == 1 and level.dims[0] in level.coords:
@@ -144,7 +149,7 @@ def _levels(level: Any, names: list[str]) -> Array | None:
             raise ValueError(
                 f"reproduction_level: the model has no species {name!r}.{nearest(str(name), names)}"
             )
-        level = [level.get(name, parameters.DEFAULT_LEVEL) for name in names]
+        level = [level.get(name, own) for name, own in zip(names, usual, strict=True)]
     values = np.asarray(level)
     if values.shape not in [(), (len(names),)] or values.dtype.kind not in "fiu":
         raise ValueError(
@@ -186,7 +191,7 @@ def _round(
     found = parameters.with_pace(rates, inputs, spectra.pace)
     with np.errstate(all="ignore"):
         found |= parameters.with_reproduction(
-            rates, others, inputs, spectra.recruits, choices.level
+            rates, others, inputs, spectra.recruits, choices.level, choices.usual_level
         )
         found |= parameters.with_supply(rates, choices.resource_level) if held else {}
     if choices.most_fishing:

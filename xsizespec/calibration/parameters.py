@@ -110,10 +110,30 @@ def _own_recruits(rates: Rates, recruits: Array) -> Array:
     return own
 
 
+def reproduction_levels(rates: Rates) -> Array:
+    """The share of the eggs that density dependence takes, for the rates last evaluated."""
+    recruits = dict(rates.program.terms("recruitment")).get(
+        "recruitment", rates.total("recruitment")
+    )
+    with np.errstate(all="ignore"):
+        return 1 - (recruits + np.zeros(len(rates.names))) / rates.total("eggs")
+
+
+def usual_levels(rates: Rates, has_state: bool) -> Array:
+    """A model that comes with a state keeps its levels, which someone may have tuned."""
+    levels = reproduction_levels(rates) if has_state else np.full(len(rates.names), np.nan)
+    return np.where((levels > -1e-12) & (levels < 1), np.maximum(levels, 0.0), DEFAULT_LEVEL)
+
+
 def with_reproduction(
-    rates: Rates, others: OtherStates, inputs: Inputs, recruits: Array, level: Array | None
+    rates: Rates,
+    others: OtherStates,
+    inputs: Inputs,
+    recruits: Array,
+    level: Array | None,
+    usual: Array,
 ) -> Inputs:
-    """The reproduction level is the share of the eggs that density dependence takes."""
+    """`level` is the user's reproduction level, and `usual` the one to take without it."""
     readers, found = rates.composition.readers, Inputs()
     limited = "r_max" in readers or "ricker_b" in readers
     if level is not None and not (limited and "erepro" in readers):
@@ -122,7 +142,7 @@ def with_reproduction(
             f"reproduction_level cannot be chosen with {rates.owners(group)}, which does not read "
             f"the trait {trait}. Leave it out."
         )
-    level = np.full(len(recruits), DEFAULT_LEVEL * limited) if level is None else level
+    level = usual * limited if level is None else level
     own = _own_recruits(rates, recruits)
     if "constant_reproduction" in readers:
         return _set_trait(rates, inputs, "constant_reproduction", own)
