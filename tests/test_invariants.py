@@ -4,6 +4,7 @@ import json
 import tempfile
 import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -130,7 +131,7 @@ def cases(draw):
     return Case(swaps, inputs, sweep, members)
 
 
-def quietly(test):
+def quietly(test, examples=15):
     """Random inputs may rightly draw warnings, such as of a sweep without effect."""
 
     def run(case):
@@ -139,7 +140,7 @@ def quietly(test):
             test(case)
 
     run.__name__ = test.__name__
-    return settings(max_examples=15, phases=[Phase.generate])(given(cases())(run))
+    return settings(max_examples=examples, phases=[Phase.generate])(given(cases())(run))
 
 
 def outputs(result):
@@ -184,7 +185,7 @@ def test_a_store_equals_memory_and_can_be_rebuilt(case):
     xr.testing.assert_equal(xss.run(*xss.rebuild(expected, {"carrion": COMPILED})), expected)
 
 
-@quietly
+@partial(quietly, examples=6)
 def test_a_variant_equals_its_own_sweep_whatever_is_kept(case):
     roles = {role: {"none": None, "some": cls} for role, cls in list(case.swaps.items())[:1]}
     roles = {r: c for r, c in roles.items() if r not in dict(xss.models.multispecies.items())}

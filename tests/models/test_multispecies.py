@@ -129,6 +129,7 @@ def test_nothing_larger_than_the_one_predator_class_is_eaten(classes):
         assert deaths[only - 1] > 0 and not deaths[only:].any()
 
 
+@pytest.mark.filterwarnings("ignore:the grid is too coarse")
 @given(st.integers(0, 2**32), st.integers(1, 7), st.integers(12, 130))
 def test_the_sums_on_random_communities(seed, count, classes):
     rng = np.random.default_rng(seed)
@@ -307,6 +308,7 @@ def test_repairs_inside_a_sweep_are_reported():
         ("fishing__curve", "fishing__mortality"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:so many .* grow out")
 def test_derived_arrays_can_be_overridden(name, output):
     result = start({name: lambda w: 1e-11 * w**0.5, "fishing__effort": 1}, [output])
     close(

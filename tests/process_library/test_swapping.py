@@ -20,6 +20,7 @@ def role(process):
     )
 
 
+@pytest.mark.filterwarnings("ignore:so many .* grow out")  # not every growth stops at w_inf
 @pytest.mark.parametrize("process", list(library_processes()), ids=label)
 @pytest.mark.parametrize("name", [*PRESETS, "multispecies"])
 def test_every_process_in_every_preset(name, process):

@@ -23,7 +23,8 @@ def _names(cls: type, group: str) -> list[str]:
 
 def _uses(usage: Usage, cls: type, group: str) -> bool:
     # The library's `initialize` only counts terms, but a user's may keep them for later.
-    codes = usage.access(cls, *STEPS), usage.access(cls, *stages(cls), own=True)
+    own = hasattr(cls, "run_step")  # a grid has nothing but its initialize
+    codes = usage.access(cls, *STEPS), usage.access(cls, *stages(cls), own=own)
     return any(code.may_read(name) for code in codes for name in _names(cls, group))
 
 
