@@ -5,7 +5,7 @@ least the first class. It starts from the background spectrum: that of the speci
 is one, or else the community's default start.
 """
 
-from math import inf, pi, sin
+from math import exp, inf, isnan, log, log10, pi, sin
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from process_library._numerics import own_states
 from process_library._numerics.blending import Blending, relax, spline
 from process_library._numerics.own_states import OwnState
 from process_library.kit._hooks import with_own_states
+from process_library.kit._sized import AVERAGING
 from process_library.kit._spec import STATE_CHANGE
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Constant",
     "Logistic",
     "Plankton",
+    "Prescribed",
     "Production",
     "Recycling",
     "SemiChemostat",
@@ -346,3 +348,111 @@ class Logistic(SemiChemostat):
             self.gain[i] = growth
             crowding = growth / kit.where(capacity > 0.0, capacity, 1e-100)
             self.crowding[i], self.loss[i] = crowding, crowding + kit.summed(self.deaths, i)
+
+
+@xs.process
+class Prescribed:
+    """Plankton that is forced from outside and is not depleted: 10^a m^b per unit log10 mass.
+
+    Or give `numbers`, the individuals in each class. All three may vary in time, and act at once.
+    This plankton is no state, so it takes no start, and a continued run follows the forcing alone.
+    """
+
+    intercept = kit.parameter(
+        kit.UNSET,
+        "log10 of the individuals per unit log10 mass at 1 g (a); unset, from the species table's "
+        "κ, or else 0.01 per unit ln mass",
+        "1",
+        minimum=-inf,
+    )
+    slope = kit.parameter(
+        kit.UNSET, "slope (b); unset, the species table's 1 - λ, or else -1", "1", minimum=-inf
+    )
+    max_mass = kit.parameter(
+        kit.UNSET,
+        "plankton is lighter than this; unset, 10 g with a species table, else than eggs",
+        "g",
+        static=True,
+        strict=True,
+    )
+    numbers = kit.parameter(
+        kit.UNSET,
+        "individuals in each class, in place of the formula",
+        "1",
+        dims=[(), "size"],
+        replaces=("intercept", "slope", "max_mass"),
+    )
+
+    abundance = kit.output(
+        "size", "plankton per class", "1", global_name="plankton_abundance", saved=True
+    )
+    line = kit.output(
+        "size",
+        "the power law, in every class of the grid",
+        "1",
+        global_name="plankton_line",
+        groups="_forced_plankton",
+    )
+    # These stay zero, which leaves the solver nothing to do.
+    gain = kit.output("size", "plankton produced", "yr-1", global_name="plankton_gain")
+    loss = kit.output("size", "plankton mortality", "yr-1", global_name="plankton_loss")
+    classes = kit.output((), "classes that the solver steps", "1", global_name="plankton_classes")
+    closed = kit.output(
+        (), "whether the model's total mass is conserved", "1", global_name="closed_loop"
+    )
+    supply = kit.output(
+        (), "mass added to a closed loop from outside", "g yr-1", global_name="loop_supply"
+    )
+    default = kit.output("size", "default start", "1", global_name="default_plankton")
+
+    # Nothing of the community's, whose start may follow from the plankton.
+    mass = xs.global_ref("mass")
+    width = xs.global_ref("width")
+    log_step = xs.global_ref("log_step")
+    first_consumer = xs.global_ref("first_consumer")
+    smallest = xs.global_ref("smallest_mass")
+    traits = xs.global_ref("traits")
+    grid_averaging = xs.group(AVERAGING)
+
+    def _share(self) -> np.ndarray:
+        """The share of each class that holds plankton."""
+        if self.max_mass <= self.mass[0]:
+            raise ValueError(f"max_mass must be above the first class, {self.mass[0]:g} g")
+        if not isnan(self.max_mass) or self.traits:
+            top = 10.0 if isnan(self.max_mass) else self.max_mass
+            return kit.averaged(self, lambda mass: mass < top) * 1.0
+        egg = np.searchsorted(self.mass, self.smallest.min(), "right") - 1
+        return (np.arange(len(self.mass)) < max(egg, self.first_consumer, 1)) * 1.0
+
+    def initialize(self) -> None:
+        self.classes, self.closed = 0, False
+        has_table = "kappa" in self.traits
+        self._intercept = log10(log(10) * (self.traits["kappa"] if has_table else 0.01))
+        self._slope = float(1 - self.traits["lambda"]) if has_table else -1.0
+        self._log_mass, self._decades = np.log(self.mass), self.width / (self.mass * log(10))
+        self._filled = self._share()
+        intercept, slope = _line(self)
+        self.line = 10**intercept * self.mass**slope * self._decades
+        self.abundance = np.where(np.isnan(self.numbers), self.line * self._filled, self.numbers)
+        self.default = self.abundance.copy()
+
+    @kit.kernel
+    def run_step(self) -> None:
+        intercept, slope = _line(self)
+        level, ratio, density = intercept * log(10.0), exp(slope * self.log_step), 0.0
+        for i in range(len(self.mass)):
+            # On a logarithmic grid a product saves an exponential.
+            follows = i > 0 and self.log_step > 0.0
+            density = density * ratio if follows else exp(level + slope * self._log_mass[i])
+            self.line[i] = density * self._decades[i]
+        if isnan(self.numbers[0]):
+            for i in kit.classes(0, len(self.mass)):
+                self.abundance[i] = self.line[i] * self._filled[i]
+        else:
+            for i in kit.classes(0, len(self.mass)):
+                self.abundance[i] = self.numbers[i]
+
+
+def _line(self: Prescribed) -> tuple[float, float]:
+    intercept = self._intercept if isnan(self.intercept) else self.intercept
+    return intercept, self._slope if isnan(self.slope) else self.slope

@@ -130,6 +130,7 @@ def check_wiring(classes: Mapping[str, type]) -> list[str]:
                 f"{who}: {name} has no effect on the model; to count it, add groups={name!r}"
             )
         offers = {("group", group) for group in groups if not needs_no_reader(group)}
+        offers.discard(("group", "plankton_mortality"))  # prescribed plankton is not eaten down
         if SPEC in variable and variable[SPEC].needs_reader:
             offers.add(("variable", variable["global_name"]))
         if offers and not offers & read:
