@@ -11,6 +11,7 @@ from xsizespec.engine.simlab import patch as _patch
 
 if TYPE_CHECKING:
     from xsizespec import theory
+    from xsizespec._forcing import forcing
     from xsizespec.analysis.convergence import convergence
     from xsizespec.analysis.steady import steady_state
     from xsizespec.calibration.fitting.fit import fit
@@ -33,6 +34,7 @@ __all__ = [
     "calibrate",
     "create_setup",
     "fit",
+    "forcing",
     "kernel",
     "load_model",
     "models",
@@ -54,6 +56,7 @@ _LAZY = {
     "convergence": "analysis.convergence",
     "create_setup": "engine.inputs.create",
     "fit": "calibration.fitting.fit",
+    "forcing": "_forcing",
     "load_model": "engine.store.model_file",
     "read_effort": "tables",
     "read_mizer": "saved_mizer",

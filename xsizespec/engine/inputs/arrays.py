@@ -12,7 +12,12 @@ from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.datasets import new_variable, values_in
 from xsizespec.engine.inputs.notation import SPAN, same_labels
 from xsizespec.engine.inputs.packing import unpacked
-from xsizespec.engine.inputs.time_axis import is_time, warn_of_swept_time, with_decoded_time
+from xsizespec.engine.inputs.time_axis import (
+    TIME_END,
+    is_time,
+    warn_of_swept_time,
+    with_decoded_time,
+)
 from xsizespec.engine.inputs.units import check_units
 from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.model.composition import Composition
@@ -53,6 +58,14 @@ def _as_meant(variable: Variable, array: xr.DataArray) -> xr.DataArray:
     return with_decoded_time(variable.name, unpacked(variable.name, array))
 
 
+def on_dask(array: xr.DataArray) -> xr.DataArray:
+    """A lazily opened file is read block by block, and never whole."""
+    if array.variable._in_memory or array.chunks:
+        return array
+    # The values alone, as dask cannot size a coordinate of 360-day dates.
+    return array.copy(deep=False, data=array.variable.chunk("auto").data)
+
+
 def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
     """One value of an input, with named dimensions."""
     if (
@@ -65,11 +78,7 @@ def labelled_array(variable: Variable, value: Any) -> xr.DataArray:
     if isinstance(value, xr.Variable | xr.DataArray):
         array = xr.DataArray(value)
         array.encoding = value.encoding
-        # A lazily opened file is read block by block, and never whole.
-        if not (array.variable._in_memory or array.chunks):
-            # The values alone, as dask cannot size a coordinate of 360-day dates.
-            array = array.copy(deep=False, data=array.variable.chunk("auto").data)
-        return _as_meant(variable, array)
+        return _as_meant(variable, on_dask(array))
     if isinstance(value, Mapping):
         value = pd.Series(value)
     if isinstance(value, pd.Series | pd.DataFrame):
@@ -130,16 +139,17 @@ def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -
         if len({isinstance(case, str) for case in cases}) > 1:
             raise ValueError(f"the sweep of {variable.name} mixes numbers and text")
         return xr.DataArray(np.array(cases), {dim: cases if labels is None else labels}, dim)
+    arrays = [labelled_array(variable, case) for case in cases]
     try:
-        array = xr.concat(
-            [labelled_array(variable, case).reset_coords(drop=True) for case in cases],
-            dim,
-            join="exact",
-        )
+        array = xr.concat([one.reset_coords(drop=True) for one in arrays], dim, join="exact")
     except xr.AlignmentError as error:
         raise ValueError(
             f"the cases in the sweep of {variable.name} differ in shape or labels"
         ) from error
+    if ends := [one[TIME_END].variable for one in arrays if TIME_END in one.coords]:
+        if not all(ends[0].equals(other) for other in ends) and "time" in array.dims:
+            raise ValueError(f"the cases in the sweep of {variable.name} end at different times")
+        array = array.assign_coords({TIME_END: ends[0]})
     return array.assign_coords({dim: np.arange(len(cases)) if labels is None else labels})
 
 

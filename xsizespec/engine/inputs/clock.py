@@ -11,8 +11,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from process_library._numerics.memory import require_memory
+from xsizespec.engine.inputs.calendars import (
+    as_objects,
+    calendar_of,
+    from_months,
+    is_whole,
+    to_months,
+)
 from xsizespec.engine.inputs.notation import FORCING_TIME
-from xsizespec.engine.inputs.time_axis import decoded, is_dated
+from xsizespec.engine.inputs.time_axis import TIME_END, decoded, is_dated
 from xsizespec.engine.inputs.warning import warn_user
 
 Years = NDArray[np.float64]
@@ -25,15 +32,8 @@ def _new_year(like: Any, year: int) -> Any:
     return like.replace(year=year, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
 
 
-def _dates(labels: Any) -> list[Any]:
-    labels = np.asarray(labels)
-    return list(labels if hasattr(labels.flat[0], "calendar") else pd.DatetimeIndex(labels))
-
-
 def calendar(labels: Any) -> str:
-    if not is_dated(labels):
-        return "years"
-    return f"dates of the {getattr(np.asarray(labels).flat[0], 'calendar', 'standard')} calendar"
+    return f"dates of the {calendar_of(labels)} calendar" if is_dated(labels) else "years"
 
 
 def to_years(labels: Any, what: str) -> Years:
@@ -41,7 +41,7 @@ def to_years(labels: Any, what: str) -> Years:
     if np.ndim(labels) != 1 or not len(labels):
         raise ValueError(f"{what} must be a list of times")
     if is_dated(labels):
-        starts = [(date, _new_year(date, date.year)) for date in _dates(labels)]
+        starts = [(date, _new_year(date, date.year)) for date in as_objects(labels)]
         years = np.array(
             [d.year + (d - start) / (_new_year(d, d.year + 1) - start) for d, start in starts]
         )
@@ -55,7 +55,7 @@ def to_years(labels: Any, what: str) -> Years:
 
 
 def to_dates(years: Years, like: Any) -> Any:
-    example, dates = _dates(like)[0], []
+    example, dates = as_objects(like)[0], []
     for year in years:
         start = _new_year(example, int(year // 1))
         length = (_new_year(example, start.year + 1) - start).total_seconds()
@@ -79,35 +79,109 @@ def _off_clock(times: Years, ticks: Years) -> Years:
     return inside[inside - ticks[holding(inside, ticks)] > TOLERANCE]
 
 
+def _years_on(clock: Any, labels: Any, what: str) -> Years:
+    """Times as years of a clock's calendar. The start of a month is that in every calendar."""
+    years = to_years(labels, what)
+    if calendar_of(labels) == calendar_of(clock):
+        return years
+    months = to_months(labels)
+    if is_dated(labels) and not is_whole(months).all():
+        raise ValueError(
+            f"{what} is in {calendar(labels)}, but the clock in {calendar(clock)}. Convert it "
+            f"with xss.forcing(values, calendar={calendar_of(clock)!r})."
+        )
+    if (moved := is_whole(months) & ~is_whole(months / 12) & (months >= 12)).any():
+        years[moved] = to_years(from_months(months[moved], calendar_of(clock)), what)
+    return years
+
+
+def _times(name: str, time: xr.DataArray, clock: Any) -> tuple[Years, float | None]:
+    """When a forcing's values begin to hold, and when the last one stops, if it says so."""
+    times = _years_on(clock, time.values, f"the time of {name}")
+    if TIME_END not in time.coords or time[TIME_END].dims != ("time",):
+        return times, None
+    labels = time[TIME_END].values
+    ends = _years_on(clock, labels, f"the {TIME_END} of {name}")
+    wrong = np.append(np.abs(ends[:-1] - times[1:]) > TOLERANCE, ends[-1] <= times[-1])
+    if wrong.any():
+        raise ValueError(
+            f"the value of {name} at {time.values[wrong][0]} ends at {labels[wrong][0]}, which "
+            "is not when the next begins. Fill a gap with xss.forcing(values, fill=...), or use "
+            f".drop_vars({TIME_END!r}) to let each value hold until the next."
+        )
+    return times, ends[-1]
+
+
+def _listed_clock(time: Any, dated: list[Any]) -> NDArray[Any]:
+    time = decoded("time", time)
+    if len(years := to_years(time, "time")) < 2:
+        raise ValueError("time needs a start and an end")
+    if is_dated(time) or not dated:
+        return np.asarray(time) if is_dated(time) else years
+    if years[0] < max(to_years(labels[:1], "time")[0] for labels in dated) - 1:
+        raise ValueError(
+            f"time starts in the year {years[0]:g}, before the forcing's dates do. Give calendar "
+            "years or dates."
+        )
+    return to_dates(_years_on(dated[0], years, "time"), dated[0])
+
+
+def _first_tick(start: Any, like: Any, begins: float | None, end: float) -> float:
+    if start is None:
+        return begins or 0.0
+    reached = to_years(start, "time")[0]
+    if is_dated(start) or not is_dated(like):
+        return reached
+    # A spin-up without dates leads up to the forcing, however long it was.
+    assert begins is not None
+    if begins + TOLERANCE < reached < end - TOLERANCE:
+        raise ValueError(
+            f"initial ends at {reached:g}, which may be its length or a year within the forcing. "
+            "To start with the forcing, pass initial.isel(time=-1, drop=True). To go on from that "
+            "year, list the times in time=."
+        )
+    return begins
+
+
+def _after(first: float, spans: Years, unit: float, like: Any) -> Years:
+    """Times after `first`: in calendar months if `unit` is some months, or an even part of one."""
+    if like is None or not (is_whole(12 * unit) or is_whole(1 / (12 * unit))):
+        return first + spans
+    months = to_months(to_dates(np.array([first]), like)) + 12 * spans
+    return to_years(from_months(months, calendar_of(like)), "time")
+
+
 def build_clock(
-    years: Any, time: Any, save_every: Any, start: Any, forcings: Mapping[str, Any]
+    years: Any, time: Any, save_every: Any, start: Any, forcings: Mapping[str, xr.DataArray]
 ) -> NDArray[Any]:
-    """The ticks. `start` is where an earlier result ended, and `forcings` holds time labels."""
+    """The ticks. `start` is where an earlier result ended, and `forcings` holds their `time`."""
+    dated = [labels.values for labels in forcings.values() if is_dated(labels.values)]
     if time is not None:
         if years is not None or save_every != 1:
             raise ValueError("time lists every tick, so give it without years and save_every")
-        time = decoded("time", time)
-        if len(to_years(time, "time")) < 2:
-            raise ValueError("time needs a start and an end")
-        return np.asarray(time) if is_dated(time) else np.asarray(time, dtype=float)
-    series = [to_years(labels, f"the time of {name}") for name, labels in forcings.items()]
-    like = start if start is not None else next(iter(forcings.values()), [0.0])
-    for name, labels in forcings.items():
-        _same_calendar(name, labels, like)
-    first = (
-        to_years(like, "time")[0] if start is not None or not series else max(s[0] for s in series)
-    )
-    if years is None:
-        if not series or max(s[-1] for s in series) <= first:
-            return np.asarray(like)[:1]  # enough for a steady state; `run` asks for more
-        years = max(s[-1] for s in series) - first
-    years, save_every = _positive("years", years), _positive("save_every", save_every)
+        return _listed_clock(time, dated)
+    like = start if start is not None and (is_dated(start) or not dated) else [*dated, [0.0]][0]
+    read = [_times(name, labels, like) for name, labels in forcings.items()]
+    series = [times for times, _ in read]
+    last = max((times[-1] if end is None else end for times, end in read), default=-np.inf)
+    first = _first_tick(start, like, max((times[0] for times in series), default=None), last)
+    if years is None and last <= first:  # enough for a steady state; `run` asks for more
+        return to_dates(np.array([first]), like) if is_dated(like) else np.array([first])
+    # Series that are given as they are keep the ticks that they have always had.
+    monthly = like if is_dated(like) and any(end is not None for _, end in read) else None
+    span = last - first if years is None else _positive("years", years)
+    save_every = _positive("save_every", save_every)
     require_memory(
-        years / save_every * 64, f"a clock of {years / save_every:.3g} ticks", "Raise save_every."
+        span / save_every * 64, f"a clock of {span / save_every:.3g} ticks", "Raise save_every."
     )
-    count = max(1, int(np.ceil(years / save_every - TOLERANCE / save_every)))
-    ticks = np.append(first + save_every * np.arange(count), first + years)
-    ticks = _with_times(ticks, series)
+    count = max(1, int(np.ceil(span / save_every - TOLERANCE / save_every)))
+    stop = _after(first, np.array([span]), span, None if years is None else monthly)
+    ticks = first + save_every * np.arange(count)
+    if monthly is not None:
+        spare = int(0.02 / save_every) + 1  # short months hold more ticks than their share
+        ticks = _after(first, save_every * np.arange(count + spare), save_every, monthly)
+        ticks = ticks[ticks < stop - TOLERANCE]
+    ticks = _with_times(np.append(ticks, stop), series)
     return to_dates(ticks, like) if is_dated(like) else ticks
 
 
@@ -120,11 +194,9 @@ def _with_times(ticks: Years, series: list[Years]) -> Years:
 
 def forcing_clock(saved: NDArray[Any], forcings: Mapping[str, Any]) -> NDArray[Any]:
     """The saved times, and those of the forcings between them. It is `saved` if there are none."""
-    for name, labels in forcings.items():
-        _same_calendar(name, labels, saved)
     if not forcings:
         return saved
-    series = [to_years(labels, f"the time of {name}") for name, labels in forcings.items()]
+    series = [_times(name, labels, saved)[0] for name, labels in forcings.items()]
     ticks = _with_times(to_years(saved, "time"), series)
     if len(ticks) == len(saved):
         return saved
@@ -146,13 +218,6 @@ def at_saved_times(result: xr.Dataset) -> xr.Dataset:
     return result.drop_vars(FORCING_TIME).isel({FORCING_TIME: picked})
 
 
-def _same_calendar(name: str, labels: Any, clock: Any) -> None:
-    if calendar(labels) != calendar(clock):
-        raise ValueError(
-            f"{name} is labelled in {calendar(labels)}, but the clock in {calendar(clock)}"
-        )
-
-
 def _ends_early(times: Years, end: float) -> bool:
     """Whether a record, as opposed to a short schedule of changes, stops well before `end`."""
     if len(times) < 4 or end <= times[-1]:
@@ -162,6 +227,17 @@ def _ends_early(times: Years, end: float) -> bool:
     regular = np.mean(np.abs(steps / step - 1) < 0.15) >= 0.8  # months differ, and some are lost
     long = len(times) >= 6 or step < 0.9
     return bool(regular and long and end - times[-1] > 2.2 * max(step, steps[-1]))
+
+
+def _check_end(name: str, label: Any, end: float, ticks: Years) -> None:
+    advice = "To use the series again, see repeat= and start= in xss.forcing."
+    if ticks[0] >= end - TOLERANCE:
+        raise ValueError(f"{name} ends at {label}, before the run starts. {advice}")
+    if ticks[-1] > end + TOLERANCE:
+        warn_user(
+            f"{name} ends at {label}, so its last value is held for the last "
+            f"{ticks[-1] - end:.3g} years of the run. {advice}"
+        )
 
 
 def on_clock(
@@ -181,13 +257,15 @@ def on_clock(
             return forcing
         forcing = forcing.assign_coords(time=saved)
     labels = forcing["time"].values
-    ticks, times = to_years(clock, "time"), to_years(labels, f"the time of {name}")
+    ticks, (times, end) = to_years(clock, "time"), _times(name, forcing["time"], clock)
     rows = holding(ticks, times)
     if rows[0] < 0:
         raise ValueError(f"{name} starts at {labels[0]}, after the run does ({clock[0]})")
-    if len(times) > 1 and ticks[0] >= times[-1] + (times[-1] - times[-2]) - TOLERANCE:
+    if end is not None:
+        _check_end(name, forcing[TIME_END].values[-1], end, ticks)
+    elif len(times) > 1 and ticks[0] >= times[-1] + (times[-1] - times[-2]) - TOLERANCE:
         raise ValueError(f"{name} ends at {labels[-1]}, before the run starts ({clock[0]})")
-    if _ends_early(times, ticks[-1]):
+    elif _ends_early(times, ticks[-1]):
         warn_user(
             f"{name} ends at {labels[-1]}, so its last value is held for the last "
             f"{ticks[-1] - times[-1]:.3g} years of the run. Shorten the run or extend the series. "

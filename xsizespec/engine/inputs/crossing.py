@@ -1,7 +1,7 @@
-"""Finds one axis under two names, whose values would cross where they were meant to pair."""
+"""Pairs the cells of maps: finds one axis under two names, or with its labels in two orders."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -103,3 +103,26 @@ def check_crossing(arrays: Mapping[str, xr.DataArray]) -> None:
             doubts.append(f"{crossed}, though {likeness}. To pair them, give them one name.")
     if doubts:
         warn_user(doubts[0])
+
+
+def in_one_order(
+    arrays: Mapping[str, xr.DataArray], leaders: Iterable[xr.DataArray], own: Container[str]
+) -> dict[str, xr.DataArray]:
+    """Where arrays have the same labels in another order, all take that of the first."""
+    orders = {dim: index for array in leaders for dim, index in array.indexes.items()}
+    ordered = {}
+    for name, array in arrays.items():
+        for dim in array.dims:
+            if dim == "time" or dim in own or dim not in array.xindexes:
+                continue
+            index = array.indexes[dim]
+            first = orders.setdefault(dim, index)
+            comparable = len(index) == len(first) and index.is_unique and first.is_unique
+            if comparable and not index.equals(first):
+                rows = index.get_indexer(first)
+                if (rows >= 0).all():
+                    # A slice leaves the chunks of a lazy map as they are.
+                    flipped = (np.diff(rows) == -1).all()
+                    array = array.isel({dim: slice(None, None, -1) if flipped else rows})
+        ordered[name] = array
+    return ordered

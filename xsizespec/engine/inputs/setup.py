@@ -23,6 +23,7 @@ from xsizespec.engine.inputs.arrays import (
 from xsizespec.engine.inputs.checks import check_dims_apart, check_gaps, check_values, is_sound
 from xsizespec.engine.inputs.clock import build_clock, forcing_clock, is_dated, on_clock
 from xsizespec.engine.inputs.continuation import continuation, left_to_find
+from xsizespec.engine.inputs.crossing import in_one_order
 from xsizespec.engine.inputs.datasets import dataset, is_lazy, new_variable, values_in
 from xsizespec.engine.inputs.limits import bounded, check_members
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
@@ -72,8 +73,10 @@ def single_setup(
     tried = earlier.sweep | tried
     values = default_values(model, given) | {n: v for n, v in given.items() if "[" not in n}
     arrays = {name: _single(composition, name, value) for name, value in values.items()}
-    arrays |= {n: labelled_array(composition.inputs[n], a) for n, a in earlier.states.items()}
+    states = {n: labelled_array(composition.inputs[n], a) for n, a in earlier.states.items()}
     swept = {name: _swept(composition, name, values) for name, values in tried.items()}
+    swept = in_one_order(swept, states.values(), composition.dims)
+    arrays |= states
     arrays |= {name: array for name, array in swept.items() if "[" not in name}
     _check_complete(composition, arrays)
     check_members(_sweep_sizes(composition, [*earlier.states.values(), *swept.values()]))
@@ -90,7 +93,7 @@ def single_setup(
     }
     parts |= {n: _on_grid(composition, n, a, labels) for n, a in swept.items() if "[" in n}
     series = {
-        name: a["time"].values
+        name: a["time"]
         for name, a in (arrays | parts).items()
         if "time" in a.dims and "time" in a.coords
     }

@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsizespec.engine.inputs.calendars import as_labels, is_dated
 from xsizespec.engine.inputs.warning import warn_user
+
+# A coordinate along `time`, from `xss.forcing`: when each value stops holding.
+TIME_END = "time_end"
 
 _DAYS = 365.25
 _PER_YEAR = {
@@ -28,11 +32,6 @@ _NAMES = re.compile(
     r"t|(?i:(?:valid_|ocean_|model_|date_?|[nx])?time(?:s|_?\d+|_?counter|_centered|_instant|_axis)?"
     r"|t_?axis|(?:year|yr|month|week|day|date)s?|year_?month|dayofyear|doy)"
 )
-
-
-def is_dated(labels: Any) -> bool:
-    labels = np.asarray(labels)
-    return labels.dtype.kind == "M" or (labels.size > 0 and hasattr(labels.flat[0], "year"))
 
 
 def _months_after(origin: Any, months: float) -> Any:
@@ -61,11 +60,7 @@ def _since(counts: np.ndarray, per_year: float, since: str, calendar: str) -> np
     else:
         seconds = counts.astype(float) * (_DAYS * 86400 / per_year)
         dates = [origin + timedelta(seconds=round(s, 3)) for s in seconds.tolist()]
-    # The same kind of dates as xarray would decode, so that the two go together.
-    usual = origin.calendar in ("standard", "proleptic_gregorian")
-    if usual and all(1677 < date.year < 2262 for date in dates):
-        return np.array([date.isoformat() for date in dates], dtype="datetime64[ns]")
-    return np.array(dates)
+    return as_labels(dates)
 
 
 def _refuse_stamps(what: str, values: np.ndarray) -> None:
@@ -112,11 +107,11 @@ def _holds_dates(coord: Any) -> bool:
     return " since " in str(coord.attrs.get("units")) or is_dated(coord.values)
 
 
-def _dates_along(array: xr.DataArray, dim: Any) -> list[str]:
+def dates_along(array: xr.DataArray, dim: Any) -> list[str]:
     return [
         str(key)
         for key, coord in array.coords.variables.items()
-        if coord.dims == (dim,) and _holds_dates(coord)
+        if coord.dims == (dim,) and key != TIME_END and _holds_dates(coord)
     ]
 
 
@@ -125,7 +120,7 @@ def with_decoded_time(name: str, array: xr.DataArray) -> xr.DataArray:
         return array
     given = array.coords.variables["time"]
     times = decoded(f"the time of {name}", given)
-    if times.dtype.kind in "fiu" and len(times) > 1 and (beside := _dates_along(array, "time")):
+    if times.dtype.kind in "fiu" and len(times) > 1 and (beside := dates_along(array, "time")):
         # NEMO's time axis is a mere counter, with the dates in a second coordinate.
         dates = decoded(f"{beside[0]} of {name}", array[beside[0]])
         if is_dated(dates):
@@ -142,7 +137,7 @@ def with_decoded_time(name: str, array: xr.DataArray) -> xr.DataArray:
 
 def is_time(array: xr.DataArray, dim: Any) -> bool:
     """Whether a dimension's name, labels or attributes mark it as time."""
-    if _NAMES.fullmatch(str(dim)) or _dates_along(array, dim):
+    if _NAMES.fullmatch(str(dim)) or dates_along(array, dim):
         return True
     coord = array.coords.variables.get(dim)
     return coord is not None and (
@@ -156,7 +151,7 @@ def warn_of_swept_time(name: str, array: xr.DataArray) -> None:
     """No error, since a run for each year's conditions is a sound experiment too."""
     for dim in array.dims if "time" not in array.dims else ():
         if is_time(array, dim):
-            dates = [key for key in _dates_along(array, dim) if key != dim]
+            dates = [key for key in dates_along(array, dim) if key != dim]
             swap = f".swap_dims({{{dim!r}: {dates[0]!r}}})" if dates else ""
             warn_user(
                 f"{name} is swept along {dim!r}, which looks like time, so each of its values "

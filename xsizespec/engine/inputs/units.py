@@ -57,3 +57,27 @@ def check_units(name: str, given: Any, expected: str | None) -> None:
             f"used as they are. Convert them if you have not, and then say so with "
             f".assign_attrs(units={expected!r})."
         )
+
+
+def conversion(name: str, given: Any, wanted: str) -> tuple[float, float]:
+    """The factor and the offset that turn numbers in one unit into the other."""
+    given = str(given or "").strip()
+    if not given:
+        raise ValueError(
+            f"{name} has no units attribute to convert from. Give it one with "
+            ".assign_attrs(units=...)."
+        )
+    if same_units(given, wanted):
+        return 1.0, 0.0
+    try:
+        first, second = _parsed(given), _parsed(wanted)
+        # Far apart, so that the offset costs the factor no digits.
+        zero, one, far = (_registry().convert(x, first, second) for x in (0.0, 1.0, 2.0**30))
+        factor = (far - zero) / 2.0**30
+        if not isclose(zero + factor, one):
+            raise ValueError("one is not a multiple of the other")
+    except Exception as error:  # pint's parser raises errors of many kinds
+        raise ValueError(
+            f"{name} cannot be converted from {given!r} to {wanted!r}: {error}"
+        ) from None
+    return factor, zero

@@ -17,6 +17,7 @@ from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.diagnosis import diagnosis
 from xsizespec.engine.member.frames import Kernels, address
 from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.months import by_months
 from xsizespec.engine.member.program import NO_COPIES, Program, Row
 from xsizespec.engine.member.runtime_hooks import Hooks
 from xsizespec.engine.member.snapshot import Snapshot
@@ -88,7 +89,10 @@ def blank(dtype: np.dtype[Any]) -> Any:
 
 
 def step_counts(ticks: NDArray[np.float64], instance: Instance) -> NDArray[np.int64]:
-    """The fewest equal steps of at most `dt`, give or take rounding, between successive ticks."""
+    """The fewest equal steps of at most `dt`, give or take rounding, between successive ticks.
+
+    Where `dt` is an even part of a month, a long month takes no more steps than a short one.
+    """
     solver = instance.processes[instance.composition.solver]
     dt, steps = solver.dt, np.diff(ticks) / solver.dt
     if instance.composition.by_key[instance.composition.solver, "dt"].spec.whole_steps:
@@ -99,6 +103,8 @@ def step_counts(ticks: NDArray[np.float64], instance: Instance) -> NDArray[np.in
                 "within one"
             )
         steps = np.round(steps)
+    else:
+        steps = by_months(ticks, dt)
     if steps.sum() * instance.cells > _MOST_WORK:
         raise ValueError(
             f"solver__dt = {dt:g} would take {steps.sum():.1e} steps, and the limit for a model of "
