@@ -46,7 +46,8 @@ def to_months(labels: Any) -> Months:
     def months(date: Any) -> float:
         seconds = date.hour * 3600 + date.minute * 60 + date.second + date.microsecond / 1e6
         days = date.day - 1 + seconds / 86400
-        return 12 * date.year + date.month - 1 + days / date.daysinmonth
+        length = date.days_in_month if isinstance(date, pd.Timestamp) else date.daysinmonth
+        return 12 * date.year + date.month - 1 + days / length
 
     return np.array([months(date) for date in as_objects(labels)])
 
