@@ -13,6 +13,7 @@ from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.store.layout import PENDING, SUCCESS, Output, outputs_of
 from xsizespec.engine.store.resume import difference
+from xsizespec.engine.store.staging import loaded
 from xsizespec.engine.store.zarr_store import ResultStore
 from xsizespec.engine.sweep import schedulers
 from xsizespec.engine.sweep.execution import check_size, compute
@@ -80,20 +81,23 @@ def run(
         return plan, first, outputs_of(first)
 
     watching = collect_hooks(hooks)
-    work = work_for(keep, setup, as_model(model), prepare)
-    check_size(work, target)
+    model = as_model(model)
     if target is None:
+        work = work_for(keep, loaded(setup), model, prepare)
+        check_size(work, target)
         results = compute(work, scheduler, progress)
         result, status = work.in_memory(results), results["status"]
     else:
         with target.claimed():
+            work = work_for(keep, target.with_copies(setup), model, prepare)
+            check_size(work, target)
             # Asked again, as another run may have come while this one was being checked.
             exists = _holds_results(target, resume or overwrite)
             if exists and resume:
                 _reopen(work, target)
             else:
                 target.check_all_is_ours()
-                _check_not_a_source(work, target)
+                _check_not_a_source(setup, target)
                 _draft(work, target)
                 if exists:
                     _get_under_way(work, scheduler, progress, target)
@@ -148,10 +152,9 @@ def _get_under_way(work: Work, scheduler: Any, progress: bool | None, target: Re
     target.most_blocks = None
 
 
-def _check_not_a_source(work: Work, target: ResultStore) -> None:
-    for variable, values in (item for part in work.parts for item in part.plan.arranged.items()):
+def _check_not_a_source(setup: xr.Dataset, target: ResultStore) -> None:
+    for name, values in setup.variables.items():
         if values.chunks and target.feeds(values.data):
             raise ValueError(
-                f"cannot replace {target.name}, as the setup reads {variable.name} from it; load "
-                "that first"
+                f"cannot replace {target.name}, as the setup reads {name} from it; load that first"
             )

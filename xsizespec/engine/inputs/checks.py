@@ -1,6 +1,7 @@
 """Checks of input values, made on whole sweeps at once and before anything runs."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from math import inf
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 from process_library.kit._spec import Spec
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.crossing import check_crossing
+from xsizespec.engine.inputs.datasets import is_lazy
 from xsizespec.engine.model.variable import Variable
 
 _FEW = 200
@@ -134,6 +136,39 @@ def check_gaps(
         if stray.data.any():
             raise ValueError(f"{variable.name} is NaN{_where(stray, coords)[0]}")
     return land.values
+
+
+def _range_in_time(values: np.ndarray, axis: int) -> np.ndarray:
+    """The least and greatest numbers, and a third that is NaN if any is."""
+    return np.stack([f.reduce(values, axis) for f in (np.fmin, np.fmax, np.minimum)], axis)
+
+
+def check_all(
+    inputs: Mapping[Variable, xr.Variable],
+    sweep: Mapping[Any, int],
+    coords: Mapping[Any, Any],
+    clock: str,
+) -> np.ndarray:
+    """`check_values` and `check_gaps`. A sound lazy forcing is read only once for both."""
+
+    def check(inputs: Mapping[Variable, xr.Variable], coords: Mapping[Any, Any]) -> np.ndarray:
+        for variable, values in inputs.items():
+            check_values(variable, values, coords)
+        return check_gaps(inputs, sweep, coords, clock)
+
+    ranges = {}
+    for variable, values in inputs.items():
+        is_real = values.dtype.kind == "f" and not variable.spec.integer
+        if is_lazy(values) and is_real and clock in values.dims:
+            axis, data = values.get_axis_num(clock), values.data
+            # Range by range, so that no task needs more than a chunk.
+            chunks = [(3,) * len(own) if k == axis else own for k, own in enumerate(data.chunks)]
+            short = data.map_blocks(_range_in_time, axis, chunks=chunks, meta=data._meta)
+            ranges[variable] = xr.Variable(values.dims, short).compute()
+    if ranges:
+        with suppress(ValueError):  # the whole values tell where the fault is
+            return check({**inputs, **ranges}, {})
+    return check(inputs, coords)
 
 
 def check_dims_apart(arrays: Mapping[str, xr.DataArray]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.compiler.contents import content_hash
-from xsizespec.engine.inputs.notation import SWEEP_ORDER, SWEPT_AS
+from xsizespec.engine.inputs.notation import FORCING_TIME, SWEEP_ORDER, SWEPT_AS
 from xsizespec.engine.inputs.variants import stacked_dims, to_json
 
 KEEP = "xsizespec_keep"
@@ -52,6 +52,8 @@ def _hash(variable: xr.Variable) -> str:
     if variable.dtype.kind not in "fiub":
         return content_hash([variable.dims, list(variable.values.flat)]).digest[:16]
     total = hashlib.sha256(to_json([variable.dims, variable.shape]).encode())
+    if variable.size > _MOST_VALUES:  # a run's copy of a forcing is read cell by cell
+        variable = variable.transpose(..., "time", FORCING_TIME, missing_dims="ignore")
     data = variable.data if variable.ndim else variable.values[None]
     step = max(1, int(_SLAB * len(data) / data.size))
     for start in range(0, len(data), step):

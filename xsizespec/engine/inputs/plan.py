@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from xsimlab import SimlabAccessor
 
-from xsizespec.engine.inputs.checks import check_gaps, check_values, is_sound
+from xsizespec.engine.inputs.checks import check_all, is_sound
 from xsizespec.engine.inputs.clock import TOLERANCE, holding, to_years
 from xsizespec.engine.inputs.datasets import coords_in, is_lazy, values_in
 from xsizespec.engine.inputs.members import Index, first_that_works, spread_over
@@ -81,9 +81,8 @@ class Plan:
             values = self.arranged[variable] = _arranged(variables[holder], dims)
             self.sources[variable.name] = Source(values.data, axes)
             if not is_sound(variable, values, clock in dims) and (thorough or not is_lazy(values)):
-                check_values(variable, values, labels)
                 doubtful[variable] = values
-        self.skipped = check_gaps(doubtful, self.sweep, labels, self.clock)
+        self.skipped = check_all(doubtful, self.sweep, labels, self.clock)
         outputs = self._outputs()
         clocks = list(outputs.values())
         if self.clock == FORCING_TIME and "time" in setup.dims:

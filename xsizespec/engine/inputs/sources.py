@@ -1,11 +1,22 @@
 """An input's values across the members of a sweep."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 Block = tuple[slice, ...]  # members, as a range along each of the sweep's dimensions
+
+
+def lengths_for(members: float, shape: Sequence[int]) -> tuple[int, ...]:
+    """The shape of blocks that have at most so many members, and at least one."""
+    room, lengths = max(1, int(members)), []
+    for size in reversed(shape):
+        pieces = -(-size // room)
+        lengths.append(-(-size // pieces))
+        room //= lengths[-1]
+    return tuple(reversed(lengths))
 
 
 @dataclass(frozen=True)

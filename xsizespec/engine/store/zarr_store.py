@@ -38,6 +38,7 @@ from xsizespec.engine.store.damage import chunk_keys, damaged
 from xsizespec.engine.store.layout import CHUNK_BYTES, FAILED, PENDING, SUCCESS, Output, Results
 from xsizespec.engine.store.names import NAMES_KEY, stand_ins, with_own_names
 from xsizespec.engine.store.provenance import FORMAT, FORMAT_KEY
+from xsizespec.engine.store.staging import copied, scratch_array, whole_chunks
 
 _ROOT = "zarr.json"
 _BUILDING = "xsizespec_under_construction"
@@ -125,11 +126,16 @@ class ResultStore:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Allows writing, until another run takes over. The claim hinders nobody."""
+        root = self.zarr.root if isinstance(self.zarr, LocalStore) else None
+        made = [path for path in (root, *root.parents) if not path.exists()] if root else []
         try:
             sync(put(self.zarr, self._claim, b"1"))
             yield
         finally:
             self._remove_writer(self._own)
+            with suppress(OSError):  # they are empty only if the setup was refused
+                for path in made:
+                    path.rmdir()
 
     def _remove_writer(self, folder: str) -> None:
         sync(remove(self.zarr, f"{folder}/claim"))
@@ -319,20 +325,17 @@ class ResultStore:
         status = self.status()
         return [block for block in blocks if (status[block] == PENDING).any()][: self.most_blocks]
 
+    def with_copies(self, setup: xr.Dataset) -> xr.Dataset:
+        """The setup, with its lazy inputs copied to this run's folder. It lasts with the claim."""
+        return copied(setup, self._scratch())
+
     def staged(self, values: xr.Variable, lengths: dict[Any, int]) -> str:
         """Copy a lazy input that the result does not hold, block by block, for this run alone."""
         name = _WRITER + hashlib.sha256(values.data.name.encode()).hexdigest()[:12]
         if name not in self._staged:
-            values = values.chunk({dim: lengths.get(dim, -1) for dim in values.dims})
-            scratch = self._scratch()
-            array = zarr.create_array(
-                scratch,
-                name=name,
-                shape=values.shape,
-                chunks=values.data.chunksize,
-                dtype=values.dtype,
-            )
-            values.data.store(array, lock=False)
+            chunks = [lengths.get(dim, size) for dim, size in values.sizes.items()]
+            array = scratch_array(self._scratch(), name, values.data, chunks)
+            whole_chunks(values.data, chunks).store(array, lock=False)
             self._staged.add(name)
         return name
 

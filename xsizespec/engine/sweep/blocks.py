@@ -1,10 +1,10 @@
 """Cuts a sweep into blocks of members. A block is one task, and one chunk of each array."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator
 from itertools import product
 from math import prod
 
-from xsizespec.engine.inputs.sources import Block
+from xsizespec.engine.inputs.sources import Block, lengths_for
 from xsizespec.engine.store.layout import CHUNK_BYTES
 
 _MOST_MEMBERS = 128
@@ -26,16 +26,6 @@ def block_shape(
         _MOST_WORK / member_work,
     )
     return lengths_for(min(limits), [1 if axis in alone else n for axis, n in enumerate(shape)])
-
-
-def lengths_for(members: float, shape: Sequence[int]) -> tuple[int, ...]:
-    """The shape of blocks that have at most so many members, and at least one."""
-    room, lengths = max(1, int(members)), []
-    for size in reversed(shape):
-        pieces = -(-size // room)
-        lengths.append(-(-size // pieces))
-        room //= lengths[-1]
-    return tuple(reversed(lengths))
 
 
 def blocks(shape: tuple[int, ...], lengths: tuple[int, ...]) -> Iterator[Block]:

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.inputs.notation import same_labels
-from xsizespec.engine.inputs.sources import Block, Source
+from xsizespec.engine.inputs.sources import Block, Source, lengths_for
 from xsizespec.engine.store.layout import FAILED, SKIPPED, Output, Results, plain
-from xsizespec.engine.sweep.blocks import lengths_for, members_in, within
+from xsizespec.engine.sweep.blocks import members_in, within
 from xsizespec.engine.sweep.kept import Keep
 from xsizespec.engine.sweep.members import Labels, Outcome, failure
 

@@ -27,6 +27,8 @@ class Keep:
     def __init__(self, given: Any) -> None:
         self.function = given if callable(given) else None
         self.names: list[str] = []
+        # The variables that a function says it reads. A partial has the function in `func`.
+        self.needs = list(getattr(getattr(given, "func", given), "needs", ()))
         if self.function is None:
             names = [given] if isinstance(given, str) else given
             listed = isinstance(names, Iterable) and not isinstance(names, dict)

@@ -47,7 +47,7 @@ class KeptWork(Work):
         self.keep = Keep(keep)
 
         def saving(one: xr.Dataset, own: Model) -> tuple[Plan, Simulation, dict[str, Output]]:
-            return prepare(_saving(one, own, self.keep.names), own)
+            return prepare(_saving(one, own, self.keep.names + self.keep.needs), own)
 
         super().__init__(setup, model, saving, **options)
         variables = [name for part in self.parts for name in part.plan.composition.variables]
