@@ -76,10 +76,14 @@ class Preference(kit.Sized):
         """Whether φ depends only on the ratio of the masses, which allows faster sums."""
         return False
 
+    def availability(self) -> np.ndarray:
+        """The θ that the diet shows: to each species (rows), of each and then of the plankton."""
+        return self.overlap
+
     @diet.compute
     def _diet(self) -> np.ndarray:
         biomass = np.vstack([self.abundance, self.plankton, *self.resource_spectra]) * self.mass
-        overlap = np.column_stack([self.overlap, *self.spectrum_availabilities])
+        overlap = np.column_stack([self.availability(), *self.spectrum_availabilities])
         food = np.array(
             [self.weights.weigh(s, biomass).T * shares for s, shares in enumerate(overlap)]
         )
@@ -151,7 +155,8 @@ class Preference(kit.Sized):
                 )
         return doubts
 
-    def initialize(self) -> None:
+    def tabulate(self) -> None:
+        """Set `weights` from the curve. A subclass with sums of its own needs only this."""
         mass, count = self.mass, len(self.first)
         if self.log_step > 0 and self.by_ratio_alone():
             ratio = mass / mass[0]
@@ -168,6 +173,9 @@ class Preference(kit.Sized):
             summed = self._tabulate(mass[:, None], self.unresolved).sum(axis=2)
             self.unresolved_weights = self.overlap[:, -1:] * summed
 
+    def initialize(self) -> None:
+        self.tabulate()
+        mass, count = self.mass, len(self.first)
         ranges, whole = spans(self.first, self.stop), [(0, len(mass))]
         plan = Plan(len(mass))
         further = len(list(self.resource_spectra))

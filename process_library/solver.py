@@ -31,7 +31,7 @@ from process_library._numerics.stepping import (
     sweep_up,
 )
 
-__all__ = ["RK4", "Euler", "SemiImplicit", "Solver"]
+__all__ = ["RK4", "Euler", "ForwardStates", "SemiImplicit", "Solver"]
 
 _SHORTEST = 1e-9  # of dt
 _QUIET_STEPS = 500  # before a shortened step is doubled again
@@ -290,3 +290,16 @@ def _mass_correction(self: SemiImplicit, step: float) -> float:
             row_proposed += self.mass[i] * self._next[row, i]
         due, proposed = due + kit.total(row_due), proposed + kit.total(row_proposed)
     return due / proposed if proposed else 1.0
+
+
+@xs.process
+class ForwardStates(SemiImplicit):
+    """As `SemiImplicit`, but an own state with a loss rate takes a plain forward step.
+
+    That is x ← x + dt (change - loss rate x). Where dt times the loss rate exceeds 1, the state
+    stops at the balance of the two, and so stays positive and stable.
+    """
+
+    def _lay_out(self, states: list[OwnState]) -> None:
+        super()._lay_out(states)
+        own_states.step_forward(self)

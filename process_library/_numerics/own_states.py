@@ -23,7 +23,7 @@ from process_library._numerics.control import (
 from process_library.kit._loops import Array
 
 # How the semi-implicit step treats a row.
-_FROZEN_RATES, _PROBED, _INTEGRAL = range(3)
+_FROZEN_RATES, _PROBED, _INTEGRAL, _FORWARD = range(4)
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,12 @@ def lay_out(process: Any, states: list[OwnState], width: int) -> None:
     killing = [(row, deaths) for row, deaths in killing if deaths is not None]
     process._own_deaths = Arrays((deaths for _, deaths in killing), ndim=2)
     process._own_killing = np.array([row for row, _ in killing], dtype=np.int64)
+
+
+def step_forward(process: Any) -> None:
+    """After `lay_out`, have the states with a loss rate take a plain forward step."""
+    if process._own_rows is not None:
+        process._own_kind[process._own_kind == _FROZEN_RATES] = _FORWARD
 
 
 def add_up(self: Any, rows: Any) -> None:
@@ -197,7 +203,12 @@ def propose_implicitly(self: Any, rows: Any, step: float) -> bool:
         for i in range(len(values)):
             now, gain, loss = values[i], self._own_gain[row, i], self._own_loss[row, i]
             floored = row < self._own_positive
-            if not second_look:
+            if kind == _FORWARD and not (floored and gain < 0.0):
+                if not second_look:
+                    # A longer step would overshoot the balance of gain and loss.
+                    span = step if loss * step < 1.0 else 1.0 / loss
+                    self._own_next[row, i] = now * max(1.0 - step * loss, 0.0) + span * gain
+            elif not second_look:
                 self._own_next[row, i] = _kept_positive(now, gain, loss, step, floored)
                 if kind == _PROBED:
                     self._own_begin[row, i], self._own_slope[row, i] = now, gain

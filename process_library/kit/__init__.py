@@ -17,6 +17,7 @@ from process_library.kit._loops import (
     where,
 )
 from process_library.kit._sized import Sized, averaged, egg_mass
+from process_library.kit._sums import plan_sums, run_sums
 from process_library.kit._variables import (
     SPECTRA,
     UNSET,
@@ -55,8 +56,10 @@ __all__ = [
     "once_a_year",
     "output",
     "parameter",
+    "plan_sums",
     "positive",
     "product",
+    "run_sums",
     "shifted",
     "state",
     "summed",

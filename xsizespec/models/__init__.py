@@ -9,6 +9,7 @@ __all__ = [
     "arino",
     "benoit_rochet",
     "community",
+    "dbpm",
     "maury",
     "multispecies",
     "shin_cury",

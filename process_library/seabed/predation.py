@@ -1,0 +1,70 @@
+"""Deaths by being eaten, in the water and on the seabed."""
+
+from math import inf
+
+import xsimlab as xs
+
+from process_library import kit
+
+__all__ = ["TwoHabitats"]
+
+
+@xs.process
+class TwoHabitats(kit.Sized):
+    """Pelagic prey die at (1 - ω) Σ φ clearance n, and benthos at ω Σ φ clearance n m^ε.
+
+    The sums are over the predators. Benthos loses just what is eaten of it only if ε is 0 and its
+    egg class is not spared.
+    """
+
+    excess_exponent = kit.parameter(
+        0.0,
+        "a predator of mass m kills m^ε times the benthos that it eats (ε)",
+        "1",
+        static=True,
+        minimum=-inf,
+    )
+    spare_eggs = kit.parameter(
+        0,
+        "1 if the egg class of the benthos is eaten but does not die of it",
+        "1",
+        integer=True,
+        maximum=1,
+    )
+
+    mortality = kit.term("mortality", "predation mortality", "yr-1")
+    plankton_mortality = kit.term(
+        "plankton_mortality", "predation mortality of plankton, unless that is prescribed", "yr-1"
+    )
+
+    abundance = xs.global_ref("abundance")
+    clearance = xs.global_ref("clearance")
+    weights = xs.global_ref("preference")
+    share = xs.global_ref("seabed_share")
+    forced_plankton = xs.group("_forced_plankton")
+
+    def initialize(self) -> None:
+        self._excess = self.mass**self.excess_exponent
+        self._depletes = not list(self.forced_plankton)
+        predators, benthos = zip(self.first, self.stop, strict=True)
+        pelagic = (0, len(self.mass)) if self._depletes else predators
+        self._work, self._jobs, self._cleared, self._sums = kit.plan_sums(
+            self.weights, 0, given=[predators, predators], wanted=[pelagic, benthos], by_prey=True
+        )
+
+    @kit.kernel
+    def run_step(self) -> None:
+        share = self.share
+        for i in kit.occupied(self, 0):
+            cleared = self.clearance[0, i] * self.abundance[0, i]
+            self._cleared[0, i] = (1.0 - share) * cleared
+            self._cleared[1, i] = share * cleared * self._excess[i]
+        kit.run_sums(self._work, self._jobs)
+        for s in range(2):
+            for i in kit.occupied(self, s):
+                self.mortality[s, i] = self._sums[s, i]
+        if self.spare_eggs:
+            self.mortality[1, self.first[1]] = 0.0
+        if self._depletes:
+            for i in kit.classes(0, len(self.mass)):
+                self.plankton_mortality[i] = self._sums[0, i]
