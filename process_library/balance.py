@@ -92,7 +92,8 @@ class Balance(kit.Sized):
         missing = self.exit_rate * self.abundance[last] * self.mass[last[1]] / deaths
         return [
             f"so many {self.names[s]} grow out of its last class ({self.mass[last[1][s]]:.3g} g) "
-            f"and are lost that its biomass is over {_CUT_OFF:.0%} too low. Raise its w_max"
+            f"and are lost that its biomass is over {_CUT_OFF:.0%} too low. If that is not "
+            "meant, raise its w_max and extend the grid"
             for s in np.flatnonzero(missing > _CUT_OFF * (self.abundance @ self.mass + missing))
         ]
 

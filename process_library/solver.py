@@ -7,7 +7,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library._numerics import own_states
+from process_library._numerics import own_states, tridiagonal
 from process_library._numerics.control import (
     CELLS,
     EXTINCT,
@@ -31,7 +31,7 @@ from process_library._numerics.stepping import (
     sweep_up,
 )
 
-__all__ = ["RK4", "Euler", "ForwardStates", "SemiImplicit", "Solver"]
+__all__ = ["RK4", "Euler", "ForwardStates", "SemiImplicit", "Solver", "Tridiagonal"]
 
 _SHORTEST = 1e-9  # of dt
 _QUIET_STEPS = 500  # before a shortened step is doubled again
@@ -245,16 +245,47 @@ class SemiImplicit(Solver, Stepping):
         step = self.step_control[REMAINING]
         if not self._waiting:
             self._flaws = _propose_spectra(self, step)
-        self._waiting = not own_states.propose_implicitly(self, self._own_rows, step)
-        if self._waiting:
-            return
-        own_states.count_implicit_deaths(self, self._own_rows)
-        self.step_control[FAULT] = (
-            fault(self) if self._flaws != 0.0 else own_states.fault(self, self._own_rows)
-        )
-        if not self.step_control[FAULT]:
-            accept(self, _mass_correction(self, step) if self.closed else 1.0)
-            self.step_control[TAKEN] = step
+        _conclude(self, step)
+
+
+@xs.process
+class Tridiagonal(SemiImplicit):
+    """As `SemiImplicit`, but arrivals from the class above are implicit too.
+
+    Moves between classes then conserve numbers at any step, which diffusion needs. Logistic
+    plankton follows its exact solution for frozen predation. Fish that start above the last class
+    that `transport.Diffusive` lets them enter are gone after one step. All three are as in mizer.
+    """
+
+    sinking = xs.global_ref("sinking")
+    top_classes = xs.group("_top_class")
+    crowdings = xs.group("_plankton_crowding")
+
+    def _lay_out(self, states: list[OwnState]) -> None:
+        super()._lay_out(states)
+        self._from_above = np.zeros(len(self.mass))
+        self._has_top, self._is_logistic = bool([*self.top_classes]), bool([*self.crowdings])
+
+    @kit.kernel
+    def finalize_step(self) -> None:
+        step = self.step_control[REMAINING]
+        if not self._waiting:
+            self._flaws = tridiagonal.propose(self, step)
+        _conclude(self, step)
+
+
+def _conclude(self: SemiImplicit, step: float) -> None:
+    """Step the processes' own states too, and accept the whole if all is well."""
+    self._waiting = not own_states.propose_implicitly(self, self._own_rows, step)
+    if self._waiting:
+        return
+    own_states.count_implicit_deaths(self, self._own_rows)
+    self.step_control[FAULT] = (
+        fault(self) if self._flaws != 0.0 else own_states.fault(self, self._own_rows)
+    )
+    if not self.step_control[FAULT]:
+        accept(self, _mass_correction(self, step) if self.closed else 1.0)
+        self.step_control[TAKEN] = step
 
 
 def _propose_spectra(self: SemiImplicit, step: float) -> float:

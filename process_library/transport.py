@@ -95,7 +95,7 @@ class Diffusive(Upwind):
 
     Nobody diffuses below the egg class. Diffusion would carry fish to any size, so those that pass
     the first class above their species' largest mass are lost. Use
-    `implicit.solver.Tridiagonal` for long steps.
+    `solver.Tridiagonal` for long steps.
     """
 
     curve = kit.curve(0.0, "variance of mass that is gained a year (D)", "g2 yr-1")

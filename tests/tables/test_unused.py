@@ -19,7 +19,9 @@ def told(species, *others):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("biomass_observed,temp_max,latin / a,80,5,20,Gadus", "a run: 'temp_max'."),
+        ("temp_max,latin / a,80,20,Gadus", "a run: 'temp_max'."),
+        ("biomass_observed / a,80,5", "'biomass_observed'. To match them, give the table to"),
+        ("yield_observed / a,80,5 t", "no effect on a run: 'yield_observed'"),
         ("ssb_observed / a,80,5 t", "no effect on a run: 'ssb_observed'"),
         ("longevity / a,80,5", "no effect on a run: 'longevity'"),
         ("eRepro / a,80,0.5", "mizer would not read the column"),
@@ -60,10 +62,11 @@ def test_what_loses_nothing_is_quiet(text):
 
 
 def test_gear_tables_and_tables_of_schools_tell_too():
-    spelling, dropped = told(
+    spelling, dropped, observed = told(
         SPECIES, None, "species,gear,Catchability,yield_observed,cost / N pout,x,2,9,1"
     )
     assert "Call it 'catchability'" in spelling and "a run: 'cost'." in dropped
+    assert "'yield_observed'" in observed
     (dropped,) = told("species,l_inf,k_vb,age_mat,fecundity,biomass_observed / a,9,1,1,9,5")
     assert "'biomass_observed'" in dropped
 

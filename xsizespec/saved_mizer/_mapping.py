@@ -3,7 +3,7 @@
 import numpy as np
 
 from process_library import encounter, plankton, recruitment, transport
-from process_library.implicit.solver import Tridiagonal
+from process_library.solver import Tridiagonal
 from xsizespec.engine.model.model import Model
 from xsizespec.saved_mizer._draft import Draft, same
 from xsizespec.saved_mizer._functions import recruitment_class, resource_class

@@ -141,6 +141,6 @@ def read_gears(own: Records, source: Source | None) -> dict[str, xr.DataArray]:
     note_unread_by_mizer(listed)
     # One file may serve as both tables.
     if table.header != own.table.header:
-        note_dropped(listed, ["yield_observed"])
+        note_dropped(listed, matched=["yield_observed"])
     own.table.notes += table.notes
     return arrays

@@ -76,7 +76,7 @@ def _traits(table: Table) -> Records:
                 f"If it is {theirs}, call it {meant!r}."
             )
             table.note(cause, column=table.header.index(letter))
-    note_dropped(records, OBSERVATIONS)
+    note_dropped(records, matched=OBSERVATIONS)
     note_idle_traits(records)
     return records
 

@@ -18,18 +18,29 @@ _BOOKKEEPING = re.compile(r"|x|no|year|(.*_)?(id|idx|index|code|sd|se)|notes?|co
 _MIZERS_SPELLINGS = {"r_max": ("R_max", "r_max"), "e_ext": ("E_ext",), "d_ext": ("D_ext",)}
 
 
-def note_dropped(records: Records, read_elsewhere: Collection[str] = ()) -> None:
-    """One warning for the columns of numbers or observations that nothing reads."""
+def note_dropped(
+    records: Records, read_elsewhere: Collection[str] = (), matched: Collection[str] = ()
+) -> None:
+    """One warning for the columns of numbers or observations that nothing reads.
+
+    Those that `calibrate` can match have a warning of their own.
+    """
     table, dropped = records.table, []
+    for_calibrate: list[str] = []
     for j in records.unread:
         name = heading(table.header[j])[0]
         if _BOOKKEEPING.fullmatch(name) or name in read_elsewhere:
             continue
         observed = _OBSERVATION.search(name) and not all(map(is_gap, table.cells(j)))
         if observed or table.holds_numbers(j):
-            dropped.append(repr(table.header[j]))
+            (for_calibrate if name in matched else dropped).append(repr(table.header[j]))
     if dropped:
         table.note(f"these columns are ignored, and have no effect on a run: {', '.join(dropped)}.")
+    if for_calibrate:
+        table.note(
+            f"these observations have no effect on a run: {', '.join(for_calibrate)}. To match "
+            "them, give the table to xss.calibrate too."
+        )
 
 
 def note_unread_by_mizer(records: Records, one_of: Collection[str] = ()) -> None:

@@ -100,8 +100,6 @@ def find_unused(
 ) -> dict[str, str]:
     """Each given input of which no value is used, and why. The processes have `noted` some."""
     effects = _Effects(composition, noted, arrays)
-    # Where these differ between members, what one member ignores another may use.
-    varies = {input_name(name).partition("__")[0] for name in tried}
     found = {}
     for name in [*given, *(name for name in tried if name not in given)]:
         variable = composition.inputs[input_name(name)]
@@ -117,7 +115,9 @@ def find_unused(
         if variable.key[0] == composition.table and effects.hidden_readers():
             continue
         unread = why.startswith("no process")
-        others_swept = varies & {variable.key[0], composition.table} and set(tried) - {name}
+        # Where these differ between members, what one member ignores another may use.
+        varies = {other.partition("__")[0] for other in tried if other != name}
+        others_swept = varies & {variable.key[0], composition.table}
         in_table = name not in tried and f"{composition.table}__name" in given
         routine = (
             in_table and name.removeprefix(f"{composition.table}__") in composition.traits.routine

@@ -77,10 +77,13 @@ class Model(xs.Model):
         self, inputs: Mapping[str, Any], observations: pd.DataFrame | None = None
     ) -> "Model":
         """The same processes, with these reference inputs in place of all of its own."""
-        observations = self._observations if observations is None else observations
-        model = _unpickled(self._chosen, inputs, {}, self._doubts, observations)
         for name in inputs:
-            model._composition.input(name)
+            self._composition.input(name)
+        # The composition is shared, and with it all that is ready to run.
+        model = Model.__new__(Model)
+        model.__dict__.update(vars(self), _inputs=dict(inputs), _replaced={}, _variants={})
+        if observations is not None:
+            model._observations = observations
         return model
 
     @cached_property

@@ -1,56 +1,13 @@
 """The semi-implicit step, for fish that move down the size axis as well as up."""
 
 from math import exp, expm1
-
-import numpy as np
-import xsimlab as xs
+from typing import Any
 
 from process_library import kit
-from process_library._numerics import own_states
-from process_library._numerics.control import FAULT, REMAINING, TAKEN
-from process_library._numerics.own_states import OwnState
-from process_library._numerics.stepping import accept, fault, flaws, relax
-from process_library.solver import SemiImplicit, _mass_correction
-
-__all__ = ["Tridiagonal"]
+from process_library._numerics.stepping import flaws, relax
 
 
-@xs.process
-class Tridiagonal(SemiImplicit):
-    """As `solver.SemiImplicit`, but arrivals from the class above are implicit too.
-
-    Moves between classes then conserve numbers at any step, which diffusion needs. Logistic
-    plankton follows its exact solution for frozen predation. Fish that start above the last class
-    that `transport.Diffusive` lets them enter are gone after one step. All three are as in mizer.
-    """
-
-    sinking = xs.global_ref("sinking")
-    top_classes = xs.group("_top_class")
-    crowdings = xs.group("_plankton_crowding")
-
-    def _lay_out(self, states: list[OwnState]) -> None:
-        super()._lay_out(states)
-        self._from_above = np.zeros(len(self.mass))
-        self._has_top, self._is_logistic = bool([*self.top_classes]), bool([*self.crowdings])
-
-    @kit.kernel
-    def finalize_step(self) -> None:
-        step = self.step_control[REMAINING]
-        if not self._waiting:
-            self._flaws = _propose(self, step)
-        self._waiting = not own_states.propose_implicitly(self, self._own_rows, step)
-        if self._waiting:
-            return
-        own_states.count_implicit_deaths(self, self._own_rows)
-        self.step_control[FAULT] = (
-            fault(self) if self._flaws != 0.0 else own_states.fault(self, self._own_rows)
-        )
-        if not self.step_control[FAULT]:
-            accept(self, _mass_correction(self, step) if self.closed else 1.0)
-            self.step_control[TAKEN] = step
-
-
-def _propose(self: Tridiagonal, step: float) -> float:
+def propose(self: Any, step: float) -> float:
     """Put the consumers and the plankton in `_next`, and return 0 if all is well with them."""
     count, found = len(self.first), 0.0
     for s in range(count):
@@ -80,7 +37,7 @@ def _logistic(rate: float, crowding: float, step: float) -> float:
     return 1.0 / (left + crowding * span) if rate > 0.0 else left / (1.0 + crowding * span)
 
 
-def _solve(self: Tridiagonal, s: int, step: float) -> None:
+def _solve(self: Any, s: int, step: float) -> None:
     """Eliminate upwards, so that n_i = new_i + from_above_i n_(i+1), and then substitute down."""
     new, from_above, n = self._next[s], self._from_above, self.abundance[s]
     first, last = self.first[s], self.stop[s] - 1
