@@ -25,7 +25,8 @@ def note_dropped(
 
     Those that `calibrate` can match have a warning of their own.
     """
-    table, dropped = records.table, []
+    table = records.table
+    dropped: list[str] = []
     for_calibrate: list[str] = []
     for j in records.unread:
         name = heading(table.header[j])[0]
