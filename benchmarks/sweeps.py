@@ -47,6 +47,20 @@ def _time_to_start(store):
         return time.perf_counter() - start
 
 
+def _kept(store):
+    setup = xss.create_setup(
+        MODEL, years=40, sweep={"fishing__intensity": np.linspace(1, 50, 2000)}
+    )
+    start = time.perf_counter()
+    with dask.config.set(num_workers=2):
+        out = xss.run(
+            setup, MODEL, store, overwrite=True, progress=False, keep=["biomass", "slope"]
+        )
+    whole = 2000 * runner(MODEL, years=40)().nbytes
+    note = f"{whole / 1e6:.0f} MB without keep; {time.perf_counter() - start:.1f} s"
+    report("2,000 members that keep biomass and slope", out.nbytes / 1e6, "MB", most=4, note=note)
+
+
 def main():
     single = best(runner(MODEL, years=40), repeats=15)
     with tempfile.TemporaryDirectory() as store:
@@ -68,6 +82,7 @@ def main():
         )
         afresh = sweep(2000, store, swept="fishing__min_mass", years=0.001)
         report("  where a process must be initialised again", afresh / 2, "ms", most=3)
+        _kept(store)
         report("start of 100,000 members", _time_to_start(store), "s", most=10)
     few, many = (fresh(PEAK.format(members=members))[0] for members in (1000, 10_000))
     report(
