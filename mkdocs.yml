@@ -20,6 +20,7 @@ nav:
   - Use:
       - sweeps.md
       - forcing.md
+      - thermal-niches.md
       - command-line.md
       - analysis.md
       - fitting.md

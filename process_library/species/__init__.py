@@ -85,6 +85,8 @@ _COLUMNS = (
     *("interaction_resource", "beta", "sigma", "ppmr_min", "ppmr_max", "a", "b", "k_vb", "t0"),
     *("age_mat", "h", "gamma", "ks", "k", "z0", "z_ext", "e_ext"),
 )
+# Traits that nothing is derived from or for, which `table` leaves out: few models have them.
+_THERMAL = ("temp_min", "temp_max")
 _ROW = {column: row for row, column in enumerate(_COLUMNS)}
 _PLAIN = np.array([[PLAIN_DEFAULTS.get(column, np.nan)] for column in _COLUMNS])
 _PASSED_ON = frozenset(["w_min", "w_max", "interaction_resource"])  # as variables of their own
@@ -144,6 +146,8 @@ class Traits(Species):
     z0 = _column("constant mortality", "yr-1")
     z_ext = _column("external mortality at 1 g", "yr-1")
     e_ext = _column("external food encountered at 1 g", "g yr-1")
+    temp_min = _column("lowest temperature tolerated", "degC", minimum=-50.0, maximum=100.0)
+    temp_max = _column("highest temperature tolerated", "degC", minimum=-50.0, maximum=100.0)
     pred_kernel_type = kit.by_species(
         "",
         "shape of the prey preference; empty for lognormal",
@@ -171,7 +175,7 @@ class Traits(Species):
     traits = specified(
         _traits(),
         table=TraitTable(
-            frozenset([*_COLUMNS, "pred_kernel_type"]),
+            frozenset([*_COLUMNS, *_THERMAL, "pred_kernel_type"]),
             FOUNDATIONS,
             {"ricker_b": "r_max"},
             routine=frozenset(
@@ -222,6 +226,12 @@ class Traits(Species):
         """Fill gaps before the general rules do, and tell whether that was done."""
         return False
 
+    def _checked(self, column: str) -> Any:
+        given, count = getattr(self, column), len(self.species)
+        if np.size(given) not in (1, count):
+            raise ValueError(f"{column} has {np.size(given)} values, for {count} species")
+        return given
+
     def initialize(self) -> None:
         names = np.array(self._names(), dtype=object)
         check_species_count(names)
@@ -232,9 +242,7 @@ class Traits(Species):
         self.species, self.prey, self.trait = names, names, np.array(_COLUMNS, dtype=object)
         self._given = np.empty_like(self.table)
         for column, values in zip(_COLUMNS, self._given, strict=True):
-            if np.size(given := getattr(self, column)) not in (1, len(names)):
-                raise ValueError(f"{column} has {np.size(given)} values, for {len(names)} species")
-            values[:] = given
+            values[:] = self._checked(column)
         self._completed = self._complete()  # with the gaps that are left to other processes
         self.table[:] = self._completed
         traits = dict(zip(_COLUMNS, self.table, strict=True))
@@ -242,6 +250,7 @@ class Traits(Species):
         background = {"kappa": self.kappa, "lambda": self.decline, "scaling": self.scaling}
         self.traits = {
             **traits,
+            **{name: np.full(len(names), self._checked(name)) for name in _THERMAL},
             **background,
             "pred_kernel_type": np.where(kinds == "", "lognormal", kinds),
         }

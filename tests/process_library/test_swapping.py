@@ -12,6 +12,11 @@ from xsizespec.engine.model.catalogue import label, library_processes
 
 PRESETS = ["xia_yamakawa", "benoit_rochet", "maury", "arino"]
 BENOIT = xss.models.benoit_rochet
+LIMITS = {"temperature__temp_min": 5, "temperature__temp_max": 20}
+NEEDED = {
+    temperature.Niche: LIMITS,
+    temperature.NicheByRealm: LIMITS | {"temperature__celsius": [15, 10]},
+}
 
 
 def role(process):
@@ -35,7 +40,7 @@ def test_every_process_in_every_preset(name, process):
         with pytest.raises(ValueError, match="nothing here matures or spawns"):
             simulate(model, 0.1)
         return
-    result = simulate(model, 0.1)
+    result = simulate(model, 0.1, NEEDED.get(process))
     spectrum, biomass = result.sizespec.spectrum(), result.sizespec.biomass().sum("species")
     assert np.isfinite(spectrum).all() and (spectrum >= 0).all()
     # The multispecies model starts far from equilibrium, and counts a whole sea.

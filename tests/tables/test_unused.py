@@ -19,7 +19,7 @@ def told(species, *others):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("temp_max,latin / a,80,20,Gadus", "a run: 'temp_max'."),
+        ("depth_max,latin / a,80,20,Gadus", "a run: 'depth_max'."),
         ("biomass_observed / a,80,5", "'biomass_observed'. To match them, give the table to"),
         ("yield_observed / a,80,5 t", "no effect on a run: 'yield_observed'"),
         ("ssb_observed / a,80,5 t", "no effect on a run: 'ssb_observed'"),

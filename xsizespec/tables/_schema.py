@@ -59,6 +59,7 @@ TRAITS: Schema = {
     **dict.fromkeys(["k", "z0", "z_ext", "constant_reproduction"], _RATE),
     "gamma": Number("m3/yr"),
     "ricker_b": Number("yr"),
+    **dict.fromkeys(["temp_min", "temp_max"], Number("degC", low=-50.0, high=100.0)),
     "pred_kernel_type": Text(("lognormal", "truncated_lognormal", "box")),
     "d_ext": Number(low=-math.inf),
 }
@@ -110,6 +111,7 @@ SCHOOLS: Schema = {
 _UNITLESS = frozenset(["", "-", "\u2013", "1", "dimensionless"])
 _RESPELLINGS = {
     r"\s|\^(?=[-\d])": "",
+    r"^(°|º|deg(rees?)?_?)?c(elsius)?$": "degc",
     r"gram(me)?s?": "g",
     r"years?|yrs|(?<![a-z])y(?![a-z])": "yr",
     r"eggs|individuals|numbers?": "1",
@@ -125,4 +127,4 @@ def is_unit(written: str, unit: str) -> bool:
     written = written.lower().strip("()[]")
     for pattern, spelling in _RESPELLINGS.items():
         written = re.sub(pattern, spelling, written)
-    return written == unit or written in _UNITLESS
+    return written == unit.lower() or written in _UNITLESS

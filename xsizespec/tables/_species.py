@@ -68,6 +68,8 @@ def _traits(table: Table) -> Records:
         )
     for row in np.flatnonzero(records.get("ppmr_min") >= records.get("ppmr_max")):
         raise records.error("ppmr_min must be below ppmr_max.", int(row), "ppmr_min")
+    for row in np.flatnonzero(records.get("temp_min") >= records.get("temp_max")):
+        raise records.error("temp_min must be below temp_max.", int(row), "temp_min")
     capitals = "".join(table.header).isupper()
     for letter, (meant, ours, theirs) in FALSE_FRIENDS.items():
         if letter in table.header and meant not in records.numbers and not capitals:

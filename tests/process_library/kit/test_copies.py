@@ -27,6 +27,7 @@ HOSTS = {
     "reproduction.Prescribed": ARINO,
 }
 KEYS = {"Starvation": "starvation", "ExternalFood": "external_food"}
+LIMITS = {"species__temp_min": [0, 2, 4, 6, 10], "species__temp_max": 22}
 INPUTS = {
     "encounter.ExternalFood": {"external_food__curve": 3.0},
     "encounter.WithExternalFood": {"encounter__external": 3.0},
@@ -34,6 +35,8 @@ INPUTS = {
     "fishing.Gears": {"fishing__effort": 0.7},
     "resource.Pool": {"resource__supply": 1e11},
     "temperature.Arrhenius": {"temperature__celsius": 20},
+    "temperature.Niche": LIMITS,
+    "temperature.NicheByRealm": LIMITS | {"temperature__celsius": [8.0, 19.0]},
 }
 
 
