@@ -7,18 +7,14 @@ import pandas as pd
 import pytest
 
 import xsizespec as xss
-from tests.helpers import close, mizer_folder
-from tests.saved_mizer.helpers import OBJECTS, SPECIES, biomass, saved
+from tests.helpers import close
+from tests.saved_mizer.helpers import OBJECTS, SPECIES, biomass, published, saved
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*so many .* grow out")
 EXPECTED = {
     name: np.array(values, dtype=float).reshape(3, -1)  # in the years 0, 1 and 5
     for name, *values in map(str.split, (OBJECTS / "biomass.txt").read_text().splitlines())
 }
-
-
-def published(name):
-    return next((mizer_folder().with_name("real-models") / f"saved-{name}").glob("params.*"))
 
 
 @pytest.mark.parametrize("name", sorted(EXPECTED.keys() - {"sim_end"}))
@@ -74,11 +70,8 @@ def test_published_models(name):
     ("name", "cause"),
     [
         ("algarve", "the component detritus; the slot rho"),
-        ("curonian-2res", "the extension mizerMR"),
         ("nwmed", "the class mizerShelf.*detritus_dynamics.*carrion"),
-        ("prydz-ther", r"therMizerEncounter \(of therMizer\).*plankton_forcing"),
         ("tasmania", "the package mizerRewire.*t_ref.*cc_bb"),
-        ("tasmania-mr", "the class mizerMR.*starvation"),
     ],
 )
 def test_published_extensions_are_refused(name, cause):

@@ -1,11 +1,12 @@
 """The R functions that a saved model names or holds, and the terms that we cannot reproduce.
 
-To support an extension, add its functions here, and a part to `_mapping.PARTS` for its arrays.
+To support an extension, add its names to `_reproduced`, and a part to `_mapping.PARTS`.
 """
 
 from collections.abc import Iterator
 
 from process_library import plankton, recruitment
+from xsizespec.saved_mizer import _resources, _thermizer
 from xsizespec.saved_mizer._params import Params
 from xsizespec.saved_mizer._values import RValue
 
@@ -40,6 +41,7 @@ RESOURCE: dict[str, type] = {
 
 _HARMLESS_EXTENSIONS = {"mizerExperimental"}  # it has tools, and changes no rate
 _COMPONENTS = ("other_dynamics", "other_encounter", "other_mort", "other_pred_mort")
+_OWN_COMPONENTS = (("other_dynamics", "MR"), ("other_mort", "starvation"))
 # Any other slot that holds something is a fork's.
 _SLOTS = {
     *("w", "dw", "w_full", "dw_full", "w_min_idx", "initial_n", "initial_n_pp", "initial_effort"),
@@ -82,8 +84,32 @@ def resource_class(params: Params) -> type:
     return RESOURCE[_identity(function)] if function else plankton.SemiChemostat
 
 
-def foreign_class(value: RValue) -> Iterator[str]:
+def starves(params: Params) -> bool:
+    """Whether it has the mortality of mizerStarvation, under its old or its new name."""
+    return params.inside("other_mort").text("starvation") in ("getStarvMort", "starvMort")
+
+
+def _reproduced(params: Params) -> set[str]:
+    """The classes, extensions, functions and components beyond mizer's that we have."""
+    names = _thermizer.functions(params) | _resources.names_used(params)
+    return names | ({"mizerStarvation", "starvation"} if starves(params) else set())
+
+
+def _clashes(params: Params) -> Iterator[str]:
+    """Extensions that we have, but not in this form or combination."""
+    yield from _thermizer.obstacles(params)
+    yield from _resources.obstacles(params)
+    if _thermizer.functions(params) - {_thermizer.PLANKTON}:
+        if _resources.names_used(params):
+            yield "therMizer together with mizerMR"
+        if starves(params):
+            yield "therMizer together with mizerStarvation"
+
+
+def foreign_class(value: RValue, params: Params) -> Iterator[str]:
     name, package = value.labels("class")[0], "".join(value.attributes["class"].labels("package"))
+    if name in _resources.names_used(params):
+        return
     if name not in ("MizerParams", "MizerSim") or package not in ("mizer", ""):
         yield f"the class {name}" + (f" of the package {package}" if package else "")
 
@@ -91,14 +117,14 @@ def foreign_class(value: RValue) -> Iterator[str]:
 def _functions(params: Params) -> Iterator[str]:
     for rate, function in params.entries("rates_funcs"):
         name = _identity(function)
-        if rate != "RDD" and name != f"mizer{rate}":
+        if rate != "RDD" and name != f"mizer{rate}" and name not in _reproduced(params):
             origin = " (of therMizer)" if name.startswith("therMizer") else ""
             yield f"the rate function {'in ' + rate if function.is_function else name}{origin}"
     for found, known, what in [
         (_recruitment(params), RECRUITMENT, "recruitment"),
         (_resource(params), RESOURCE, "resource"),
     ]:
-        if found and _identity(found) not in known:
+        if found and _identity(found) not in {*known, *_thermizer.functions(params)}:
             slot = "srr" if what == "recruitment" else "plankton_dynamics"
             name = f"written as R code in {slot}" if found.is_function else _identity(found)
             yield f"the {what} function {name}"
@@ -113,12 +139,15 @@ def unsupported(params: Params) -> Iterator[str]:
     """Each thing in a model that would be left out of a run here, by its name."""
     if extensions := params.slots.get("extensions"):
         for name in extensions.labels() or extensions.texts():
-            if name not in _HARMLESS_EXTENSIONS:
+            if name not in _HARMLESS_EXTENSIONS | _reproduced(params):
                 yield f"the extension {name}"
     yield from _functions(params)
+    yield from _clashes(params)
     # A late mizer 1 listed unstructured resources under resource_dynamics.
-    listed = [item for slot in (*_COMPONENTS, "resource_dynamics") for item in params.entries(slot)]
-    for name in dict.fromkeys(name for name, _ in listed):
+    slots = (*_COMPONENTS, "resource_dynamics")
+    listed = [(slot, name) for slot in slots for name, _ in params.entries(slot)]
+    ours = {item for item in _OWN_COMPONENTS if item[1] in _reproduced(params)}
+    for name in dict.fromkeys(name for slot, name in listed if (slot, name) not in ours):
         yield f"the component {name}".strip()
     if own := [s for s in params.slots if s not in _SLOTS and _holds_something(params, s)]:
         yield f"the slot{'s' * (len(own) > 1)} {', '.join(own)}"

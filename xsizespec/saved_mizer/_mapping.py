@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from process_library import encounter, plankton, recruitment, transport
+from process_library import encounter, mortality, plankton, recruitment, transport
 from process_library.solver import Tridiagonal
 from xsizespec.engine.model.model import Model
+from xsizespec.saved_mizer import _thermizer
 from xsizespec.saved_mizer._draft import Draft, same
-from xsizespec.saved_mizer._functions import recruitment_class, resource_class
+from xsizespec.saved_mizer._functions import recruitment_class, resource_class, starves
 from xsizespec.saved_mizer._gears import add_gears
 from xsizespec.saved_mizer._kernels import add_preference
 from xsizespec.saved_mizer._params import Params
+from xsizespec.saved_mizer._resources import add_resources
 from xsizespec.saved_mizer._species import add_grid, add_observations, add_species, add_start
 
 _SPECTRA = ("species", "size")
@@ -92,6 +94,8 @@ def _add_recruitment(draft: Draft) -> None:
 
 def _add_resource(draft: Draft) -> None:
     params, mass = draft.params, draft.params.mass
+    if _thermizer.PLANKTON in _thermizer.functions(params):
+        return
     draft.processes["plankton"] = cls = resource_class(params)
     start = params.array("initial_n_pp", mass.shape)
     if cls is plankton.Constant:
@@ -120,6 +124,14 @@ def _add_resource(draft: Draft) -> None:
         draft.set("plankton__regrowth_curve", regrowth, "size")
 
 
+def _add_starvation(draft: Draft) -> None:
+    if starves(draft.params):
+        if np.isnan(coefficient := draft.params.column("starv_coef")).any():
+            raise ValueError("its starvation mortality needs starv_coef for every species")
+        draft.processes["starvation"] = mortality.Starvation
+        draft.set("starvation__coefficient", coefficient, "species")
+
+
 def _add_diffusion(draft: Draft) -> None:
     params = draft.params
     slot = next((s for s in ("ext_diffusion", "diffusion") if s in params.slots), "")
@@ -145,6 +157,9 @@ PARTS = (
     _add_resource,
     add_gears,
     add_observations,
+    _add_starvation,
+    _thermizer.add_thermizer,
+    add_resources,
 )
 
 

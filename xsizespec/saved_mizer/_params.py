@@ -1,5 +1,6 @@
 """The slots of a MizerParams, checked for shape, under the names that mizer 3 gives them."""
 
+from copy import copy
 from functools import cached_property
 from math import prod
 
@@ -26,6 +27,7 @@ class Params:
     def __init__(self, value: RValue) -> None:
         self.slots = dict(value.attributes)
         self.replaced: dict[str, np.ndarray] = {}  # by a run's state at some time
+        self.start_time: float | None = None  # that time
         effort = self.slots.get("initial_effort")
         self.effort_names = effort.labels() if effort else []
 
@@ -56,6 +58,16 @@ class Params:
 
     def entries(self, slot: str) -> list[tuple[str, RValue]]:
         return self.slots[slot].items() if slot in self.slots else []
+
+    def inside(self, *path: str) -> "Params":
+        """The entries of a nested list, to be read and checked as slots are."""
+        inner = copy(self)
+        for name in path:
+            inner.slots = dict(inner.entries(name))
+        return inner
+
+    def rate_functions(self) -> dict[str, str]:
+        return {rate: "".join(value.texts()[:1]) for rate, value in self.entries("rates_funcs")}
 
     def text(self, slot: str) -> str:
         return "".join(self.slots[slot].texts()[:1]) if slot in self.slots else ""

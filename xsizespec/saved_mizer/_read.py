@@ -11,6 +11,7 @@ from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.create import create_setup
 from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.model.model import Model
+from xsizespec.saved_mizer import _resources
 from xsizespec.saved_mizer._files import read_objects
 from xsizespec.saved_mizer._functions import foreign_class, unsupported
 from xsizespec.saved_mizer._mapping import to_model
@@ -31,7 +32,8 @@ def read_mizer(
     The model starts from the file's state and effort. It has the species table as its
     `species__*` inputs, and what was observed as `observations`. Where a stored array is not what
     the table's formula gives, the array is used, and changing a trait behind it gives a warning.
-    An extension or a rate function that cannot be reproduced is refused by name.
+    Models of therMizer, mizerMR and mizerStarvation are read too. An extension or a rate function
+    that cannot be reproduced is refused by name.
 
     Parameters
     ----------
@@ -106,7 +108,7 @@ def _model(value: RValue, at: float | str | None) -> tuple[Model, list[str]]:
     if not _is_model(inner):
         raise ValueError("its slot params holds no MizerParams")
     params = Params(inner)
-    lacking = [*foreign_class(inner)] or [*foreign_class(value)]
+    lacking = [*foreign_class(inner, params)] or [*foreign_class(value, params)]
     if lacking := [*lacking, *unsupported(params)]:
         raise ValueError(
             f"it needs what cannot be reproduced here: {'; '.join(lacking)}. A run without that "
@@ -145,4 +147,6 @@ def _start_from(sim: Params, params: Params, at: float | str) -> None:
         "initial_n_pp": sim.array("n_pp", (len(times), len(params.mass)))[row],
         "initial_effort": effort[min(row, len(effort) - 1)],  # mizer 1 has none for the end
     }
-    params.effort_names = gears
+    params.effort_names, params.start_time = gears, float(times[row])
+    if _resources.names_used(params):
+        params.replaced["MR"] = _resources.state_at(sim, row, len(times))
