@@ -6,9 +6,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 import xsizespec as xss
+from xsizespec._forcing.stamps import bounds_name, from_table
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.model.catalogue import label, library_processes
 
@@ -27,6 +29,7 @@ _KEYS = {
     "keep": (list, str),
 }
 _TABLES = ("species", "interaction", "gears", "effort")
+_FORCING = ("units", "fill", "repeat", "start", "calendar", "stamps")
 
 
 def preset(name: str) -> Any:
@@ -84,25 +87,56 @@ def _along_time(name: str, array: xr.DataArray, time_name: Any) -> xr.DataArray:
     return array.drop_vars("time", errors="ignore").rename({time_name: "time"})
 
 
+def _variable(name: str, value: dict[str, Any], folder: Path) -> xr.Dataset:
+    """The variable of a file, with the bounds of its time."""
+    path, variable = folder / value["file"], value["variable"]
+    if path.suffix.lower() == ".csv":
+        if value.get("forcing", False) is False:
+            raise ValueError(f"{name} is read from a CSV file, so it needs forcing = true")
+        data = from_table(pd.read_csv(path), value.get("time_name"))
+    else:
+        data = _opened(path)
+    if variable not in data:
+        raise ValueError(f"{path} has no variable {variable!r}.{nearest(variable, map(str, data))}")
+    bounds = [bounds_name(key, coord) for key, coord in data[variable].coords.variables.items()]
+    return data[[variable, *(key for key in bounds if key in data.data_vars)]]
+
+
+def _as_forcing(name: str, data: xr.Dataset, variable: str, value: dict[str, Any]) -> xr.DataArray:
+    options = {} if value["forcing"] is True else value["forcing"]
+    if not isinstance(options, dict):
+        raise ValueError(f"the forcing of {name} must be true or a table, not {options!r}")
+    for key in options.keys() - set(_FORCING):
+        raise ValueError(
+            f"the forcing of {name} has the unknown key {key!r}.{nearest(key, _FORCING)}"
+        )
+    if "units" in options:
+        options = options | {"units": {variable: options["units"]}}
+    return xss.forcing(data, time=value.get("time_name"), **options)[variable]
+
+
 def _value(name: str, value: Any, folder: Path) -> Any:
     """A table is a time series or a variable in a file; other values stand for themselves."""
-    if isinstance(value, dict) and "time" in value:
-        if set(value) != {"time", "values"} or len(value["time"]) != len(value["values"]):
+    if not isinstance(value, dict) or value.keys().isdisjoint({"time", "file"}):
+        return value
+    keys = set(value) - {"forcing"}
+    if "time" in value:
+        if keys != {"time", "values"} or len(value["time"]) != len(value["values"]):
             raise ValueError(f"the series {name} needs time and values, of the same length")
-        return xr.DataArray(value["values"], {"time": value["time"]}, "time")
-    if isinstance(value, dict) and "file" in value:
-        if set(value) - {"time_name"} != {"file", "variable"}:
-            raise ValueError(f"{name} needs file and variable, and nothing else but time_name")
-        path = folder / value["file"]
-        data = _opened(path)
-        if value["variable"] not in data:
-            raise ValueError(
-                f"{path} has no variable "
-                f"{value['variable']!r}.{nearest(value['variable'], map(str, data))}"
-            )
-        array = data[value["variable"]]
-        return _along_time(name, array, value["time_name"]) if "time_name" in value else array
-    return value
+        data, variable = (
+            xr.Dataset({name: ("time", value["values"])}, {"time": value["time"]}),
+            name,
+        )
+    elif keys - {"time_name"} == {"file", "variable"}:
+        data, variable = _variable(name, value, folder), value["variable"]
+    else:
+        raise ValueError(
+            f"{name} needs file and variable, and nothing else but time_name and forcing"
+        )
+    if value.get("forcing", False) is not False:
+        return _as_forcing(name, data, variable, value)
+    array = data[variable]
+    return _along_time(name, array, value["time_name"]) if "time_name" in value else array
 
 
 def _tables(paths: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec.engine.inputs.calendars import Months
+from xsizespec._forcing.intervals import Intervals
 
 METHODS = ("linear", "nearest", "previous", "climatology")
 
 
-def _between(values: NDArray[Any], times: Months, method: str) -> NDArray[Any]:
+def _between(values: NDArray[Any], times: NDArray[Any], method: str) -> NDArray[Any]:
     known, count = ~np.isnan(values), len(times)
     before = np.maximum.accumulate(np.where(known, np.arange(count), -1), axis=1)
     after = np.minimum.accumulate(np.where(known, np.arange(count), count)[:, ::-1], axis=1)[
@@ -26,9 +26,9 @@ def _between(values: NDArray[Any], times: Months, method: str) -> NDArray[Any]:
     return np.where(share > 0.5, high, low) if method == "nearest" else low + share * (high - low)
 
 
-def _by_month(values: NDArray[Any], times: Months) -> NDArray[Any]:
+def _by_month(values: NDArray[Any], months: NDArray[Any]) -> NDArray[Any]:
     """A month that has no value in any year stays a gap, which a run refuses."""
-    means, months = np.empty_like(values), times // 1 % 12
+    means = np.empty_like(values)
     for month in np.unique(months):
         some = values[:, months == month]
         counts = (~np.isnan(some)).sum(axis=1)
@@ -36,27 +36,30 @@ def _by_month(values: NDArray[Any], times: Months) -> NDArray[Any]:
     return means
 
 
-def _filled(values: NDArray[Any], times: Months, fill: Any) -> NDArray[Any]:
+def _filled(
+    values: NDArray[Any], times: NDArray[Any], months: NDArray[Any], fill: Any
+) -> NDArray[Any]:
     series = values.reshape(-1, len(times)).copy()
     gaps = np.isnan(series)
     cells = np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1))
     for some in np.array_split(cells, len(cells) * len(times) // 10**6 + 1):
         part = series[some]
         if fill == "climatology":
-            guess = _by_month(part, times)
+            guess = _by_month(part, months)
         else:
             guess = _between(part, times, fill) if fill in METHODS else fill
         series[some] = np.where(gaps[some], guess, part)
     return series.reshape(values.shape)
 
 
-def filled(values: xr.Variable, edges: Months, fill: Any) -> xr.Variable:
+def filled(values: xr.Variable, spans: Intervals, fill: Any) -> xr.Variable:
+    months = (spans.edges[1:] + spans.edges[:-1]) // 2 % 12
     if values.chunks:
         values = values.chunk({dim: -1 if dim == "time" else "auto" for dim in values.dims})
     return xr.apply_ufunc(
         _filled,
         values,
-        kwargs={"times": (edges[1:] + edges[:-1]) / 2, "fill": fill},
+        kwargs={"times": spans.middles, "months": months, "fill": fill},
         input_core_dims=[["time"]],
         output_core_dims=[["time"]],
         dask="parallelized",

@@ -27,6 +27,16 @@ class Intervals(NamedTuple):
 
     edges: Months
     rows: NDArray[np.intp]  # of the series, or -1 where it has none
+    calendar: str | None
+
+    @property
+    def middles(self) -> NDArray[np.float64]:
+        """On a scale along which to interpolate: months, or seconds if the steps are shorter."""
+        edges = self.edges
+        if self.calendar and not is_whole(edges).all():
+            dates = as_objects(from_months(edges, self.calendar))
+            edges = np.array([(date - dates[0]).total_seconds() for date in dates])
+        return (edges[1:] + edges[:-1]) / 2
 
 
 def _by_months(months: Months, dated: bool, place: str | None) -> tuple[Months, Months] | None:
@@ -88,7 +98,7 @@ def intervals(what: str, stamps: Stamps, place: str | None) -> Intervals:
     months, labels = months[rows], stamps.labels[rows]
     if (twice := np.diff(months) < 1e-8).any():
         raise ValueError(f"{what} has more than one value at {labels[1:][twice][0]}")
-    if stamps.bounds is not None and place is None:
+    if stamps.bounds is not None:
         starts, ends = _from_bounds(stamps.bounds[rows])
     elif len(months) == 1 and not (calendar and abs(months[0] % 1 - 0.5) < 0.1 and not place):
         raise ValueError(
@@ -110,7 +120,7 @@ def intervals(what: str, stamps: Stamps, place: str | None) -> Intervals:
     for i, count in enumerate(counts):
         edges += [starts[i], *(_parts(ends[i], starts[i + 1], count, calendar) if count else ())]
         taken += [rows[i], *[-1] * count]
-    return Intervals(np.array([*edges, ends[-1]]), np.array(taken))
+    return Intervals(np.array([*edges, ends[-1]]), np.array(taken), calendar)
 
 
 def _parts(start: float, end: float, count: int, calendar: str | None) -> Months:

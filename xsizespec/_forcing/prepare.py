@@ -11,7 +11,7 @@ import xarray as xr
 from process_library._numerics.memory import require_memory
 from xsizespec._forcing.gaps import METHODS, filled
 from xsizespec._forcing.intervals import PLACES, Intervals, intervals
-from xsizespec._forcing.stamps import Stamps, bounds_name, find_stamps, from_table
+from xsizespec._forcing.stamps import Stamps, bounds_name, find_stamps, from_table, on_one_axis
 from xsizespec.engine.errors import nearest
 from xsizespec.engine.inputs.arrays import on_dask
 from xsizespec.engine.inputs.calendars import Months, calendar_of, from_months, is_whole, to_months
@@ -68,7 +68,8 @@ def forcing(
     _check_options(fill, repeat, calendar, stamps)
     data, single = _as_dataset(values, time)
     what = "the forcing" if single is None or single == "values" else str(single)
-    found = find_stamps(data, what, time, calendar)
+    data = on_one_axis(data) if time is None else data
+    found = find_stamps(data, what, time, calendar, with_bounds=stamps is None)
     if found is None and (
         repeat != 1 or any(x is not None for x in (fill, start, calendar, stamps))
     ):
@@ -118,6 +119,8 @@ def _as_dataset(values: Any, time: str | None) -> tuple[xr.Dataset, Any]:
     if isinstance(values, pd.DataFrame):
         return from_table(values, time), None
     if isinstance(values, pd.Series):
+        if values.index.name is None and values.index.identical(pd.RangeIndex(len(values))):
+            raise ValueError("the index of this Series only counts its rows. Pass the whole table.")
         index = values.index if any(values.index.names) else values.index.rename("time")
         data = from_table(pd.DataFrame({"values": values.to_numpy()}, index), time)
         return data.assign(values=data["values"].assign_attrs(values.attrs))[["values"]], "values"
@@ -135,7 +138,7 @@ def _without_labels(data: xr.Dataset, dim: Any) -> xr.Dataset:
     labels = [
         key for key, coord in data.coords.items() if dim in coord.dims or key in ("time", TIME_END)
     ]
-    bounds = [bounds_name(data.variables[key]) or f"{key}_bnds" for key in labels]
+    bounds = [bounds_name(key, data.variables[key]) for key in labels]
     dates = [key for key, v in data.data_vars.items() if dim in v.dims and v.dtype.kind == "M"]
     data = data.drop_vars([*labels, *bounds, *dates], errors="ignore")
     return data if dim == "time" or dim not in data.dims else data.rename_dims({dim: "time"})
@@ -187,7 +190,7 @@ def _along_time(
             raise ValueError(f"{name} is not numeric, so its gaps cannot be filled. Drop it.")
         values = values.copy(data=values.where(xr.Variable("time", rows >= 0)).data)
     if fill is not None and values.dtype.kind == "f":
-        values = filled(values, spans.edges, fill)
+        values = filled(values, spans, fill)
     size = 64.0 * len(rows) if values.chunks else float(values.nbytes)
     if repeat > 1:
         require_memory(

@@ -8,8 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xsizespec.engine.errors import nearest
-from xsizespec.engine.inputs.calendars import from_months, is_dated, is_whole
+from xsizespec.engine.inputs.arrays import on_dask
+from xsizespec.engine.inputs.calendars import from_months, is_dated, is_whole, to_months
 from xsizespec.engine.inputs.time_axis import TIME_END, dates_along, decoded, is_time
+from xsizespec.engine.inputs.warning import warn_user
 
 _YEARS, _MONTHS, _DAYS = ("year", "years", "yr"), ("month", "months"), ("day", "days")
 
@@ -52,6 +54,15 @@ def _plain(column: Any) -> NDArray[Any]:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = pd.DatetimeIndex(column).tz_localize(None)
     return column.to_numpy()
+
+
+def on_one_axis(data: xr.Dataset) -> xr.Dataset:
+    """A table of years by months, as one series."""
+    dims = [_named(data.indexes, spellings) for spellings in (_YEARS, _MONTHS)]
+    if "time" in data.dims or not set(dims) <= set(data.dims):
+        return data
+    lazy = data.assign({name: on_dask(array) for name, array in data.data_vars.items()})
+    return lazy.stack(time=dims, create_index=False)
 
 
 def _dimension(data: xr.Dataset, what: str, time: str | None) -> Any:
@@ -136,15 +147,26 @@ def _climatology(what: str, labels: xr.DataArray) -> Stamps | None:
     return Stamps(labels.dims[0], bounds[:, 0], bounds, True)
 
 
-def bounds_name(coord: xr.Variable) -> Any:
-    return coord.attrs.get("bounds", coord.encoding.get("bounds"))
+def bounds_name(key: Any, coord: xr.Variable) -> Any:
+    return coord.attrs.get("bounds", coord.encoding.get("bounds", f"{key}_bnds"))
+
+
+def _warn_of_lost_bounds(what: str, name: Any, labels: NDArray[Any]) -> None:
+    """Some models stamp the mean of January with 1 February, and only its bounds say so."""
+    months = to_months(labels)
+    if is_dated(labels) and is_whole(months).all() and months[0] % 12 == 1:
+        warn_user(
+            f"{what} starts on 1 February, and its time bounds {name!r} are not with it, so its "
+            "stamps may be the ends of its months. Pass the whole Dataset, or say which they are "
+            "with stamps='end' or stamps='start'."
+        )
 
 
 def _bounds(data: xr.Dataset, what: str, key: Any, labels: NDArray[Any]) -> NDArray[Any] | None:
     coord = data.variables[key]
     if TIME_END in data.coords and data[TIME_END].dims == coord.dims:
         ends = [labels, _read(f"the {TIME_END} of {what}", data.variables[TIME_END])]
-    elif (name := bounds_name(coord) or f"{key}_bnds") in data.variables:
+    elif (name := bounds_name(key, coord)) in data.variables:
         edges = data.variables[name].transpose(..., *coord.dims)
         if edges.shape != (2, coord.size):
             raise ValueError(f"{name} must hold a start and an end for each time of {what}")
@@ -153,6 +175,8 @@ def _bounds(data: xr.Dataset, what: str, key: Any, labels: NDArray[Any]) -> NDAr
             _read(name, xr.Variable("time", e, coord.attrs | edges.attrs)) for e in edges.values
         ]
     else:
+        if name != f"{key}_bnds" or "bounds" in coord.attrs | coord.encoding:
+            _warn_of_lost_bounds(what, name, labels)
         return None
     if ends[0].dtype.kind != ends[1].dtype.kind and is_dated(ends[0]) != is_dated(ends[1]):
         raise ValueError(f"the {TIME_END} of {what} no longer fits its time. Drop it.")
@@ -160,7 +184,7 @@ def _bounds(data: xr.Dataset, what: str, key: Any, labels: NDArray[Any]) -> NDAr
 
 
 def find_stamps(
-    data: xr.Dataset, what: str, time: str | None, calendar: str | None
+    data: xr.Dataset, what: str, time: str | None, calendar: str | None, with_bounds: bool
 ) -> Stamps | None:
     """None if nothing varies in time."""
     if (dim := _dimension(data, what, time)) is None:
@@ -196,4 +220,10 @@ def find_stamps(
             f"the {key} of {what} only counts its values. Give it dates or units, or pass "
             f"time={key!r} if they are years."
         )
-    return Stamps(dim, labels, _bounds(data, what, key, labels))
+    unmarked = time is None and key == "time" and "units" not in data[key].attrs
+    if unmarked and TIME_END not in data.coords and labels.tolist() == list(range(1, 13)):
+        warn_user(
+            f"the time of {what} runs from 1 to 12, and is read as years. If those are months, "
+            "use .rename(time='month'). If they are years, pass time='time'."
+        )
+    return Stamps(dim, labels, _bounds(data, what, key, labels) if with_bounds else None)

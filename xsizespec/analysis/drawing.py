@@ -9,6 +9,9 @@ import numpy as np
 import xarray as xr
 from cycler import cycler
 from matplotlib.colors import LogNorm
+from matplotlib.ticker import ScalarFormatter
+
+from xsizespec.engine.inputs.calendars import is_dated
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 _COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
@@ -51,7 +54,16 @@ def _arranged(
         if dim in data.coords and dim not in axes:
             # Legends and titles would otherwise show whole descriptions.
             data = data.assign_coords({dim: data[dim].drop_attrs()})
+    if "time" in data.coords and data["time"].dtype == object and is_dated(data["time"]):
+        data = data.assign_coords(time=_drawable(data["time"], "time" in axes))
     return data, roles
+
+
+def _drawable(dates: xr.DataArray, on_axis: bool) -> Any:
+    """Matplotlib knows the dates of one calendar only, so others become years, or text."""
+    if on_axis:
+        return "time", dates.dt.decimal_year.values, {"long_name": "year"}
+    return [str(date).removesuffix(" 00:00:00") for date in dates.values]
 
 
 def _styles(data: xr.DataArray, hue: str | None) -> Any:
@@ -73,6 +85,15 @@ def _styled(styles: Any) -> Iterator[None]:
         yield
     finally:
         settings.update(old)
+
+
+def _with_whole_years(drawn: Any, x: str) -> Any:
+    """Label a short run 2000.5, and not 0.5 with +2e3 in the corner."""
+    first = drawn[0] if isinstance(drawn, list) and drawn else drawn
+    for ax in np.ravel(first.axs if hasattr(first, "axs") else first.axes) if x == "time" else ():
+        if isinstance(formatter := ax.xaxis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)
+    return drawn
 
 
 def log_range(
@@ -112,11 +133,11 @@ def lines(
     styles = _styles(data, roles.get("hue"))
     with _styled(styles):
         if roles.keys() & {"col", "row"} and ax is None:
-            return data.plot.line(x=x, **(roles | options))
+            return _with_whole_years(data.plot.line(x=x, **(roles | options)), x)
         ax = ax or plt.subplots(layout="constrained")[1]
         if not ax.lines:
             ax.set_prop_cycle(styles)
-        return data.plot.line(x=x, ax=ax, **(roles | options))
+        return _with_whole_years(data.plot.line(x=x, ax=ax, **(roles | options)), x)
 
 
 def mesh(
@@ -140,4 +161,4 @@ def mesh(
         )
     if not roles:
         options["ax"] = ax or plt.subplots(layout="constrained")[1]
-    return data.plot.pcolormesh(x=x, y=y, **(roles | options))
+    return _with_whole_years(data.plot.pcolormesh(x=x, y=y, **(roles | options)), x)

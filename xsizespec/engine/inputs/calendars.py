@@ -12,12 +12,19 @@ Months = NDArray[np.float64]
 
 def is_dated(labels: Any) -> bool:
     labels = np.asarray(labels)
-    return labels.dtype.kind == "M" or (labels.size > 0 and hasattr(labels.flat[0], "year"))
+    return labels.dtype.kind == "M" or (
+        labels.size > 0 and any(hasattr(labels.flat[i], "year") for i in (0, -1))
+    )
 
 
 def as_objects(labels: Any) -> list[Any]:
     """Dates with `year`, `month` and `replace`, whichever way they are held."""
     labels = np.asarray(labels)
+    if labels.dtype == object and len({getattr(x, "calendar", None) for x in labels.flat}) > 1:
+        raise ValueError(
+            "these times mix dates of different kinds. Before you join series, give each the same "
+            "calendar, such as with xss.forcing(values, calendar='noleap')."
+        )
     return list(labels if hasattr(labels.flat[0], "calendar") else pd.DatetimeIndex(labels))
 
 

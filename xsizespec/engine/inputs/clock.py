@@ -100,7 +100,7 @@ def _times(name: str, time: xr.DataArray, clock: Any) -> tuple[Years, float | No
     times = _years_on(clock, time.values, f"the time of {name}")
     if TIME_END not in time.coords or time[TIME_END].dims != ("time",):
         return times, None
-    labels = time[TIME_END].values
+    labels = decoded(f"the {TIME_END} of {name}", time[TIME_END])
     ends = _years_on(clock, labels, f"the {TIME_END} of {name}")
     wrong = np.append(np.abs(ends[:-1] - times[1:]) > TOLERANCE, ends[-1] <= times[-1])
     if wrong.any():
@@ -156,6 +156,8 @@ def build_clock(
 ) -> NDArray[Any]:
     """The ticks. `start` is where an earlier result ended, and `forcings` holds their `time`."""
     dated = [labels.values for labels in forcings.values() if is_dated(labels.values)]
+    if len(set(map(calendar_of, dated))) > 1:  # the first gives the clock its calendar
+        dated.sort(key=lambda x: (is_whole(to_months(x)).all(), calendar_of(x) != "standard"))
     if time is not None:
         if years is not None or save_every != 1:
             raise ValueError("time lists every tick, so give it without years and save_every")
@@ -180,7 +182,7 @@ def build_clock(
     if monthly is not None:
         spare = int(0.02 / save_every) + 1  # short months hold more ticks than their share
         ticks = _after(first, save_every * np.arange(count + spare), save_every, monthly)
-        ticks = ticks[ticks < stop - TOLERANCE]
+        ticks = ticks[: max(1, int((ticks < stop - TOLERANCE).sum()))]
     ticks = _with_times(np.append(ticks, stop), series)
     return to_dates(ticks, like) if is_dated(like) else ticks
 

@@ -52,6 +52,8 @@ def _since(counts: np.ndarray, per_year: float, since: str, calendar: str) -> np
 
     if re.fullmatch(r"\d{1,4}(-\d\d?)?", since):
         since += "-1" * (2 - since.count("-"))
+    if per_year == 12 and re.match("0+-", since) and calendar in ("standard", "gregorian"):
+        calendar = "proleptic_gregorian"  # it has the year 0, from which climatologies count
     origin: Any = cftime.num2date(0, f"days since {since}", calendar)
     if per_year == 1:
         return counts.astype(float) + xr.DataArray([origin]).dt.decimal_year.item()
