@@ -13,6 +13,7 @@ NAMES = [
     "overheads",
     "accuracy",
     "schools",
+    "dbpm",
     "sweeps",
     "analysis",
     "calibration",
