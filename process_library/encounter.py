@@ -73,7 +73,9 @@ class Allometric(kit.Sized):
         for s in range(len(self.first)):
             coefficient = 1.0 if self._given else self.coefficient[s]
             for i in kit.occupied(self, s):
-                factor = kit.product(self.rate_factors, s, i) ** power
+                factor = kit.product(self.rate_factors, s, i)
+                if power != 1.0:  # a power of a factor by species or size is slow
+                    factor = factor**power
                 factor = factor * kit.product(self.search_factors, s, i)
                 volume = coefficient * factor * self._shape[s, i]
                 self.search_volume[s, i] = volume

@@ -387,16 +387,18 @@ class Prescribed:
         "size", "plankton per class", "1", global_name="plankton_abundance", saved=True
     )
     line = kit.output(
-        "size",
-        "the power law, in every class of the grid",
-        "1",
-        global_name="plankton_line",
-        groups="_forced_plankton",
+        "size", "the power law, in every class of the grid", "1", global_name="plankton_line"
     )
     # These stay zero, which leaves the solver nothing to do.
     gain = kit.output("size", "plankton produced", "yr-1", global_name="plankton_gain")
     loss = kit.output("size", "plankton mortality", "yr-1", global_name="plankton_loss")
-    classes = kit.output((), "classes that the solver steps", "1", global_name="plankton_classes")
+    stepped = kit.output(
+        (),
+        "classes that the solver steps",
+        "1",
+        global_name="plankton_classes",
+        groups="_forced_plankton",
+    )
     closed = kit.output(
         (), "whether the model's total mass is conserved", "1", global_name="closed_loop"
     )
@@ -425,7 +427,7 @@ class Prescribed:
         return (np.arange(len(self.mass)) < max(egg, self.first_consumer, 1)) * 1.0
 
     def initialize(self) -> None:
-        self.classes, self.closed = 0, False
+        self.stepped, self.closed = 0, False
         has_table = "kappa" in self.traits
         self._intercept = log10(log(10) * (self.traits["kappa"] if has_table else 0.01))
         self._slope = float(1 - self.traits["lambda"]) if has_table else -1.0

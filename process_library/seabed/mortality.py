@@ -1,5 +1,7 @@
 """Deaths that leave corpses for the detritus. The plankton dies by the pelagic rates too."""
 
+from typing import Any
+
 import xsimlab as xs
 
 from process_library import kit
@@ -20,7 +22,7 @@ class _WithCorpses(kit.Sized):
     rate_factors = xs.group("rate_factor")
 
 
-def _dead_plankton(self: _WithCorpses, s: int) -> float:
+def _dead_plankton(self: Any, s: int) -> float:
     """Grams a year, at a coefficient of 1."""
     if self.on_seabed[s]:
         return 0.0
