@@ -59,6 +59,9 @@ def test_dbpm_takes_equal_steps_in_every_month(calendar):
     for inputs, count in [({}, 4), ({"solver__dt": 1 / 12}, 1)]:
         made = xss.create_setup(model, inputs={EFFORT: fished, **inputs})
         assert steps(made, model) == [count] * 30
+        raw = series(months(30, "2003-04-01", calendar))
+        made = xss.create_setup(model, save_every=1 / 12, inputs={EFFORT: raw, **inputs})
+        assert steps(made, model) == [count] * 29
 
 
 def test_a_saved_forcing_keeps_its_end(tmp_path):

@@ -21,6 +21,7 @@ from xsizespec.engine.inputs.calendars import (
 from xsizespec.engine.inputs.notation import FORCING_TIME
 from xsizespec.engine.inputs.time_axis import TIME_END, decoded, is_dated
 from xsizespec.engine.inputs.warning import warn_user
+from xsizespec.engine.member.months import divides_a_month
 
 Years = NDArray[np.float64]
 
@@ -151,8 +152,21 @@ def _after(first: float, spans: Years, unit: float, like: Any) -> Years:
     return to_years(from_months(months, calendar_of(like)), "time")
 
 
+def _steps_by_months(dt: Any, dated: list[Any]) -> bool:
+    """Whether both the step and the forcings go by months, which a stray tick would split."""
+    if not divides_a_month(dt):
+        return False
+    apart = [np.diff(to_months(labels)) for labels in dated]
+    return all(((np.abs(d - np.round(d)) < 0.15) & (d > 0.5)).all() for d in apart)
+
+
 def build_clock(
-    years: Any, time: Any, save_every: Any, start: Any, forcings: Mapping[str, xr.DataArray]
+    years: Any,
+    time: Any,
+    save_every: Any,
+    start: Any,
+    forcings: Mapping[str, xr.DataArray],
+    dt: Any = None,
 ) -> NDArray[Any]:
     """The ticks. `start` is where an earlier result ended, and `forcings` holds their `time`."""
     dated = [labels.values for labels in forcings.values() if is_dated(labels.values)]
@@ -169,8 +183,9 @@ def build_clock(
     first = _first_tick(start, like, max((times[0] for times in series), default=None), last)
     if years is None and last <= first:  # enough for a steady state; `run` asks for more
         return to_dates(np.array([first]), like) if is_dated(like) else np.array([first])
-    # Series that are given as they are keep the ticks that they have always had.
-    monthly = like if is_dated(like) and any(end is not None for _, end in read) else None
+    # Decimal years stay the rule for series that are given as they are, whose results would shift.
+    prepared = any(end is not None for _, end in read)
+    monthly = like if is_dated(like) and (prepared or _steps_by_months(dt, dated)) else None
     span = last - first if years is None else _positive("years", years)
     save_every = _positive("save_every", save_every)
     require_memory(

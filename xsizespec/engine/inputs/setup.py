@@ -97,7 +97,8 @@ def single_setup(
         for name, a in (arrays | parts).items()
         if "time" in a.dims and "time" in a.coords
     }
-    clock = build_clock(years, bounded(time, "time"), save_every, earlier.time, series)
+    dt = arrays.get(f"{composition.solver}__dt")
+    clock = build_clock(years, bounded(time, "time"), save_every, earlier.time, series, dt)
     ticks = clock if time is None else forcing_clock(clock, series)
     for group in (arrays, parts):
         group.update(

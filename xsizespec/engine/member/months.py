@@ -23,14 +23,22 @@ def _as_dates(ticks: NDArray[np.float64], firsts: NDArray[np.int64]) -> NDArray[
     return np.array([12 * years + month, days, days / np.diff(firsts)[month]])
 
 
+def divides_a_month(dt: Any) -> bool:
+    """Whether a step, or each of several, is a month divided by a whole number."""
+    dt = np.asarray(dt)
+    if dt.dtype.kind != "f" or not ((dt > 0) & (dt < 0.1)).all():
+        return False
+    return bool(_is_whole(1 / (12 * dt)).all())
+
+
 def by_months(ticks: NDArray[np.float64], dt: float) -> NDArray[np.float64]:
     """The time between ticks in steps of `dt`, with a month counted as a twelfth of a year.
 
     Ticks are years, which no longer tell their calendar. But only dates fall, to within a second,
     on the same day or the same even parts of the months of a common or a leap year.
     """
-    steps, per_month = np.diff(ticks) / dt, np.float64(1 / (12 * dt))
-    if per_month < 0.5 or not _is_whole(per_month) or _is_whole(steps).all():
+    steps, per_month = np.diff(ticks) / dt, 1 / (12 * dt)
+    if not divides_a_month(dt) or _is_whole(steps).all():
         return steps
     found = steps
     for one, other in product([_as_dates(ticks, firsts) for firsts in _FIRSTS], repeat=2):
