@@ -10,7 +10,7 @@ import xsizespec as xss
 from process_library import grid, recruitment, transport
 from tests.helpers import XIA, close, mizer_folder, north_sea, simulate
 from xsizespec.analysis import richardson
-from xsizespec.analysis.refining import FinerGrids, moved
+from xsizespec.analysis.refining import FinerGrids, moved, shorter_step
 from xsizespec.engine.inputs.plan import Plan
 
 MULTI, COMMUNITY, ARINO = xss.models.multispecies, xss.models.community, xss.models.arino
@@ -158,3 +158,9 @@ def test_what_is_extinct_or_zero_has_no_error():
 def test_schools_are_refused():
     with pytest.raises(ValueError, match="the step is part of the model"):
         check(xss.models.shin_cury, 2)
+
+
+def test_a_step_that_divides_months_is_halved_as_it_is():
+    model, months = xss.models.multispecies, xr.date_range("2000", periods=7, freq="MS")
+    plan = Plan(xss.create_setup(model, time=months, inputs={"solver__dt": 1 / 48}), model, [])
+    assert Plan(shorter_step(plan, 2), model, []).first_simulation().steps.tolist() == [8] * 6

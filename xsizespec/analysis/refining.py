@@ -16,6 +16,7 @@ from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.inputs.variants import places
 from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.months import by_months, divides_a_month
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.variable import Variable
 
@@ -38,10 +39,16 @@ def _with_values(plan: Plan, values: Mapping[str, xr.Variable], drop: Any = ()) 
     return setup.assign({n + VALUES if n in setup.dims else n: v for n, v in values.items()})
 
 
+def _fills_months(plan: Plan, dt: xr.Variable) -> bool:
+    """Whether the step is an even part of every month, as its halves then are too."""
+    counts = (by_months(plan.recipe.ticks, step) for step in np.unique(dt.values))
+    return divides_a_month(dt.values) and all(np.allclose(n, np.round(n)) for n in counts)
+
+
 def step_of(plan: Plan) -> xr.Variable:
     """The longest step that a run really takes, as steps divide the time between ticks."""
     dt, spans = _given(plan, "solver__dt"), np.unique(np.diff(plan.recipe.ticks))
-    if not len(spans):
+    if not len(spans) or _fills_months(plan, dt):
         return dt
     counts = np.maximum(np.ceil((spans - TOLERANCE) / dt.values[..., None]), 1)
     return xr.Variable(dt.dims, (spans / counts).max(axis=-1))
