@@ -37,6 +37,7 @@ nav:
       - models/arino.md
       - models/multispecies.md
       - models/shin_cury.md
+      - models/dbpm.md
   - Reference:
       - processes.md
       - theory.md

@@ -397,8 +397,8 @@ class Prescribed:
         "classes that the solver steps",
         "1",
         global_name="plankton_classes",
-        groups="_forced_plankton",
     )
+    forced = kit.output((), "1, as nothing eats it down", "1", groups="_forced_plankton")
     closed = kit.output(
         (), "whether the model's total mass is conserved", "1", global_name="closed_loop"
     )
@@ -427,7 +427,7 @@ class Prescribed:
         return (np.arange(len(self.mass)) < max(egg, self.first_consumer, 1)) * 1.0
 
     def initialize(self) -> None:
-        self.stepped, self.closed = 0, False
+        self.stepped, self.closed, self.forced = 0, False, 1.0
         has_table = "kappa" in self.traits
         self._intercept = log10(log(10) * (self.traits["kappa"] if has_table else 0.01))
         self._slope = float(1 - self.traits["lambda"]) if has_table else -1.0

@@ -12,6 +12,7 @@ import xsizespec as xss
 from process_library import kit
 from process_library.kit._hooks import is_base
 from tests.helpers import XIA, close, simulate
+from xsizespec.engine.model.catalogue import library_processes
 
 SEA, MAURY, ARINO = xss.models.multispecies, xss.models.maury, xss.models.arino
 ROLES = ["feeding", "encounter", "growth", "metabolism", "mortality", "reproduction"]
@@ -77,3 +78,33 @@ def test_a_copy_gives_the_same_numbers(name, monkeypatch):
         found.sizespec.spectrum(by_species=True), expected.sizespec.spectrum(by_species=True), 1e-10
     )
     close(found.sizespec.catch(), expected.sizespec.catch(), 1e-10)
+
+
+SEABED = sorted({c.__module__ for c in library_processes() if ".seabed." in c.__module__})
+
+
+@pytest.mark.parametrize("module", SEABED)
+def test_the_seabed_uses_only_the_kit_and_public_classes(module):
+    tree, public = ast.parse(inspect.getsource(sys.modules[module])), {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("process_library"):
+            assert node.module == "process_library"
+            public |= {name.name: library(name.name).__all__ for name in node.names}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") in public:
+            assert node.attr in public[node.value.id]
+
+
+def test_a_copy_of_the_seabed_gives_the_same_numbers(monkeypatch):
+    original, copies = xss.models.dbpm, {}
+    for key, cls in original._classes.items():
+        if cls.__module__ in SEABED:
+            mine = ModuleType(f"my_{key}")
+            monkeypatch.setitem(sys.modules, mine.__name__, mine)
+            exec(inspect.getsource(sys.modules[cls.__module__]), vars(mine))
+            copies[key] = getattr(mine, cls.__name__)
+    assert len(copies) == 10
+    models = original, original.update_processes(copies)
+    expected, found = (simulate(model, 2, dict(original.reference_inputs)) for model in models)
+    for name in ("community__abundance", "detritus__biomass"):
+        close(found[name], expected[name], 1e-10)
