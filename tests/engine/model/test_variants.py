@@ -57,7 +57,7 @@ def host(cls):
     exact = [(m, key) for m in PRESETS for key, own in m._classes.items() if own is cls]
     schools = "schools" in cls.__module__
     fitting = [m for m in PRESETS if (m is xss.models.shin_cury) == schools]
-    for model, key in [*exact, *((m, role) for m in fitting)]:
+    for model, key in [*exact, *((m, key) for key in (role, "added") for m in fitting)]:
         try:
             model.update_processes({key: cls})
         except ValueError:

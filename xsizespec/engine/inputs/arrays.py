@@ -188,6 +188,8 @@ def evaluate_on_grid(
         ) from error
     if array.dims in variable.dims:
         return array
+    if unknown := [dim for dim in variable.widest if dim not in (*masses, *coordinates)]:
+        raise ValueError(f"{variable.name} lies along {unknown[0]!r}, so it cannot be a function")
     others = {dim: len(coordinates[dim]) for dim in variable.widest if dim not in masses}
     return array.expand_dims(others).copy()
 
