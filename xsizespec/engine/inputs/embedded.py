@@ -47,13 +47,25 @@ def from_entry(entry: dict[str, Any]) -> xr.Variable:
     return xr.Variable(entry["dims"], array, entry["attrs"])
 
 
+def _checksums(series: np.ndarray) -> np.ndarray:
+    rows = np.array(series, "<f8", order="C").reshape(-1, series.shape[-1])
+    rows[np.isnan(rows)] = np.nan  # NaN has many bit patterns
+    return np.array([zlib.crc32(row) for row in rows], "u4").reshape(series.shape[:-1])
+
+
 def _hash(variable: xr.Variable) -> str:
     """The same however the values are chunked."""
     if variable.dtype.kind not in "fiub":
         return content_hash([variable.dims, list(variable.values.flat)]).digest[:16]
     total = hashlib.sha256(to_json([variable.dims, variable.shape]).encode())
-    if variable.size > _MOST_VALUES:  # a run's copy of a forcing is read cell by cell
-        variable = variable.transpose(..., "time", FORCING_TIME, missing_dims="ignore")
+    clock = next((dim for dim in (FORCING_TIME, "time") if dim in variable.dims), None)
+    if clock and variable.size > _MOST_VALUES:  # series by series, which workers can do
+        series = variable.chunk({clock: -1}) if variable.chunks else variable
+        sums = xr.apply_ufunc(
+            _checksums, series, input_core_dims=[[clock]], dask="parallelized", output_dtypes=["u4"]
+        )
+        total.update(sums.values.astype("<u4").tobytes())
+        return total.hexdigest()[:16]
     data = variable.data if variable.ndim else variable.values[None]
     step = max(1, int(_SLAB * len(data) / data.size))
     for start in range(0, len(data), step):

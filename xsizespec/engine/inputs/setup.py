@@ -210,6 +210,8 @@ def _labels(composition: Composition, arrays: dict[str, Any]) -> dict[str, np.nd
         for name, array in arrays.items()
         if (variable := composition.inputs[name]).key[0] in composition.shaping
         and not (callable(array) or variable.is_state)
+        # Files are left unread where an input need not be given. A run checks the labels again.
+        and not (variable.may_be_unset and "time" in array.dims and is_lazy(array))
     }
     sizes = _sweep_sizes(composition, shaping.values())
 

@@ -13,7 +13,7 @@ from xsizespec.engine.sweep.blocks import members_in, within
 from xsizespec.engine.sweep.kept import Keep
 from xsizespec.engine.sweep.members import Labels, Outcome, failure
 
-_PIECE_BYTES = 3e7
+_PIECE_BYTES = 6e7
 Index = tuple[int, ...]
 Form = tuple[tuple[Any, ...], dict[Any, Any]]  # a variable's dims and attributes
 
@@ -50,7 +50,7 @@ class Keeper:
         for outcome in outcomes.values():
             for name, values in outcome.values.items():
                 sizes.update(zip(self.own[name].dims, np.shape(values), strict=True))
-        variables = {}
+        variables: dict[Any, xr.Variable] = {}
         for name, output in self.outputs.items():
             output = output.resized(sizes)
             values = output.blank(members_in(block))
@@ -60,7 +60,8 @@ class Keeper:
             variables[name] = xr.Variable((*self.sweep, *output.dims), values, output.attrs)
         for name, (holder, (dims, attrs)) in self.large.items():
             variables[holder] = xr.Variable(dims, sources[name].values, attrs)
-        return result.assign(variables)
+        # As `assign`, which would take longer to align the dates than a member takes to run.
+        return result._replace_with_new_dims({**result.variables, **variables})
 
     def _regridded(self, result: xr.Dataset, labels: Labels) -> xr.Dataset:
         changed = [n for n in labels if not same_labels(result.variables[n].values, labels[n])]

@@ -79,7 +79,7 @@ class Keep:
             raise Unfit(
                 f"keep must return a Dataset or a named DataArray, not {type(kept).__name__}"
             )
-        kept, result = (ds.reset_index(list(stacked_dims(ds))).compute() for ds in (kept, result))
+        kept, result = _flat(kept), _flat(result)
         members = {dim: result.sizes[dim] for dim in sweep}
         variables, coords = {}, {}
         for name, variable in kept.variables.items():
@@ -100,6 +100,13 @@ class Keep:
                 if variables[name].dtype.kind not in "fiub" and not _is_text(variables[name]):
                     raise Unfit(f"keep returned {name} as {variable.dtype}, not as numbers")
         return xr.Dataset(variables, coords)
+
+
+def _flat(data: xr.Dataset) -> xr.Dataset:
+    """In memory, and without stacked indexes. Each step is slow even with nothing to do."""
+    if stacked := list(stacked_dims(data)):
+        data = data.reset_index(stacked)
+    return data if all(v._in_memory for v in data.variables.values()) else data.compute()
 
 
 def _check_members(name: Any, variable: xr.Variable, members: dict[Any, int]) -> None:
