@@ -19,6 +19,7 @@ nav:
       - mizer.md
   - Use:
       - sweeps.md
+      - ocean.md
       - forcing.md
       - thermal-niches.md
       - command-line.md

@@ -18,6 +18,7 @@ NAMES = [
     "analysis",
     "calibration",
     "fitting",
+    "ocean",
     "scaling",
     "startup",
 ]

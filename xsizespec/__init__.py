@@ -10,7 +10,7 @@ from xsizespec.engine.errors import KernelError, SimulationError
 from xsizespec.engine.simlab import patch as _patch
 
 if TYPE_CHECKING:
-    from xsizespec import theory
+    from xsizespec import fishmip, theory
     from xsizespec._forcing import forcing
     from xsizespec.analysis.convergence import convergence
     from xsizespec.analysis.steady import steady_state
@@ -33,6 +33,7 @@ __all__ = [
     "convergence",
     "calibrate",
     "create_setup",
+    "fishmip",
     "fit",
     "forcing",
     "kernel",
@@ -73,8 +74,8 @@ _patch.install()
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    if name == "theory":
-        return import_module(f"{__name__}.theory")
+    if name in ("fishmip", "theory"):
+        return import_module(f"{__name__}.{name}")
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

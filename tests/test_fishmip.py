@@ -1,0 +1,225 @@
+"""From FishMIP's forcing, through DBPM, to its files."""
+
+import os
+from functools import cache, partial
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import xsizespec as xss
+from tests.helpers import close
+from xsizespec.fishmip import _files, inputs, outputs, write
+
+DBPM = xss.models.dbpm
+FISHED = {"fishing__effort": 0.5}
+NAMES = {"forcing": "made-up", "climate": "obsclim", "fishing": "nat"}
+COLUMNS = {
+    "plankton__intercept": "intercept",
+    "plankton__slope": "slope",
+    "detritus__export_ratio": "export_ratio",
+}
+
+
+def ocean():
+    """A year in five cells and on land, with time as ISIMIP counts it."""
+    counted = {"units": "months since 1901-1-1", "calendar": "360_day"}
+    coords = {"time": ("time", 720.0 + np.arange(12), counted), "lat": [55, 54], "lon": [1, 2, 3]}
+    depth = np.array([[np.nan, 40, 90], [150, 800, 4000]])
+    noise = np.random.default_rng(0).uniform(0.8, 1.2, (4, 12, 2, 3)) + depth * 0
+    means = {"tos": 12, "tob": 6, "phyc-vint": 0.12, "phypico-vint": 0.06}
+    fields = {
+        name: (("time", "lat", "lon"), mean * factor)
+        for (name, mean), factor in zip(means.items(), noise, strict=True)
+    }
+    return xr.Dataset(fields | {"deptho": (("lat", "lon"), depth)}, coords)
+
+
+def setup_of(forcing, **options):
+    return xss.create_setup(DBPM, years=1, sweep=inputs(forcing), inputs=FISHED, **options)
+
+
+@cache
+def kept():
+    return xss.run(setup_of(ocean()), DBPM, keep=outputs)
+
+
+def reference(name):
+    folder = Path(__file__).parents[2] / "shared" / "ocean" / name
+    if not folder.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{folder} is absent")
+    case, rows = pd.read_csv(folder / "parameters.csv").iloc[0], pd.read_csv(folder / "forcing.csv")
+    fields = {"tos": rows.tos, "tob": rows.tob, "phypico-vint": rows.small}
+    fields["phyc-vint"] = rows.small + rows.large
+    forcing = xr.Dataset(
+        {name: ("time", values) for name, values in fields.items()},
+        {"time": 1961 + rows.step.values / case.steps_per_year},
+    ).assign(deptho=case.depth)
+    return folder, case, rows, forcing
+
+
+@pytest.mark.parametrize("name", ["shelf", "deep", "fished", "hawaii"])
+def test_inputs_are_those_of_the_reference_cases(name):
+    _, case, rows, forcing = reference(name)
+    found = inputs(forcing, convention="isimip3a" if case.plankton_divisor == 1 else "isimip3b")
+    for key, column in COLUMNS.items():
+        close(found[key], rows[column], atol=1e-13)
+    assert found["habitat__depth"]["thickness"] == case.plankton_divisor
+
+
+def test_real_forcing_gives_the_reference_biomass_at_the_end_of_each_month():
+    folder, case, _, forcing = reference("hawaii")
+    given = inputs(forcing, convention="isimip3a")
+    given |= {"encounter__coefficient": case.search_volume, "solver__dt": 1 / 12}
+    setup = xss.create_setup(DBPM, inputs=given)
+    with pytest.raises(ValueError, match="per m2 or per m3"):
+        xss.run(setup, DBPM, keep=outputs)
+    out = xss.run(setup, DBPM, keep=partial(outputs, thickness=1))
+    expected = pd.read_csv(folder / "totals-as-read.csv").query("step > 0")
+    close(out["tpb"], expected.iloc[:, 1], rtol=2e-7)
+    close(out["tdb"], expected.iloc[:, 2], rtol=2e-7)
+
+
+def test_outputs_are_the_indicators_for_a_square_metre():
+    out = kept()
+    whole = xss.run(setup_of(ocean(), outputs=outputs.needs), DBPM)
+    xr.testing.assert_equal(
+        outputs(whole.chunk(lon=1))["tclog10"].variable, out["tclog10"].variable
+    )
+    assert out["status"][0, 0] == 3 and out["tcb"][0, 0].isnull().all()
+    assert [(date.year, date.month) for date in out["time"].values[[0, -1]]] == [
+        (1961, 1),
+        (1961, 12),
+    ]
+    for lat, lon, metres in [(55, 2, 40), (54, 3, 100)]:
+        sea = {"lat": lat, "lon": lon}
+        cell, found = whole.sel(sea).sizespec, out.sel(sea)
+        for names, amount in ("tpb tdb tcb", cell.biomass()), ("tpc tdc tc", cell.interval_catch()):
+            pelagic, benthic = metres * amount.transpose("species", "time").values[:, 1:]
+            assert pelagic[-1] > 0 and benthic[-1] > 0
+            for name, values in zip(
+                names.split(), (pelagic, benthic, pelagic + benthic), strict=True
+            ):
+                close(found[name], values, rtol=2e-7, atol=1e-36)
+        for low, high in zip(10.0 ** np.arange(6), [*10.0 ** np.arange(1, 6), 1e9], strict=True):
+            grams = cell.biomass(min_mass=low * 0.99, max_mass=high * 0.99).sum("species")
+            close(found["tcblog10"].sel(bins=low), metres * grams[1:], rtol=2e-7, atol=1e-36)
+        assert not found["tclog10"].sel(bins=1).any()  # fishing begins at 10 g
+        close(found["tclog10"].sum("bins"), found["tc"], rtol=1e-6, atol=1e-36)
+
+
+def test_cells_may_be_a_stacked_list():
+    cells = ocean().stack(cell=["lat", "lon"]).dropna("cell")
+    out = xss.run(setup_of(cells), DBPM, keep=outputs)
+    close(out["tcb"].sel(cell=(54, 2)), kept()["tcb"].sel(lat=54, lon=2))
+
+
+def test_without_a_fishery_nothing_is_caught():
+    model = DBPM.drop_processes("fishing")
+    out = xss.run(xss.create_setup(model, sweep=inputs(ocean())), model, keep=outputs)
+    assert (out["tc"].sel(lat=54) == 0).all() and (out["tcb"].sel(lat=54) > 0).all()
+
+
+def test_outputs_must_be_monthly():
+    with pytest.raises(ValueError, match="start of every month"):
+        xss.run(setup_of(ocean().isel(time=0, drop=True)), DBPM, keep=outputs)
+
+
+def test_other_units_and_marks_of_land_mean_the_same():
+    forcing = ocean()
+    other = forcing.assign(
+        {
+            "tos": (forcing["tos"] + 273.15).assign_attrs(units="K"),
+            "phyc-vint": (forcing["phyc-vint"] * 1e3).assign_attrs(units="mmol m-2"),
+            "tob": forcing["tob"].fillna(1e20),
+            "deptho": (forcing["deptho"].fillna(0) / 1e3).assign_attrs(units="km").T,
+        }
+    )
+    expected = inputs(forcing)
+    for name, values in inputs(other.chunk(time=1)).items():
+        assert values.chunks or name == "habitat__depth"
+        xr.testing.assert_allclose(values, expected[name], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "fault"),
+    [
+        ("phypico-vint", 0, "phypico-vint is 0 at time=1961-01-01.*lat=54, lon=3.*min_carbon"),
+        ("phypico-vint", 1, "phyc-vint less phypico-vint is -0.8"),
+        ("deptho", 0, "deptho is 0 at .*lat=54, lon=3"),
+        ("tos", 285, "tos is 285 at .*units"),
+    ],
+)
+def test_an_impossible_cell_is_refused_with_its_place(name, value, fault):
+    forcing = ocean()
+    forcing[name][..., 1, 2] = value
+    with pytest.raises(ValueError, match=fault):
+        inputs(forcing)
+    setup = setup_of(forcing.chunk(time=1))
+    with pytest.raises(ValueError, match=fault):
+        xss.run(setup, DBPM)
+
+
+def test_min_carbon_raises_both_sizes_and_leaves_land():
+    empty, least = ocean(), ocean()
+    empty["phyc-vint"][:, 1, 2], empty["phypico-vint"][:, 1, 2] = -1e-9, 0
+    least["phyc-vint"][:, 1, 2], least["phypico-vint"][:, 1, 2] = 2e-4, 1e-4
+    xr.testing.assert_allclose(
+        xr.Dataset(inputs(empty, min_carbon=1e-4)), xr.Dataset(inputs(least))
+    )
+
+
+def test_a_wrong_variable_is_named():
+    with pytest.raises(ValueError, match=r"no 'phyc-vint'.*phyc_vint"):
+        inputs(ocean().rename({"phyc-vint": "phyc_vint"}))
+    forcing = ocean()
+    forcing["phyc-vint"].attrs["units"] = "mol m-3"
+    with pytest.raises(ValueError, match="phyc-vint cannot be converted"):
+        inputs(forcing)
+
+
+def test_from_files_through_a_store_to_the_protocols_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(_files, "SLAB", 1)  # one row of latitude at a time
+    for name, values in ocean().data_vars.items():
+        values.to_netcdf(tmp_path / f"{name}.nc", encoding={name: {"_FillValue": 1e20}})
+    with xr.open_mfdataset(str(tmp_path / "*.nc"), decode_times=False) as forcing:
+        out = xss.run(setup_of(forcing), DBPM, store=tmp_path / "s.zarr", keep=outputs)
+    paths = write(out, tmp_path / "sent", **NAMES, attrs={"contact": "me"})
+    assert sorted(paths) == sorted((tmp_path / "sent").iterdir()) and len(paths) == 8
+    assert (
+        paths[0].name == "dbpm_made-up_nobasd_obsclim_nat_default_tcb_global_monthly_1961_1961.nc"
+    )
+    for path in paths:
+        name = path.name.split("_")[6]
+        with netCDF4.Dataset(path) as file:
+            file.set_auto_mask(False)
+            values = file[name]
+            assert (file.data_model, file.contact) == ("NETCDF4_CLASSIC", "me")
+            assert (values.units, values.filters()["complevel"]) == ("g m-2", 5)
+            assert values.dimensions == ("time", *["bins"] * ("log" in name), "lat", "lon")
+            expected = kept()[name].transpose(*values.dimensions).fillna(np.float32(1e20))
+            np.testing.assert_array_equal(values[:], expected)
+            assert file["time"][:2].tolist() == [21900, 21931]
+    with pytest.raises(FileExistsError, match="overwrite"):
+        write(out, tmp_path / "sent", **NAMES)
+    [path] = write(kept()[["tcb"]], tmp_path / "sent", **NAMES, calendar="standard", overwrite=True)
+    with netCDF4.Dataset(path) as file:
+        assert file["time"][0] == 21915  # as in the axis that the protocol supplies
+
+
+def test_write_refuses_what_the_protocol_cannot_hold(tmp_path):
+    out = kept()
+    for result, options, fault in [
+        (out, {"climate": "obs_clim"}, "climate must be lower-case"),
+        (out.isel(time=slice(1, None)), {}, "whole calendar years"),
+        (out.expand_dims(case=2), {}, "select one member"),
+        (out.assign(status=out["status"] * 0 + 1), {}, "6 cells are not finished"),
+        (out.assign(status=out["status"].clip(max=2)), {}, "1 cells failed"),
+        (ocean(), {}, "keep=xss.fishmip.outputs"),
+    ]:
+        with pytest.raises(ValueError, match=fault):
+            write(result, tmp_path, **NAMES | options)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,175 @@
+"""From the protocol's variables to the inputs of DBPM."""
+
+from math import prod
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xsizespec._forcing import forcing as prepared
+from xsizespec.analysis.results import choice
+from xsizespec.engine.errors import nearest
+from xsizespec.engine.store.staging import SLAB
+
+Values = NDArray[np.float64]
+
+THICKNESS = "thickness"
+_UNITS = {"tos": "degC", "tob": "degC", "phyc-vint": "mol m-2", "phypico-vint": "mol m-2"}
+_UNITS |= {"deptho": "m"}
+_INPUTS = {
+    "plankton__intercept": "1",
+    "plankton__slope": "1",
+    "detritus__export_ratio": "1",
+    "temperature__surface": "degC",
+    "temperature__bottom": "degC",
+}
+_DEPTH = "habitat__depth"
+
+_MISSING = 1e19  # the protocol's mark is 1e20, whether or not a file says so
+_WET_WEIGHT = 12.0107 * 10  # g for each mol of carbon
+_MIXED_LAYER = 100.0  # m
+# log10 of the masses in g that stand for small and for large phytoplankton.
+_SMALL = np.log10((10**-14.25 + 10**-10.184) / 2)
+_LARGE = np.log10((10**-10.184 + 10**-5.25) / 2)
+
+
+def inputs(
+    forcing: xr.Dataset, *, convention: str = "isimip3b", min_carbon: float | None = None
+) -> dict[str, xr.DataArray]:
+    """The inputs of `xss.models.dbpm` in every cell, to pass as `sweep`. Lazy values stay lazy.
+
+    A cell is land, and is skipped, if its depth is missing or a variable is missing throughout.
+    An impossible value is refused with its place: at once, or for lazy values when they are read.
+
+    Parameters
+    ----------
+    forcing
+        A Dataset with `tos` and `tob` in °C, `phyc-vint` and `phypico-vint` in mol C m-2, and
+        `deptho` in m. Other units are converted if their attributes name them. Time is read as by
+        `xss.forcing`.
+    convention
+        With "isimip3b" the plankton is spread over the top 100 m, or to the bottom if that is
+        shallower, and the model is per m3. With "isimip3a" the model is per m2, and needs a
+        search rate that was fitted for that.
+    min_carbon
+        Raise small and large phytoplankton to at least this, in mol C m-2. Without it a cell that
+        lacks either is refused, as no line can be drawn through the two.
+    """
+    choice("convention", convention, ("isimip3b", "isimip3a"))
+    if min_carbon is not None and not (
+        isinstance(min_carbon, Real) and 0 < float(min_carbon) < np.inf
+    ):
+        raise ValueError(f"min_carbon must be a positive number of mol m-2, not {min_carbon!r}")
+    data = _in_protocol_units(forcing)
+    given = data["deptho"].compute().astype(float)
+    depth = given.where((given > 0) & (given < _MISSING))
+    thickness = depth.clip(max=_MIXED_LAYER) if convention == "isimip3b" else depth * 0 + 1
+
+    fields = [_in_slabs(data[name].variable) for name in _UNITS if name != "deptho"]
+    dims = list(dict.fromkeys(dim for v in (*fields, given.variable) for dim in v.dims))
+    places = [xr.Variable(d, [f"{d}={label}" for label in data[d].values]) for d in dims]
+    found = xr.apply_ufunc(
+        _derived,
+        *fields,
+        given.variable,
+        thickness.variable,
+        *places,
+        kwargs={"least": min_carbon},
+        output_core_dims=[()] * len(_INPUTS),
+        dask="parallelized",
+        output_dtypes=[float] * len(_INPUTS),
+        keep_attrs=False,
+    )
+    about = {"long_name": "depth of water that the model's unit volume stands for", "units": "m"}
+    cells = xr.Dataset(coords=data.coords).assign_coords(
+        {THICKNESS: (thickness.dims, thickness.values, about)}
+    )
+    cells = cells.assign(
+        {
+            name: (values.dims, values.data, {"units": units})
+            for (name, units), values in zip(_INPUTS.items(), found, strict=True)
+        }
+    )
+    # One depth for all cells is spread over them, as a sweep takes no single numbers.
+    sizes = {dim: size for dim, size in found[0].sizes.items() if dim != "time"}
+    cells[_DEPTH] = xr.Variable(tuple(sizes), depth.variable.set_dims(sizes).values, {"units": "m"})
+    cells.coords[THICKNESS] = cells[THICKNESS].variable.set_dims(sizes).copy()
+    return {name: cells[name] for name in (*_INPUTS, _DEPTH)}
+
+
+def _in_protocol_units(forcing: Any) -> xr.Dataset:
+    if not isinstance(forcing, xr.Dataset):
+        raise TypeError(
+            f"forcing must be a Dataset with {', '.join(_UNITS)}, not a {type(forcing).__name__}"
+        )
+    for name in _UNITS:
+        if name not in forcing.variables:
+            known = [str(key) for key in forcing.variables if key not in _UNITS]
+            raise ValueError(f"the forcing has no {name!r}.{nearest(name, known)}")
+    forcing = forcing.reset_coords([name for name in _UNITS if name in forcing.coords])
+    bounds = [
+        v.attrs.get("bounds", v.encoding.get("bounds"))
+        for name, v in forcing.coords.variables.items()
+        if "time" in str(name)
+    ]
+    data = forcing[[*_UNITS, *(name for name in bounds if name in forcing)]]
+    data = data.assign({name: _in_slabs(data[name].variable) for name in _UNITS})
+    data = prepared(data, units={k: u for k, u in _UNITS.items() if data[k].attrs.get("units")})
+    if "time" in data["deptho"].dims:
+        raise ValueError("deptho must not vary in time. Select one with .isel(time=0, drop=True).")
+    return data[list(_UNITS)]
+
+
+def _in_slabs(values: xr.Variable) -> xr.Variable:
+    """A file's maps in chunks of several, which makes few tasks and takes little memory."""
+    if values._in_memory:
+        return values
+    if "time" not in values.dims:
+        return values if values.chunks else values.chunk()
+    own = {dim: max(lengths) for dim, lengths in values.chunksizes.items()}
+    own = own or {**values.sizes, "time": 1}
+    length = own.pop("time")
+    wanted = max(1, SLAB // prod(own.values()))
+    return values.chunk({"time": wanted // length * length or wanted})
+
+
+def _derived(*arrays: Any, least: float | None) -> tuple[Values, ...]:
+    """The inputs in the order of `_INPUTS`. After the numbers come the labels of each dim."""
+    numbers = (np.where(a >= _MISSING, np.nan, np.asarray(a, float)) for a in arrays[:6])
+    tos, tob, total, small, depth, thickness = numbers
+    places = np.broadcast_arrays(*arrays[6:])
+    shape = np.broadcast_shapes(*map(np.shape, arrays))
+    wet = ~np.isnan(depth + tos + tob + total + small)
+
+    def refuse(bad: Any, name: str, values: Values, advice: str) -> None:
+        if (bad := np.broadcast_to(bad & wet, shape)).any():
+            index = np.unravel_index(bad.argmax(), shape)
+            place = " at " * bool(places) + ", ".join(str(labels[index]) for labels in places)
+            raise ValueError(
+                f"{name} is {np.broadcast_to(values, shape)[index]:g}{place}. {advice}"
+            )
+
+    refuse(depth <= 0, "deptho", depth, "Depth is positive in the sea, and missing on land.")
+    for name, values in ("tos", tos), ("tob", tob):
+        advice = "No sea has that in °C. Set its units attribute, or mask the value."
+        refuse((values < -10) | (values > 50), name, values, advice)
+    large = total - small
+    if least is None:
+        advice = "The plankton spectrum needs both sizes. Pass min_carbon= to raise them to that."
+        refuse(small <= 0, "phypico-vint", small, advice)
+        refuse(large <= 0, "phyc-vint less phypico-vint", large, advice)
+    # Without water there is nothing, whatever else the files hold.
+    sea = np.where(depth > 0, np.ones(shape), np.nan)
+    small, large = (np.maximum(carbon, least or 0.0) * sea for carbon in (small, large))
+
+    with np.errstate(all="ignore"):  # cells that lack another variable
+        low = np.log10(_WET_WEIGHT * small / thickness) - _SMALL
+        high = np.log10(_WET_WEIGHT * large / thickness) - _LARGE
+        slope = (low - high) / (_SMALL - _LARGE)
+        share, sinking = large / (small + large), 0.004 * depth
+        export = np.exp(-0.032 * tos) * (0.14 * (1 - share) + 0.74 * share)
+        export = (export + 0.0228 * share * sinking) / (1 + sinking)
+        line = [np.where(np.isfinite(slope), x, np.nan) for x in (high - slope * _LARGE, slope)]
+    return *line, np.clip(export, 0, 1), tos * sea, tob * sea

@@ -1,0 +1,141 @@
+"""From a result of DBPM to the protocol's variables."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xsizespec.analysis.results import fleets, saved
+from xsizespec.engine.inputs.calendars import is_whole, to_months
+from xsizespec.fishmip._inputs import THICKNESS
+
+LONG_NAMES = {
+    "tcb": "Total Consumer Biomass Density",
+    "tpb": "Total Pelagic Biomass Density",
+    "tdb": "Total Demersal Biomass Density",
+    "tcblog10": "Total Consumer Biomass Density in log10 Weight Bins",
+    "tc": "Total Catch Density",
+    "tpc": "Total Pelagic Catch Density",
+    "tdc": "Total Demersal Catch Density",
+    "tclog10": "Total Catch Density in log10 Weight Bins",
+}
+_BIOMASS = ("tcb", "tpb", "tdb", "tcblog10"), "at the end of the month"
+_CATCH = ("tc", "tpc", "tdc", "tclog10"), "caught during the month"
+_EDGES = 10.0 ** np.arange(6)  # g, where each bin begins
+_SPECIES = ["pelagic", "benthic"]
+_ABUNDANCE, _MORTALITY = "community__abundance", "fishing__mortality"
+_CAUGHT = "fishing__interval_catch"
+
+
+def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset:
+    """The protocol's biomass and catch variables for each month, in g m-2. Pass it as `keep`.
+
+    `time` is the start of a month. Biomass is that at the month's end, and catch is the mass
+    caught during the month. The totals hold all consumers, and the size bins those from 1 g up.
+
+    Parameters
+    ----------
+    result
+        A result of `xss.models.dbpm` that was saved every month.
+    thickness
+        The depth of water in m that the model's unit volume stands for, or 1 for a model per m2.
+        Maps from `xss.fishmip.inputs` carry their own.
+    """
+    time = _months(result)
+    layer = _thickness(result, thickness)
+    species = [str(name) for name in result["species"].values] if "species" in result.dims else []
+    if sorted(species) != sorted(_SPECIES):
+        raise ValueError(f"FishMIP's outputs need the species {_SPECIES}, not {species}")
+    if others := set(fleets(result)) - {"fishing__catch"}:
+        raise ValueError(
+            f"FishMIP's outputs know the sizes caught by 'fishing' alone, not by {min(others)}"
+        )
+
+    def over_time(name: str, months: slice) -> xr.Variable:
+        values = saved(result, name).variable
+        if "time" not in values.dims:
+            raise ValueError(f"FishMIP's outputs need {name} at every time, not only at the end")
+        return values.isel(time=months)
+
+    numbers = over_time(_ABUNDANCE, slice(1, None))
+    mass = result["size"].values
+    # A class at an edge belongs to the bin above, however its mass was rounded.
+    bins = np.searchsorted(_EDGES, mass * (1 + 1e-9), "right")
+    weights = mass[:, None] * (bins[:, None] == np.arange(len(_EDGES) + 1))
+    biomass = _binned(weights, numbers)
+    if fleets(result):
+        # The solver's own total, shared among sizes as the month's fishing falls on them.
+        rates = _binned(weights, numbers, over_time(_MORTALITY, slice(-1)))
+        total = rates.sum("bins", skipna=False)
+        catch = rates * (over_time(_CAUGHT, slice(1, None)) / total.where(total != 0, 1.0))
+    else:
+        catch = biomass * 0.0
+
+    found = {}
+    for (names, when), amount in (_BIOMASS, biomass * layer), (_CATCH, catch * layer):
+        pelagic, benthic = (amount.isel(species=species.index(name)) for name in _SPECIES)
+        both = pelagic + benthic
+        sums = [part.sum("bins", skipna=False) for part in (both, pelagic, benthic)]
+        for name, values in zip(names, [*sums, both.isel(bins=slice(1, None))], strict=True):
+            attrs = {"long_name": LONG_NAMES[name], "units": "g m-2"}
+            attrs["comment"] = f"wet weight {when}"
+            found[name] = values.dims, values.data.astype(np.float32), attrs
+    cells = set(numbers.dims) - {"time", "species", "size"}
+    labels = result.coords.drop_dims(set(result.dims) - cells)
+    about = {"long_name": "mass at which the bin begins", "units": "g"}
+    return xr.Dataset({"time": time, "bins": ("bins", _EDGES, about), **found}, labels)
+
+
+outputs.needs = (_ABUNDANCE, _MORTALITY, _CAUGHT)  # type: ignore[attr-defined]
+
+
+def _months(result: xr.Dataset) -> xr.Variable:
+    """The start of each month that the result covers."""
+    time = result.variables.get("time")
+    if time is None or not time.ndim or time.size < 2:
+        raise ValueError("FishMIP's outputs need a result over time")
+    months = to_months(time.values)
+    if not (is_whole(months).all() and (np.round(np.diff(months)) == 1).all()):
+        raise ValueError(
+            "FishMIP's outputs need a result that is saved at the start of every month and at no "
+            "other time. Give it monthly forcing from xss.forcing, or save_every=1/12."
+        )
+    starts = time[:-1]
+    starts.attrs = {**time.attrs, "long_name": "start of the month"}
+    return starts
+
+
+def _thickness(result: xr.Dataset, given: Any) -> Any:
+    if THICKNESS in result.coords:
+        if given is not None:
+            raise ValueError("this result has its own thickness, from xss.fishmip.inputs")
+        return result.variables[THICKNESS]
+    if given is None:
+        raise ValueError(
+            "FishMIP's outputs are per m2, and this result does not tell whether it is per m2 or "
+            "per m3. Pass thickness=1 for the first, or the depth of the layer in m, as in "
+            "keep=functools.partial(xss.fishmip.outputs, thickness=100)."
+        )
+    if not 0 < given < np.inf:
+        raise ValueError(f"thickness must be a positive number of metres, not {given!r}")
+    return given
+
+
+def _binned(weights: NDArray[Any], *factors: xr.Variable) -> xr.Variable:
+    def sums(first: NDArray[Any], second: NDArray[Any] | None = None) -> NDArray[Any]:
+        values = first if second is None else first * second
+        # As one matrix for each member, which is quick and gives the same bits in any block.
+        rows = values.reshape(*values.shape[:-3], -1, values.shape[-1])
+        return (rows @ weights).reshape(*values.shape[:-1], weights.shape[1])
+
+    return xr.apply_ufunc(
+        sums,
+        *factors,
+        input_core_dims=[["time", "species", "size"]] * len(factors),
+        output_core_dims=[["time", "species", "bins"]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"bins": weights.shape[1]}, "allow_rechunk": True},
+        keep_attrs=False,
+    )
