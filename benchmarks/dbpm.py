@@ -40,15 +40,14 @@ def ocean(cells, years):
     }
 
 
-def ours(forcing, years, save_every=1.0):
-    """Processor seconds from the forcing to the biomass, and that biomass."""
+def ours(forcing, years):
+    """Processor seconds from the forcing to the result. As the peer, it keeps the last spectra."""
     start = time.process_time()
+    last = dict.fromkeys(["community__abundance", "plankton__abundance"])
     inputs = {"solver__dt": 1 / STEPS}
-    setup = xss.create_setup(
-        MODEL, years=years, save_every=save_every, inputs=inputs, sweep=forcing
-    )
-    biomass = xss.run(setup, MODEL, scheduler="synchronous", progress=False).sizespec.biomass()
-    return time.process_time() - start, biomass
+    setup = xss.create_setup(MODEL, years=years, inputs=inputs, sweep=forcing, outputs=last)
+    result = xss.run(setup, MODEL, scheduler="synchronous", progress=False)
+    return time.process_time() - start, result
 
 
 def peer_inputs(peer, forcing):
@@ -130,7 +129,7 @@ def main():
     costs = {}
     for years in (50, 10):
         forcing = ocean(CELLS, years)
-        costs[years] = min(ours(forcing, years)[0] for _ in range(5)) / (CELLS * years)
+        costs[years] = min(ours(forcing, years)[0] for _ in range(3)) / (CELLS * years)
         note = f"{1e6 * costs[years] / STEPS:.1f} µs a step, with the setup and each cell's start"
         report(f"a cell and year, in a run of {years} years", 1e6 * costs[years], "µs", note=note)
     path = Path(os.environ.get("XSIZESPEC_DBPM_PEER", ""), "scripts", "useful_functions.py")
@@ -144,7 +143,7 @@ def main():
     for years, cost in costs.items():
         report(f"speed-up over {years} years", peer / cost, "x", least=30, note="the aim is 100")
     some = {name: values.isel(cell=slice(CELLS)) for name, values in forcing.items()}
-    found = ours(some, 1, 1 / STEPS)[1].sel(species="pelagic").isel(time=PEER_STEPS)
+    found = ours(some, PEER_STEPS / STEPS)[1].sizespec.biomass().sel(species="pelagic")
     gap = np.abs(found.values / expected[:CELLS] - 1).max()
     note = "its egg class is explicit, and its plankton lags"
     report(f"largest gap in pelagic biomass after {PEER_STEPS} steps", 100 * gap, "%", note=note)

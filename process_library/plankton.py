@@ -427,7 +427,7 @@ class Prescribed:
         return (np.arange(len(self.mass)) < max(egg, self.first_consumer, 1)) * 1.0
 
     def initialize(self) -> None:
-        self.stepped, self.closed, self.forced = 0, False, 1.0
+        self.stepped, self.closed, self.supply, self.forced = 0, False, 0.0, 1.0
         has_table = "kappa" in self.traits
         self._intercept = log10(log(10) * (self.traits["kappa"] if has_table else 0.01))
         self._slope = float(1 - self.traits["lambda"]) if has_table else -1.0

@@ -129,7 +129,7 @@ def test_the_mass_budget_closes(name):
     )
     settled = simulate(model, 1)
     result = simulate(model, 1e-7, initial=settled, outputs=["balance__budget", "balance__change"])
-    budget = result.sizespec.mass_budget()[0]
+    budget = result.sizespec.mass_budget()[0].sel(species=result["species"].values)
     size = abs(budget).sum("term")
     close(
         budget.sum("term") / size,
@@ -143,7 +143,10 @@ def test_the_mass_budget_closes(name):
     )
     close(budget.sel(term="fishing"), -result.sizespec.catch()[0], rtol=1e-12)
     assert (budget.sel(term="senescence") < 0).all()
-    if name not in ("maury", "arino"):
+    if name == "dbpm":  # upwind in numbers makes mass
+        made = (10**0.1 - 1) / (0.1 * np.log(10)) - 1
+        close(budget.sel(term="scheme"), made * budget.sel(term="growth"), rtol=1e-9)
+    elif name not in ("maury", "arino"):
         close(budget.sel(term="scheme") / size, 0, atol=1e-12)
     if name == "maury":  # the printed flux drops all growth
         close(budget.sel(term="scheme"), -budget.sel(term="growth"), rtol=1e-10)
