@@ -11,7 +11,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library._numerics import fourier
+from process_library._numerics import fourier, prey_sums
 from process_library._numerics.memory import require_memory
 from process_library._numerics.sums import Plan, Weights, run_jobs, spans
 from process_library.kit._hooks import note_doubts, use_kernel
@@ -21,7 +21,6 @@ from process_library.kit._spec import specified
 __all__ = ["BySpecies", "DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
 
 _TINY = 1e-100  # products of smaller weights would be subnormal, and slow
-_SWING = 0.2
 
 
 @kit.base
@@ -133,28 +132,6 @@ class Preference(kit.Sized):
         values[values < _TINY] = 0.0
         return values
 
-    def _unresolved(self) -> list[str]:
-        """Whether the food depends on where the classes happen to fall on a narrow curve."""
-        mass, values, doubts = self.mass, self.weights.values, []
-        predators = (self.first + 3 * self.stop) // 4
-        rows = values if values.ndim == 2 else values[np.arange(len(values)), predators]
-        # A curve that is many classes wide needs no closer look.
-        for s in np.flatnonzero(rows.sum(axis=1) <= 6 * rows.max(axis=1)).tolist():
-            steps = np.diff(np.log(mass))
-            shifts = np.arange(8)[:, None] / 8
-            prey = (mass[:-1] * np.exp(shifts * steps)).ravel()
-            curve = self.curve(s, mass[predators[s], None], prey) * np.ones(len(prey))
-            curve = curve.reshape(8, -1)
-            # A curve that runs off the grid gains or loses a class, however wide it is.
-            totals = (curve[:, 1:] @ steps[1:]) * (curve[:, :2].max() <= 0.01 * curve.max())
-            if np.ptp(totals) > _SWING * totals.mean():
-                doubts.append(
-                    f"the grid is too coarse for the preference of {self.names[s]}: the food "
-                    f"depends by over {_SWING:.0%} on where the classes happen to fall. Raise "
-                    "grid__classes"
-                )
-        return doubts
-
     def tabulate(self) -> None:
         """Set `weights` from the curve. A subclass with sums of its own needs only this."""
         mass, count = self.mass, len(self.first)
@@ -168,7 +145,9 @@ class Preference(kit.Sized):
                 32.0 * count * len(mass) ** 2, "the preference matrix", "Use fewer classes."
             )
             self.weights = Weights(self._tabulate(mass[:, None], mass))
-        note_doubts(self, [] if averaging(self) or self._is_tabulated() else self._unresolved())
+        note_doubts(
+            self, [] if averaging(self) or self._is_tabulated() else prey_sums.too_coarse(self)
+        )
         if self.unresolved.size:
             summed = self._tabulate(mass[:, None], self.unresolved).sum(axis=2)
             self.unresolved_weights = self.overlap[:, -1:] * summed
@@ -198,13 +177,13 @@ class Preference(kit.Sized):
                 self, self.weights.values, whole[0], (self.first.min(), self.stop.max()), 0.0
             )
             self._mixing = self._jobs[:mixing]
-            use_kernel(self, _food_by_fft)
+            use_kernel(self, prey_sums.by_fft)
 
     @kit.kernel
     def run_step(self) -> None:
-        _gather(self)
+        prey_sums.gather(self)
         run_jobs(self._work, self._jobs)
-        _hand_out(self)
+        prey_sums.hand_out(self)
 
 
 def _has_own_curve(cls: type) -> bool:
@@ -221,51 +200,6 @@ def _last_rows(*grid: Any) -> list[dict[Any, np.ndarray]]:
 def _by_species(*parameters: np.ndarray) -> list[bytes]:
     """As bytes, for NaN to equal NaN."""
     return [row.tobytes() for row in np.array(parameters, dtype=float).T]
-
-
-def _food_by_fft(self: Preference) -> None:
-    _gather(self)
-    run_jobs(self._work, self._mixing)
-    fourier.convolve(self, self._prey, self._sums)
-    _hand_out(self)
-
-
-def _gather(self: Preference) -> None:
-    count, mass = len(self.first), self.mass
-    if not self._mixes:
-        own, plankton = self.overlap[0, 0], self.overlap[0, 1]
-        for i in kit.classes(0, len(mass)):
-            self._prey[0, i] = mass[i] * (own * self.abundance[0, i] + plankton * self.plankton[i])
-    else:
-        for s in range(count):
-            for i in kit.occupied(self, s):
-                self._biomass[s, i] = mass[i] * self.abundance[s, i]
-        for i in kit.classes(0, len(mass)):
-            self._biomass[count, i] = mass[i] * self.plankton[i]
-        row = count + 1
-        for numbers in self.resource_spectra:
-            for i in kit.classes(0, len(mass)):
-                self._biomass[row, i] = mass[i] * numbers[i]
-            row += 1
-        row = count + 1
-        for availability in self.spectrum_availabilities:
-            for s in range(count):
-                self._shares[s, row] = availability[s]
-            row += 1
-
-
-def _hand_out(self: Preference) -> None:
-    smallest = self.mass[0] * self.plankton[0]
-    for s in range(len(self.first)):
-        for i in kit.occupied(self, s):
-            food = self._sums[s, i]
-            self.food[s, i] = (
-                food + smallest * self.unresolved_weights[s, i] if len(self.unresolved) else food
-            )
-    for pool, availability in zip(self.resource_pools, self.pool_availabilities):  # noqa: B905
-        for s in range(len(self.first)):
-            for i in kit.occupied(self, s):
-                self.food[s, i] += pool * availability[s, i]
 
 
 @xs.process
