@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
+from process_library import fishing
 from tests.helpers import close
 from xsizespec.fishmip import _files, inputs, outputs, write
 
@@ -117,9 +118,11 @@ def test_cells_may_be_a_stacked_list():
     close(out["tcb"].sel(cell=(54, 2)), kept()["tcb"].sel(lat=54, lon=2))
 
 
-def test_without_a_fishery_nothing_is_caught():
-    model = DBPM.drop_processes("fishing")
-    out = xss.run(xss.create_setup(model, sweep=inputs(ocean())), model, keep=outputs)
+def test_in_a_variant_without_a_fishery_nothing_is_caught():
+    sweep = inputs(ocean()) | {"fishing": {"none": None, "gears": fishing.Gears}}
+    out = xss.run(xss.create_setup(DBPM, inputs=FISHED, sweep=sweep), DBPM, keep=outputs)
+    close(out["tc"].sel(fishing="gears", lat=54), kept()["tc"].sel(lat=54))
+    out = out.sel(fishing="none")
     assert (out["tc"].sel(lat=54) == 0).all() and (out["tcb"].sel(lat=54) > 0).all()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec.analysis.results import fleets, saved
+from xsizespec.analysis.results import each_variant, fleets, saved
 from xsizespec.engine.inputs.calendars import is_whole, to_months
 from xsizespec.fishmip._inputs import THICKNESS
 
@@ -47,7 +47,8 @@ def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset
     species = [str(name) for name in result["species"].values] if "species" in result.dims else []
     if sorted(species) != sorted(_SPECIES):
         raise ValueError(f"FishMIP's outputs need the species {_SPECIES}, not {species}")
-    if others := set(fleets(result)) - {"fishing__catch"}:
+    fished = {name for variant in each_variant(result) for name in fleets(variant)}
+    if others := fished - {"fishing__catch"}:
         raise ValueError(
             f"FishMIP's outputs know the sizes caught by 'fishing' alone, not by {min(others)}"
         )
@@ -64,7 +65,7 @@ def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset
     bins = np.searchsorted(_EDGES, mass * (1 + 1e-9), "right")
     weights = mass[:, None] * (bins[:, None] == np.arange(len(_EDGES) + 1))
     biomass = _binned(weights, numbers)
-    if fleets(result):
+    if fished:
         # The solver's own total, shared among sizes as the month's fishing falls on them.
         rates = _binned(weights, numbers, over_time(_MORTALITY, slice(-1)))
         total = rates.sum("bins", skipna=False)
