@@ -150,9 +150,7 @@ def test_a_stray_nan_is_refused_with_its_coordinates(tmp_path, lazy):
 def test_kelvin_and_mixed_calendars_are_refused():
     with pytest.raises(ValueError, match="temperature__celsius must be at most 100"):
         xss.create_setup(MAURY, sweep={"temperature__celsius": warm_map("noleap") + 273.15})
-    with pytest.raises(
-        ValueError, match="labelled in dates of the 360_day calendar, but the clock in years"
-    ):
+    with pytest.raises(ValueError, match="starts in the year 0, before the forcing's dates do"):
         xss.create_setup(MAURY, time=[0, 1], sweep={"temperature__celsius": warm_map("360_day")})
 
 
