@@ -174,7 +174,9 @@ class Prescribed(Community):
     reach = kit.by_species(0.0, "a species' classes go on at least to this mass", "g", static=True)
 
     def _stop(self, stop: np.ndarray) -> np.ndarray:
-        return np.maximum(stop, np.searchsorted(self.mass, self.reach, "right"))
+        needed = np.searchsorted(self.mass, self.reach, "right")
+        kit.unused(self, "reach", "the classes reach that far already", needed <= stop)
+        return np.maximum(stop, needed)
 
     def spectrum(self) -> np.ndarray:
         return np.where(np.isnan(self.curve), 0.01 / self.mass**2, self.curve) * self.width

@@ -168,6 +168,10 @@ def test_every_input_changes_the_result(name):
     for key in ("__".join(key) for key in model.input_vars):
         if key == "plankton__abundance" and name == "arino":
             continue  # there is none, and test_setup shows that a value is refused
+        if key == "community__reach":  # the one species has the whole grid
+            with pytest.warns(UserWarning, match="reach that far already"):
+                xss.create_setup(model, inputs={key: 1.0})
+            continue
         value = setup[key].values if key in setup else None
         changed = (
             special.get(key)
