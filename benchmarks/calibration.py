@@ -6,6 +6,7 @@ import os
 import subprocess
 import time
 import timeit
+import warnings
 from functools import partial
 
 import numpy as np
@@ -78,6 +79,7 @@ def robustness(each=50):
 
 
 def main():
+    warnings.filterwarnings("ignore", ".*give the table to xss.calibrate too")
     if not DATA.is_dir():
         print(f"  skipped: the communities are not in {DATA}")
         return
