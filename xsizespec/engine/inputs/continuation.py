@@ -11,6 +11,7 @@ import xarray as xr
 from xsizespec.engine.inputs.clock import TOLERANCE, at_saved_times, to_years
 from xsizespec.engine.inputs.notation import FOUND, SAVED_AT, SWEPT_AS, VALUES
 from xsizespec.engine.inputs.parts import input_name, sweep_dim, values_of
+from xsizespec.engine.inputs.variants import stacked_dims
 from xsizespec.engine.inputs.warning import warn_user
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.composition import BUILT_IN_STATES, Composition
@@ -37,8 +38,7 @@ def continuation(
     last = initial.isel(time=-1) if "time" in initial.dims else initial
     last = at_saved_times(last)
     time = last["time"].values[None] if "time" in last.coords else None
-    indexes = {dim: last.indexes[dim] for dim in last.dims if dim in last.xindexes}
-    stacked = {dim: index.names for dim, index in indexes.items() if index.nlevels > 1}
+    stacked = stacked_dims(last)
     last = last.drop_vars("time", errors="ignore")
     last = last.reset_index(list(stacked)) if stacked else last
     states = dict(_states(last, time, composition, [*given, *tried]))

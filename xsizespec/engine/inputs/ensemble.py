@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xsizespec.engine.inputs.arrays import flatten, sweep_array
+from xsizespec.engine.inputs.arrays import flatten
 from xsizespec.engine.inputs.clock import TOLERANCE, calendar, is_dated
 from xsizespec.engine.inputs.limits import check_members
 from xsizespec.engine.inputs.notation import SWEEP_ORDER, SWEPT_AS
-from xsizespec.engine.inputs.parts import input_name, sweep_dim
+from xsizespec.engine.inputs.parts import input_name
 from xsizespec.engine.inputs.plan import GridChange
 from xsizespec.engine.inputs.roles import (
     Cases,
@@ -24,7 +24,7 @@ from xsizespec.engine.inputs.roles import (
     naming,
     role_dim,
 )
-from xsizespec.engine.inputs.setup import single_setup
+from xsizespec.engine.inputs.setup import output_clocks, single_setup, swept_array
 from xsizespec.engine.inputs.unused import report_unused
 from xsizespec.engine.inputs.variants import (
     CLASS,
@@ -112,17 +112,13 @@ def _refuse_strays(models: list[Model], inputs: Iterable[str], outputs: Iterable
         raise ValueError(f"no variant in the sweep has {name}. In the first, {error}") from None
 
 
-def _as_array(model: Model, name: str, values: Any) -> xr.DataArray:
-    composition = model._composition
-    variable = composition.inputs[input_name(name)]
-    return sweep_array(variable, sweep_dim(name, composition), values, composition)
-
-
 def _at(model: Model, tried: Mapping[str, Any], grid: Place) -> dict[str, Any]:
     """The sweep of one model, on one of the grids."""
     tried = _taken(model, tried)
     for name, values in tried.items() if grid else ():
-        if not grid.keys().isdisjoint((array := _as_array(model, name, values)).dims):
+        if not grid.keys().isdisjoint(
+            (array := swept_array(model._composition, name, values)).dims
+        ):
             tried[name] = array.isel({d: [i] for d, i in grid.items()}, missing_dims="ignore")
     return tried
 
@@ -174,7 +170,10 @@ class _Ensemble:
                     made.append(self._one(model, spots[name], clock))
             except GridChange as error:
                 # Functions of mass then have to be worked out anew on each grid.
-                arrays = [_as_array(model, *item) for item in _taken(model, self.tried).items()]
+                arrays = [
+                    swept_array(model._composition, *item)
+                    for item in _taken(model, self.tried).items()
+                ]
                 more = {d: a.sizes[d] for a in arrays for d in error.dims if d in a.dims}
                 values = {**model.reference_inputs, **self.given}
                 functions = all(callable(values.get(name)) for name in error.names)
@@ -212,15 +211,13 @@ def ensemble_setup(
         flat = {} if key in roles else flatten({key: values}, "sweep")
         keys += flat or [key]
         tried |= flat
-    if not isinstance(outputs, Mapping):
-        outputs = dict.fromkeys([outputs] if isinstance(outputs, str) else outputs or (), "time")
     roles = _carried_roles(initial, roles)
     for role, cases in roles.items():
         if role not in model._classes and not any(cases.values()):
             raise ValueError(f"the model has no process {role!r} to drop")
     starts = list(split(initial, members_too=False)) if has_variants(initial) else [({}, initial)]
     ensemble = _Ensemble(
-        model, roles, flatten(inputs, "inputs"), tried, flatten(outputs, "outputs"), starts
+        model, roles, flatten(inputs, "inputs"), tried, output_clocks(outputs), starts
     )
     frame, made = ensemble.made(clock)
     ticks = [one.setup["time"].values for one in made]

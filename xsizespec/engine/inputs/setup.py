@@ -74,7 +74,7 @@ def single_setup(
     values = default_values(model, given) | {n: v for n, v in given.items() if "[" not in n}
     arrays = {name: _single(composition, name, value) for name, value in values.items()}
     states = {n: labelled_array(composition.inputs[n], a) for n, a in earlier.states.items()}
-    swept = {name: _swept(composition, name, values) for name, values in tried.items()}
+    swept = {name: swept_array(composition, name, values) for name, values in tried.items()}
     swept = in_one_order(swept, states.values(), composition.dims)
     arrays |= states
     arrays |= {name: array for name, array in swept.items() if "[" not in name}
@@ -131,7 +131,7 @@ def single_setup(
     return setup, find_unused(composition, unused, given, tried, arrays, labels)
 
 
-def _swept(composition: Composition, name: str, values: Any) -> xr.DataArray:
+def swept_array(composition: Composition, name: str, values: Any) -> xr.DataArray:
     variable = composition.inputs[input_name(name)]
     return sweep_array(variable, sweep_dim(name, composition), values, composition)
 
@@ -289,11 +289,16 @@ def _default_outputs(composition: Composition) -> dict[str, str | None]:
     }
 
 
-def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
-    chosen: dict[str, Any] = dict(_default_outputs(composition))
+def output_clocks(outputs: Any) -> dict[str, Any]:
+    """The argument `outputs`, as the clock of each name."""
     if not isinstance(outputs, Mapping):
         outputs = dict.fromkeys([outputs] if isinstance(outputs, str) else outputs or (), "time")
-    for name, clock in flatten(outputs, "outputs").items():
+    return flatten(outputs, "outputs")
+
+
+def _outputs(composition: Composition, outputs: Any) -> dict[str, str | None]:
+    chosen: dict[str, Any] = dict(_default_outputs(composition))
+    for name, clock in output_clocks(outputs).items():
         if clock not in ("time", None, False):
             raise ValueError(f"outputs[{name!r}] must be 'time', None or False, not {clock!r}")
         for member in composition.groups.get(name, [name]):
