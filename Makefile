@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint notebooks docs wheel bench
+.PHONY: demo test test-another-processor lint notebooks docs wheel bench
 
 demo: $(VENV)/.installed
 	MPLBACKEND=Agg $(BIN)/python examples/demo.py
 
 test: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+# The tests that compare numbers. The others check messages, files and plots.
+NUMERICAL := models theory process_library dynamics calibration indicators \
+	engine/compiler engine/member
+
+test-another-processor: $(VENV)/.dev-installed
+	PYTHON=$(BIN)/python .ci/as-another-processor \
+		$(BIN)/python -m pytest -n auto --dist worksteal $(addprefix tests/,$(NUMERICAL))
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

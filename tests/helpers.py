@@ -11,6 +11,7 @@ import xsimlab as xs
 import xsizespec as xss
 from process_library import fishing
 
+ROUNDING = 1e-13
 XIA = xss.models.xia_yamakawa
 FISHED = XIA.update_processes({"fishing": fishing.Balanced})
 
@@ -27,8 +28,16 @@ def last_spectrum(result):
     return result.sizespec.spectrum().isel(time=-1).values
 
 
-def close(actual, expected, rtol=0.0, atol=0.0):
+def close(actual, expected, rtol=None, atol=0.0):
+    """Without a tolerance, equal but for the rounding that another order of arithmetic gives."""
+    if rtol is None:
+        rtol = 0.0 if atol else ROUNDING
     np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol, equal_nan=False)
+
+
+def exactly(actual, expected):
+    """For values that are only passed on, and for runs that the manual promises are the same."""
+    close(actual, expected, rtol=0.0)
 
 
 def script(folder, source, name="script.py"):

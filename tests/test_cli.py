@@ -2,7 +2,7 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
-from tests.helpers import FISHED, Senescence, close, simulate
+from tests.helpers import FISHED, Senescence, exactly, simulate
 from xsizespec._cli import main
 
 EXPERIMENT = """
@@ -43,7 +43,7 @@ def test_run_and_resume(experiment, capsys, encoding):
         {"fishing__effort": ("time", [0, 2, 2])},
         sweep={"fishing__intensity": [30, 5], "senescence__rate": RATES},
     )
-    close(
+    exactly(
         xr.open_zarr(experiment.parent / "out.zarr")["fishing__catch"], expected["fishing__catch"]
     )
     assert main(["run", str(experiment)]) == 1

@@ -12,7 +12,7 @@ import xarray as xr
 
 import xsizespec as xss
 from process_library import fishing
-from tests.helpers import close
+from tests.helpers import close, exactly
 from xsizespec.fishmip import _files, inputs, outputs, write
 
 DBPM = xss.models.dbpm
@@ -115,13 +115,13 @@ def test_outputs_are_the_indicators_for_a_square_metre():
 def test_cells_may_be_a_stacked_list():
     cells = ocean().stack(cell=["lat", "lon"]).dropna("cell")
     out = xss.run(setup_of(cells), DBPM, keep=outputs)
-    close(out["tcb"].sel(cell=(54, 2)), kept()["tcb"].sel(lat=54, lon=2))
+    exactly(out["tcb"].sel(cell=(54, 2)), kept()["tcb"].sel(lat=54, lon=2))
 
 
 def test_in_a_variant_without_a_fishery_nothing_is_caught():
     sweep = inputs(ocean()) | {"fishing": {"none": None, "gears": fishing.Gears}}
     out = xss.run(xss.create_setup(DBPM, inputs=FISHED, sweep=sweep), DBPM, keep=outputs)
-    close(out["tc"].sel(fishing="gears", lat=54), kept()["tc"].sel(lat=54))
+    exactly(out["tc"].sel(fishing="gears", lat=54), kept()["tc"].sel(lat=54))
     out = out.sel(fishing="none")
     assert (out["tc"].sel(lat=54) == 0).all() and (out["tcb"].sel(lat=54) > 0).all()
 

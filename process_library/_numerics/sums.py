@@ -6,6 +6,7 @@ preference that depends on the mass ratio alone is a convolution, and one row of
 stands in for the matrix.
 """
 
+import os
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from itertools import chain
@@ -16,11 +17,20 @@ from llvmlite.binding import get_host_cpu_features
 
 from process_library.kit._loops import LANES, Array, native
 
+
+def _target_features() -> str:
+    """The features of the processor that numba compiles for, which need not be this one."""
+    if (features := os.environ.get("NUMBA_CPU_FEATURES")) is not None:
+        return features
+    is_generic = os.environ.get("NUMBA_CPU_NAME", "").lower() == "generic"
+    return "" if is_generic else get_host_cpu_features().flatten()
+
+
 # Weights below this share of their peak are skipped: they add less than rounding does.
 NEGLIGIBLE = 1e-15
 # A job keeps this many vectors of sums in registers. Fewer would wait on their own additions,
 # and more than four need the 32 registers of AVX-512.
-_WIDEST, _WIDEST_GATHER = (8, 13) if get_host_cpu_features().get("avx512f") else (4, 4)
+_WIDEST, _WIDEST_GATHER = (8, 13) if "+avx512f" in _target_features() else (4, 4)
 WIDTHS, GATHER_WIDTHS = range(4, _WIDEST + 1), range(4, _WIDEST_GATHER + 1)
 # Multiply-adds per cell of the grid above which an FFT is about twice as quick.
 FFT_FROM = 200

@@ -6,7 +6,7 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import fishing, kit, solver
-from tests.helpers import close, simulate
+from tests.helpers import close, exactly, simulate
 
 MULTI = xss.models.multispecies
 INTEGRALS = ["fishing__interval_catch", "fishing__interval_gear_catch"]
@@ -54,7 +54,7 @@ def test_a_yield_that_counts_by_its_name_alone_must_be_saved():
     model = MULTI.update_processes({"anglers": Anglers})
     with pytest.raises(ValueError, match="Add 'anglers__catch'"):
         simulate(model, 0.1).sizespec.catch()
-    close(simulate(model, 0.1, outputs="anglers__catch").sizespec.catch(), 7)
+    exactly(simulate(model, 0.1, outputs="anglers__catch").sizespec.catch(), 7)
 
 
 def test_no_fleet_is_left_out():

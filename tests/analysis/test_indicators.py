@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import xsizespec as xss
 from process_library import feeding, fishing
-from tests.helpers import FISHED, XIA, Senescence, close, mizer_folder, north_sea, simulate
+from tests.helpers import FISHED, XIA, Senescence, close, exactly, mizer_folder, north_sea, simulate
 
 MULTI = xss.models.multispecies
 RATES = ["feeding__level", "mortality", "mass_gain", "preference__diet", "balance__budget"]
@@ -224,7 +224,7 @@ def test_mortality_by_cause_and_diet_add_up():
     ).isel(time=-1)
     deaths = last.sizespec.mortality()
     assert deaths["cause"].values.tolist() == ["fishing", "background", "predation"]
-    close(deaths.sel(cause="predation")[0, 1:], last["predation__mortality"][0, 1:])
+    exactly(deaths.sel(cause="predation")[0, 1:], last["predation__mortality"][0, 1:])
     close(last["preference__diet"].sum("food_source"), last["preference__food"], rtol=1e-12)
     met = last["encounter__rate"]
     close(

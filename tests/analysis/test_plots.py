@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import xsizespec as xss
-from tests.helpers import FISHED, XIA, close, simulate
+from tests.helpers import FISHED, XIA, close, exactly, simulate
 
 RATES = ["feeding__level", "mortality", "mass_gain", "preference__diet"]
 LINES = ["spectrum", "biomass", "catch", "feeding_level", "mortality", "diet", "growth"]
@@ -42,7 +42,7 @@ def test_lines_take_ax_hue_and_col_and_have_units(fishery, kind):
 def test_the_spectrum_is_the_last_one_with_a_line_for_each_member():
     result = simulate(FISHED, 2, sweep={"fishing__intensity": [5, 50]})
     drawn = result.sizespec.plot_spectrum()
-    close([line.get_ydata() for line in drawn], result.sizespec.spectrum()[:, -1])
+    exactly([line.get_ydata() for line in drawn], result.sizespec.spectrum()[:, -1])
     assert len(result.isel(fishing__intensity=0).sizespec.plot_spectrum(hue="time")) == 3
 
 

@@ -20,7 +20,7 @@ from tests.forcing.helpers import (
     series,
     setup,
 )
-from tests.helpers import close
+from tests.helpers import exactly
 from xsizespec._experiment import load
 from xsizespec.engine.inputs.plan import Plan
 
@@ -46,7 +46,7 @@ def test_months_stay_months(calendar):
     for options in ({}, {"years": 5}, {"save_every": 1 / 12}, {"save_every": 0.25}):
         made = setup(inputs={T: sst}, **options)
         assert days(made.time) == right and not made.time.dt.hour.any()
-    close(made[T][:-1], sst)
+    exactly(made[T][:-1], sst)
     assert days(setup(inputs={T: sst}, years=11 / 12).time) == right[:12]
     for count in (1, 4, 40):
         assert steps(setup(inputs={T: sst, "solver__dt": 1 / 12 / count})) == [count] * 60
@@ -103,11 +103,11 @@ def test_years_and_calendars_side_by_side():
     for other in (series([2000, 2001]), xss.forcing(series([2000, 2001], "year"))):
         made = setup(inputs={P: other, T: sst})
         assert made.sizes["time"] == 25
-        close(made[P], [10] * 12 + [11] * 13)
+        exactly(made[P], [10] * 12 + [11] * 13)
     for other in (series(2000 + np.arange(24) / 12), series(months(24, calendar="360_day"))):
         made = setup(inputs={T: sst, P: other})
         assert made.sizes["time"] == 25
-        close(made[P], made[T])
+        exactly(made[P], made[T])
     assert days(setup(time=[2000, 2000.5, 2002], inputs={T: sst}).time)[1] == "2000-07-01"
     daily = series(xr.date_range("2000", periods=720, calendar="360_day"))
     assert setup(inputs={T: sst, P: daily}).sizes["time"] == 721
@@ -124,7 +124,7 @@ def test_continuing():
     spun = run(years=0.3)
     whole = run(inputs={EFFORT: fished}, initial=spun)
     assert days(whole.time)[0] == "2003-04-01"
-    close(whole.sizespec.biomass()[0], spun.sizespec.biomass()[-1])
+    exactly(whole.sizespec.biomass()[0], spun.sizespec.biomass()[-1])
     first = run(years=1, inputs={EFFORT: fished}, initial=spun)
     second = run(inputs={EFFORT: fished}, initial=first)
     xr.testing.assert_equal(second.sizespec.biomass(), whole.sizespec.biomass()[12:])
@@ -140,10 +140,10 @@ def test_maps_pair_by_their_labels():
     cells = xr.DataArray([[1.0, 2], [3, 4], [5, 6]], {"lat": [1, 2, 3], "lon": [7, 8]})
     for order in ([2, 1, 0], [1, 2, 0]):
         made = setup(years=1, sweep={T: cells, P: cells[order]})
-        close(made[P], made[T])
+        exactly(made[P], made[T])
     first = run(years=0.1, sweep={EFFORT: cells})
     later = xss.create_setup(COMMUNITY, years=1, sweep={EFFORT: cells[::-1]}, initial=first)
-    close(later[EFFORT], cells)
+    exactly(later[EFFORT], cells)
     with pytest.raises(ValueError, match="different 'lat' labels"):
         setup(years=1, sweep={T: cells, P: cells.assign_coords(lat=[3, 2, 0])})
 
@@ -158,9 +158,9 @@ def test_with_a_store_and_fewer_ticks(calendar, tmp_path):
         made = xss.create_setup(COMMUNITY, **options)
         out = xss.run(made, COMMUNITY, store=tmp_path / "a.zarr", resume=True)
     assert out.sizes["forcing_time"] == 25 and out.sizespec.biomass()[1].isnull().all()
-    close(out.sizespec.biomass().isel(cell=2), right)
-    close(xss.run(*xss.rebuild(out)).sizespec.biomass().isel(cell=2), right)
-    close(run(tmp_path / "b.zarr", ["biomass"], **options)["biomass"].isel(cell=2), right)
+    exactly(out.sizespec.biomass().isel(cell=2), right)
+    exactly(xss.run(*xss.rebuild(out)).sizespec.biomass().isel(cell=2), right)
+    exactly(run(tmp_path / "b.zarr", ["biomass"], **options)["biomass"].isel(cell=2), right)
     later = run(sweep={EFFORT: xss.forcing(cells, start=2002)}, initial=out)
     assert days(later.time)[-1] == "2004-01-01"
 
@@ -170,7 +170,7 @@ def test_with_cases_and_processes():
     roles = {"fishing": {"own": COMMUNITY._chosen["fishing"], "balanced": fishing.Balanced}}
     out = run(sweep={EFFORT: {"low": fished, "high": 2 * fished}, **roles})
     right = run(inputs={EFFORT: 2 * fished}).sizespec.biomass()
-    close(out.sizespec.biomass().sel({EFFORT: "high", "fishing": "own"}), right)
+    exactly(out.sizespec.biomass().sel({EFFORT: "high", "fishing": "own"}), right)
 
 
 def test_in_an_experiment_file(tmp_path):
@@ -191,8 +191,8 @@ forcing = {{ units = "degC", repeat = 2, start = 1990-01-01 }}
     (tmp_path / "a.toml").write_text(text)
     made = load(tmp_path / "a.toml")[0]
     assert days(made.time)[-1] == "1992-01-01"
-    close(made[T][12:24], 10 + np.arange(12))
-    close(made[P], [100] * 12 + [200] * 13)
+    exactly(made[T][12:24], 10 + np.arange(12))
+    exactly(made[P], [100] * 12 + [200] * 13)
     (tmp_path / "a.toml").write_text(text.replace("repeat", "repeats"))
     with pytest.raises(ValueError, match="unknown key 'repeats'"):
         load(tmp_path / "a.toml")
@@ -222,7 +222,7 @@ def test_ostia():
     with xr.open_dataset(real_files() / "ostia_monthly.nc", decode_timedelta=False) as raw:
         sst = xss.forcing(raw["surface_temperature"], units="degC")
         xr.testing.assert_identical(sst, xss.forcing(raw, units="degC")["surface_temperature"])
-        close(sst.time_end.astype(int), raw["time_bnds"][:, 1].astype(int))
+        exactly(sst.time_end.astype(int), raw["time_bnds"][:, 1].astype(int))
         out = drives(sst.isel(latitude=9, longitude=[0, 30]), 54)
         assert 20 < out[T].min() < out[T].max() < 32
 
@@ -242,7 +242,7 @@ def test_hawaii():
     sst = xss.forcing(table, calendar="360_day")["thetao_0to20"]
     made = setup(inputs={T: sst})
     assert days(made.time)[-1] == "2011-01-01"
-    close(made[T][:-1], table["thetao_0to20"])
+    exactly(made[T][:-1], table["thetao_0to20"])
     assert (xss.run(setup(years=1, inputs={T: sst}), MODEL).sizespec.biomass() > 0).all()
 
 

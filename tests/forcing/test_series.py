@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import xsizespec as xss
 from tests.forcing.helpers import CALENDARS, days, mid_months, months, series
-from tests.helpers import close
+from tests.helpers import exactly
 
 YEAR = series(months(12))
 VALUES = YEAR.values
@@ -47,7 +47,7 @@ def test_a_year_of_months_however_it_is_written(raw):
     assert made.dims == ("time",) and set(made.coords) == {"time", "time_end"}
     assert days(made.time) == [f"2000-{month:02}-01" for month in range(1, 13)]
     assert days(made.time_end) == [*days(made.time)[1:], "2001-01-01"]
-    close(made, VALUES)
+    exactly(made, VALUES)
     xr.testing.assert_identical(xss.forcing(made), made)
 
 
@@ -105,17 +105,17 @@ def test_the_protocols_spin_up(calendar):
     block = series(months(240, "1961-01-01", calendar)).copy(data=np.arange(240.0))
     spin_up = xss.forcing(block, repeat=6, start=1841)
     assert days(spin_up.time) == days(series(months(1440, "1841-01-01", calendar)).time)
-    close(spin_up, np.tile(np.arange(240), 6))
+    exactly(spin_up, np.tile(np.arange(240), 6))
     joined = xss.forcing(xr.concat([spin_up, xss.forcing(block)], "time"))
     assert joined.size == 1680 and days(joined.time_end)[-1] == "1981-01-01"
 
 
 def test_climatologies():
     monthly = series(months(24)).groupby("time.month").mean()
-    close(xss.forcing(monthly, repeat=2).time, np.arange(24) / 12)
+    exactly(xss.forcing(monthly, repeat=2).time, np.arange(24) / 12)
     made = xss.forcing(monthly, repeat=3, start=1500)
     assert days(made.time)[13] == "1501-02-01"
-    close(made, np.tile(VALUES, 3))
+    exactly(made, np.tile(VALUES, 3))
     atlas = series(np.arange(12) + 0.5, units="months since 0000-01-01")
     xr.testing.assert_equal(xss.forcing(atlas, start=2000), xss.forcing(YEAR))
     with pytest.warns(UserWarning, match="If those are months"):
@@ -148,14 +148,14 @@ def test_gaps_are_filled_and_land_stays(fill, right):
     )
     for given_ in (raw, raw.chunk(time=1), raw.drop_isel(time=3)):
         made = xss.forcing(given_, fill=fill)
-        close(made[0], right)
+        exactly(made[0], right)
         assert made[1].isnull().all()
     assert xss.forcing(raw).isnull().sum() == 10 and raw[0, 2] == 1e20
 
 
 def test_missing_times():
     full = series(months(36))
-    close(xss.forcing(full.drop_isel(time=[5, 6, 17]), fill="climatology"), full)
+    exactly(xss.forcing(full.drop_isel(time=[5, 6, 17]), fill="climatology"), full)
     daily = series(dates("2001-02-25", 9, "D"))
     made = xss.forcing(daily.drop_isel(time=[3, 4]), fill="linear")
     assert days(made.time) == days(daily.time)

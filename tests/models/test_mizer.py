@@ -7,7 +7,7 @@ import xarray as xr
 
 import xsizespec as xss
 from process_library import mortality
-from tests.helpers import close, mizer_folder, north_sea, simulate
+from tests.helpers import close, exactly, mizer_folder, north_sea, simulate
 
 MODEL = xss.models.multispecies
 RATES = {
@@ -98,7 +98,7 @@ def test_the_effort_history():
     result = simulate(
         MODEL, None, north_sea(folder / "f-history/gears.csv") | {"fishing__effort": effort}
     )
-    close(result["time"], table("f-history/biomass").index)
+    exactly(result["time"], table("f-history/biomass").index)
     close(result.sizespec.biomass(), table("direct-kernel/biomass_f-history"), rtol=1e-9)
     close(result.sizespec.ssb(), table("f-history/ssb"), rtol=1e-4)
     close(result.sizespec.catch(), table("f-history/yield"), rtol=1e-4)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import xsizespec as xss
 from process_library import feeding, mortality, plankton, recruitment, solver, temperature
-from tests.helpers import close, last_spectrum, simulate
+from tests.helpers import close, exactly, last_spectrum, simulate
 
 MODEL = xss.models.multispecies
 NAMES = MODEL.reference_inputs["species__name"]
@@ -252,12 +252,12 @@ def test_sweeping_one_species_trait_rederives_what_depends_on_it():
     assert gamma.dims == ("species__beta_Bigmouth", "species")
     assert (gamma[0] != gamma[1]).values.tolist() == [False] * 4 + [True]
     single = simulate(MODEL, 2, {"species__beta": [20000, 5000, 250, 300, 160]})
-    close(result.sizespec.biomass().sel(species__beta_Bigmouth=160), single.sizespec.biomass())
+    exactly(result.sizespec.biomass().sel(species__beta_Bigmouth=160), single.sizespec.biomass())
 
 
 def test_labelled_values_go_by_name():
     z0 = pd.Series([0.1, 0.2, 0.3, 0.4, 0.5], NAMES)
-    close(start({"species__z0": z0[::-1]}).sizespec.species_table()["z0"], z0)
+    exactly(start({"species__z0": z0[::-1]}).sizespec.species_table()["z0"], z0)
     with pytest.raises(ValueError, match="Did you mean 'Bigmouth'"):
         start({"species__z0[Bigmuth]": 1})
     with pytest.raises(ValueError, match="needs exactly one value for species 'Silverling'"):
@@ -387,7 +387,7 @@ def test_the_trait_based_model_has_any_number_of_species(count):
 @pytest.mark.parametrize("name", ["multispecies", "community", "trait_based"])
 def test_a_run_can_be_continued(name):
     model = getattr(xss.models, name)
-    close(
+    exactly(
         last_spectrum(simulate(model, 2, initial=simulate(model, 2))),
         last_spectrum(simulate(model, 4)),
     )

@@ -9,7 +9,7 @@ import xarray as xr
 
 import xsizespec as xss
 from process_library.schools import capacity, start
-from tests.helpers import close, simulate
+from tests.helpers import close, exactly, simulate
 from tests.reference import shin_cury as by_hand
 
 MODEL = xss.models.shin_cury
@@ -141,7 +141,7 @@ def test_a_seed_gives_the_same_run_however_it_is_run(tmp_path):
     setup = xss.create_setup(MODEL, years=6, inputs=inputs, sweep={"random__seed": [5, 3, 4, 6]})
     for scheduler in ("threads", "processes"):
         swept = xss.run(setup, MODEL, tmp_path / scheduler, scheduler)
-        close(swept["population__number"].sel(random__seed=3), alone["population__number"])
+        exactly(swept["population__number"].sel(random__seed=3), alone["population__number"])
     (tmp_path / "threads" / "status" / "c" / "1").unlink()
     (tmp_path / "threads" / "population__number" / "c" / "1" / "0").unlink()
     xr.testing.assert_identical(xss.run(setup, MODEL, tmp_path / "threads", resume=True), swept)
@@ -150,6 +150,6 @@ def test_a_seed_gives_the_same_run_however_it_is_run(tmp_path):
     first = simulate(MODEL, 2.75, inputs | {"random__seed": 3}, save_every=0.25)
     second = simulate(MODEL, 3.25, inputs | {"random__seed": 3}, initial=first)
     for name in EVERY_TICK:
-        close(second[name], alone[name])
+        exactly(second[name], alone[name])
     with pytest.raises(ValueError, match="ends at 1, but has population__.* only for 2.75"):
         simulate(MODEL, 1, initial=first.sel(time=1))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import xsizespec as xss
 from process_library import grid, plankton, temperature
-from tests.helpers import close, last_spectrum, mizer_folder, simulate
+from tests.helpers import close, exactly, last_spectrum, mizer_folder, simulate
 
 SEA = xss.models.multispecies
 NICHE = SEA.update_processes({"temperature": temperature.Niche})
@@ -98,7 +98,7 @@ def test_a_map_in_a_store_and_continued(tmp_path):
     setup = xss.create_setup(REALMS, years=1, inputs=inputs, sweep=sweep)
     first = xss.run(setup, REALMS, store=tmp_path / "map.zarr")
     assert np.isnan(last_spectrum(first.sel(lon=11))).all()
-    close(xss.rebuild(first)[0]["temperature__share"], SHARE)
+    exactly(xss.rebuild(first)[0]["temperature__share"], SHARE)
     second = simulate(REALMS, 2, inputs, sweep=sweep, initial=first)
     alone = simulate(REALMS, 3, LAYERED | {"temperature__celsius": CELSIUS + 1.5})
     close(last_spectrum(second.sel(lon=12)), last_spectrum(alone), 1e-12)

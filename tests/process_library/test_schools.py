@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import xsizespec as xss
 from process_library.schools._stages import STAGES, Stage
-from tests.helpers import close, simulate
+from tests.helpers import close, exactly, simulate
 
 MODEL = xss.models.shin_cury
 CAUSES = [
@@ -206,9 +206,9 @@ def test_capacity_is_constant_periodic_random_or_a_series():
             / 1e12
         )
 
-    close(levels(), 1)
+    exactly(levels(), 1)
     close(levels(amplitude=0.5, period=8), 1 + 0.5 * np.sin(np.arange(40) * np.pi / 4), rtol=1e-12)
-    close(levels(level=xr.DataArray([1e12, 3e12], {"time": [0, 5]})), [1] * 5 + [3] * 35)
+    exactly(levels(level=xr.DataArray([1e12, 3e12], {"time": [0, 5]})), [1] * 5 + [3] * 35)
     drawn = levels(variation=0.5)
     assert 0.5 <= drawn.min() < 0.7 and 1.3 < drawn.max() <= 1.5
     for before, after in watched("capacity", SMALL)[0]:

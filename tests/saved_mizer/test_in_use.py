@@ -8,7 +8,7 @@ import xarray as xr
 
 import xsizespec as xss
 from process_library import recruitment, resource, solver
-from tests.helpers import Senescence, close, simulate
+from tests.helpers import Senescence, close, exactly, simulate
 from tests.saved_mizer.helpers import biomass, saved
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*so many .* grow out")
@@ -83,7 +83,7 @@ def test_sweep_store_rebuild_pickle_and_file(name, tmp_path):
     close(xss.run(*xss.rebuild(out)).sizespec.biomass(), out.sizespec.biomass(), rtol=1e-12)
     xss.save_model(model, tmp_path / "model.nc")
     for copy in (pickle.loads(pickle.dumps(model)), xss.load_model(tmp_path / "model.nc")):
-        close(biomass(copy), biomass(model))
+        exactly(biomass(copy), biomass(model))
         assert copy.observations.equals(model.observations)
 
 

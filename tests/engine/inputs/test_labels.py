@@ -11,7 +11,7 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import kit
-from tests.helpers import FISHED, XIA, close, simulate
+from tests.helpers import FISHED, XIA, close, exactly, simulate
 
 SEA = xss.models.multispecies
 NAMES = ["Tiddler [II]", "Gulper"]
@@ -113,7 +113,7 @@ def test_a_state_that_was_not_saved_does_not_restart_in_silence():
 )
 def test_catchability_keeps_to_the_gear_table(extra, expected):
     setup = xss.create_setup(SEA, inputs=table() | extra)
-    close(setup["fishing__catchability"].transpose("gear", "species"), expected)
+    exactly(setup["fishing__catchability"].transpose("gear", "species"), expected)
 
 
 def test_a_gear_may_be_named_like_a_species():
@@ -122,7 +122,7 @@ def test_a_gear_may_be_named_like_a_species():
     with pytest.warns(UserWarning, match=r"sets the gear.*\[species=Gulper\]"):
         xss.create_setup(SEA, inputs=inputs | {"fishing__catchability[Gulper]": 3})
     setup = xss.create_setup(SEA, inputs=inputs | {"fishing__catchability[species=Gulper]": 3})
-    close(setup["fishing__catchability"], [[1, 3], [0, 3]])
+    exactly(setup["fishing__catchability"], [[1, 3], [0, 3]])
 
 
 @pytest.mark.parametrize("label", ["values", "vb", "start"])

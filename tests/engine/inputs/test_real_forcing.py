@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
-from tests.helpers import close
+from tests.helpers import close, exactly
 from xsizespec._experiment import load
 from xsizespec.engine.inputs.units import same_units
 
@@ -48,7 +48,7 @@ def test_time_is_decoded(counts, attrs, right):
     raw = series(np.asarray(counts), **attrs)
     for made in (setup(inputs={T: raw}), setup(time=raw["time"], inputs={T: raw})):
         assert made["time"][-1] == np.asarray(right)[-1]
-        close(made[T].sel(time=right), raw)
+        exactly(made[T].sel(time=right), raw)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_a_declared_missing_value_is_missing(values, lazy):
 def test_attributes_that_arithmetic_left_behind_do_not_change_the_numbers():
     for attrs in [{"valid_range": [270, 310]}, {"scale_factor": 0.01}]:
         with pytest.warns(UserWarning, match="is ignored|unpacked already"):
-            close(setup(years=1, sweep={T: cells([1.5, 2], **attrs)})[T], [1.5, 2])
+            exactly(setup(years=1, sweep={T: cells([1.5, 2], **attrs)})[T], [1.5, 2])
     with pytest.warns(UserWarning, match="no attribute says so"):
         setup(years=1, sweep={P: cells(np.float32([1, 1e20]))})
 
@@ -169,13 +169,13 @@ def test_other_units_draw_a_warning_and_are_kept():
 
 def test_a_field_made_from_latitude_has_no_units_of_its_own():
     lat = xr.DataArray([20.0, 40.0], dims="lat", attrs={"units": "degrees_north"})
-    close(setup(years=1, sweep={T: 30 - lat / 2})[T], [20, 10])
+    exactly(setup(years=1, sweep={T: 30 - lat / 2})[T], [20, 10])
 
 
 def test_the_value_for_one_species_is_read_in_the_same_way():
     raw = series([0, 6], units="months") / 10
     made = xss.create_setup(xss.models.multispecies, inputs={"fishing__catchability[Grunter]": raw})
-    close(made["time"], [0, 0.5])
+    exactly(made["time"], [0, 0.5])
 
 
 def test_an_opened_file_with_360_day_dates_beside_its_axis(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
-from tests.helpers import FISHED, close, simulate
+from tests.helpers import FISHED, close, exactly, simulate
 from xsizespec._cli import main
 from xsizespec.engine.inputs.clock import at_saved_times
 
@@ -121,4 +121,4 @@ def test_an_experiment_file(tmp_path):
     assert not main(["run", str(path)])
     whole = simulate(FISHED, 1, {EFFORT: xr.DataArray([0, 1], {"time": [0, 0.5]})})
     name = "community__abundance"
-    close(xr.open_zarr(store)[name], whole[name].sel(time=[0, 1]))
+    exactly(xr.open_zarr(store)[name], whole[name].sel(time=[0, 1]))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xsizespec as xss
-from tests.helpers import FISHED, XIA, Senescence, close, last_spectrum, simulate
+from tests.helpers import FISHED, XIA, Senescence, close, exactly, last_spectrum, simulate
 from xsizespec.engine.inputs.plan import Plan
 
 
@@ -108,7 +108,7 @@ def test_a_record_holds_the_rates_of_its_own_state():
 
 def test_outputs_can_be_last_only_or_dropped():
     result = simulate(FISHED, 2, outputs={"community__abundance": None, "fishing__catch": False})
-    close(result["community__abundance"], simulate(FISHED, 2)["community__abundance"][-1])
+    exactly(result["community__abundance"], simulate(FISHED, 2)["community__abundance"][-1])
     assert "fishing__catch" not in result
 
 

@@ -6,7 +6,7 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import kit, mortality
-from tests.helpers import XIA, close, simulate
+from tests.helpers import XIA, close, exactly, simulate
 
 both = pytest.mark.parametrize("decorate", [xss.kernel, lambda method: method])
 
@@ -33,7 +33,7 @@ def test_views_with_gaps_and_read_only_views_stay_live():
             self.some[:] = self.seen
 
     result = run(Mine)
-    close(result["mine__deaths"][-1, 0, 1::2], result["community__abundance"][-1, 0, 5])
+    exactly(result["mine__deaths"][-1, 0, 1::2], result["community__abundance"][-1, 0, 5])
     assert not result["mine__deaths"][-1, 0, ::2].any()
 
 
@@ -51,7 +51,7 @@ def test_assigning_anew_leaves_alone_what_an_array_started_as(decorate):
             self.last = 0 * self.abundance
 
     result = run(Mine)
-    close(result["mine__deaths"], 0.5)
+    exactly(result["mine__deaths"], 0.5)
     assert (result["community__abundance"][-1, 0, 1:] > 0).all()
 
 
@@ -92,7 +92,7 @@ def test_an_attribute_set_after_initialize_reaches_the_kernel():
         def run_step(self):
             self.deaths[:] = self.level
 
-    close(run(Mine)["mine__deaths"], 0.75)
+    exactly(run(Mine)["mine__deaths"], 0.75)
 
 
 @both

@@ -5,7 +5,7 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import feeding, fishing
-from tests.helpers import FISHED, XIA, Senescence, close, simulate
+from tests.helpers import FISHED, XIA, Senescence, close, exactly, simulate
 
 MULTI = xss.models.multispecies
 
@@ -69,4 +69,4 @@ def test_an_input_named_catch_is_no_yield():
         catch = xs.variable(default=5.0)
 
     result = simulate(FISHED.update_processes({"quota": Quota}), 1)
-    close(result.sizespec.catch(), result["fishing__catch"])
+    exactly(result.sizespec.catch(), result["fishing__catch"])

@@ -11,7 +11,16 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import fishing, mortality
-from tests.helpers import FISHED, XIA, Senescence, close, last_spectrum, python, script, simulate
+from tests.helpers import (
+    FISHED,
+    XIA,
+    Senescence,
+    exactly,
+    last_spectrum,
+    python,
+    script,
+    simulate,
+)
 
 
 def test_reference_inputs_survive_swaps_but_not_of_their_own_role():
@@ -25,7 +34,7 @@ def test_reference_inputs_survive_swaps_but_not_of_their_own_role():
 
 def test_a_model_pickles():
     copy = pickle.loads(pickle.dumps(FISHED))
-    close(last_spectrum(simulate(copy, 0.1)), last_spectrum(simulate(FISHED, 0.1)))
+    exactly(last_spectrum(simulate(copy, 0.1)), last_spectrum(simulate(FISHED, 0.1)))
 
 
 def test_repr_and_graph():
@@ -142,7 +151,7 @@ def test_xsimlab_run_with_a_batch_hooks_and_a_store(tmp_path):
     assert sorted(steps) == [
         (member, step, step, step + 1) for member in range(3) for step in range(2)
     ]
-    close(
+    exactly(
         last_spectrum(result.sel(fleet="z")),
         last_spectrum(simulate(FISHED, 2, {"fishing__effort": 3})),
     )
@@ -161,8 +170,8 @@ def test_a_plain_xsimlab_model_and_setup_with_two_clocks():
         output_vars={"community__abundance": "out", "plankton__abundance": None},
     )
     result, expected = setup.xsimlab.run(model=model), simulate(XIA, 2)
-    close(result["community__abundance"], expected["community__abundance"][[0, 2]])
-    close(result["plankton__abundance"], expected["plankton__abundance"][-1])
+    exactly(result["community__abundance"], expected["community__abundance"][[0, 2]])
+    exactly(result["plankton__abundance"], expected["plankton__abundance"][-1])
 
 
 def test_a_hook_can_stop_a_run():
@@ -172,7 +181,7 @@ def test_a_hook_can_stop_a_run():
         return xs.RuntimeSignal.BREAK if context["step"] == 1 else None
 
     result = xss.run(xss.create_setup(FISHED, years=3), FISHED, hooks=[stop]).sizespec.biomass()
-    close(result[:2], simulate(FISHED, 1).sizespec.biomass())
+    exactly(result[:2], simulate(FISHED, 1).sizespec.biomass())
     assert result[2:].isnull().all()
 
 

@@ -9,7 +9,7 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import feeding, fishing, kit, mortality, preference, resource
-from tests.helpers import XIA, close, simulate
+from tests.helpers import XIA, close, exactly, simulate
 
 SEA, MAURY = xss.models.multispecies, xss.models.maury
 BY_SPECIES = xr.DataArray([0.8, 0.9, 1.0, 1.1, 1.2], dims="species")
@@ -262,7 +262,7 @@ EVENTS = [events(xss.kernel), events(lambda method: method)]
 @pytest.mark.parametrize("save_every", [0.05, 0.37, 1, 2.5, 6])
 def test_a_yearly_event_fires_once_a_year(save_every):
     out = simulate(SEA.update_processes({"a": EVENTS[0]}), 6, save_every=save_every)
-    close(out["a__count"], np.floor(out["time"] + 1e-9))
+    exactly(out["a__count"], np.floor(out["time"] + 1e-9))
 
 
 @pytest.mark.parametrize("process", EVENTS)
