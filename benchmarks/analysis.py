@@ -12,7 +12,7 @@ import xsizespec as xss
 from benchmarks.mizer import DATA, MODEL, PARAMS, in_r, north_sea
 from benchmarks.sweeps import sweep
 from benchmarks.timing import best, fresh, report
-from xsizespec.analysis.extrapolation import Extrapolation
+from xsizespec.dynamics.accelerators.extrapolation import Extrapolation
 
 SLOPES = """
 import time, xarray as xr, xsizespec

@@ -10,16 +10,15 @@ from benchmarks.timing import best, report
 from process_library.kit._hooks import chosen_kernel
 from process_library.kit._loops import LANES
 from xsizespec.engine.compiler import vectors
-from xsizespec.engine.inputs.plan import Plan
 from xsizespec.engine.member import loop
+from xsizespec.engine.setup.plan import plan_of
 
 
 def kernel_times(setup, model):
     """Seconds per call of each run_step that varies, in the state that the setup ends in."""
-    plan = Plan(setup, model, [])
-    simulation = plan.first_simulation()
+    simulation = plan_of(setup, model).start()
     simulation.run()
-    program, times = simulation.program, {}
+    program, times = simulation._program, {}
     for row in program.varying:
         once = best(partial(program._run, np.array([row] * 10 + [(loop.STOP, 0)]))) / 10
         repeats = 1 + int(0.001 / once)

@@ -24,8 +24,8 @@ from benchmarks.timing import report
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.store.zarr_store import ResultStore
 from xsizespec.engine.sweep.job import Job
-from xsizespec.engine.sweep.keeping import Keeper
-from xsizespec.engine.sweep.members import Runner
+from xsizespec.engine.sweep.keep.apply import Keeper
+from xsizespec.engine.sweep.runner import Runner
 
 WET = 41_000 / 64_800
 UNITS = {"tos": "degC", "tob": "degC", "phyc-vint": "mol m-2", "phypico-vint": "mol m-2"}

@@ -7,8 +7,9 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import budget as _budget
+from process_library.kit._groups import STATE_CHANGE
 from process_library.kit._hooks import note_doubts
-from process_library.kit._spec import STATE_CHANGE, specified
+from process_library.kit._spec import specified
 
 __all__ = ["Balance"]
 
@@ -49,6 +50,7 @@ class Balance(kit.Sized):
             attrs={"units": "g yr-1"},
         ),
         saved_with=((STATE_CHANGE,),),
+        amount=True,
     )
 
     abundance = xs.global_ref("abundance")

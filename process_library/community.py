@@ -46,6 +46,8 @@ class Community:
     largest = xs.global_ref("largest_mass")
     grid_averaging = xs.group(AVERAGING)
 
+    _process_facts = {"shown_first": ("abundance",)}
+
     def spectrum(self) -> np.ndarray:
         """Individuals per class over the whole grid, as (species, size)."""
         raise NotImplementedError
@@ -101,7 +103,9 @@ class PowerLaw(Community):
     - $c$ is `ripple`. Blended boundaries relax to the power law without this wave.
     """
 
-    intercept = kit.by_species(0.01, "individuals per unit ln mass at 1 g (u_0)", "1", static=True)
+    intercept = kit.by_species(
+        0.01, "individuals per unit ln mass at 1 g (u_0)", "1", static=True, amount=True
+    )
     slope = kit.exponent(-1.0, "slope of the starting spectrum (s)")
     ripple = kit.parameter(
         0.0, "amplitude of a wave on the start (c)", "1", static=True, maximum=1.0
@@ -201,6 +205,7 @@ class Prescribed(Community):
         "g-1",
         static=True,
         groups="_given_start",
+        amount=True,
     )
     reach = kit.by_species(0.0, "mass that a species' classes must reach", "g", static=True)
 

@@ -34,7 +34,9 @@ class Allometric(kit.Sized):
     $f_0$ on that spectrum.
     """
 
-    coefficient = kit.by_species(600.0, "volume searched at 1 g (γ)", "m3 yr-1", trait="gamma")
+    coefficient = kit.by_species(
+        600.0, "volume searched at 1 g (γ)", "m3 yr-1", trait="gamma", amount="inverse"
+    )
     exponent = kit.exponent(0.75, "exponent of the search volume (q)", "q")
     curve = kit.curve(
         kit.UNSET,
@@ -42,11 +44,12 @@ class Allometric(kit.Sized):
         "m3 yr-1",
         static=True,
         replaces=("coefficient", "exponent"),
+        amount="inverse",
     )
     temperature_power = kit.parameter(1.0, "power of the temperature factor (n_A)", "1")
 
     search_volume = kit.output(
-        kit.SPECTRA, "volume searched (V)", "m3 yr-1", global_name="search_volume"
+        kit.SPECTRA, "volume searched (V)", "m3 yr-1", global_name="search_volume", amount="inverse"
     )
     rate = kit.output(
         kit.SPECTRA, "food encountered (E)", "g yr-1", global_name="encounter", needs_reader=True
@@ -59,6 +62,8 @@ class Allometric(kit.Sized):
     rate_factors = xs.group("rate_factor")
     search_factors = xs.group("search_factor")
     extra_foods = xs.group("extra_food")
+
+    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}, "formulas": {"external_food": "none"}}
 
     def _calibrated(self) -> np.ndarray:
         t, top = self.traits, self.mass[-1]
@@ -119,6 +124,11 @@ class WithExternalFood(Allometric):
     )
     external_exponent = kit.exponent(2 / 3, "exponent of the external food (n)", "n")
 
+    _process_facts = {
+        "table_dims": {"_external_shape": kit.SPECTRA},
+        "formulas": {"external_food": "power law"},
+    }
+
     def initialize(self) -> None:
         super().initialize()
         self._external_shape = self.mass ** self.external_exponent[:, None]
@@ -153,6 +163,8 @@ class ExternalFood(kit.Sized):
     rate = kit.term("extra_food", "external food encountered", "g yr-1")
 
     rate_factors = xs.group("rate_factor")
+
+    _process_facts = {"follows_pace": ("level",)}
 
     @kit.kernel
     def run_step(self) -> None:

@@ -30,11 +30,14 @@ class Feeding(kit.Sized):
         "m3 yr-1",
         global_name="clearance",
         needs_reader=True,
+        amount="inverse",
     )
     level = kit.output(kit.SPECTRA, "feeding level (f)", "1")
 
     encounter = xs.global_ref("encounter")
     search_volume = xs.global_ref("search_volume")
+
+    _process_facts = {"may_stay_zero": {"level": "without run_step"}}  # no satiation
 
 
 @xs.process
@@ -90,13 +93,14 @@ class HollingII(Feeding):
     rate_factors = xs.group("rate_factor")
     intake_factors = xs.group("intake_factor")
 
+    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}}
+
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None]
         self._given = kit.is_set(self.curve)
         if self._given:
             self._shape, self.coefficient[:] = self.curve, 1.0
         finite = np.isfinite(self._shape)
-        self._shape = np.where(finite, self._shape, 1.0)
         self._limited, self._all_limited = finite.astype(float), finite.all(axis=1).astype(float)
 
     @kit.kernel
@@ -115,7 +119,7 @@ class HollingII(Feeding):
                 bounded, coefficient = (0.0, 1.0) if coefficient == inf else (1.0, coefficient)
                 for i in kit.occupied(self, s):
                     limited, met = bounded * self._limited[s, i], self.encounter[s, i]
-                    most = limited * _maximum(self, coefficient, s, i) + (1.0 - limited)
+                    most = kit.where(limited > 0.0, _maximum(self, coefficient, s, i), 1.0)
                     inverse = 1.0 / (limited * met + most)
                     self.level[s, i] = limited * met * inverse
                     self.intake[s, i] = met * inverse * most

@@ -34,6 +34,8 @@ class Fishing(kit.Sized):
 
     abundance = xs.global_ref("abundance")
 
+    _process_facts = {"may_stay_zero": {"catch": "if idle", "mortality": "if idle"}}
+
 
 def _fish(self: Any, scale: float) -> None:
     for s in range(len(self.first)):
@@ -82,6 +84,8 @@ class Unbalanced(Fishing):
     catchability = kit.parameter(0.1, "catchability (Q)", "1")
     min_mass = kit.parameter(kit.UNSET, "mass above which fish are caught", "g", static=True)
 
+    _process_facts = {"table_dims": {"_pattern": ("size",)}}
+
     def initialize(self) -> None:
         threshold = _large_fish(self.mass) if np.isnan(self.min_mass) else self.min_mass
         self._pattern = _above(self, threshold, np.ones_like)
@@ -127,6 +131,8 @@ class LogLinear(Fishing):
     min_mass = kit.parameter(
         10.0, "mass above which fish are caught (w_F)", "g", static=True, strict=True
     )
+
+    _process_facts = {"table_dims": {"_pattern": ("size",)}}
 
     def initialize(self) -> None:
         self._pattern = _above(self, self.min_mass, lambda mass: np.log(mass / self.min_mass))
@@ -239,13 +245,15 @@ class Gears(Fishing):
 
     gear = xs.index("gear", description="gear name", attrs={"units": "1"})
     selectivity = kit.output(("gear", *kit.SPECTRA), "selectivity (S)", "1")
-    gear_catch = kit.output(("gear", "species"), "yield by gear", "g yr-1", saved=True)
+    gear_catch = kit.output(("gear", "species"), "yield by gear", "g yr-1", saved=True, amount=True)
     interval_gear_catch = kit.integral_of(
         "gear_catch", "catch by gear since the last saved time", "g", deaths="mortality"
     )
 
     names = xs.global_ref("species")
     traits = xs.global_ref("traits")
+
+    _process_facts = {"has_gears": True}
 
     def initialize(self) -> None:
         self.gear = np.array(self.name, dtype=object, ndmin=1)

@@ -1,6 +1,7 @@
 """The size axis, which plankton and consumers share."""
 
 from math import ceil, exp, floor, log, log10
+from typing import Any
 
 import numpy as np
 import xsimlab as xs
@@ -42,6 +43,8 @@ class Grid:
         description="smaller masses that the first class stands for as prey",
         attrs={"units": "g"},
     )
+
+    _process_facts: dict[str, Any] = {}
 
     def build(
         self, edges: np.ndarray, mass: np.ndarray, first_consumer: int, log_step: float = 0.0
@@ -105,6 +108,8 @@ class Logarithmic(_AboveZero):
         strict=True,
     )
 
+    _process_facts = {"undivided_classes": 1}  # `classes` counts points, and not steps
+
     def initialize(self) -> None:
         if self.max_mass <= self.min_mass:
             raise ValueError(
@@ -166,6 +171,8 @@ class LengthBased(_AboveZero):
         0.015, "mass over cubed length (a)", "g cm-3", static=True, strict=True
     )
 
+    _process_facts = {"undivided_classes": 2}  # those of the plankton and the eggs
+
     def initialize(self) -> None:
         _check_size(self.classes)
         k = np.append([0, 1], np.linspace(2, self.base_classes, self.classes - 1))
@@ -219,6 +226,8 @@ class SpeciesRange(_AboveZero):
     smallest = xs.global_ref("smallest_mass")
     largest = xs.global_ref("largest_mass")
     table = xs.global_ref("species_table")
+
+    _process_facts = {"undivided_classes": 1, "may_be_averaged": True}
 
     def _range(self) -> tuple[float, float]:
         low, high = float(self.smallest.min()), float(self.largest.max())
@@ -310,6 +319,8 @@ class Averaged(SpeciesRange):
 
     traits = xs.global_ref("traits")
     allocations = xs.group("_allocation")
+
+    _process_facts = {"undivided_classes": 0, "may_be_averaged": False}
 
     def initialize(self) -> None:
         low, high = self._range()

@@ -45,6 +45,11 @@ class FixedEfficiency(Growth):
     intake = xs.global_ref("intake")
     maintenance = xs.group("maintenance")
 
+    _process_facts = {
+        "passes_on": ("shrinkage",),
+        "formulas": {"maintenance_share": ["efficiency"]},
+    }
+
     @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
@@ -104,6 +109,8 @@ class KappaRule(_NetBudget):
     efficiency = kit.by_species(
         4 / 11, "mass built per gram spent on growth (ε_g)", "1", maximum=1.0
     )
+
+    _process_facts = {"formulas": {"maintenance_share": ["assimilation", "kappa"]}}
 
     @kit.kernel
     def run_step(self) -> None:
@@ -260,6 +267,8 @@ class FromKills(_FromBirth):
     abundance = xs.global_ref("abundance")
     kills = xs.global_ref("kill_rates")
     strength = xs.global_ref("kill_factor")
+
+    _process_facts = {"table_dims": {"_kills": ("size", "size")}}
 
     def initialize(self) -> None:
         self._kills = np.ascontiguousarray(self.kills())

@@ -21,9 +21,11 @@ class LargeAnimals(kit.Sized):
     exit_rate = kit.output(
         "species", "rate of leaving the last class by growth", "yr-1", global_name="exit_rate"
     )
-    overflow = kit.output("species", "mass that grows out of the last class", "g yr-1")
+    overflow = kit.output("species", "mass that grows out of the last class", "g yr-1", amount=True)
 
     abundance = xs.global_ref("abundance")
+
+    _process_facts = {"may_stay_zero": {"exit_rate": "if idle", "overflow": "always"}}  # a wall
 
 
 @xs.process

@@ -35,6 +35,8 @@ class Allometric(kit.Sized):
     rate_factors = xs.group("rate_factor")
     metabolism_factors = xs.group("metabolism_factor")
 
+    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}}
+
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None]
         self._given = kit.is_set(self.curve)

@@ -41,11 +41,15 @@ class DensityDependent(Mortality):
     - $A$ is the temperature factor, and $A_μ$ the product of the group `mortality_factor`.
     """
 
-    coefficient = kit.by_species(80.0, "mortality per unit density at 1 g (μ_u)", "m3 yr-1")
+    coefficient = kit.by_species(
+        80.0, "mortality per unit density at 1 g (μ_u)", "m3 yr-1", amount="inverse"
+    )
     exponent = kit.exponent(0.82, "exponent of the mortality (d)")
 
     abundance = xs.global_ref("abundance")
     width = xs.global_ref("width")
+
+    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}}
 
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None] * (self.mass / self.width)
@@ -72,6 +76,8 @@ class Allometric(Mortality):
 
     coefficient = kit.by_species(1.0, "mortality at 1 g (μ_1)", "yr-1")
     exponent = kit.exponent(-0.25, "exponent of the mortality (d)")
+
+    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}}
 
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None]
@@ -122,6 +128,8 @@ class Starvation(kit.Sized):
     rate = kit.term("mortality", "starvation mortality (μ_s)", "yr-1")
 
     deficit = xs.global_ref("deficit")
+
+    _process_facts = {"table_dims": {"_per_gram": ("size",)}}
 
     def initialize(self) -> None:
         self._per_gram = 1 / self.mass

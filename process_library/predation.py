@@ -7,9 +7,9 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import fourier
-from process_library._numerics.sums import Plan, Weights, run_jobs, spans, tail_sums
+from process_library._numerics.sums import Plan, Weights, run_jobs, spans, sum_larger
 from process_library.kit._hooks import use_kernel
-from process_library.kit._loops import LANES
+from process_library.kit._spec import specified
 
 __all__ = ["FixedRatio", "FromFeeding", "Prescribed"]
 
@@ -161,21 +161,27 @@ class Prescribed(_ByNumbers):
         dims=[(), "size", ("size", "predator_size")],
         static=True,
         broadcast=False,
+        amount="inverse",
     )
     prey_exponent = kit.parameter(
         0.0, "exponent of prey mass in the kernel (n_ℓ)", "1", static=True
     )
 
-    kills = xs.any_object(
-        global_name="kill_rates",
-        description="prey killed per predator and per prey, as a function that makes the matrix",
-        attrs={"units": "m3 yr-1"},
+    kills = specified(
+        xs.any_object(
+            global_name="kill_rates",
+            description="prey killed per predator and per prey, as a function that makes a matrix",
+            attrs={"units": "m3 yr-1"},
+        ),
+        amount="inverse",
     )
     strength = kit.output(
         (), "factor on the kernel, temperature included", "1", global_name="kill_factor"
     )
 
     edges = xs.global_ref("edges")
+
+    _process_facts = {"table_dims": {"_by_prey": ("size",)}}
 
     def _mean_power(self, upper: np.ndarray) -> np.ndarray:
         power = self.prey_exponent + 1
@@ -211,13 +217,7 @@ class Prescribed(_ByNumbers):
         if self._dense:
             run_jobs(self._work, self._jobs)
         else:
-            # From the top down, so that small sums are never differences of large ones.
-            larger = 0.0
-            for start in range((len(self.mass) - 1) // LANES * LANES, -1, -LANES):
-                for i in kit.classes(start, start + LANES):
-                    numbers = self._numbers[i]
-                    self._sums[i] = larger + (tail_sums(numbers) - 0.5 * numbers)
-                    larger += kit.total(numbers)
+            sum_larger(self._numbers, self._sums, len(self.mass))
         strength = self.coefficient * kit.product(self.rate_factors)
         self.strength = strength
         for s in range(len(self.first)):
@@ -237,12 +237,16 @@ class FixedRatio(_ByNumbers):
       between classes, and is 0 beyond the grid.
     """
 
-    curve = kit.curve(1.0, "predation kernel by prey mass (ℓ_0)", "m3 g yr-1", ("size",))
+    curve = kit.curve(
+        1.0, "predation kernel by prey mass (ℓ_0)", "m3 g yr-1", ("size",), amount="inverse"
+    )
     ratio = kit.parameter(
         3.0, "predator-prey mass ratio (β)", "1", static=True, minimum=1.0, strict=True
     )
 
     width = xs.global_ref("width")
+
+    _process_facts = {"table_dims": {"_from_below": ("size",), "_from_above": ("size",)}}
 
     def initialize(self) -> None:
         predator, count = self.ratio * self.mass, len(self.mass)

@@ -63,6 +63,7 @@ class Preference(kit.Sized):
             attrs={"units": "g"},
         ),
         saved_with=(("extra_food", "search_volume"),),
+        amount=True,
     )
     by_size = specified(
         xs.on_demand(

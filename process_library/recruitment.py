@@ -51,7 +51,13 @@ class BevertonHolt(Recruitment):
     """
 
     maximum = kit.by_species(
-        1e4, "maximum recruitment (R_max)", "yr-1", strict=True, infinite=True, trait="r_max"
+        1e4,
+        "maximum recruitment (R_max)",
+        "yr-1",
+        strict=True,
+        infinite=True,
+        trait="r_max",
+        amount=True,
     )
 
     @kit.kernel
@@ -71,7 +77,9 @@ class Ricker(Recruitment):
     - $b_R$ is `crowding`. The peak is at $R_{egg} = 1 / b_R$.
     """
 
-    crowding = kit.by_species(1e-4, "density dependence (b_R)", "yr", trait="ricker_b")
+    crowding = kit.by_species(
+        1e-4, "density dependence (b_R)", "yr", trait="ricker_b", amount="inverse"
+    )
 
     @kit.kernel
     def run_step(self) -> None:
@@ -91,7 +99,7 @@ class Shepherd(Recruitment):
     - $n_R$ is `power`. At 1 the curve is Beverton and Holt's, and above 1 it has a peak.
     """
 
-    crowding = kit.by_species(1e-4, "density dependence (b_R)", "yr")
+    crowding = kit.by_species(1e-4, "density dependence (b_R)", "yr", amount="inverse")
     power = kit.by_species(1.0, "strength of the compensation (n_R)", "1")
 
     @kit.kernel
@@ -117,6 +125,7 @@ class Constant(Recruitment, kit.Sized):
         "yr-1",
         trait="constant_reproduction",
         found_as="rate",
+        amount=True,
     )
 
     abundance = xs.global_ref("abundance")

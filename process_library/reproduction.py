@@ -51,6 +51,8 @@ class Allometric(Reproduction):
 
     rate_factors = xs.group("rate_factor")
 
+    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}}
+
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None]
         self._shape[np.arange(len(self.first)), self.first] = 0.0

@@ -91,6 +91,7 @@ class SemiChemostat(Spectrum):
         ("size",),
         static=True,
         replaces=("min_mass", "max_mass"),
+        amount=True,
     )
 
     renewal = kit.change_of("abundance")
@@ -100,6 +101,8 @@ class SemiChemostat(Spectrum):
     traits = xs.global_ref("traits")
     start = xs.global_ref("start_spectrum")
     rate_factors = xs.group("rate_factor")
+
+    _process_facts = {"table_dims": {"_shape": ("size",), "_full": ("size",)}}
 
     def _background(self) -> np.ndarray:
         inside = kit.averaged(self, lambda mass: (mass >= self.min_mass) & (mass < self.max_mass))
@@ -150,7 +153,7 @@ class Pool(kit.Sized):
         dims=[(), "species", kit.SPECTRA],
         groups="_pool_availability",
     )
-    supply = kit.parameter(0.0, "supply to the pool (B_in)", "g yr-1")
+    supply = kit.parameter(0.0, "supply to the pool (B_in)", "g yr-1", amount=True)
     decay = kit.parameter(0.0, "decay rate of the pool (μ_0)", "yr-1")
 
     inflow = kit.change_of("biomass")

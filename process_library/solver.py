@@ -52,6 +52,8 @@ class Solver:
         description="cells shared with the engine's loop", attrs={"units": "1"}
     )
 
+    _process_facts: dict[str, Any] = {}
+
     def initialize(self) -> None:
         self.step_control = np.zeros(CELLS)
 
@@ -172,6 +174,8 @@ class RK4(_Explicit):
     the limit of stability, where this method has false steady states.
     """
 
+    _process_facts = {"order": 4}
+
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)
         self._begin, self._slopes = np.zeros_like(self._next), np.zeros((4, *self._next.shape))
@@ -259,6 +263,8 @@ class SemiImplicit(Solver, Stepping):
     closed = xs.global_ref("closed_loop")
     supply = xs.global_ref("loop_supply")
 
+    _process_facts = {"takes_any_step": True, "suits_averaged_grids": True}
+
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)
         self._flaws, self._waiting = 0.0, False
@@ -294,6 +300,8 @@ class Tridiagonal(SemiImplicit):
     sinking = xs.global_ref("sinking")
     top_classes = xs.group("_top_class")
     crowdings = xs.group("_plankton_crowding")
+
+    _process_facts = {"takes_any_step": False}
 
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)
@@ -370,6 +378,8 @@ class ForwardStates(SemiImplicit):
     Where $Λ_B Δt$ exceeds 1, the state stops at the balance $Γ_B / Λ_B$, and so stays positive
     and stable. The rest is as in `solver.SemiImplicit`.
     """
+
+    _process_facts = {"takes_any_step": False}
 
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)

@@ -65,6 +65,10 @@ class Transport(kit.Sized):
     step_up = xs.global_ref("step_up")
     step_down = xs.global_ref("step_down")
 
+    _process_facts = {
+        "table_dims": dict.fromkeys(["_leave", "_rise", "_sink", "_spread"], ("size",))
+    }
+
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         """`leaving` and `rising` per unit of growth, by class."""
         raise NotImplementedError
@@ -235,6 +239,8 @@ class _Resolved(Transport):
 
     deaths = xs.group("mortality")
 
+    _process_facts = {"table_dims": {"_per_crossing": kit.SPECTRA}}
+
     def initialize(self) -> None:
         super().initialize()
         grid, count = averaging(self), len(self.first)
@@ -361,6 +367,10 @@ class SecondOrder(_Resolved):
 
     abundance = xs.global_ref("abundance")
     edges = xs.global_ref("edges")
+
+    _process_facts = {
+        "table_dims": dict.fromkeys(["_carried", "_grown", "_flux", "_factor"], ("size",))
+    }
 
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         power = float(self.edges[0] > 0 and not averaging(self))

@@ -10,6 +10,7 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import fishing
+from xsizespec.engine.api import plan_of
 
 ROUNDING = 1e-13
 XIA = xss.models.xia_yamakawa
@@ -114,3 +115,7 @@ def mizer_folder():
 def north_sea(gears=None):
     folder = mizer_folder() / "north-sea"
     return xss.read_species(folder / "NS_species_params.csv", folder / "NS_interaction.csv", gears)
+
+
+def steps_between_ticks(setup, model):
+    return plan_of(setup, model).start()._steps.tolist()

@@ -90,7 +90,7 @@ def test_code_is_linked_only_where_its_meaning_is_sure(code, name):
         "xsizespec.run",
         "xsizespec.create_setup",
         "xsizespec.forcing",
-        "xsizespec.calibration.fitting.fit.Fit.plot",
+        "xsizespec.fitting.fit.Fit.plot",
         "xarray.Dataset.sizespec.catch",
         "process_library.feeding.HollingII",
         "process_library.mortality.Allometric",

@@ -11,7 +11,8 @@ import xarray as xr
 
 import xsizespec as xss
 from tests.helpers import FISHED, files
-from xsizespec.engine.store import names, provenance
+from xsizespec.engine.results import provenance
+from xsizespec.engine.store import names
 from xsizespec.engine.store.access import as_store
 from xsizespec.engine.sweep import schedulers
 
@@ -31,7 +32,7 @@ def test_a_file_url_is_its_path(tmp_path):
 
 def test_a_pool_on_windows_has_no_more_workers_than_python_allows(monkeypatch):
     monkeypatch.setattr(schedulers, "sys", SimpleNamespace(platform="win32"))
-    with dask.config.set(num_workers=128), schedulers.standing("processes") as pool:
+    with dask.config.set(num_workers=128), schedulers.persistent_pool("processes") as pool:
         assert pool._max_workers == 61
 
 

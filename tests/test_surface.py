@@ -15,9 +15,9 @@ import xarray as xr
 import process_library
 import xsizespec as xss
 from process_library import kit
-from process_library.kit._spec import GROUPS, needs_no_reader
+from process_library.kit._groups import GROUPS, needs_no_reader
 from xsizespec import _cli, _experiment
-from xsizespec.engine.model.catalogue import label, library_processes
+from xsizespec.engine.model.catalogue import label, library_processes, public_module
 
 PINNED = Path(__file__).with_name("surface.txt")
 
@@ -84,7 +84,12 @@ def surface():
         *members("Dataset.sizespec", xr.Dataset.sizespec),
         *processes(),
         *exported(kit),
-        *(f"group {name}: {dims}" for name in GROUPS if name[0] != "_" for dims in GROUPS[name]),
+        *(
+            f"group {name}: {dims}"
+            for name in GROUPS
+            if name[0] != "_"
+            for dims in GROUPS[name].dims
+        ),
         *commands(),
         *(f"style xsizespec.{p.stem}" for p in Path(xss.__file__).parent.glob("*.mplstyle")),
         *(f"experiment {key}" for key in _experiment._KEYS),
@@ -132,7 +137,7 @@ def test_every_role_module_lists_all_its_processes():
             defined = {
                 name
                 for name, value in vars(module).items()
-                if getattr(value, "__module__", None) == found.name and not name.startswith("_")
+                if isinstance(value, type) and public_module(value) == found.name and name[0] != "_"
             }
             assert defined == set(module.__all__), found.name
 

@@ -1,30 +1,33 @@
 """Marine size-spectrum models from interchangeable, compiled xarray-simlab processes."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from process_library import kernel
-from xsizespec import models
-from xsizespec.analysis import accessor as _accessor  # noqa: F401  (registers Dataset.sizespec)
-from xsizespec.analysis import notebook as _notebook
-from xsizespec.engine.errors import KernelError, SimulationError
-from xsizespec.engine.simlab import patch as _patch
+from xsizespec import (
+    _accessor,  # noqa: F401  (registers Dataset.sizespec)
+    models,
+)
+from xsizespec import display as _display
+from xsizespec.display import model_table as _model_table
+from xsizespec.display import notebook as _notebook
+from xsizespec.display import report as _report
+from xsizespec.engine.api import KernelError, SimulationError
+from xsizespec.simlab import patch as _patch
 
 if TYPE_CHECKING:
     from xsizespec import fishmip, theory
-    from xsizespec._forcing import forcing
-    from xsizespec.analysis.convergence import convergence
-    from xsizespec.analysis.steady import steady_state
-    from xsizespec.calibration.fitting.fit import fit
-    from xsizespec.calibration.fitting.objective import Objective
     from xsizespec.calibration.matching import calibrate
-    from xsizespec.engine.inputs.create import create_setup
-    from xsizespec.engine.model.model import Model
-    from xsizespec.engine.run import run
-    from xsizespec.engine.store.model_file import load_model, save_model
-    from xsizespec.engine.store.rebuild import rebuild
-    from xsizespec.saved_mizer import read_mizer
-    from xsizespec.tables import read_effort, read_species
+    from xsizespec.dynamics.convergence.check import convergence
+    from xsizespec.dynamics.run import run
+    from xsizespec.dynamics.steady import steady_state
+    from xsizespec.engine.api import Model, create_setup, load_model, rebuild, save_model
+    from xsizespec.fitting.fit import fit
+    from xsizespec.fitting.objective import Objective
+    from xsizespec.io.forcing import forcing
+    from xsizespec.io.mizer import read_mizer
+    from xsizespec.io.tables import read_effort, read_species
 
 __all__ = [
     "KernelError",
@@ -52,25 +55,30 @@ __all__ = [
 
 # Imported on first use, which keeps `import xsizespec` quick.
 _LAZY = {
-    "Model": "engine.model.model",
+    "Model": "engine.api",
     "calibrate": "calibration.matching",
-    "Objective": "calibration.fitting.objective",
-    "convergence": "analysis.convergence",
-    "create_setup": "engine.inputs.create",
-    "fit": "calibration.fitting.fit",
-    "forcing": "_forcing",
-    "load_model": "engine.store.model_file",
-    "read_effort": "tables",
-    "read_mizer": "saved_mizer",
-    "read_species": "tables",
-    "rebuild": "engine.store.rebuild",
-    "run": "engine.run",
-    "save_model": "engine.store.model_file",
-    "steady_state": "analysis.steady",
+    "Objective": "fitting.objective",
+    "convergence": "dynamics.convergence.check",
+    "create_setup": "engine.api",
+    "fit": "fitting.fit",
+    "forcing": "io.forcing",
+    "load_model": "engine.api",
+    "read_effort": "io.tables",
+    "read_mizer": "io.mizer",
+    "read_species": "io.tables",
+    "rebuild": "engine.api",
+    "run": "dynamics.run",
+    "save_model": "engine.api",
+    "steady_state": "dynamics.steady",
 }
+
+# Pickled reports of release 0.2 name these modules.
+sys.modules[f"{__name__}.analysis"] = _display
+sys.modules[f"{__name__}.analysis.report"] = _report
 
 _patch.install()
 _notebook.install()
+_model_table.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import xsizespec as xss
 from xsizespec._experiment import load, preset
-from xsizespec.engine.model.description import roles
+from xsizespec.display.model_roles import roles
 
 
 class _Parser(argparse.ArgumentParser):

@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 import xsizespec as xss
-from xsizespec._forcing.stamps import bounds_name, from_table
-from xsizespec.engine.errors import nearest
-from xsizespec.engine.model.catalogue import label, library_processes
+from xsizespec._messages import nearest
+from xsizespec.engine.api import label, library_processes
+from xsizespec.io.forcing.stamps import bounds_name, from_table
 
 _KEYS = {
     "model": str,

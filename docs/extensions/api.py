@@ -8,9 +8,9 @@ import xarray as xr
 import xsizespec as xss
 from docs.extensions.markup import entry, page, rst, table
 from process_library import kit
-from xsizespec.calibration.fitting.fit import Fit
 from xsizespec.calibration.matching import Calibration
 from xsizespec.engine.model.catalogue import declared_class, label
+from xsizespec.fitting.fit import Fit
 
 # The names of `xsizespec` by task. A test fails if one is left out.
 TASKS = {

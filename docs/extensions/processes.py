@@ -7,9 +7,9 @@ from collections import defaultdict
 from itertools import groupby
 
 from docs.extensions.markup import code, entry, page, table
-from process_library.kit._spec import GROUPS
-from xsizespec.engine.model.catalogue import label, library_processes
-from xsizespec.engine.model.description import describe
+from process_library.kit._facts import describe
+from process_library.kit._groups import GROUPS
+from xsizespec.engine.model.catalogue import label, library_processes, public_module
 
 FAMILIES = {
     "": "Processes of size spectra",
@@ -58,7 +58,7 @@ def _process(cls):
     ]
     columns = ["Meaning", "Units", "Dims"]
     return page(
-        entry("class", cls.__name__, cls.__module__),
+        entry("class", cls.__name__, public_module(cls)),
         f"## {label(cls)}",
         facts.doc,
         table(["Input", *columns, "Default"], (row(v, v.default) for v in facts.inputs)),
@@ -75,7 +75,7 @@ def _processes():
 def _modules():
     """Each role module's short name, its docstring, and its classes as they are written."""
     found = []
-    for module, classes in groupby(_processes(), lambda cls: cls.__module__):
+    for module, classes in groupby(_processes(), public_module):
         written = list(vars(sys.modules[module]))
         classes = sorted(classes, key=lambda cls: written.index(cls.__name__))
         name = module.removeprefix("process_library.")
@@ -104,10 +104,10 @@ def _shared():
     groups = [
         [
             f"`{name}`",
-            "; or ".join(", ".join(dims) or "none" for dims in allowed),
+            "; or ".join(", ".join(dims) or "none" for dims in group.dims),
             _links(terms[name]),
         ]
-        for name, allowed in sorted(GROUPS.items())
+        for name, group in sorted(GROUPS.items())
         if not name.startswith("_")
     ]
     return page(

@@ -5,6 +5,8 @@ solver's `finalize_step`. The solver either moves the state on and sets TAKEN to
 covered, or sets TAKEN to 0 and OFFSET to the time ahead at which it wants the rates again.
 """
 
+from typing import Any
+
 REMAINING, TAKEN, OFFSET, FAULT, SPECIES, CLASS = range(6)
 CELLS = 6
 
@@ -15,3 +17,10 @@ PLANKTON, OWN_STATE = -1, -2
 
 # Dying stocks would otherwise reach subnormal numbers, on which arithmetic is slow.
 EXTINCT = 1e-200
+
+
+def faulty_class(control: Any, labels: Any) -> str:
+    """Name the species or plankton, and the class, at which a solver has reported a fault."""
+    species, i = int(control[SPECIES]), int(control[CLASS])
+    who = "plankton" if species == PLANKTON else f"species {str(labels['species'][species])!r}"
+    return f"{who} in size class {i} ({labels['size'][i]:.4g} g)"

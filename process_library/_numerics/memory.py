@@ -5,6 +5,8 @@ from contextlib import suppress
 from dask.utils import format_bytes
 from distributed.system import MEMORY_LIMIT
 
+SLAB = 2_000_000  # numbers that one task holds of one array
+
 
 def _limit() -> int:
     """Dask's figure minds cgroups, but not a cap on the address space, as clusters often set."""

@@ -17,7 +17,7 @@ from process_library._numerics.control import (
     SPECIES,
 )
 from process_library.kit._hooks import with_own_states
-from process_library.kit._loops import native
+from process_library.kit._loops import in_loop, native
 
 
 @xs.process
@@ -66,6 +66,7 @@ def change(self: Any, row: int, i: Any) -> Any:
     return self.plankton_gain[i] - self.plankton_loss[i] * self.plankton[i]
 
 
+@in_loop
 def flaws(values: Any) -> Any:
     """0 where values are finite and not negative. NaN and infinity make NaN."""
     return kit.positive(values) - values
@@ -94,6 +95,7 @@ def decayed(decay: Any) -> tuple[Any, Any]:
     return np.exp(-decay), -np.expm1(-decay)
 
 
+@in_loop
 def relax(start: Any, gain: Any, loss: Any, step: float) -> Any:
     """The exact solution of dx/dt = gain - loss x, in a loop over classes."""
     left, gone = decayed(loss * step)

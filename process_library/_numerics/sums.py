@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from llvmlite.binding import get_host_cpu_features
 
-from process_library.kit._loops import LANES, Array, native
+from process_library.kit._loops import LANES, Array, classes, native, total
 
 
 def _target_features() -> str:
@@ -120,6 +120,17 @@ def run_job(
 def tail_sums(values: Any) -> Any:
     """Each value plus those after it, in a loop over no more than LANES classes."""
     return np.cumsum(values[::-1])[::-1]
+
+
+def sum_larger(numbers: Array, sums: Array, count: int) -> None:
+    """Sum, for each class, those above it and half of its own. Both arrays are padded."""
+    # From the top down, so that small sums are never differences of large ones.
+    larger = 0.0
+    for start in range((count - 1) // LANES * LANES, -1, -LANES):
+        for i in classes(start, start + LANES):
+            own = numbers[i]
+            sums[i] = larger + (tail_sums(own) - 0.5 * own)
+            larger += total(own)
 
 
 def run_jobs(work: Array, jobs: Array) -> None:

@@ -17,9 +17,9 @@ from process_library.kit._loops import (
     where,
 )
 from process_library.kit._sized import Sized, averaged, egg_mass
+from process_library.kit._spec import SPECTRA
 from process_library.kit._sums import plan_sums, run_sums
 from process_library.kit._variables import (
-    SPECTRA,
     UNSET,
     by_species,
     change_of,

@@ -121,6 +121,22 @@ def at_ticks(method: Method) -> Method:
     return method
 
 
+def revises_traits(method: Method) -> Method:
+    """Mark the method by which a species table takes in changed traits, without `initialize`.
+
+    It gets the names of the changed inputs, which are all in its `TraitTable.revisable`. It returns
+    the traits that are now different, or None if only `initialize` will do.
+    """
+    setattr(method, _HOOK, revises_traits)
+    return method
+
+
+def reopens_traits(method: Method) -> Method:
+    """Mark the method that empties the traits which other processes derived, and returns those."""
+    setattr(method, _HOOK, reopens_traits)
+    return method
+
+
 @cache
 def hooked(cls: type, hook: Callable[..., Any]) -> tuple[str, ...]:
     """The names of the methods with a hook. An override keeps the hook of what it replaces."""

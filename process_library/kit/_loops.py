@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 LANES = 8
 NATIVE = "__xsizespec_native__"
+IN_LOOP = "__xsizespec_in_loop__"
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +24,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def native(function: Function) -> Function:
     """Mark a function for which the compiler has machine code of its own, under the same name."""
     setattr(function, NATIVE, True)
+    return function
+
+
+def in_loop(function: Function) -> Function:
+    """Mark a helper for the body of a loop over classes, to take its caller's form of loop."""
+    setattr(function, IN_LOOP, True)
     return function
 
 

@@ -24,6 +24,8 @@ class Sized:
     grid_averaging = xs.group(AVERAGING)
     egg_shares = xs.group("_egg_share")
 
+    _process_facts: dict[str, Any] = {}  # see _process_facts.py
+
 
 def sample_offsets(step: float, points: int = 64) -> Array:
     """Factors on the mass of a class, `step` wide in ln mass, that sample it evenly."""

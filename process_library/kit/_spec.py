@@ -1,51 +1,17 @@
-"""What the engine knows of variables and groups, beyond xarray-simlab's own metadata."""
+"""What a variable declares, beyond xarray-simlab's own metadata."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 SPEC = "xsizespec"
 SPECTRA = ("species", "size")
 Dims = tuple[str, ...]
-
-_FACTOR = ((), ("species",), SPECTRA)
-# The groups that library processes read, and the dims that their terms may have.
-GROUPS: dict[str, tuple[Dims, ...]] = {
-    "mortality": (SPECTRA,),
-    "mass_gain": (SPECTRA,),
-    "mass_loss": (SPECTRA,),
-    "maintenance": (SPECTRA,),
-    "extra_food": (SPECTRA,),
-    "eggs": (("species",),),
-    "recruitment": (("species",),),
-    "catch": (("species",),),
-    "recycled": ((),),
-    "plankton_mortality": (("size",),),
-    "rate_factor": _FACTOR,
-    "search_factor": _FACTOR,
-    "intake_factor": _FACTOR,
-    "metabolism_factor": _FACTOR,
-    "mortality_factor": _FACTOR,
-    "blend_weight": (("size",),),
-    "blend_inflow": (SPECTRA,),
-    "blend_outflow": (("size",),),
-    # The library's own wiring, which is not public.
-    "_egg_share": (("species",),),
-    "_allocation": (SPECTRA,),
-    "_maturity": (SPECTRA,),
-    "_spawning": (SPECTRA,),
-    "_resource_spectrum": (("size",),),
-    "_spectrum_availability": (("species",),),
-    "_resource_pool": ((),),
-    "_pool_availability": (SPECTRA,),
-}
-STATE_CHANGE = "_state_change"  # a group that only puts its reader after the changes of own states
-
-
-def needs_no_reader(group: str) -> bool:
-    """Whether a group's terms describe the model, and so may go unread."""
-    return group == "catch" or group.startswith("_")
+# True for what is counted in the water that a model stands for, and "inverse" for a factor on that.
+Amount = bool | Literal["inverse"]
 
 
 @dataclass(frozen=True)
@@ -57,6 +23,7 @@ class TraitTable:
     derived_from: Mapping[str, str] = field(default_factory=dict)
     # A whole table may have these unused: its reader tells of those that disagree with the rest.
     routine: frozenset[str] = frozenset()
+    revisable: frozenset[str] = frozenset()  # those that its `revises_traits` method takes
 
 
 @dataclass(frozen=True)
@@ -90,6 +57,31 @@ class Spec:
     seeds: bool = False  # the variable is the seed of the model's random draws
     # Each entry is a group and shared variables, all saved with this one if the group has terms.
     saved_with: tuple[tuple[str, ...], ...] = ()
+    amount: Amount = False
+
+    def __post_init__(self) -> None:
+        if self.amount not in (True, False, "inverse"):
+            raise ValueError(f"amount must be True, False or 'inverse', not {self.amount!r}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Stores hold hashes of users' declarations, which a newer field at its default must keep.
+        return {name: value for name, value in vars(self).items() if name != "amount" or value}
+
+    def limits(self) -> list[tuple[Callable[[Any], Any], str]]:
+        """List a test for the values that break each limit, and what they must be instead."""
+        found: list[tuple[Callable[[Any], Any], str]] = []
+        if not self.infinite:
+            found.append((np.isinf, "finite"))
+        if self.strict:
+            found.append((lambda x: x <= self.minimum, f"above {self.minimum:g}"))
+        elif self.minimum > -inf:
+            least = f"at least {self.minimum:g}" if self.minimum else "zero or more, not negative"
+            found.append((lambda x: x < self.minimum, least))
+        if self.maximum < inf:
+            found.append((lambda x: x > self.maximum, f"at most {self.maximum:g}"))
+        if self.integer:
+            found.append((lambda x: x % 1 > 0, "a whole number"))
+        return found
 
 
 def specified(variable: Any, **facts: Any) -> Any:

@@ -7,7 +7,8 @@ import attr
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._spec import GROUPS, SPECTRA, STATE_CHANGE, specified
+from process_library.kit._groups import GROUPS, STATE_CHANGE
+from process_library.kit._spec import SPECTRA, Amount, specified
 
 UNSET = nan
 
@@ -53,6 +54,7 @@ def parameter(
     broadcast: bool = True,
     groups: Any = None,
     global_name: str | None = None,
+    amount: Amount = False,
 ) -> Any:
     """Declare an input. Unless told otherwise it must be finite and not negative.
 
@@ -88,6 +90,9 @@ def parameter(
         The groups that it joins, by name.
     global_name
         The name by which other processes read it, with `xs.global_ref`.
+    amount
+        True if it is counted for the water that the model stands for, as a biomass is. In a model
+        per m3, its "g" is then labelled "g m-3". A factor on an amount is "inverse".
 
     Returns
     -------
@@ -110,6 +115,7 @@ def parameter(
         listed_by=listed_by,
         found_as=found_as,
         broadcast=broadcast,
+        amount=amount,
     )
 
 
@@ -217,6 +223,7 @@ def output(
     saved: bool = False,
     fixed: bool = False,
     needs_reader: bool = False,
+    amount: Amount = False,
 ) -> Any:
     """Declare a variable that the process computes. It starts as zeros.
 
@@ -238,6 +245,9 @@ def output(
         Whether a `saved` variable is saved only at the end.
     needs_reader
         Whether to refuse a model in which no process reads it by its `global_name`.
+    amount
+        True if it is counted for the water that the model stands for, as a biomass is. In a model
+        per m3, its "g" is then labelled "g m-3". A factor on an amount is "inverse".
 
     Returns
     -------
@@ -246,7 +256,7 @@ def output(
     """
     shared = {"groups": groups, "global_name": global_name}
     variable = _variable(description, units, intent="out", dims=dims, **shared)
-    return specified(variable, saved=saved, fixed=fixed, needs_reader=needs_reader)
+    return specified(variable, saved=saved, fixed=fixed, needs_reader=needs_reader, amount=amount)
 
 
 def term(group: str, description: str, units: str, *, dims: Any = None, **options: Any) -> Any:
@@ -274,7 +284,7 @@ def term(group: str, description: str, units: str, *, dims: Any = None, **option
     if group not in GROUPS:
         known = ", ".join(name for name in GROUPS if not name.startswith("_"))
         raise ValueError(f"the library has no group {group!r}. It has {known}.")
-    dims = GROUPS[group][0] if dims is None else dims
+    dims = GROUPS[group].dims[0] if dims is None else dims
     return output(dims, description, units, groups=group, **options)
 
 
@@ -289,6 +299,7 @@ def state(
     fixed: bool = False,
     groups: Any = None,
     global_name: str | None = None,
+    amount: Amount = False,
 ) -> Any:
     """Declare a part of the model's state. It is saved, and `initial=` goes on from it.
 
@@ -316,6 +327,9 @@ def state(
         The groups that it joins, by name.
     global_name
         The name by which other processes read it, with `xs.global_ref`.
+    amount
+        True if it is counted for the water that the model stands for, as a biomass is. In a model
+        per m3, its "g" is then labelled "g m-3". A factor on an amount is "inverse".
 
     Returns
     -------
@@ -339,6 +353,7 @@ def state(
         saved=True,
         fixed=fixed,
         holds_mass=holds_mass,
+        amount=amount,
     )
 
 

@@ -37,7 +37,7 @@ def token(stage: str) -> Any:
 
 
 def deaths(cause: str) -> Any:
-    return kit.output(COHORTS, f"deaths by {cause}", "yr-1", groups="deaths")
+    return kit.output(COHORTS, f"deaths by {cause}", "yr-1", groups="deaths", amount=True)
 
 
 @xs.process

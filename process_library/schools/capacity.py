@@ -28,14 +28,14 @@ class EveryFeeding(Stage):
     - $c_2$ is `variation`, and $y$ is drawn uniformly from -1 to 1 at each step.
     """
 
-    level = kit.parameter(1e12, "carrying capacity of the whole sea (K_0)", "g")
+    level = kit.parameter(1e12, "carrying capacity of the whole sea (K_0)", "g", amount=True)
     amplitude = kit.parameter(
         0.0, "relative amplitude of the capacity's cycle (c_1)", "1", maximum=1.0
     )
     period = kit.parameter(10.0, "period of the capacity's cycle (τ)", "yr", strict=True)
     variation = kit.parameter(0.0, "relative range of random variation (c_2)", "1", maximum=1.0)
 
-    current = kit.output((), "carrying capacity in the last step", "g")
+    current = kit.output((), "carrying capacity in the last step", "g", amount=True)
     deaths = deaths("crowding")
     earlier, done = waits("capacity"), token("capacity")
 

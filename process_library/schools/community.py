@@ -22,15 +22,17 @@ class Census(Stage):
     $w_{k+1}$.
     """
 
-    abundance = kit.output(kit.SPECTRA, "fish per class", "1", saved=True)
-    numbers = kit.output(COHORTS, "fish of each age", "1", saved=True)
-    biomass = kit.output(COHORTS, "biomass of each age", "g", saved=True)
+    abundance = kit.output(kit.SPECTRA, "fish per class", "1", saved=True, amount=True)
+    numbers = kit.output(COHORTS, "fish of each age", "1", saved=True, amount=True)
+    biomass = kit.output(COHORTS, "biomass of each age", "g", saved=True, amount=True)
     deaths = xs.group("deaths")
     earlier = waits("census")
 
     mass = xs.global_ref("mass")
     traits = xs.global_ref("life_histories")
     increment = xs.global_ref("length_increment")
+
+    _process_facts = {"shown_first": ("abundance",)}
 
     def initialize(self) -> None:
         t = self.traits

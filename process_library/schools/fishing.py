@@ -34,8 +34,8 @@ class ByAge(Stage):
         0.0, "fishing mortality per unit effort (Q)", "yr-1", dims=[(), "species", COHORTS]
     )
 
-    catch = kit.output("species", "yield", "g yr-1", saved=True)
-    interval_catch = kit.output("species", "catch since the last saved time", "g")
+    catch = kit.output("species", "yield", "g yr-1", saved=True, amount=True)
+    interval_catch = kit.output("species", "catch since the last saved time", "g", amount=True)
     deaths = deaths("fishing")
     earlier, done = waits("fishing"), token("fishing")
 

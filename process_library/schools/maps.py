@@ -13,7 +13,7 @@ __all__ = ["MeanBiomass"]
 class MeanBiomass(Stage):
     """Maps each species' biomass after feeding, as a mean since the last saved time."""
 
-    biomass = kit.output(("species", "y", "x"), "mean biomass", "g")
+    biomass = kit.output(("species", "y", "x"), "mean biomass", "g", amount=True)
     earlier, done = waits("maps"), token("maps")
 
     sea = xs.global_ref("sea")

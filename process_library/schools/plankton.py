@@ -12,3 +12,5 @@ class Implicit:
     """Gives results the empty plankton spectrum that the indicators expect."""
 
     abundance = kit.output("size", "plankton per class", "1", saved=True)
+
+    _process_facts = {"shown_first": ("abundance",), "formulas": {"abundance": "zero"}}

@@ -28,7 +28,12 @@ class Schools:
         global_name="schools_per_age",
     )
     number = kit.state(
-        "school", "fish in the school (N)", "1", global_name="school_number", fixed=True
+        "school",
+        "fish in the school (N)",
+        "1",
+        global_name="school_number",
+        fixed=True,
+        amount=True,
     )
     length = kit.state(
         "school", "length of the school's fish (L)", "cm", global_name="school_length", fixed=True

@@ -54,7 +54,7 @@ class Opportunistic(Stage):
     satiation = kit.output(
         "school", "share of the need met at the last feeding (ξ)", "1", global_name="satiation"
     )
-    diet = kit.output((*COHORTS, "prey"), "biomass eaten", "g yr-1")
+    diet = kit.output((*COHORTS, "prey"), "biomass eaten", "g yr-1", amount=True)
     deaths = deaths("predation")
     earlier, done = waits("predation"), token("predation")
 

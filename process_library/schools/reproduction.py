@@ -34,10 +34,14 @@ class Spawning(Stage):
     )
 
     ssb = kit.output(
-        "species", "mature biomass at spawning, weighted by the season", "g", saved=True
+        "species",
+        "mature biomass at spawning, weighted by the season",
+        "g",
+        saved=True,
+        amount=True,
     )
-    eggs = kit.output("species", "eggs that form schools", "yr-1", saved=True)
-    recruits = kit.output("species", "fish that reach age 1", "yr-1", saved=True)
+    eggs = kit.output("species", "eggs that form schools", "yr-1", saved=True, amount=True)
+    recruits = kit.output("species", "fish that reach age 1", "yr-1", saved=True, amount=True)
     deaths = deaths("old age")
     earlier, done = waits("reproduction"), token("reproduction")
 

@@ -48,7 +48,7 @@ class LifeHistories:
     longevity = _column("last age", "yr", minimum=1.0, maximum=MAX_LONGEVITY)
     age_piscivory = _column("first age that eats fish", "yr")
     egg_length = _column("length of an egg", "cm", strict=True)
-    abundance = _column("fish of all ages, for a start from abundances", "1")
+    abundance = _column("fish of all ages, for a start from abundances", "1", amount=True)
 
     species = xs.index(
         "species", global_name="species", description="species name", attrs={"units": "1"}

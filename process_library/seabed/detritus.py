@@ -39,10 +39,12 @@ class Settling(resource.Pool):
     further_burial = kit.parameter(
         0.53, "further share of a large flux that is buried (b_1)", "1", maximum=1.0
     )
-    burial_flux = kit.parameter(7.0, "flux at which burial rises (B_half)", "g yr-1", strict=True)
+    burial_flux = kit.parameter(
+        7.0, "flux at which burial rises (B_half)", "g yr-1", strict=True, amount=True
+    )
 
-    settling = kit.output((), "remains that reach the seabed (B_settle)", "g yr-1")
-    burial = kit.output((), "remains that are buried", "g yr-1")
+    settling = kit.output((), "remains that reach the seabed (B_settle)", "g yr-1", amount=True)
+    burial = kit.output((), "remains that are buried", "g yr-1", amount=True)
 
     on_seabed = xs.global_ref("on_seabed")
     remains = xs.group("_remains")

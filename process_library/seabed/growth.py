@@ -47,7 +47,9 @@ class ByFood(growth.Growth):
         global_name="spawning",
         groups="_spawning",
     )
-    faeces = kit.output("species", "faeces for the detritus", "g yr-1", groups="_remains")
+    faeces = kit.output(
+        "species", "faeces for the detritus", "g yr-1", groups="_remains", amount=True
+    )
 
     abundance = xs.global_ref("abundance")
     intake = xs.global_ref("intake")

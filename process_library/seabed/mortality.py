@@ -13,7 +13,11 @@ __all__ = ["Allometric", "Senescence"]
 class _WithCorpses(kit.Sized):
     rate = kit.term("mortality", "mortality that leaves corpses", "yr-1")
     corpses = kit.output(
-        "species", "corpses, with the plankton's among the pelagic", "g yr-1", groups="_remains"
+        "species",
+        "corpses, with the plankton's among the pelagic",
+        "g yr-1",
+        groups="_remains",
+        amount=True,
     )
 
     abundance = xs.global_ref("abundance")

@@ -8,7 +8,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._hooks import note_repairs
+from process_library.kit._hooks import note_repairs, reopens_traits, revises_traits
 from process_library.kit._spec import TraitTable, specified
 from process_library.species._defaults import (
     FOUNDATIONS,
@@ -144,9 +144,9 @@ class Traits(Species):
     f0 = _column("feeding level on the background spectrum", "1", strict=True, maximum=1.0)
     fc = _column("feeding level that just pays for metabolism", "1", maximum=1.0)
     erepro = _column("reproductive efficiency", "1")
-    r_max = _column("maximum recruitment", "yr-1", strict=True, infinite=True)
-    ricker_b = _column("density dependence of Ricker recruitment", "yr")
-    constant_reproduction = _column("constant recruitment", "yr-1")
+    r_max = _column("maximum recruitment", "yr-1", strict=True, infinite=True, amount=True)
+    ricker_b = _column("density dependence of Ricker recruitment", "yr", amount="inverse")
+    constant_reproduction = _column("constant recruitment", "yr-1", amount=True)
     interaction_resource = _column("availability of plankton", "1")
     beta = _column("preferred predator-prey mass ratio", "1", strict=True)
     sigma = _column("width of the preference in ln mass", "1", strict=True)
@@ -158,7 +158,7 @@ class Traits(Species):
     t0 = _column("von Bertalanffy age at zero length", "yr", minimum=-inf)
     age_mat = _column("age at maturity", "yr", strict=True)
     h = _column("maximum intake at 1 g", "g yr-1", strict=True, infinite=True)
-    gamma = _column("volume searched at 1 g", "m3 yr-1")
+    gamma = _column("volume searched at 1 g", "m3 yr-1", amount="inverse")
     ks = _column("standard metabolism at 1 g", "g yr-1")
     k = _column("activity cost per gram", "yr-1")
     z0 = _column("constant mortality", "yr-1")
@@ -181,7 +181,12 @@ class Traits(Species):
         static=True,
     )
     kappa = kit.parameter(
-        1e11, "background spectrum at 1 g, per gram (κ)", "g-1", static=True, strict=True
+        1e11,
+        "background spectrum at 1 g, per gram (κ)",
+        "g-1",
+        static=True,
+        strict=True,
+        amount=True,
     )
     decline = kit.parameter(
         2.05, "exponent by which the background spectrum falls (λ)", "1", static=True
@@ -197,6 +202,8 @@ class Traits(Species):
             routine=frozenset(
                 ["beta", "sigma", "k_vb", "t0", "age_mat", "f0", "fc", "ppmr_min", "ppmr_max"]
             ),
+            # The others shape the grid, or `overlap`.
+            revisable=frozenset(_COLUMNS) - {"w_inf", "w_repro_max", *_PASSED_ON},
         ),
     )
     prey = xs.index("prey", description="prey species", attrs={"units": "1"})
@@ -274,14 +281,9 @@ class Traits(Species):
         interaction = np.broadcast_to(self.interaction, (len(names), len(names)))
         self.overlap = np.column_stack([interaction, traits["interaction_resource"]])
 
-    # The columns that `_revise` takes. The others shape the grid, or `overlap`.
-    _revisable = frozenset(_COLUMNS) - {"w_inf", "w_repro_max", *_PASSED_ON}
-
+    @revises_traits
     def _revise(self, columns: list[str]) -> list[str] | None:
-        """Take in new values of some columns, as `initialize` would, in the same memory.
-
-        Returns the traits that are now different, or None if only `initialize` will do.
-        """
+        """Take in new values of some columns, as `initialize` would, in the same memory."""
         is_plain = LEAVES.issuperset(columns)
         for column in columns:
             given, new = self._given[_ROW[column]], getattr(self, column)
@@ -302,6 +304,7 @@ class Traits(Species):
         self._completed = table
         return self._publish(different)
 
+    @reopens_traits
     def _reopen(self) -> list[str]:
         """Open the gaps that other processes have filled, and return their traits."""
         return self._publish(_different(self._completed, self.table))

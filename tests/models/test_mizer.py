@@ -151,7 +151,7 @@ def test_the_fft_agrees_with_direct_sums_on_a_fine_grid(monkeypatch):
 
     by_fft = fine()
     monkeypatch.setattr("process_library._numerics.sums.FFT_FROM", np.inf)
-    monkeypatch.setattr(xss.models.multispecies._composition, "spares", {})
+    monkeypatch.setattr(xss.models.multispecies._composition, "spare", [])
     direct = fine()
     assert not by_fft["preference__food"].equals(direct["preference__food"])
     for name in ("community__abundance", "plankton__abundance", "preference__food"):

@@ -11,10 +11,10 @@ import xsimlab as xs
 import process_library as pl
 import xsizespec as xss
 from process_library import feeding, kit, recruitment
+from process_library.kit._facts import describe
 from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.model.catalogue import library_processes
-from xsizespec.engine.model.description import describe
-from xsizespec.engine.store.method_hash import method_hash
+from xsizespec.engine.results.first_hash import method_hash
 
 COMPLETE = """
 import sys

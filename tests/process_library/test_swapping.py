@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import xsizespec as xss
 from process_library import feeding, fishing, mortality, preference, solver, temperature, totals
 from tests.helpers import FISHED, XIA, close, last_spectrum, simulate, total_mass
-from xsizespec.engine.model.catalogue import label, library_processes
+from xsizespec.engine.model.catalogue import label, library_processes, public_module
 
 PRESETS = ["xia_yamakawa", "benoit_rochet", "maury", "arino"]
 BENOIT = xss.models.benoit_rochet
@@ -21,7 +21,9 @@ NEEDED = {
 
 def role(process):
     return (
-        "starvation" if process is mortality.Starvation else process.__module__.rpartition(".")[2]
+        "starvation"
+        if process is mortality.Starvation
+        else public_module(process).rpartition(".")[2]
     )
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
-from xsizespec.analysis.plots.palette import BLUE, GREY, RED
-from xsizespec.analysis.plots.words import literal, with_units
 from xsizespec.calibration.findings import FAR
+from xsizespec.plots.palette import BLUE, GREY, RED
+from xsizespec.plots.words import literal, with_units
 
 _COMPARED = {
     "biomass": "biomass",

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsizespec.analysis.linear import leading_eigenvalue
-from xsizespec.analysis.report import Report, figures, listed, percent, report
 from xsizespec.calibration.parameters import reproduction_levels
 from xsizespec.calibration.rates import Array, Rates
 from xsizespec.calibration.spectra import age_at_maturity
 from xsizespec.calibration.targets import Targets
 from xsizespec.calibration.yields import Yields
-from xsizespec.engine.model.amounts import divided
+from xsizespec.display.report import Report, figures, listed, percent, report
+from xsizespec.dynamics.newton import leading_eigenvalue
+from xsizespec.engine.api import units_per
 
 LEAN = 0.2  # juveniles that keep less than this share of their food, after maintenance, are hungry
 FAR = 3.0  # the factor beyond which a difference is worth a word
@@ -226,7 +226,7 @@ def _units(name: str, per: str) -> str:
     units = _ABOUT[name][1]
     if name == "gamma":
         return units.replace("m3", per or "m3")
-    return divided(units, per) if name.removesuffix("_observed") in _AMOUNTS else units
+    return units_per(True, units, per) if name.removesuffix("_observed") in _AMOUNTS else units
 
 
 def _table(names: list[str], v: dict[str, Any], per: str) -> pd.DataFrame:
@@ -251,7 +251,7 @@ def match_report(
     residual: float,
     per: str = "",
 ) -> MatchReport:
-    """`rates` is a fresh member of the calibrated model, evaluated at its start."""
+    """Make the report. `rates` is a new member of the calibrated model, evaluated at its start."""
     values = _values(rates, targets, yields, pace) | {"residual": residual, "passes": passes}
     advice = [*_doubts(rates, values), *_yield_doubts(yields, choices)]
     if choices.stability:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 import xsimlab as xs
 
+from xsizespec._messages import nearest
 from xsizespec.calibration import parameters
 from xsizespec.calibration.findings import Choices, MatchReport, match_report
 from xsizespec.calibration.obstacles import checked_plan, refuse_fixed_growth, refuse_obstacles
@@ -18,13 +19,9 @@ from xsizespec.calibration.spectra import Spectra, age_at_maturity
 from xsizespec.calibration.states import OtherStates
 from xsizespec.calibration.targets import Targets, conventional_kappa, find_targets
 from xsizespec.calibration.yields import Yields
-from xsizespec.engine.errors import nearest
-from xsizespec.engine.inputs.amounts import amounts_per, with_amounts_per
-from xsizespec.engine.inputs.reference import inputs_of_setup
-from xsizespec.engine.member.reuse import release
-from xsizespec.engine.model.model import Model, as_model
-from xsizespec.tables._files import Source
-from xsizespec.tables._observations import read_observations
+from xsizespec.engine.api import Model, as_model, release
+from xsizespec.io.tables._files import Source
+from xsizespec.io.tables._observations import read_observations
 
 _STEADY = 1e-9  # the residual, a year, and the relative misfit, that a returned model may have
 _MOST_ROUNDS = 40
@@ -134,14 +131,14 @@ def calibrate(
     plan = checked_plan(setup, model)
     if (table := model.observations if observed is None else observed) is None:
         raise ValueError("the model carries no observations, so pass a table as observed=")
-    rates, given = Rates(plan.first_simulation(quiet=True)), plan.inputs(())
+    rates, given = Rates(plan.start()), plan.inputs()
     refuse_obstacles(rates)
     columns = read_observations(table, rates.names)
     has_state = _has_state(rates, given)
     targets = find_targets(rates, columns, has_state)
     usual = parameters.usual_levels(rates, has_state)
     choices = Choices(
-        aged=_aged(rates, targets) & growth,
+        aged=_species_with_ages(rates, targets) & growth,
         level=_levels(reproduction_level, rates.names, usual),
         usual_level=usual,
         resource_level=resource_level,
@@ -154,16 +151,14 @@ def calibrate(
         kappa = conventional_kappa(rates, targets)
     changed = {} if kappa is None else parameters.with_kappa(rates, given, kappa)
     if changed:
-        rates = rates.anew(given | changed)
+        rates = rates.restarted(changed)
     catches = Yields(rates, columns["yield_observed"], gears)
     rates, changed, outcome = _match(rates, given, changed, targets, catches, choices)
-    report = match_report(rates, targets, catches, choices, *outcome, amounts_per(setup, model))
-    inputs = _reference_inputs(setup, model, rates, changed)
+    report = match_report(rates, targets, catches, choices, *outcome, plan.amounts_per)
     is_own = observed is None and gears is None
-    model = with_amounts_per(model, amounts_per(setup, model))
-    matched = model._with_inputs(inputs, None if is_own else _observations(rates, targets, catches))
-    if not rates.own_processes():
-        release(rates.simulation)
+    observations = None if is_own else _observations(rates, targets, catches)
+    matched = plan.to_model(changed, rates.member.labels, observations)
+    release(rates.member)
     return Calibration(matched, report)
 
 
@@ -201,7 +196,7 @@ def _has_state(rates: Rates, given: Inputs) -> bool:
     return any(name in given for name in names)
 
 
-def _aged(rates: Rates, targets: Targets) -> Array:
+def _species_with_ages(rates: Rates, targets: Targets) -> Array:
     """The species that have an age at maturity to match."""
     return np.isfinite(targets.age) & (targets.age > 0) & targets.juvenile.any(axis=1)
 
@@ -220,7 +215,7 @@ def _round(
     if choices.resource_level is not None and not held:
         raise ValueError(
             f"resource_level needs plankton with a capacity, and "
-            f"{rates.blame([parameters.plankton_key(rates)])} has none"
+            f"{rates.in_words([parameters.plankton_key(rates)])} has none"
         )
     rates.abundance[:] = start
     refuse_fixed_growth(rates, choices.aged)
@@ -258,8 +253,8 @@ def _match(
     while len(errors) < _MOST_ROUNDS:
         found, spectra = _round(rates, given | changed, targets, catches, choices, start)
         changed, pace, passes = changed | found, pace * spectra.pace, passes + spectra.passes
-        solved, caught = rates, catches.modelled()[catches.free]
-        rates = catches.rates = rates.anew(given | changed)
+        solved, caught = rates.member.computed(), catches.modelled()[catches.free]
+        rates = catches.rates = rates.restarted(changed)
         start, residual = rates.abundance.copy(), rates.dynamics.residual()
         age = age_at_maturity(rates, targets, rates.growth())
         ratios = [
@@ -275,18 +270,12 @@ def _match(
     raise _not_steady(solved, rates, errors[-1])
 
 
-def _not_steady(solved: Rates, fresh: Rates, error: float) -> ValueError:
+def _not_steady(before: dict[str, Array], fresh: Rates, error: float) -> ValueError:
     """Name the first process whose rates the inputs did not carry over."""
-    composition = fresh.composition
-    before, after = (rates.simulation.state.pinned for rates in (solved, fresh))
-    own = fresh.own_processes()
-    differing = [
-        key
-        for key in own
-        for target in composition.written[key]
-        if target in before and not np.allclose(before[target], after[target], 1e-10, 0, True)
-    ]
-    suspects = fresh.blame(differing[:1] or own)
+    own, after = fresh.composition.users_processes, fresh.member.computed()
+    moved = (name for name in before if not np.allclose(before[name], after[name], 1e-10, 0, True))
+    differing = [key for name in moved if (key := name.partition("__")[0]) in own]
+    suspects = fresh.in_words(differing[:1] or own)
     return ValueError(
         f"the calibrated model failed its check: it is off by {error:.2g}, where {_STEADY:g} is "
         "allowed. "
@@ -298,22 +287,11 @@ def _not_steady(solved: Rates, fresh: Rates, error: float) -> ValueError:
     )
 
 
-def _reference_inputs(setup: xr.Dataset, model: Model, rates: Rates, changed: Inputs) -> Inputs:
-    inputs, labels = inputs_of_setup(setup, model), rates.simulation.instance.labels()
-    labelled: dict[Any, xr.DataArray] = {}  # to copy one is ten times as quick as to make one
-    for name, values in changed.items():
-        if dims := rates.composition.inputs[name].dims_of(np.ndim(values)):
-            if dims not in labelled:
-                coords = {dim: labels[dim] for dim in dims if dim in labels}
-                labelled[dims] = xr.DataArray(values, coords, dims)
-            inputs[name] = labelled[dims].copy(deep=False, data=np.array(values))
-        else:
-            inputs[name] = float(values)
-    return inputs
-
-
 def _observations(rates: Rates, targets: Targets, catches: Yields) -> pd.DataFrame:
-    """What the calibrated model carries. Yields by gear are added up where they cover the catch."""
+    """Collect the observations that the calibrated model carries.
+
+    Yields by gear are added up where they cover the catch.
+    """
     columns = targets.observed | {"yield_observed": catches.totals()}
     kept = {name: values for name, values in columns.items() if not np.isnan(values).all()}
     return pd.DataFrame(kept, index=pd.Index(rates.names, name="species"))

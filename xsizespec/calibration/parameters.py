@@ -1,14 +1,13 @@
 """The inputs that make matched spectra steady: growth, reproduction and the plankton's supply."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from process_library import plankton
-from process_library.encounter import ExternalFood
 from xsizespec.calibration.rates import PACE, Array, Rates, replacing
 from xsizespec.calibration.states import OtherStates
+from xsizespec.dynamics.accelerators.secant import positive_roots
 
 Inputs = dict[str, Any]  # plain values, with their dims in the order that the variable declares
 DEFAULT_LEVEL = 0.25
@@ -19,7 +18,7 @@ def _widened(rates: Rates, name: str, value: Any) -> Array:
 
 
 def scaled(rates: Rates, inputs: Inputs, traits: Iterable[str], factor: Any, pin: bool) -> Inputs:
-    """Whatever sets these traits' rates, times a factor by species. `pin` adds derived traits."""
+    """Multiply the inputs that set these traits' rates by species. `pin` adds derived traits."""
     composition, found = rates.composition, {}
     factor = np.broadcast_to(factor, len(rates.names))
     for trait in traits:
@@ -30,7 +29,7 @@ def scaled(rates: Rates, inputs: Inputs, traits: Iterable[str], factor: Any, pin
             if v.name in inputs:
                 along = [-1 if dim == "species" else 1 for dim in v.widest]
                 values = _widened(rates, v.name, inputs[v.name]) * factor.reshape(along)
-                shape = [rates.simulation.state.size(dim) or 1 for dim in v.widest]
+                shape = [len(rates.member.labels[dim]) for dim in v.widest]
                 found[v.name] = np.broadcast_to(values, shape).copy()
         if pin and readers and np.nan_to_num(rates.traits[trait]).any():
             found[name] = rates.traits[trait] * factor
@@ -40,21 +39,20 @@ def scaled(rates: Rates, inputs: Inputs, traits: Iterable[str], factor: Any, pin
 def with_pace(rates: Rates, inputs: Inputs, pace: Array) -> Inputs:
     # The defaults of h, gamma and ks follow from one another, so all are given.
     found = scaled(rates, inputs, PACE, pace, pin=True)
-    levels = (f"{key}__level" for key in rates.keys_of(ExternalFood))
-    return found | {name: inputs[name] * pace for name in levels}
+    return found | {name: inputs[name] * pace for name in rates.paced_inputs()}
 
 
 def plankton_key(rates: Rates) -> str:
     return rates.composition.shared["plankton_abundance"].key[0]
 
 
-def _plankton_is(rates: Rates, cls: type) -> bool:
-    return plankton_key(rates) in rates.keys_of(cls)
+def _regrowth(rates: Rates) -> str:
+    return rates.composition.facts(plankton_key(rates)).regrowth
 
 
 def holds_plankton(rates: Rates) -> bool:
     """Whether the plankton has a capacity, which can be chosen so that it stays as it starts."""
-    return _plankton_is(rates, plankton.SemiChemostat)
+    return bool(_regrowth(rates))
 
 
 def plankton_arrays(rates: Rates, inputs: Inputs) -> list[str]:
@@ -67,24 +65,11 @@ def plankton_arrays(rates: Rates, inputs: Inputs) -> list[str]:
 
 
 def with_kappa(rates: Rates, inputs: Inputs, kappa: float) -> Inputs:
-    """More or less plankton, and a search volume that keeps the feeding level on it."""
+    """Change the amount of plankton, and the search volume so that the feeding level stays."""
     ratio = kappa / rates.traits["kappa"]
     arrays = {name: inputs[name] * ratio for name in plankton_arrays(rates, inputs)}
     search = scaled(rates, inputs, ["gamma"], 1 / ratio, pin=False)
     return {f"{rates.composition.table}__kappa": kappa, **arrays, **search}
-
-
-def _root(excess: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-    """Positive roots of separate equations by the secant in logarithms, and which were found."""
-    last = None
-    for _ in range(60):
-        value = excess(x)
-        if (found := np.abs(value) < 1e-13).all():
-            break
-        slope = 1.0 if last is None else (value - last[1]) / np.log(x / last[0])
-        step = np.nan_to_num(np.clip(-value / slope, -3, 3))
-        last, x = (x, value), np.where(found, x, x * np.exp(step))
-    return x, np.abs(excess(x)) < 1e-10
 
 
 def _set_trait(rates: Rates, inputs: Inputs, trait: str, values: Array) -> Inputs:
@@ -97,14 +82,14 @@ def _set_trait(rates: Rates, inputs: Inputs, trait: str, values: Array) -> Input
 
 def _own_recruits(rates: Rates, recruits: Array) -> Array:
     """The recruits that must come from eggs, beside those from any further source."""
-    terms = dict(rates.program.terms("recruitment"))
+    terms = dict(rates.member.terms("recruitment"))
     if "recruitment" not in terms:
         return recruits
     further = [key for key in terms if key != "recruitment"]
     own = recruits - sum(terms[key] for key in further)
     for s in np.flatnonzero(own <= 0):
         raise ValueError(
-            f"{rates.blame(further)} alone brings more recruits of {rates.names[s]} than the "
+            f"{rates.in_words(further)} alone brings more recruits of {rates.names[s]} than the "
             f"{recruits[s]:.3g} a year that its observation allows"
         )
     return own
@@ -112,7 +97,7 @@ def _own_recruits(rates: Rates, recruits: Array) -> Array:
 
 def reproduction_levels(rates: Rates) -> Array:
     """The share of the eggs that density dependence takes, for the rates last evaluated."""
-    recruits = dict(rates.program.terms("recruitment")).get(
+    recruits = dict(rates.member.terms("recruitment")).get(
         "recruitment", rates.total("recruitment")
     )
     with np.errstate(all="ignore"):
@@ -120,7 +105,7 @@ def reproduction_levels(rates: Rates) -> Array:
 
 
 def usual_levels(rates: Rates, has_state: bool) -> Array:
-    """A model that comes with a state keeps its levels, which someone may have tuned."""
+    """Choose the default reproduction levels. A model with a state keeps its own, as if tuned."""
     levels = reproduction_levels(rates) if has_state else np.full(len(rates.names), np.nan)
     return np.where((levels > -1e-12) & (levels < 1), np.maximum(levels, 0.0), DEFAULT_LEVEL)
 
@@ -133,7 +118,7 @@ def with_reproduction(
     level: Array | None,
     usual: Array,
 ) -> Inputs:
-    """`level` is the user's reproduction level, and `usual` the one to take without it."""
+    """Set reproduction so that recruitment is steady, at the user's `level` or else the `usual`."""
     readers, found = rates.composition.readers, Inputs()
     limited = "r_max" in readers or "ricker_b" in readers
     if level is not None and not (limited and "erepro" in readers):
@@ -169,7 +154,7 @@ def with_reproduction(
     # From 1, as the table's own value may be 0.
     excess(np.ones(len(own)))
     eggs = np.broadcast_to(rates.total("eggs"), own.shape)
-    _, reached = _root(excess, np.where(eggs > 0, wanted / eggs, 1.0))
+    _, reached = positive_roots(excess, np.where(eggs > 0, wanted / eggs, 1.0))
     for s in np.flatnonzero(~reached):
         cause = rates.owners("recruitment") + (
             " does not give them" if eggs[s] else " gets no eggs"
@@ -181,12 +166,11 @@ def with_reproduction(
 
 
 def with_supply(rates: Rates, level: float | None) -> Inputs:
-    """The plankton's capacity, and with a resource level its regrowth too."""
+    """Set the plankton's capacity, and with a resource level its regrowth too."""
     key, held = plankton_key(rates), rates.plankton
-    gain, loss, default = map(
-        rates.program.value, ("plankton_gain", "plankton_loss", "default_plankton")
-    )
-    factor, logistic = float(rates.live(key, "level")), _plankton_is(rates, plankton.Logistic)
+    gain, loss = map(rates.member.value, ("plankton_gain", "plankton_loss"))
+    default = rates.member.live("default_plankton")
+    factor, logistic = float(rates.live(key, "level")), _regrowth(rates) == "logistic"
     present, eaten = held > 0, rates.total("plankton_mortality") + np.zeros(len(held))
     # At a capacity equal to the plankton, the gain shows the regrowth with all its factors.
     default[:] = held / factor
@@ -197,7 +181,7 @@ def with_supply(rates: Rates, level: float | None) -> Inputs:
         given = rates.live(key, "regrowth_curve")
         formula = rates.live(key, "regrowth") * rates.mass ** (rates.traits["scaling"] - 1)
         base = formula if np.isnan(given).all() else np.broadcast_to(given, held.shape)
-        speed = np.prod([t for _, t in rates.program.terms("rate_factor") if not t.ndim])
+        speed = np.prod([t for _, t in rates.member.terms("rate_factor") if not t.ndim])
         needed = eaten * (1.0 if logistic else level) / (1 - level) / speed
         return {
             f"{key}__capacity": np.where(grazed, held / level, held) / factor / rates.width,
@@ -210,11 +194,11 @@ def with_supply(rates: Rates, level: float | None) -> Inputs:
         return np.log(gain / (loss * held))[grazed]
 
     ratio = 1 / (1 - eaten / regrowth) if logistic else 1 + eaten / regrowth
-    capacity, reached = _root(excess, (held * ratio / factor)[grazed])
+    capacity, reached = positive_roots(excess, (held * ratio / factor)[grazed])
     for i in np.flatnonzero(grazed)[~(reached & (capacity > 0))]:
         raise ValueError(
-            f"no capacity lets {rates.blame([key])} keep up with predation at {rates.mass[i]:.3g} "
-            f"g, which takes {eaten[i]:.3g} a year against a regrowth of {regrowth[i]:.3g}. Give a "
-            "resource_level, so that the regrowth is chosen too."
+            f"no capacity lets {rates.in_words([key])} keep up with predation at "
+            f"{rates.mass[i]:.3g} g, which takes {eaten[i]:.3g} a year against a regrowth of "
+            f"{regrowth[i]:.3g}. Give a resource_level, so that the regrowth is chosen too."
         )
     return {f"{key}__capacity": default / rates.width}

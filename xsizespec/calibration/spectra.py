@@ -8,12 +8,12 @@ guess that a pass leaves as it is.
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
-from xsizespec.analysis.report import listed
-from xsizespec.calibration.acceleration import fixed_point
 from xsizespec.calibration.rates import Array, Rates
 from xsizespec.calibration.states import OtherStates
 from xsizespec.calibration.targets import Targets
 from xsizespec.calibration.yields import Yields
+from xsizespec.display.report import listed
+from xsizespec.dynamics.accelerators.anderson import fixed_point
 
 _RARE = 1e-6  # of a species' biomass: classes with less matter little to the others
 # A guess may starve fish that the answer does not. Growth is kept above this share of maintenance,
@@ -31,7 +31,7 @@ def age_at_maturity(rates: Rates, targets: Targets, growth: Array) -> Array:
 
 
 class Spectra:
-    """After `solve`, the member holds the answer, and `pace` and `recruits` belong to it."""
+    """The search for the spectra. After `solve`, the member, `pace` and `recruits` have them."""
 
     def __init__(
         self, rates: Rates, targets: Targets, yields: Yields, others: OtherStates, aged: Array
@@ -49,11 +49,11 @@ class Spectra:
         # Fish must grow up to maturity, and on into the classes that were observed.
         unseen = np.cumsum(targets.weights, axis=1) == 0
         self._must_grow = (targets.juvenile > 0) | (inside & unseen)
-        self._moves = [rates.program.value(name) for name in ("loss", "rising", "sinking")]
+        self._moves = [rates.member.value(name) for name in ("loss", "rising", "sinking")]
         self._cuts = np.cumsum([len(self._cells), aged.sum()])
         self.pace = np.ones(len(aged))
 
-    def _lacking(self, growth: Array) -> Array:
+    def _growth_shortfall(self, growth: Array) -> Array:
         """The growth that must be added to reach the floor."""
         least = self.floor * (self.rates.total("maintenance") + 1e-6 * self.rates.mass)
         return np.maximum(least - growth, 0.0) * self._must_grow
@@ -70,12 +70,12 @@ class Spectra:
         self.others.settle()
         if pace.size:
             growth = rates.growth()
-            age = age_at_maturity(rates, self.targets, growth + self._lacking(growth))
+            age = age_at_maturity(rates, self.targets, growth + self._growth_shortfall(growth))
             pace = pace + np.log(age / self.targets.age)[self.aged]
             pace = np.clip(pace, -_MOST_PACE, _MOST_PACE)
             self._set_pace(pace)
             rates.evaluate()
-        self.lacking = self._lacking(rates.growth())
+        self.lacking = self._growth_shortfall(rates.growth())
         added = (self.lacking / rates.crossing).take(cells)
         loss, rising, sinking = (rate.take(cells) for rate in self._moves)
         up, down = (rising + added)[:-1] * self._joined, sinking[1:] * self._joined
@@ -133,9 +133,9 @@ class Spectra:
             [self._species, np.flatnonzero(self.aged), self.yields.species[self.yields.free]]
         )
         for group in ("mass_gain", "mortality"):
-            for key, term in rates.program.terms(group):
+            for key, term in rates.member.terms(group):
                 if np.isfinite(x).all() and not np.isfinite(term[rates.inside]).all():
-                    return ValueError(f"{rates.blame([key])} gives a {group} that is not finite")
+                    return ValueError(f"{rates.in_words([key])} gives a {group} that is not finite")
         if self.lacking.any():
             hint = f"{rates.names[self.lacking.any(axis=1).argmax()]} starves in the best attempt"
         else:

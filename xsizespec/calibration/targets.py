@@ -13,7 +13,7 @@ _SIZES = ("w_inf", "w_mat", "b")
 
 @dataclass
 class Targets:
-    """All by species. `amount` is to equal the sum over classes of `weights` times abundance."""
+    """What to match, by species. `amount` is to equal the sum of `weights` times abundance."""
 
     observed: dict[str, Array]
     amount: Array
@@ -34,7 +34,7 @@ class Targets:
 
 
 def _age(rates: Rates, observed: dict[str, Array]) -> Array:
-    """From the table's age, or else the model's, or else the table's growth curve."""
+    """Find the age at maturity: the table's, or else the model's, or else the growth curve's."""
     curve = {"k_vb": observed["k_vb"], "t0": observed["t0"]}
     age = np.where(np.isnan(observed["age_mat"]), rates.traits["age_mat"], observed["age_mat"])
     if (np.isnan(age) & ~np.isnan(curve["k_vb"])).any():
@@ -44,14 +44,14 @@ def _age(rates: Rates, observed: dict[str, Array]) -> Array:
 
 
 def _shape(rates: Rates) -> Array:
-    """A rough spectrum: that of juveniles under allometric mortality, thinning towards w_inf."""
+    """Guess a spectrum: that of juveniles under allometric mortality, thinning towards w_inf."""
     n, largest = (rates.traits[name][:, None] for name in ("n", "w_inf"))
     thinning = np.exp(-np.minimum((rates.mass / largest) ** 4, 30))
     return rates.inside * rates.mass ** (-n - 0.7) * rates.width * thinning
 
 
 def find_targets(rates: Rates, columns: dict[str, Array], has_state: bool) -> Targets:
-    """With `has_state`, the setup gives the fish, and unobserved species keep that biomass."""
+    """Collect the targets. With `has_state`, unobserved species keep the setup's biomass."""
     count, mass = len(rates.names), rates.mass
     observed = defaultdict(lambda: np.full(count, np.nan), columns)
     biomass, number = observed["biomass_observed"], observed["number_observed"]

@@ -2,24 +2,23 @@
 
 import numpy as np
 
-from process_library.fishing import Gears
 from xsizespec.calibration.rates import Array, Rates
-from xsizespec.tables._files import Source
-from xsizespec.tables._observations import GearYield, read_gear_yields
+from xsizespec.io.tables._files import Source
+from xsizespec.io.tables._observations import GearYield, read_gear_yields
 
 
 def fleet(rates: Rates) -> str | None:
     """The key of the process that has the gears."""
-    keys = rates.keys_of(Gears)
+    keys = [key for key in rates.composition.classes if rates.composition.facts(key).has_gears]
     return "fishing" if "fishing" in keys else keys[0] if len(keys) == 1 else None
 
 
 class Yields:
-    """One entry for each observation. Its gear is -1 if it is a species' yield in all gears."""
+    """The observed yields, one entry each. The gear is -1 for a species' yield in all gears."""
 
     def __init__(self, rates: Rates, by_species: Array, table: Source | None) -> None:
         self.rates, self.key = rates, fleet(rates)
-        self.gears = [*map(str, rates.simulation.state[self.key, "gear"])] if self.key else []
+        self.gears = [*map(str, rates.member.value(f"{self.key}__gear"))] if self.key else []
         if table is not None and not self.key:
             raise ValueError("gears= gives yields by gear, but the model has no fishing.Gears")
         entries = [] if table is None else read_gear_yields(table, self.gears, rates.names)
@@ -43,11 +42,11 @@ class Yields:
         return name if gear < 0 or len(self.gears) == 1 else f"{name} in {self.gears[gear]}"
 
     def modelled(self) -> Array:
-        """For the rates as they were last evaluated."""
+        """Compute each entry's yield from the rates as they were last evaluated."""
         totals = np.broadcast_to(self.rates.total("catch"), len(self.rates.names))[self.species]
         if not self.key:
             return totals
-        by_gear = self.rates.live(self.key, "gear_catch")[self.gear, self.species]
+        by_gear = self.rates.member.value(f"{self.key}__gear_catch")[self.gear, self.species]
         return np.where(self.gear < 0, totals, by_gear)
 
     def release(self, most: float) -> None:

@@ -1,7 +1,4 @@
-"""The errors that users may want to catch, and help in wording them."""
-
-from collections.abc import Iterable
-from difflib import get_close_matches
+"""The errors that users may want to catch."""
 
 
 class KernelError(TypeError):
@@ -10,13 +7,6 @@ class KernelError(TypeError):
 
 class SimulationError(RuntimeError):
     """A run cannot go on."""
-
-
-def nearest(name: str, known: Iterable[str]) -> str:
-    """A suggestion to end a message with, or nothing."""
-    known = list(known)
-    matches = [k for k in known if k.endswith(f"__{name}")] or get_close_matches(name, known, n=1)
-    return f" Did you mean {matches[0]!r}?" if matches else ""
 
 
 class NotSaved(ValueError):

@@ -13,11 +13,11 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from xsizespec.analysis.results import choice
-from xsizespec.engine.inputs.calendars import is_whole, to_months
-from xsizespec.engine.store.layout import FAILED, PENDING
-from xsizespec.engine.store.staging import SLAB
+from process_library._numerics.memory import SLAB
+from xsizespec.cf.calendars import is_whole, to_months
+from xsizespec.engine.api import FAILED, PENDING
 from xsizespec.fishmip._outputs import LONG_NAMES
+from xsizespec.indicators.reading import choice
 
 _MISSING = np.float32(1e20)
 _AXES = {
@@ -157,7 +157,7 @@ def _years(result: xr.Dataset) -> range:
 
 
 def _by_maps(values: xr.DataArray, scratch: Path) -> Iterator[np.ndarray]:
-    """One time after another. A store's chunks span all times, so they go through a file."""
+    """Rechunk to one time after another, through a file, as a store's chunks span all times."""
     count, rows, row = values.sizes["time"], values.sizes["lat"], values.sizes["lon"]
     if not values.chunks:
         yield from (values.variable[i].values for i in range(count))

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec._forcing import forcing as prepared
-from xsizespec.analysis.results import choice
-from xsizespec.engine.errors import nearest
-from xsizespec.engine.inputs.notation import PER
-from xsizespec.engine.store.staging import SLAB
+from process_library._numerics.memory import SLAB
+from xsizespec._messages import nearest
+from xsizespec._shortcuts import is_in_memory
+from xsizespec.engine.api import PER
+from xsizespec.indicators.reading import choice
+from xsizespec.io.forcing import forcing as prepared
 
 Values = NDArray[np.float64]
 
@@ -134,7 +135,7 @@ def _in_protocol_units(forcing: Any) -> xr.Dataset:
 
 def _in_slabs(values: xr.Variable) -> xr.Variable:
     """A file's maps in chunks of several, which makes few tasks and takes little memory."""
-    if values._in_memory:
+    if is_in_memory(values):
         return values
     if "time" not in values.dims:
         return values if values.chunks else values.chunk()

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec.analysis.results import each_variant, fleets, saved
-from xsizespec.engine.inputs.calendars import is_whole, to_months
-from xsizespec.engine.inputs.notation import PER
+from xsizespec.cf.calendars import is_whole, to_months
+from xsizespec.engine.api import Record
 from xsizespec.fishmip._inputs import THICKNESS
+from xsizespec.indicators.reading import fleets, saved
 
 LONG_NAMES = {
     "tcb": "Total Consumer Biomass Density",
@@ -60,7 +60,7 @@ def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset
     species = [str(name) for name in result["species"].values] if "species" in result.dims else []
     if sorted(species) != sorted(_SPECIES):
         raise ValueError(f"FishMIP's outputs need the species {_SPECIES}, not {species}")
-    fished = {name for variant in each_variant(result) for name in fleets(variant)}
+    fished = {name for variant in Record(result).variant_results() for name in fleets(variant)}
     if others := fished - {"fishing__catch"}:
         raise ValueError(
             f"FishMIP's outputs know the sizes caught by 'fishing' alone, not by {min(others)}"
@@ -106,7 +106,7 @@ outputs.needs = (_ABUNDANCE, _MORTALITY, _CAUGHT)  # type: ignore[attr-defined]
 
 
 def _bounded(biomass: NDArray[Any]) -> NDArray[Any]:
-    """A run that diverges can stay finite for decades, and would pass for a success."""
+    """Refuse a run that diverges, which can stay finite for decades and pass for a success."""
     if (biomass > _MOST_BIOMASS).any():
         raise ValueError(
             f"the run has diverged, as its biomass reaches {np.nanmax(biomass):.2g} g m-2. The "
@@ -137,7 +137,7 @@ def _thickness(result: xr.Dataset, given: Any) -> Any:
         if given is not None:
             raise ValueError("this result has its own thickness, from xss.fishmip.inputs")
         return result.variables[THICKNESS]
-    if result.attrs.get(PER) == "m2":
+    if Record(result).amounts_per == "m2":
         if given not in (None, 1):
             raise ValueError("this result is per m2 already, so it takes no thickness")
         return 1.0

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from xsizespec.engine.errors import nearest
+from xsizespec._messages import nearest
 
 __all__ = [
     "arino",

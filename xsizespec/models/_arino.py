@@ -15,7 +15,7 @@ from process_library import (
     reproduction,
     transport,
 )
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 from xsizespec.models._skeleton import SKELETON
 
 

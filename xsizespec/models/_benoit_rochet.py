@@ -16,7 +16,7 @@ from process_library import (
     solver,
     transport,
 )
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 from xsizespec.models._skeleton import SKELETON
 
 _DAY = 1 / 365

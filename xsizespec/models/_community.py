@@ -1,7 +1,7 @@
 """The multispecies model with one community that neither matures nor breeds, as in mizer."""
 
 from process_library import community, recruitment
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 from xsizespec.models._multispecies import PROCESSES, SETTINGS
 
 MODEL = Model(

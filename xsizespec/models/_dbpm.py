@@ -23,7 +23,7 @@ from process_library.seabed import (
     species,
     temperature,
 )
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 from xsizespec.models._skeleton import SKELETON
 
 MODEL = Model(

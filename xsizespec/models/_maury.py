@@ -15,7 +15,7 @@ from process_library import (
     temperature,
     transport,
 )
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 from xsizespec.models._skeleton import SKELETON
 
 _YEAR = 365 * 86400.0  # s

@@ -21,7 +21,7 @@ from process_library import (
     species,
     transport,
 )
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 from xsizespec.models._skeleton import SKELETON
 
 PROCESSES = {

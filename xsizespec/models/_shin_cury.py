@@ -24,7 +24,7 @@ from process_library.schools import (
     start,
     starvation,
 )
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 
 MODEL = Model(
     {

@@ -5,7 +5,7 @@ and recruitment are not: mizer fits those to a steady state.
 """
 
 from process_library import species
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 from xsizespec.models._multispecies import PROCESSES, SETTINGS
 
 MODEL = Model(

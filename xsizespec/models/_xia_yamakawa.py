@@ -16,7 +16,7 @@ from process_library import (
     reproduction,
     transport,
 )
-from xsizespec.engine.model.model import Model
+from xsizespec.engine.api import Model
 from xsizespec.models._skeleton import SKELETON
 
 # The paper counts individuals per class; the library's densities are per unit ln mass.

@@ -97,7 +97,7 @@ def fed_attack_rate(size: Array, **x: Array) -> Array:  # eq. 7
 
 
 def fed_abundance(**x: Array) -> Array:
-    """Births balance deaths, whose rate is the same at all sizes."""
+    """Return the abundance at which births balance deaths, whose rate is the same at all sizes."""
     births = fed_growth(0.0, **x) * fed_density(0.0, **x)
     return births / (x["mortality"] + x["predation_mortality"])
 

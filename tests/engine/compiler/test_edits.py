@@ -5,14 +5,16 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 import xsimlab as xs
 
 import xsizespec as xss
 from process_library import mortality
 from tests.helpers import XIA, Senescence, close, simulate
 from xsizespec.engine.compiler.fingerprint import Fingerprint
-from xsizespec.engine.store.method_hash import method_hash
-from xsizespec.engine.store.provenance import code_difference
+from xsizespec.engine.results.first_hash import method_hash
+from xsizespec.engine.results.record import Record
+from xsizespec.engine.store import resume
 
 
 def deaths(process, **options):
@@ -94,6 +96,10 @@ def test_a_kernel_calls_a_parent_by_name():
     model = XIA.update_processes({"mortality": Doubled})
     result = simulate(model, 0.002, outputs="mortality__rate")
     close(result["mortality__rate"][-1, 0, 1:], 2 * result["size"][1:] ** -0.25, rtol=1e-14)
+
+
+def code_difference(stored, wanted):
+    return resume.code_difference(*(Record(xr.Dataset(attrs=attrs)) for attrs in (stored, wanted)))
 
 
 def recorded_for(process):

@@ -3,7 +3,7 @@
 import pytest
 
 from xsizespec.engine.compiler.writes import WHOLE, lent_names, written_paths
-from xsizespec.engine.model.access import _of_function
+from xsizespec.engine.model.checks.access import _of_function
 
 
 def method(body):

@@ -10,9 +10,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xsizespec as xss
-from process_library import fishing, kit, preference, recruitment, resource, solver, species
-from tests.helpers import FISHED, PlainSenescence, Senescence
+from process_library import (
+    fishing,
+    kit,
+    plankton,
+    preference,
+    recruitment,
+    resource,
+    solver,
+    species,
+)
+from tests.helpers import FISHED, PlainSenescence, Senescence, exactly, simulate
 from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.simulation import Simulation
+from xsizespec.engine.member.updates import Updater
+from xsizespec.engine.setup.plan import Plan
 
 SEA = xss.models.multispecies
 MODELS = {name: getattr(xss.models, name) for name in xss.models.__all__} | {
@@ -35,8 +47,9 @@ def initialised(monkeypatch):
 
 
 def fresh(model, inputs, **options):
-    model._composition.spares.clear()
+    model._composition.spare.clear()
     setup = xss.create_setup(model, inputs=inputs, **{"years": 1} | options)
+    model._composition.spare.clear()
     return xss.run(setup, model)
 
 
@@ -52,6 +65,12 @@ def same(found, expected, why=""):
         np.testing.assert_array_equal(found[name], values, f"{name} {why}")
 
 
+# In some models these change the grid, are out of range, or have no effect.
+REFUSED = {"preference__min_ratio", "solver__dt", "species__p"} | {
+    f"species__{name}" for name in ("w_min", "w_inf", "w_max", "max_w_inf", "r_max", "ricker_b")
+}
+
+
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore:.*members failed")
 def test_every_input(name):
@@ -63,7 +82,7 @@ def test_every_input(name):
     usual = {key: first[key] for key in model._composition.inputs if key in first}
     if "species__table" in first:
         usual |= {f"species__{t}": v for t, v in first.sizespec.species_table().items()}
-    tried = 0
+    refused = set()
     for key, values in usual.items():
         if values.dtype.kind != "f" or values.isnull().any() or "school" in values.dims:
             continue
@@ -75,10 +94,10 @@ def test_every_input(name):
             cases = xr.DataArray([1.0, 0.8, 0.9], dims="case") * values
             result = sweep(model, {key: cases}, inputs=others, **options)
         except ValueError:
-            continue  # it changes the grid, or is out of range
+            refused.add(key)
+            continue
         same(result.isel(case=2), expected, key)
-        tried += 1
-    assert tried > 5
+    assert {key for key in refused if not key.startswith("grid__")} <= REFUSED
 
 
 CHANGES = {
@@ -162,11 +181,11 @@ def test_only_what_a_change_reaches_is_redone(initialised, name, values, redone)
     model = SEA.update_processes({"old": Senescence})
     sweep(model, {name: values}, initialised)
     counts = {key: initialised.count(key) for key in model}
-    assert counts["old"] == counts["transport"] == 2  # the first look, and the first member
-    assert {key for key, count in counts.items() if count > 2} - model._composition.shaping == (
+    assert counts["old"] == counts["transport"] == 1
+    assert {key for key, count in counts.items() if count > 1} - model._composition.shaping == (
         redone - model._composition.shaping
     )
-    assert "predation" in redone or counts["predation"] == 2
+    assert "predation" in redone or counts["predation"] == 1
 
 
 def test_shortened_steps_and_failures_do_not_carry_over():
@@ -340,3 +359,56 @@ def test_remembered_preference_curves_are_those_computed_anew():
     ]:
         inputs |= change
         same(fresh(SEA, inputs, years=0.2), fresh(plain, inputs, years=0.2), change)
+
+
+def test_a_fault_in_the_updater_is_not_taken_for_a_reason_to_start_afresh(monkeypatch):
+    fresh(SEA, {})
+    monkeypatch.setattr(Updater, "_replace", lambda *args: args[0].tpyo)
+    with pytest.raises(AttributeError, match="tpyo"):
+        xss.create_setup(SEA, years=1, inputs={"plankton__level": 2})
+    with pytest.warns(RuntimeWarning, match="members failed.*tpyo"):
+        sweep(SEA, {"plankton__level": [1, 2, 3]})
+
+
+def test_a_sweep_makes_one_plan_and_one_member(monkeypatch):
+    made = []
+    for cls in Plan, Simulation:
+        monkeypatch.setattr(
+            cls,
+            "__init__",
+            lambda *a, make=cls.__init__, **k: made.append(type(a[0])) or make(*a, **k),
+        )
+    SEA._composition.spare.clear()
+    sweep(SEA, {"plankton__level": [1, 2, 3]})
+    assert made == [Plan, Simulation]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda setup: setup.update({"plankton__level": 2.0}),
+        lambda setup: setup["plankton__level"].values.fill(2),
+        lambda setup: setup.coords.update({"time": setup["time"].copy(data=[0.0, 2.0])}),
+        lambda setup: setup.attrs.update(__xsimlab_output_vars__="feeding__level"),
+        lambda setup: setup["time"].attrs.update(__xsimlab_output_vars__="feeding__level"),
+        lambda setup: setup.__delitem__("species__z0"),
+    ],
+)
+def test_a_setup_that_is_edited_is_planned_anew(edit):
+    setup = xss.create_setup(SEA, years=1, inputs={"species__z0": 0.3})
+    before = xss.run(setup, SEA).copy(deep=True)
+    edit(setup)
+    found = xss.run(setup, SEA)
+    xr.testing.assert_identical(found, xss.run(setup.copy(deep=True), SEA))
+    assert not found.equals(before)
+
+
+def test_an_empty_subclass_is_kept_between_calls_until_it_gains_code(initialised):
+    mine = xs.process(type("Mine", (plankton.SemiChemostat,), {}))
+    model = SEA.update_processes({"plankton": mine})
+    first = fresh(model, {})
+    initialised.clear()
+    simulate(model, 1)
+    assert initialised == []
+    mine.spectrum = lambda self: 2 * plankton.SemiChemostat.spectrum(self)
+    exactly(simulate(model, 1)["plankton__abundance"][0], 2 * first["plankton__abundance"][0])

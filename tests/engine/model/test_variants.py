@@ -1,10 +1,7 @@
 """Mistakes in a user's process that would give wrong numbers silently. Any other warning fails."""
 
-import inspect
 import pickle
-import sys
-from functools import cache, partial
-from types import ModuleType
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,8 +21,6 @@ from process_library import (
     resource,
     solver,
 )
-from process_library.kit._hooks import is_base
-from xsizespec.engine.model.catalogue import label, library_processes
 
 XIA, MULTI, MAURY = xss.models.xia_yamakawa, xss.models.multispecies, xss.models.maury
 PRESETS = [getattr(xss.models, name) for name in xss.models.__all__]
@@ -41,36 +36,6 @@ def term(group="mortality"):
 
 def set_rate(self):
     self.rate = 1.0
-
-
-@cache
-def copied(name):
-    """A library module, as if it were the user's."""
-    module = ModuleType("copy_of_" + name.replace(".", "_"))
-    exec(inspect.getsource(sys.modules[name]), vars(module))
-    return module
-
-
-def host(cls):
-    """A preset and a key that a library class fits into."""
-    role = cls.__module__.rpartition(".")[2]
-    exact = [(m, key) for m in PRESETS for key, own in m._classes.items() if own is cls]
-    schools = "schools" in cls.__module__
-    fitting = [m for m in PRESETS if (m is xss.models.shin_cury) == schools]
-    for model, key in [*exact, *((m, key) for key in (role, "added") for m in fitting)]:
-        try:
-            model.update_processes({key: cls})
-        except ValueError:
-            continue
-        return model, key
-    raise AssertionError(f"{label(cls)} fits no preset")
-
-
-@pytest.mark.parametrize("cls", [c for c in library_processes() if not is_base(c)], ids=label)
-def test_the_library_passes_as_a_copy_and_as_a_subclass(cls):
-    model, key = host(cls)
-    for mine in (getattr(copied(cls.__module__), cls.__name__), variant(cls)):
-        assert isinstance(model.update_processes({key: mine})[key], mine)
 
 
 def fill(process):

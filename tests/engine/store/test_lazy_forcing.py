@@ -9,7 +9,7 @@ import xarray as xr
 
 import xsizespec as xss
 from tests.helpers import FISHED
-from xsizespec.engine.inputs import embedded
+from xsizespec.engine.results import kept_inputs
 from xsizespec.engine.store import staging
 
 SHAPE = {"time": 7, "lat": 3, "lon": 4}
@@ -64,7 +64,7 @@ def test_each_chunk_is_read_once_for_all_blocks_and_inputs(tmp_path, chunks, kee
 
 
 def test_resume_knows_a_forcing_however_it_is_chunked(tmp_path, monkeypatch):
-    monkeypatch.setattr(embedded, "_MOST_VALUES", 50)  # as for a large forcing
+    monkeypatch.setattr(kept_inputs, "_MOST_VALUES", 50)  # as for a large forcing
     values, options = field(), {"keep": ["biomass"], "store": tmp_path / "s", "resume": True}
     xss.run(setup_of(da.from_array(values, (1, 3, 4))), FISHED, **options)
     xss.run(setup_of(values), FISHED, **options)

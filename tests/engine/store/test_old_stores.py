@@ -1,5 +1,7 @@
 """Stores of every released format keep opening. The archives in stores/ are never rewritten."""
 
+import json
+import pickle
 import shutil
 import tarfile
 from pathlib import Path
@@ -7,11 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import xsimlab as xs
 import zarr
 
 import xsizespec as xss
-from tests.helpers import close, simulate
-from xsizespec.engine.store.provenance import FORMAT
+from process_library import kit
+from tests.helpers import FISHED, close, python, script, simulate
+from xsizespec.engine.compiler.contents import content_hash
+from xsizespec.engine.results.format import FORMAT
 from xsizespec.engine.store.resume import difference
 from xsizespec.engine.store.zarr_store import ResultStore
 
@@ -103,3 +108,39 @@ def test_an_input_that_the_first_release_lacked_must_change_nothing(reach, accep
     assert "set only here" in difference(stored, wanted, {})
     stored = stored.assign_attrs(xsizespec_versions='{"xsizespec": "0.1.0"}')
     assert (difference(stored, wanted, {"reason": None}) is None) == accepted
+
+
+@pytest.mark.parametrize("release", ["0.1", "0.2"])
+def test_a_pickled_model_opens(release):
+    model = pickle.loads((FOLDER / f"model-{release}.pickle").read_bytes())
+    assert dict(model._classes) == FISHED._classes
+    close(simulate(model, 0.1).sizespec.biomass(), simulate(FISHED, 0.1).sizespec.biomass())
+
+
+def test_the_classes_in_a_pickled_report_are_found(tmp_path):
+    source = """
+        import pickle
+        print(pickle.loads(b"cxsizespec.analysis.report\\n_Summary\\n.")._fields)
+    """
+    assert python(script(tmp_path, source)).strip() == "('title', 'table', 'advice')"
+
+
+def test_the_hash_of_a_user_s_declarations_is_the_one_in_released_stores():
+    @xs.process
+    class Declared:
+        rate = kit.parameter(0.5, "rate", "yr-1", maximum=2.0)
+        eggs = kit.term("eggs", "eggs", "yr-1")
+        pool = kit.state((), "pool", "g", default=1.0)
+
+    assert content_hash(Declared).digest == "3802738712b63ea47723c34d"
+
+
+def test_an_earlier_result_has_the_formulas_of_its_classes():
+    outputs = ["feeding__level", "feeding__intake", "maintenance", "growth__spawning"]
+    result = simulate(xss.models.maury, 0.01, outputs=outputs)
+    earlier = result.copy()
+    groups = {k: v for k, v in json.loads(result.attrs["xsizespec_groups"]).items() if k[0] != "_"}
+    earlier.attrs["xsizespec_groups"] = json.dumps(groups)
+    del earlier.attrs["xsizespec_formulas"]
+    for name in ("critical_feeding_level", "ssb"):
+        xr.testing.assert_identical(*(getattr(r.sizespec, name)() for r in (earlier, result)))

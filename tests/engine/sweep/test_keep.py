@@ -7,8 +7,9 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
-from process_library import fishing, grid, species
+from process_library import encounter, fishing, grid, resource, species
 from tests.helpers import FRAGILE, XIA, Senescence, simulate
+from xsizespec.indicators.combined import INDICATORS
 
 SEA = xss.models.multispecies
 SWEEP = {"fishing__effort": np.linspace(0, 2, 40), "species__beta[Shoaler]": [80, 120]}
@@ -241,3 +242,36 @@ def test_one_variant_goes_on_from_a_store(tmp_path):
         later.sizespec.biomass()[-1], simulate(SEA, 2).sizespec.biomass()[-1]
     )
     assert one.compute()["reason"] == ""
+
+
+EXTERNAL = SEA.update_processes(
+    {"encounter": encounter.WithExternalFood, "b": resource.SemiChemostat}
+)
+HOSTS = {name: (getattr(xss.models, name), {}) for name in ("maury", "arino", "dbpm", "shin_cury")}
+HOSTS["external food"] = EXTERNAL, {"species__e_ext": 2.0}
+HOSTS["and a curve"] = EXTERNAL, {"species__e_ext": 2.0, "encounter__curve": 1e-10}
+
+
+@pytest.mark.parametrize("host", HOSTS)
+def test_each_indicator_needs_only_what_it_declares(host):
+    model, inputs = HOSTS[host]
+    step, composition = 1 if host == "shin_cury" else 0.01, model._composition
+    computed = [
+        name
+        for name, v in composition.variables.items()
+        if v.is_state
+        or (name not in composition.inputs and v.kind.value in ("variable", "on_demand"))
+    ]
+    options = {"years": 2 * step, "save_every": step, "inputs": inputs}
+    whole = xss.run(xss.create_setup(model, outputs=computed, **options), model)
+    bare = xss.create_setup(model, outputs=dict.fromkeys(computed, False), **options)
+    offered = 0
+    for name, indicator in INDICATORS.items():
+        try:
+            expected = indicator(whole)
+        except ValueError:
+            continue  # this model has no such indicator
+        found, offered = xss.run(bare, model, keep=[name]), offered + 1
+        for key, values in expected.items() if name == "species_table" else [(name, expected)]:
+            np.testing.assert_allclose(found[key], values, 1e-9, 1e-12, err_msg=name)
+    assert offered >= 15

@@ -1,35 +1,35 @@
-"""The library's role modules, copied into a user's module, give the same numbers."""
+"""A library process does the same as an empty subclass, and as a copy in a user's module."""
 
 import ast
 import inspect
 import sys
+import warnings
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 
+import numpy as np
 import pytest
+import xarray as xr
+import xsimlab as xs
 
 import xsizespec as xss
-from process_library import kit
+from process_library import encounter, fishing, grid, growth, kit, plankton, solver
 from process_library.kit._hooks import is_base
-from tests.helpers import XIA, close, simulate
-from xsizespec.engine.model.catalogue import library_processes
+from tests.calibration.cases import OBSERVED
+from tests.helpers import close, simulate
+from xsizespec.engine.model.catalogue import label, library_processes
+from xsizespec.engine.setup.plan import plan_of
+from xsizespec.indicators.combined import INDICATORS
 
-SEA, MAURY, ARINO = xss.models.multispecies, xss.models.maury, xss.models.arino
+SEA, SCHOOLS = xss.models.multispecies, xss.models.shin_cury
+PRESETS = [SEA, *(getattr(xss.models, name) for name in xss.models.__all__)]
 ROLES = ["feeding", "encounter", "growth", "metabolism", "mortality", "reproduction"]
 ROLES += ["recruitment", "fishing", "resource", "temperature"]
-# Where a class does not fit the multispecies model.
-HOSTS = {
-    "growth.FixedEfficiency": XIA,
-    "growth.FromKills": ARINO,
-    "growth.KappaRule": MAURY,
-    "growth.Prescribed": ARINO,
-    "mortality.DensityDependent": XIA,
-    "reproduction.Allometric": XIA,
-    "reproduction.Prescribed": ARINO,
-}
-KEYS = {"Starvation": "starvation", "ExternalFood": "external_food"}
 LIMITS = {"species__temp_min": [0, 2, 4, 6, 10], "species__temp_max": 22}
+KEYS = {"Starvation": "starvation", "ExternalFood": "external_food"}
 INPUTS = {
+    "preference.Box": {"species__ppmr_min": 10, "species__ppmr_max": 1000},
     "encounter.ExternalFood": {"external_food__curve": 3.0},
     "encounter.WithExternalFood": {"encounter__external": 3.0},
     "metabolism.WithActivity": {"metabolism__activity": 0.2},
@@ -45,14 +45,6 @@ def library(role):
     return import_module(f"process_library.{role}")
 
 
-CLASSES = [
-    f"{role}.{name}"
-    for role in ROLES
-    for name in library(role).__all__
-    if not is_base(getattr(library(role), name))
-]
-
-
 @pytest.mark.parametrize("role", ROLES)
 def test_only_public_names_are_used(role):
     for node in ast.walk(ast.parse(inspect.getsource(library(role)))):
@@ -60,24 +52,6 @@ def test_only_public_names_are_used(role):
             assert (node.module, [name.name for name in node.names]) == ("process_library", ["kit"])
         if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "kit":
             assert node.attr in kit.__all__
-
-
-@pytest.mark.parametrize("name", CLASSES)
-def test_a_copy_gives_the_same_numbers(name, monkeypatch):
-    role, short = name.split(".")
-    mine = ModuleType(f"my_{role}")
-    monkeypatch.setitem(sys.modules, mine.__name__, mine)
-    exec(inspect.getsource(library(role)), vars(mine))
-    host, key = HOSTS.get(name, SEA), KEYS.get(short, role)
-    original = host.update_processes({key: getattr(library(role), short)})
-    copy = host.update_processes({key: getattr(mine, short)})
-    inputs = {k: v for k, v in original.reference_inputs.items() if k.startswith(f"{key}__")}
-    years = 3 if host is SEA else 0.1
-    expected, found = (simulate(m, years, inputs | INPUTS.get(name, {})) for m in (original, copy))
-    close(
-        found.sizespec.spectrum(by_species=True), expected.sizespec.spectrum(by_species=True), 1e-10
-    )
-    close(found.sizespec.catch(), expected.sizespec.catch(), 1e-10)
 
 
 SEABED = sorted({c.__module__ for c in library_processes() if ".seabed." in c.__module__})
@@ -95,16 +69,158 @@ def test_the_seabed_uses_only_the_kit_and_public_classes(module):
             assert node.attr in public[node.value.id]
 
 
-def test_a_copy_of_the_seabed_gives_the_same_numbers(monkeypatch):
-    original, copies = xss.models.dbpm, {}
-    for key, cls in original._classes.items():
-        if cls.__module__ in SEABED:
-            mine = ModuleType(f"my_{key}")
-            monkeypatch.setitem(sys.modules, mine.__name__, mine)
-            exec(inspect.getsource(sys.modules[cls.__module__]), vars(mine))
-            copies[key] = getattr(mine, cls.__name__)
-    assert len(copies) == 10
-    models = original, original.update_processes(copies)
-    expected, found = (simulate(model, 2, dict(original.reference_inputs)) for model in models)
-    for name in ("community__abundance", "detritus__biomass"):
-        close(found[name], expected[name], 1e-10)
+@cache
+def module_copy(name):
+    """A library module, as if it were the user's."""
+    module = sys.modules[f"my_{name}"] = ModuleType(f"my_{name}")
+    exec(inspect.getsource(sys.modules[name]), vars(module))
+    return module
+
+
+def copy_of(cls):
+    return getattr(module_copy(cls.__module__), cls.__name__)
+
+
+def subclass_of(cls):
+    return xs.process(type("Mine", (cls,), {}))
+
+
+FORMS = pytest.mark.parametrize("form", [subclass_of, copy_of], ids=["subclass", "copy"])
+
+
+def with_own(model, key, cls):
+    return xss.Model({**model._chosen, key: cls}, model.reference_inputs)
+
+
+def short_run(model, inputs):
+    """With every output, and with amounts per m2, so that their units differ from the declared."""
+    variables = model._composition.variables
+    outputs = [
+        name
+        for name, v in variables.items()
+        if name not in model._composition.inputs and v.kind.value in ("variable", "on_demand")
+    ]
+    years = 1 if "population" in model else 0.02
+    setup = xss.create_setup(model, years, save_every=1, inputs=inputs, outputs=outputs)
+    return xss.run(setup.assign_attrs(amounts_per="m2"), model)
+
+
+@cache
+def in_a_host(cls):
+    """A model that runs with a library class, the key that it has there, and its result."""
+    role, inputs = label(cls).split(".")[-2], INPUTS.get(label(cls), {})
+    exact = [(m, key) for m in PRESETS for key, own in m._classes.items() if own is cls]
+    fitting = [m for m in PRESETS if (m is SCHOOLS) == label(cls).startswith("schools.")]
+    keys = KEYS.get(cls.__name__, role), "added"
+    for host, key in [*exact, *((m, key) for key in keys for m in fitting)]:
+        try:
+            model = host.update_processes({key: cls})
+            return model, key, inputs, short_run(model, inputs)
+        except ValueError:
+            continue
+    raise AssertionError(f"{label(cls)} fits no preset")
+
+
+def indicator_of(result, name):
+    with warnings.catch_warnings(action="ignore"):  # two records are too few for a variance
+        try:
+            found = INDICATORS[name](result)
+        except ValueError:
+            return xr.Dataset()  # the model has no such indicator
+    return found if isinstance(found, xr.Dataset) else found.to_dataset(name=name)
+
+
+def assert_alike(found, expected, what):
+    assert set(found.variables) == set(expected.variables), what
+    for name, values in expected.variables.items():
+        assert found[name].attrs.get("units") == values.attrs.get("units"), name
+        if values.dtype.kind == "f":
+            # Rates that cancel are right to the rounding of their terms.
+            noise = 1e-11 * np.abs(values.values[np.isfinite(values.values)]).max(initial=0)
+            np.testing.assert_allclose(found[name], values, 1e-9, noise, err_msg=name)
+        else:
+            np.testing.assert_array_equal(found[name], values, name)
+
+
+@FORMS
+@pytest.mark.parametrize("cls", [c for c in library_processes() if not is_base(c)], ids=label)
+def test_numbers_units_and_indicators_are_the_same(cls, form):
+    model, key, inputs, expected = in_a_host(cls)
+    found = short_run(with_own(model, key, form(cls)), inputs)
+    assert_alike(found, expected, "the result")
+    for name in INDICATORS:
+        assert_alike(indicator_of(found, name), indicator_of(expected, name), name)
+
+
+@FORMS
+def test_a_solver_is_searched_for_its_steady_state_in_the_same_way(form):
+    models = SEA, with_own(SEA, "solver", form(solver.SemiImplicit))
+    expected, found = (xss.steady_state(xss.create_setup(model), model) for model in models)
+    assert found["years"] == expected["years"]
+    close(found.sizespec.biomass(), expected.sizespec.biomass(), 1e-8)
+
+
+@FORMS
+@pytest.mark.parametrize(
+    ("key", "cls", "inputs"),
+    [
+        ("plankton", plankton.Logistic, {}),
+        ("fishing", fishing.Gears, {}),
+        ("outside", encounter.ExternalFood, {"outside__curve": 1.0}),
+    ],
+)
+def test_calibration_treats_it_in_the_same_way(key, cls, inputs, form):
+    observed = OBSERVED.assign(
+        age_mat=[1, 2, 3, 4, 5], yield_observed=OBSERVED.biomass_observed / 9
+    )
+    model, reports = SEA.update_processes({key: cls}), []
+    for one in model, with_own(model, key, form(cls)):
+        setup = xss.create_setup(one, inputs=inputs | {"fishing__effort": 0.5})
+        reports.append(xss.calibrate(setup, one, observed, yields=True, resource_level=0.5).report)
+    for name in ("h", "erepro", "catchability"):
+        close(reports[1][name], reports[0][name], 1e-8)
+
+
+@FORMS
+def test_convergence_refines_a_grid_in_the_same_way(form):
+    models = SEA, with_own(SEA, "grid", form(grid.SpeciesRange))
+    setups = (xss.create_setup(model, years=2, inputs={"grid__classes": 20}) for model in models)
+    expected, found = map(xss.convergence, setups, models)
+    close(found["grid_error"].fillna(0), expected["grid_error"].fillna(0), 1e-8)
+    assert found.attrs["advice"] == expected.attrs["advice"]
+
+
+def edited(cls, old, new):
+    module = ModuleType("edited")
+    source = inspect.getsource(sys.modules[cls.__module__])
+    assert old in source
+    exec(source.replace(old, new), vars(module))
+    return getattr(module, cls.__name__)
+
+
+def test_an_edited_copy_is_not_taken_to_follow_the_library_s_formula():
+    doubled = edited(encounter.WithExternalFood, "scale = external *", "scale = 2 * external *")
+    model = SEA.update_processes({"encounter": encounter.WithExternalFood})
+    results = [
+        xss.run(xss.create_setup(one, 1, inputs={"encounter__external": e}), one, keep=["diet"])
+        for one, e in [(model, 6.0), (with_own(model, "encounter", doubled), 3.0)]
+    ]
+    close(*(result["diet"].fillna(0) for result in results), atol=1e-10)
+
+    wasteful = edited(growth.KappaRule, "kappa * self.assimilation[s],", "0.5 * kappa,")
+    outputs = ["feeding__level", "feeding__intake", "maintenance"]
+    result = simulate(with_own(xss.models.maury, "growth", wasteful), 0.01, outputs=outputs)
+    with pytest.raises(ValueError, match="not known how edited.KappaRule pays"):
+        result.sizespec.critical_feeding_level()
+
+
+@pytest.mark.parametrize("cls", [c for c in library_processes() if not is_base(c)], ids=label)
+def test_its_facts_name_what_it_has(cls):
+    model, key, inputs, _ = in_a_host(cls)
+    member = plan_of(xss.create_setup(model, inputs=inputs), model).start()
+    facts, process = member.composition.facts(key), member.instance.processes[key]
+    for name in (*facts.may_stay_zero, *facts.passes_on, *facts.shown_first, *facts.follows_pace):
+        assert f"{key}__{name}" in member.composition.variables
+    for name, dims in facts.table_dims.items():
+        lengths = [member.state.size(dim) or int(member.value(dim)) for dim in dims]
+        assert list(getattr(process, name).shape) == lengths, name

@@ -27,7 +27,7 @@ def in_library(definition: Any) -> bool:
 
 
 def python_function(value: Any) -> FunctionType | None:
-    """The code behind a plain or numba-compiled function of the user's or the library's."""
+    """Return the code behind a plain or numba-compiled function of the user's or the library's."""
     if type(value).__module__.startswith("numba"):
         value = getattr(value, "py_func", None)
     return value if isinstance(value, FunctionType) and not is_external(value.__module__) else None
@@ -50,7 +50,7 @@ def _constant(value: Any) -> str:
 
 @cache
 def code_digest(code: CodeType) -> str:
-    """Stores of the released version hold these hashes, so the recipe must stay."""
+    """Hash a code object. Released stores hold these hashes, so the recipe must stay."""
     constants = [_constant(value) for value in code.co_consts]
     return digest(code.co_code, code.co_names, code.co_varnames, code.co_argcount, constants)
 

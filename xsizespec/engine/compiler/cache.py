@@ -22,7 +22,10 @@ def cache_folder() -> Path:
 
 @cache
 def toolchain() -> str:
-    """All that shapes machine code besides the function. Cluster nodes may share a home folder."""
+    """Describe all that shapes machine code besides the function itself.
+
+    The processor is part of it, as the nodes of a cluster may share a home folder.
+    """
     here = Path(__file__).parent
     sources = [file_digest(str(path)) for path in sorted(here.glob("*.py"))]
     # One variant to a key: numba's index of several is not safe against racing writers.
@@ -35,8 +38,8 @@ def toolchain() -> str:
     return digest(sys.version, numba.__version__, processor, sources)
 
 
-def _anchor(key: str) -> Path:
-    """An empty file for numba to keep a function's cache beside; it needs a real source file."""
+def _placeholder_file(key: str) -> Path:
+    """Make an empty file, as numba keeps a cache only beside a real source file."""
     path = cache_folder() / f"{key}.py"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -51,7 +54,7 @@ def _anchor(key: str) -> Path:
 def compile_cached(
     function: FunctionType, key: str | None, arguments: tuple[Any, ...], **options: Any
 ) -> Any:
-    """A numba dispatcher for one signature. A cache that is unusable only costs the compile.
+    """Compile for one signature, or load from the cache. An unusable cache only costs time.
 
     Without a key, nothing is kept.
     """
@@ -59,7 +62,8 @@ def compile_cached(
     if key and function.__closure__ is None:
         with suppress(OSError, RuntimeError):
             filed = FunctionType(
-                function.__code__.replace(co_filename=str(_anchor(key))), function.__globals__
+                function.__code__.replace(co_filename=str(_placeholder_file(key))),
+                function.__globals__,
             )
             filed.__module__, filed.__qualname__ = __name__, f"{function.__name__}_{key}"
             return _compile(numba.njit(cache=True, **options)(filed), arguments, key)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import attr
 import numpy as np
 
+from xsizespec._shortcuts import is_in_memory
 from xsizespec.engine.compiler.bytecode import (
     closure_of,
     code_digest,
@@ -62,8 +63,8 @@ def _package(module: Any) -> str:
     return str(module).partition(".")[0]
 
 
-def _origin(module: str | None) -> Any:
-    """What stands for the code of a module that the user does not edit. None for any other."""
+def _fixed_code_stamp(module: str | None) -> Any:
+    """Stand in for the code of a module that the user does not edit. None for any other."""
     if is_external(module) or _package(module) in _BY_VERSION:
         return _package(module)
     path = getattr(sys.modules.get(module or ""), "__file__", None) or ""
@@ -73,8 +74,8 @@ def _origin(module: str | None) -> Any:
     return None
 
 
-def _class_members(cls: type) -> dict[str, Any]:
-    """Without what Python, attrs, dataclasses and xarray-simlab add."""
+def class_members(cls: type) -> dict[str, Any]:
+    """List a class's members, without what Python, attrs, dataclasses and xarray-simlab add."""
     return {
         name: value
         for name, value in vars(cls).items()
@@ -90,7 +91,7 @@ def _is_generated(method: FunctionType) -> bool:
     return made_apart or _package(method.__globals__.get("__name__")) in ("attr", "dataclasses")
 
 
-def _part(holder: Any, key: Any) -> Any:
+def _item_or_attribute(holder: Any, key: Any) -> Any:
     if isinstance(holder, dict):
         return dict.get(holder, key)
     if not isinstance(key, str):
@@ -138,11 +139,11 @@ class _Walk:
         kept = sorted(name for name in parts if (id(holder), name) not in self._written)
         return [(name, self.of(parts[name])) for name in kept]
 
-    def _note(self, holder: Any, path: Path) -> None:
+    def _leave_out(self, holder: Any, path: Path) -> None:
         """Leave out the part of an object that a path leads to."""
         key, *rest = path
-        if rest and (inner := _part(holder, key)) is not None:
-            self._note(inner, tuple(rest))
+        if rest and (inner := _item_or_attribute(holder, key)) is not None:
+            self._leave_out(inner, tuple(rest))
             return
         if isinstance(holder, list | set | bytearray | np.ndarray):
             key = WHOLE
@@ -153,10 +154,12 @@ class _Walk:
         if not self._whole:
             self._written[id(holder), key] = holder
 
-    def _note_methods(self, holder: Any, cls: type) -> None:
-        """What the methods of a class change through `self`."""
+    def _leave_out_what_methods_change(self, holder: Any, cls: type) -> None:
+        """Leave out what the methods of a class change through `self`."""
         for base in cls.__mro__:
-            for name, method in vars(base).items() if _origin(base.__module__) is None else ():
+            for name, method in (
+                vars(base).items() if _fixed_code_stamp(base.__module__) is None else ()
+            ):
                 code = getattr(getattr(method, "__func__", method), "__code__", None)
                 if not isinstance(code, CodeType) or name.endswith("init__"):
                     continue
@@ -164,9 +167,9 @@ class _Walk:
                 hides = holder is cls and not isinstance(method, classmethod)
                 for root, *path in written_paths(code):
                     if path[:1] == ["__class__"] or root == "type":
-                        self._note(cls, tuple(path[path[0] == "__class__" :]) or (WHOLE,))
+                        self._leave_out(cls, tuple(path[path[0] == "__class__" :]) or (WHOLE,))
                     elif code.co_varnames[:1] == (root,) and len(path) > hides:
-                        self._note(holder, tuple(path))
+                        self._leave_out(holder, tuple(path))
 
     def _describe(self, value: Any) -> Any:
         kind = type(value)
@@ -176,7 +179,7 @@ class _Walk:
             return self._class(value)
         if isinstance(value, ModuleType):
             used = {name: v for name, v in vars(value).items() if name in self._names}
-            return _origin(value.__name__) and value.__name__ or self._named(value, used)
+            return _fixed_code_stamp(value.__name__) and value.__name__ or self._named(value, used)
         if isinstance(value, Enum):
             return self.of(kind), value.name, self.of(value.value)
         if kind in (tuple, list):
@@ -205,9 +208,9 @@ class _Walk:
 
     def _function(self, function: FunctionType) -> Any:
         code, closure = function.__code__, closure_of(function)
-        if origin := _origin(function.__globals__.get("__name__")):
+        if origin := _fixed_code_stamp(function.__globals__.get("__name__")):
             # A package's wrapper may hold a function or a value of the user's.
-            made = "<locals>" in code.co_qualname and not _origin(function.__module__)
+            made = "<locals>" in code.co_qualname and not _fixed_code_stamp(function.__module__)
             held = getattr(function, "__wrapped__", closure) if made else None
             if "<locals>" in function.__qualname__ and held is None:
                 held = closure
@@ -217,15 +220,15 @@ class _Walk:
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
         for root, *path in written_paths(code):
             if path and root in used:
-                self._note(used[root], tuple(path))
+                self._leave_out(used[root], tuple(path))
             elif not path:
-                self._note(cells.get(root, function.__globals__), (root,))
+                self._leave_out(cells.get(root, function.__globals__), (root,))
         self._paths.update(written_paths(code))
         for alias, name in lent_names(code).items():
             for written in self._paths if len(alias) > 1 else written_paths(code):
                 inside = written[len(alias) :] if written[: len(alias)] == alias else ()
                 if inside and name in used and not isinstance(used[name], np.ndarray):
-                    self._note(used[name], inside)
+                    self._leave_out(used[name], inside)
         kept = {
             name: value
             for name, value in used.items()
@@ -236,10 +239,10 @@ class _Walk:
         return code_digest(code), self._named(None, kept), defaults, marks
 
     def _class(self, cls: type) -> Any:
-        if origin := _origin(cls.__module__):
+        if origin := _fixed_code_stamp(cls.__module__):
             return origin, cls.__qualname__
-        self._note_methods(cls, cls)
-        own, fields = _class_members(cls), []
+        self._leave_out_what_methods_change(cls, cls)
+        own, fields = class_members(cls), []
         if issubclass(cls, Enum):
             own = {name: value for name, value in own.items() if not name.startswith("_")}
             own |= {name: member.value for name, member in cls.__members__.items()}
@@ -275,8 +278,8 @@ class _Walk:
         if isinstance(value, np.ufunc) and "(vectorized)" not in value.__name__:
             return value.__name__
         if inspect.isbuiltin(value) and value.__name__ in CHANGERS:
-            self._note(value.__self__, (WHOLE,))
-        self._note_methods(value, kind)
+            self._leave_out(value.__self__, (WHOLE,))
+        self._leave_out_what_methods_change(value, kind)
         reducer = copyreg.dispatch_table.get(kind)
         parts: Any = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(parts, str):  # a global of its module
@@ -292,21 +295,21 @@ class _Walk:
                 for name, part in half.items()
             }
         if isinstance(state, dict) and all(isinstance(key, str) for key in state):
-            cached = {k for k in state if isinstance(_part(kind, k), cached_property)}
+            cached = {k for k in state if isinstance(_item_or_attribute(kind, k), cached_property)}
             state = self._named(value, {k: v for k, v in state.items() if k not in cached})
         else:
             state = self.of(state)
         return self._each((kind, maker, arguments, items)), state
 
     def _generator(self, value: Any) -> Any:
-        """Drawing changes a generator, so only its seed can be compared."""
+        """Describe a random generator by its seed alone, as drawing changes its state."""
         seeds = getattr(getattr(value, "bit_generator", value), "seed_seq", value)
         entropy = getattr(seeds, "entropy", None)
         # Without a seed, NumPy takes 128 random bits.
         return "generator", entropy if isinstance(entropy, int) and entropy < 2**64 else None
 
     def _compiled(self, value: Any) -> Any:
-        """A function of numba's, by its Python code and options."""
+        """Describe a function of numba's by its Python code and options."""
         inner = getattr(value, "_dispatcher", None) or getattr(value, "gufunc_builder", value)
         function = getattr(inner, "py_func", None) or getattr(value, "_pyfunc", None)
         if function is None:
@@ -326,7 +329,7 @@ def _labelled(value: Any) -> tuple[Any, ...]:
         return value.name, value.variable, dict(value.coords.variables)
     if hasattr(type(value), "dims"):
         # Lazy data may be too large to read. Dask names it by its source.
-        if not value.chunks and value.nbytes > _LAZY_BYTES and not value._in_memory:
+        if not value.chunks and value.nbytes > _LAZY_BYTES and not is_in_memory(value):
             raise MemoryError
         data = value.data.name if value.chunks else value.values
         return value.dims, data, value.attrs

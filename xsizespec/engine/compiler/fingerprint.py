@@ -91,7 +91,7 @@ class Fingerprint:
         self._constants: list[tuple[str, Callable[[], Any], Any]] = []
         self._arrays: list[tuple[str, np.ndarray, bytes]] = []
         self.assigned: set[str] = set()  # the names that are assigned as a whole
-        self.unchecked: dict[str, str] = {}  # the names in library kernels, with their modules
+        self.unchecked: set[str] = set()  # the names in library kernels, which check no index
         self.parents: list[tuple[type, str]] = []  # the methods that are called by their class
         self.draws = False  # whether it may draw random numbers
         self.lasting = True  # whether the machine code will also hold in another Python process
@@ -181,7 +181,7 @@ class Fingerprint:
             return
         own = not in_library(function)
         if not own:
-            self.unchecked.update(dict.fromkeys(names, function.__module__))
+            self.unchecked.update(names)
         self._parts.append((code_digest(code), own))
         for name, value in references(function):
             if own:

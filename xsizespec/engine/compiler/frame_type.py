@@ -121,7 +121,7 @@ class _SelfAttributes(AttributeTemplate):
 
 @register_rewrite("after-inference")
 class _RefuseTruncation(Rewrite):
-    """Numba would cast what a user's kernel assigns to the type that the attribute started with."""
+    """Refuses an assignment in a user's kernel that numba would cast to a narrower type."""
 
     def __init__(self, state: Any) -> None:
         super().__init__(state)
@@ -141,7 +141,7 @@ class _RefuseTruncation(Rewrite):
         return False
 
 
-def _fixed(builder: Any, pointer: Any) -> Any:
+def _invariant_load(builder: Any, pointer: Any) -> Any:
     """Load what cannot change during a call, so that LLVM may hoist it out of loops."""
     value = builder.load(pointer)
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
@@ -149,7 +149,7 @@ def _fixed(builder: Any, pointer: Any) -> Any:
 
 
 def _word(builder: Any, table: Any, index: int) -> Any:
-    return _fixed(builder, builder.gep(table, [WORD(index)]))
+    return _invariant_load(builder, builder.gep(table, [WORD(index)]))
 
 
 def _address(context: Any, builder: Any, entry: Any, item: Any) -> Any:
@@ -159,7 +159,7 @@ def _address(context: Any, builder: Any, entry: Any, item: Any) -> Any:
 def _read(context: Any, builder: Any, entry: Any, kind: Any, writable: bool) -> Any:
     if not isinstance(kind, types.Array):
         address = _address(context, builder, entry, kind)
-        data = builder.load(address) if writable else _fixed(builder, address)
+        data = builder.load(address) if writable else _invariant_load(builder, address)
         return context.data_model_manager[kind].from_data(builder, data)
     shape = [_word(builder, entry, 1 + axis) for axis in range(kind.ndim)]
     strides = [WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]

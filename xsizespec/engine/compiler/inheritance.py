@@ -44,7 +44,7 @@ def with_parent(
     cls: type,
     chosen: Callable[[FunctionType], FunctionType] = lambda method: method,
 ) -> FunctionType:
-    """A method of `cls` as a plain function. `chosen` may put another in the place of each."""
+    """Return a method of `cls` as a plain function. `chosen` may swap each for another."""
     method = chosen(method)
     code = method.__code__
     if "super" not in code.co_names or "__class__" not in code.co_freevars:

@@ -11,7 +11,7 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from process_library.kit._loops import NATIVE
+from process_library.kit._loops import IN_LOOP, NATIVE
 from xsizespec.engine.compiler import groups, scalars, stepping, sums, vectors
 from xsizespec.engine.compiler.bytecode import closure_of, references
 from xsizespec.engine.compiler.cache import compile_cached, toolchain
@@ -56,8 +56,8 @@ def _native(function: FunctionType, options: Options) -> Any:
 
 
 def _options(function: FunctionType, caller: Options = _USER) -> Options:
-    """The kit's functions are compiled like their caller."""
-    if function.__module__.startswith("process_library.kit."):
+    """Choose numba's options for a function. Helpers within a loop are compiled like the loop."""
+    if hasattr(function, IN_LOOP) or function.__module__.startswith("process_library.kit."):
         return caller
     return _LIBRARY if in_library(function) else _USER
 
@@ -84,7 +84,7 @@ def _link(copy: FunctionType, function: FunctionType, options: Options) -> Funct
 
 
 def _frozen(value: Any) -> Any:
-    """Numba may refer to an array by its address, so it gets a copy that nobody will edit."""
+    """Copy an array that a kernel reads as a constant, as numba may refer to it by its address."""
     if type(value) is np.ndarray:
         return value.copy("K")
     if isinstance(value, tuple):
@@ -116,7 +116,7 @@ def _linked(value: Any, names: tuple[str, ...], caller: Options) -> Any:
 
 
 def _entry(function: FunctionType, runtime_args: tuple[str, ...]) -> FunctionType:
-    """A function of `self` alone and free of closures, as the loop and the cache need."""
+    """Wrap a kernel as a function of `self` alone without closures, as the loop and cache need."""
     if not runtime_args and function.__closure__ is None:
         return _link(_blank_copy(function, "kernel"), function, _options(function))
     arguments = "".join(f", self.{runtime_field(name)}" for name in runtime_args)

@@ -1,5 +1,6 @@
 """The kit's loops as users' kernels get them: one class at a time, so that any code may follow."""
 
+from math import exp, expm1
 from typing import Any
 
 
@@ -21,3 +22,12 @@ def where(condition: bool, yes: float, no: float) -> float:
 
 def total(values: float) -> float:
     return values
+
+
+def sweep_up(own: float, share: float, rising: float, arriving: float) -> tuple[float, float]:
+    value = own + share * arriving
+    return value, rising * value
+
+
+def decayed(decay: float) -> tuple[float, float]:
+    return exp(-decay), -expm1(-decay)

@@ -7,7 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from xsizespec.engine.compiler.vectors import LANES, VECTOR, ZEROS, splat, values
+from process_library.kit._loops import LANES
+from xsizespec.engine.compiler.vectors import VECTOR, ZEROS, splat, values
 
 _INT, _WORDS = ir.IntType(32), ir.VectorType(ir.IntType(64), LANES)
 # ln 2 in two parts. The first ends in zeros, so that its whole multiples are exact.
@@ -52,7 +53,10 @@ def sweep_up(typing: Any, own: Any, share: Any, rising: Any, arriving: Any) -> A
 
 @intrinsic
 def decayed(typing: Any, decay: Any) -> Any:
-    """LLVM would call the C library once for each lane. This is e^x = 2^k e^r, for a small r."""
+    """Emit an exponential decay for all lanes at once, as e^x = 2^k e^r with a small r.
+
+    LLVM would call the C library once for each lane.
+    """
 
     def emit(context: Any, builder: Any, call: Any, args: Any) -> Any:
         b, x = builder, builder.fneg(args[0])

@@ -14,7 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from process_library._numerics.sums import GATHER, GATHER_WIDTHS, SCATTER, WIDTHS
-from xsizespec.engine.compiler.vectors import LANES, VECTOR, ZEROS, splat
+from process_library.kit._loops import LANES
+from xsizespec.engine.compiler.vectors import VECTOR, ZEROS, splat
 
 
 class _Vectors:

@@ -34,7 +34,7 @@ def _item(whole: Any, key: Any) -> Path:
     return _part(whole, key if isinstance(key, _Constant) else None)
 
 
-def _after(step: Step, stack: list[Any]) -> list[Any]:
+def _stack_after(step: Step, stack: list[Any]) -> list[Any]:
     """The stack after an instruction. Each value is a path, a constant, or () if unknown."""
     name, height = step.opname, len(stack) + step.effect
     if name == "SWAP":
@@ -67,8 +67,8 @@ def _with_stacks(code: CodeType) -> Iterator[tuple[Step, list[Any]]]:
         stack = jumped.pop(step.offset, stack)
         yield step, stack
         if step.jump_effect is not None:
-            jumped[step.argval] = _after(step._replace(effect=step.jump_effect), stack)
-        stack = unknown if step.opname.startswith(_ENDS) else _after(step, stack)
+            jumped[step.argval] = _stack_after(step._replace(effect=step.jump_effect), stack)
+        stack = unknown if step.opname.startswith(_ENDS) else _stack_after(step, stack)
 
 
 @cache
@@ -103,7 +103,7 @@ def rebound_names(code: CodeType) -> frozenset[str]:
 
 @cache
 def lent_names(code: CodeType) -> dict[Path, str]:
-    """The globals that get a second name, as in `self.log = LOG` or `log = LOG`."""
+    """Name the globals that get a second name, as in `self.log = LOG` or `log = LOG`."""
     steps, found = instructions(code), dict[Path, str]()
     for source, second, third in zip(steps, steps[1:], steps[2:], strict=False):
         if source.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):

@@ -123,7 +123,7 @@ class Aliases:
                     "C-ordered array of floats in its full shape, or set it in run_step."
                 )
 
-    def must_part(self, holder: Key, value: Any) -> bool:
+    def needs_own_copy(self, holder: Key, value: Any) -> bool:
         """Whether an array that a step assigns anew needs memory of its own first.
 
         It keeps its memory if there are views of it, so that those follow.
@@ -131,7 +131,7 @@ class Aliases:
         followers, lenders = list[Key](), list[Key]()
         for other, theirs in self._sharing(holder, value):
             is_view = theirs is not value and theirs.base is value
-            (followers if is_view or self._took(other, holder) else lenders).append(other)
+            (followers if is_view or self._got_array_from(other, holder) else lenders).append(other)
         if followers and lenders:
             raise ValueError(
                 f"{self._label(holder)} is assigned in a step, but shares its memory with "
@@ -139,15 +139,18 @@ class Aliases:
             )
         return not followers
 
-    def _took(self, taker: Key, giver: Key) -> bool:
+    def _got_array_from(self, taker: Key, giver: Key) -> bool:
         """Whether one holder must have got its array from another, going by their order."""
         order, declared = self._composition.order, self._composition.by_key
         if giver not in declared or "__".join(taker) in self._composition.inputs:
             return False
         return order.index(taker[0]) > order.index(giver[0])
 
-    def part_variables(self) -> None:
-        """Before anything is pinned, so that a step cannot overwrite what a variable started as."""
+    def copy_shared_arrays(self) -> None:
+        """Give each variable that a step assigns anew its own memory, before any is pinned.
+
+        Otherwise a step could overwrite the array that the variable started as.
+        """
         for key, names in self.names.items():
             for name in sorted(names.rebound):
                 for target in targets(self._composition, key, name):
@@ -155,16 +158,16 @@ class Aliases:
                     settled = target in self._state.pinned or target[0] not in self.names
                     if settled or not isinstance(value, np.ndarray):
                         continue
-                    if self.must_part(target, self._state.originals.get(target, value)):
+                    if self.needs_own_copy(target, self._state.originals.get(target, value)):
                         self._state.originals.pop(target, None)
                         self._state[target] = value.copy()
                         vars(self).pop("_holders", None)
 
     def touched(self) -> set[int]:
-        """The pinned buffers, by identity, that users' steps may write to in place."""
+        """Find the pinned buffers, by identity, that users' steps may write to in place."""
         composition, pinned = self._composition, self._state.pinned
         fixed = {v.key for v in composition.indexes}
-        fixed |= {v.key for name, v in composition.shared.items() if name.endswith("_class")}
+        fixed |= {v.key for v in composition.shared.values() if v.shared_facts.counts_classes}
         keys: set[Key] = set()
         for key, names in self.names.items():
             attributes = vars(self._instance.processes[key])

@@ -1,6 +1,7 @@
 """The time, as processes and hooks see it."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
 from typing import Any
 
@@ -30,14 +31,31 @@ class Context(Mapping[str, Any]):
         self.restart(ticks, member, members)
 
     def restart(self, ticks: NDArray[Any], member: int, members: int) -> None:
-        """For another run, in the same memory."""
+        """Set the clock to the start of another run, in the same memory."""
         self.cursor[:], self.clock[:] = 0, (ticks[0], ticks[0], 0.0, ticks[0], 0.0)
         run = member, members, ticks[0], ticks[-1], len(ticks) - 1
         for cell, value in zip(self.cells.values(), run, strict=False):
             cell[...] = value
 
+    def rewind(self) -> None:
+        """Have the loop begin at the first tick."""
+        self.cursor[:] = 0
+        self.cursor[loop.AT_TICK] = 1
+
+    @contextmanager
+    def during(self, start: float, end: float, tick: int | None = None) -> Iterator[None]:
+        """Show processes and hooks another step for a while."""
+        kept = self.cursor.copy(), self.clock.copy()
+        self.cursor[loop.TICK] = self.cursor[loop.TICK] if tick is None else tick
+        cells = [loop.STEP_START, loop.STEP_END, loop.STEP_DELTA, loop.BEGUN]
+        self.clock[cells] = start, end, end - start, start
+        try:
+            yield
+        finally:
+            self.cursor[:], self.clock[:] = kept
+
     def counting(self, step: NDArray[np.int64]) -> "Context":
-        """The same clock, with another cell as its `step`."""
+        """Return a view of the same clock, with another cell as its `step`."""
         other = copy(self)
         other.cells = self.cells | {"step": step}
         return other

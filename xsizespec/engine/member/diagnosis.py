@@ -23,8 +23,7 @@ def diagnosis(program: Program, outcome: int) -> str:
         place = f"{name} at {', '.join(labels)}" if index else name
         advice = "; if it may, declare it with signed=True"
     else:
-        who = "plankton" if species < 0 else f"species {str(coordinates['species'][species])!r}"
-        place = f"{who} in size class {i} ({coordinates['size'][i]:.4g} g)"
+        place = _control.faulty_class(control, coordinates)
     if outcome == loop.STALLED:
         cause = (
             f"keeping {place} positive took over {loop.MOST_PASSES} short steps within one "

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from xsimlab.variable import VarIntent, VarType
 
 from process_library._numerics.own_states import Arrays
+from process_library._shared import shared_facts
+from process_library.kit._groups import group_facts
 from process_library.kit._hooks import chosen_kernel
-from process_library.kit._spec import GROUPS
 from xsizespec.engine.compiler.fingerprint import Fingerprint, in_library, names_in
 from xsizespec.engine.compiler.frame_type import Field
 from xsizespec.engine.compiler.inheritance import with_parent
@@ -20,7 +21,7 @@ from xsizespec.engine.compiler.kernels import compile_kernel, runtime_field
 from xsizespec.engine.errors import KernelError
 from xsizespec.engine.member.aliases import Aliases
 from xsizespec.engine.member.instance import Instance
-from xsizespec.engine.member.shapes import conformed, fitted, table_dims, targets
+from xsizespec.engine.member.shapes import conformed, fitted, targets
 from xsizespec.engine.member.values import as_buffer
 from xsizespec.engine.model.catalogue import declared_class, declared_variables
 from xsizespec.engine.model.variable import Key
@@ -58,9 +59,9 @@ class Binder:
         self._own_code: list[tuple[str, Fingerprint]] = []
         # By process and name, each buffer of a kernel, and where in the frames it is written down.
         self._places: dict[str, dict[str, tuple[Buffer, list[Buffer]]]] = {}
-        self.held_fast: set[Key] = set()  # the variables of which there are views elsewhere
+        self.has_views: set[Key] = set()  # the variables of which there are views elsewhere
         self.aliases = Aliases(instance, kernels)
-        self.aliases.part_variables()
+        self.aliases.copy_shared_arrays()
 
     def _entry(self, buffer: Buffer) -> tuple[int, ...]:
         if id(buffer) not in self._entries:
@@ -77,7 +78,7 @@ class Binder:
                 if key in state.exposure.keys:
                     value = conformed(variable, value, state.size)
                 # The first value may happen to be whole, and a later one not.
-                is_term = variable.field.metadata["groups"]
+                is_term = variable.groups
                 self.on_demand[key] = np.array(value, float if is_term else None, order="C")
             return self.on_demand[key]
         try:
@@ -92,7 +93,7 @@ class Binder:
         return buffer
 
     def _group(self, name: str, terms: list[Any], ndim: int) -> tuple[Field, list[int]]:
-        """`ndim` is what the terms would have, were there any."""
+        """Lay out a group for a kernel. `ndim` is what the terms would have, were there any."""
         if any(term is None for term in terms) or len({term.dtype for term in terms}) > 1:
             raise KernelError(f"the terms of the group {name!r} must be numbers of one type")
         dtype, ndim = (terms[0].dtype.str, terms[0].ndim) if terms else ("<f8", ndim)
@@ -104,7 +105,7 @@ class Binder:
         state, count = self.instance.state, self.instance.composition.shared.get(dim)
         return int(state[count.key]) if count and not count.widest else state.size(dim)
 
-    def _private(self, key: str, name: str, fingerprint: Fingerprint) -> Buffer | None:
+    def _undeclared_attribute(self, key: str, name: str, fingerprint: Fingerprint) -> Buffer | None:
         known = self.private.setdefault(key, {})
         if name not in known:
             value = shown = getattr(self.instance.processes[key], name, None)
@@ -114,30 +115,36 @@ class Binder:
             buffer = as_buffer(value, any_layout=own and name not in fingerprint.unchecked)
             if buffer is None:
                 return None
-            known[name] = self._fit_private(key, name, buffer, fingerprint) if own else buffer
+            known[name] = self._as_kernel_value(key, name, buffer, fingerprint) if own else buffer
             self._shown.setdefault(key, {})[name] = shown
         return known[name]
 
-    def _fit_private(self, key: str, name: str, buffer: Buffer, fingerprint: Fingerprint) -> Buffer:
-        """An undeclared attribute of a user's process, in a form that kernels use rightly."""
+    def _as_kernel_value(
+        self, key: str, name: str, buffer: Buffer, fingerprint: Fingerprint
+    ) -> Buffer:
+        """Bring an undeclared attribute of a user's process to a form that kernels use rightly."""
         process, holder = self.instance.processes[key], (key, name)
         value, label = getattr(process, name), f"self.{name} of process {key!r}"
         if np.ma.is_masked(value):
             raise ValueError(f"{label} has masked values, which kernels cannot skip; fill them")
         if isinstance(getter := getattr(type(process), name, None), property):
             self._check_property(key, name, getter, {name})
-        if dims := table_dims(fingerprint.unchecked.get(name, ""), name):
-            longer = dims == ("plankton_classes",) and buffer.size > (self._size(dims[0]) or 0)
+        dims = self.instance.composition.facts(key).table_dims.get(name)
+        if dims and name in fingerprint.unchecked:
+            # A table over the first few classes may go on beyond them.
+            longer = shared_facts(dims[0]).counts_classes and buffer.size > (
+                self._size(dims[0]) or 0
+            )
             buffer = fitted(label, buffer, ("",) if longer else dims, self._size)
             buffer = buffer.astype(float, copy=False)
         if name in self.aliases.names[key].rebound and buffer.ndim:
-            return buffer.copy() if self.aliases.must_part(holder, value) else buffer
+            return buffer.copy() if self.aliases.needs_own_copy(holder, value) else buffer
         if buffer is not value and buffer.base is not value and buffer.ndim:
             self.aliases.check_copy(holder, value)
         return buffer
 
     def _check_property(self, key: str, name: str, getter: property, seen: set[str]) -> None:
-        """A kernel gets a property's value at the start, which is right only if that holds."""
+        """Refuse a property that changes, as a kernel only gets its value at the start."""
         composition, process = self.instance.composition, self.instance.processes[key]
         value = getattr(process, name)
         if isinstance(value, np.ndarray) and np.shares_memory(value, getattr(process, name)):
@@ -175,7 +182,7 @@ class Binder:
         return function, fingerprint
 
     def bind(self, key: str, method: FunctionType, runtime: dict[str, Buffer]) -> tuple[int, int]:
-        """The addresses of a kernel's code and frame. The binder keeps the memory alive."""
+        """Return the addresses of a kernel's code and frame. The binder keeps the memory alive."""
         process, composition = self.instance.processes[key], self.instance.composition
         function, fingerprint = self._kernel(key, method)
         assigned, own = fingerprint.assigned, key in self.aliases.names
@@ -218,10 +225,10 @@ class Binder:
                 elif isinstance(value, Arrays):
                     add_group(name, value, value.ndim)
                 else:
-                    add(name, self._private(key, name, fingerprint), True, (key, name))
+                    add(name, self._undeclared_attribute(key, name, fingerprint), True, (key, name))
             elif metadata["var_type"] is VarType.GROUP:
                 keys = state_keys[name] + od_keys[name]
-                ndim = len(GROUPS.get(metadata["group"], [()])[0])
+                ndim = len(next(iter(group_facts(metadata["group"]).dims), ()))
                 add_group(name, [self.buffer(term) for term in keys], ndim, keys)
             elif metadata["var_type"] is not VarType.GROUP_DICT:
                 target = state_keys.get(name) or od_keys[name]
@@ -262,7 +269,7 @@ class Binder:
                 old[...] = new
                 if name not in private:
                     state.pinned[key, name] = old
-            elif (key, name) in self.held_fast:
+            elif (key, name) in self.has_views:
                 return False
             else:
                 self._entries.pop(id(old), None)
@@ -271,7 +278,7 @@ class Binder:
                     place[:] = entry
                 if name in private:
                     private[name] = new
-        return all((key, name) in state.pinned for owner, name in self.held_fast if owner == key)
+        return all((key, name) in state.pinned for owner, name in self.has_views if owner == key)
 
     def push(self, key: str) -> None:
         """Let Python see what kernels did to a process's undeclared attributes."""
@@ -313,7 +320,7 @@ def _form(value: Any) -> str:
 
 
 def _check_parents(cls: type, fingerprint: Fingerprint) -> None:
-    """`Parent.run_step(self)` is compiled with the `super()` of Parent, and not that of `cls`."""
+    """Refuse a call `Parent.run_step(self)` that would be compiled with the wrong `super()`."""
     for parent, name in fingerprint.parents:
         code = getattr(getattr(parent, name), "__code__", None)
         if parent in cls.__mro__ and code and "super" in code.co_names:

@@ -1,6 +1,6 @@
 """One member's processes, given their inputs and initialised. Nothing here is compiled."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from xsimlab.process import SimulationStage
 
-from process_library.kit._hooks import notes
+from process_library._shared import SPECTRUM_STATES
+from process_library.kit._hooks import notes, unused_inputs
 from xsizespec.engine.member import seeding
 from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.values import State, WatchedTraits
 from xsizespec.engine.model.composition import Composition
-from xsizespec.engine.model.variable import Key, Variable
+from xsizespec.engine.model.variable import Variable
 
 
 def _coerce(variable: Variable, value: Any) -> Any:
-    """A private copy in a fixed type, so that 5 and 5.0 share a compilation."""
+    """Make a private copy in a fixed type, so that 5 and 5.0 share a compilation."""
     array = np.asarray(value)
     if array.dtype.kind not in "fiu":
         return array.copy() if array.ndim else array.item()
@@ -34,14 +35,9 @@ def _coerce(variable: Variable, value: Any) -> Any:
 class Instance:
     """A cheap copy of a model with a state of its own; `Model.clone` takes milliseconds."""
 
-    def __init__(
-        self,
-        composition: Composition,
-        inputs: Mapping[str, Any],
-        floats: frozenset[Key] = frozenset(),
-    ) -> None:
+    def __init__(self, composition: Composition, inputs: Mapping[str, Any]) -> None:
         self.composition = composition
-        self.state = State(composition, floats)
+        self.state = State(composition)
         self.reads: dict[str, set[Any]] = {}  # by process, what its initialize read or set
         self.being_prepared: str | None = None
         self.processes = {key: composition.classes[key]() for key in composition.order}
@@ -64,7 +60,7 @@ class Instance:
         value, converter = _coerce(variable, value), variable.field.converter
         self.state[variable.key] = converter(value) if converter else value
 
-    def settle(self, variable: Variable) -> None:
+    def bring_to_form(self, variable: Variable) -> None:
         """Bring an input to the form in which its process gets it."""
         if variable.derived:
             self._derive(variable)
@@ -97,7 +93,7 @@ class Instance:
     def _derive(self, variable: Variable) -> None:
         """Fill what was not given from the species' traits."""
         given = self.state[variable.key]
-        trait = self.state[self.composition.table, "traits"][variable.spec.trait]
+        trait = self.state[self.composition.traits_key][variable.spec.trait]
         if np.size(given) in (1, len(trait)):  # else `_fit` has a message
             self.state[variable.key] = np.where(given != given, trait, given)
 
@@ -114,7 +110,7 @@ class Instance:
             return executor.execute(process, context)
 
     def stream(self, key: str, stage: SimulationStage) -> int | None:
-        """What a method's random draws are seeded from; None if they are not."""
+        """Return what a method's random draws are seeded from; None if they are not seeded."""
         if self.composition.seed is None or key not in self.composition.drawing:
             return None
         seed = dict.__getitem__(self.state, self.composition.seed)
@@ -153,10 +149,10 @@ class Instance:
         context: Context,
         around: Callable[[Callable[[], Any]], Any] = lambda action: action(),
     ) -> None:
-        """`inputs` are those that are still as they were given."""
-        state, traits = self.state, (key, "traits")
+        """Run one process's `initialize`. `inputs` are those that are still as they were given."""
+        state, traits = self.state, self.composition.traits_key
         for variable in inputs:
-            self.settle(variable)
+            self.bring_to_form(variable)
         with self.preparing(key):
             around(partial(self.execute, key, SimulationStage.INITIALIZE, context))
         self.reads[key] = set(state.read)
@@ -180,14 +176,14 @@ class Instance:
                     f"{index.name} has {len(state[index.key])} labels, where other variables have "
                     f"{state.size(index.widest[0])} values along {index.widest[0]!r}"
                 )
-        first, stop, edges = (
-            shared[name] if name in shared and shared[name].key in state.exposure.keys else None
-            for name in ("first_class", "stop_class", "edges")
-        )
-        if first and stop and np.any(state[first.key] >= state[stop.key]):
-            raise ValueError(f"{stop.name} must be above {first.name} for every species")
-        if edges and len(state[edges.key]) - 1 != state.size("size"):
-            raise ValueError(f"{edges.name} needs one value more than there are size classes")
+        exposed = {name: v for name, v in shared.items() if v.key in state.exposure.keys}
+        for spectrum in SPECTRUM_STATES:
+            first, stop = exposed.get(spectrum.first), exposed.get(spectrum.stop)
+            if first and stop and np.any(state[first.key] >= state[stop.key]):
+                raise ValueError(f"{stop.name} must be above {first.name} for every species")
+        for v in exposed.values():
+            if v.shared_facts.bounds_classes and len(state[v.key]) - 1 != state.size("size"):
+                raise ValueError(f"{v.name} needs one value more than there are size classes")
 
     def complete(self, inputs: Iterable[Variable]) -> None:
         """Check the values that had to wait for every `initialize`."""
@@ -213,9 +209,18 @@ class Instance:
                         "initialize."
                     )
 
-    def notes(self) -> list[str]:
-        """What the processes changed in their inputs."""
-        return [note for process in self.processes.values() for note in notes(process)]
+    def notes(self, keys: Container[str] | None = None) -> list[str]:
+        """List what the processes, or some of them, have repaired in their inputs or doubt."""
+        chosen = (p for key, p in self.processes.items() if keys is None or key in keys)
+        return [note for process in chosen for note in notes(process)]
+
+    def unused(self) -> dict[str, tuple[np.ndarray, str]]:
+        """Find, by input, the cells that its process says have no effect, and why."""
+        return {
+            f"{key}__{name}": found
+            for key, process in self.processes.items()
+            for name, found in unused_inputs(process).items()
+        }
 
     @property
     def cells(self) -> int:

@@ -40,10 +40,11 @@ class Program:
         self.actions: list[Callable[[], Any]] = []
         self.interpreted: set[str] = set()  # the processes with a plain Python step
         self._kernels: dict[int, tuple[str, SimulationStage]] = {}
+        self._at_ticks: dict[Key, Row] = {}
         solver = instance.composition.solver
         # A solver of whole steps keeps means over each `step`, which must be a saved interval.
         self.last_saved = np.array(0, dtype=np.int64)
-        self.keeps_means = instance.composition.by_key[solver, "dt"].spec.whole_steps
+        self.keeps_means = instance.composition.takes_whole_steps
         self._contexts = {solver: context.counting(self.last_saved)} if self.keeps_means else {}
         self.control = instance.state[solver, "step_control"]
         self.own_states = own_states(self.binder, outputs)
@@ -59,13 +60,15 @@ class Program:
         for wanted in self.binder.on_demand:
             rates[wanted[0]].append(self.python(partial(self.compute, wanted)))
         self.rates = [row for rows in rates.values() for row in rows]
-        self._unvarying = self._hoisted(rates, finals)
+        self._unvarying = self._run_only_at_ticks(rates, finals)
         self.varying = [row for row in self.rates if row not in self._unvarying]
         self.solver = finals.pop(solver)
         self.finals = [row for rows in finals.values() for row in rows]
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
 
-    def _hoisted(self, rates: dict[str, list[Row]], finals: dict[str, list[Row]]) -> list[Row]:
+    def _run_only_at_ticks(
+        self, rates: dict[str, list[Row]], finals: dict[str, list[Row]]
+    ) -> list[Row]:
         """The library kernels that read only inputs, or only count, and so run only at ticks."""
         composition, binder = self.instance.composition, self.binder
         varying = {id(buffer) for buffer in binder.on_demand.values()}
@@ -100,21 +103,26 @@ class Program:
         return library and not executor.args and not self.hooks.watch("process", stage)
 
     def value(self, global_name: str) -> Any:
-        """A shared variable. With `terms` and `evaluate`, what `kit.after_initialize` offers."""
+        """Read a shared variable. `kit.after_initialize` offers this, `terms` and `evaluate`."""
         return self.instance.state[self.instance.composition.shared[global_name].key]
 
     def terms(self, group: str) -> list[tuple[str, Any]]:
-        """Likewise, a group's terms and the processes that own them."""
-        variables = self.instance.composition.by_key.values()
-        return [
-            (v.key[0], self.binder.buffer(v.key))
-            for v in variables
-            if group in v.field.metadata["groups"]
-        ]
+        """List a group's terms, each with the key of its process."""
+        composition = self.instance.composition
+        keys = (composition.variables[name].key for name in composition.groups.get(group, ()))
+        return [(key[0], self.binder.buffer(key)) for key in keys]
 
     def python(self, action: Callable[[], Any], operation: int = loop.PYTHON) -> Row:
         self.actions.append(action)
         return operation, len(self.actions) - 1
+
+    def computing_at_ticks(self, names: Collection[str]) -> list[Row]:
+        """Return the rows that fill those of these variables which are computed on demand."""
+        wanted = [key for key in self.binder.on_demand if "__".join(key) in names]
+        for key in wanted:
+            if key not in self._at_ticks:
+                self._at_ticks[key] = self.python(partial(self.compute, key), loop.PYTHON_AT_TICK)
+        return [self._at_ticks[key] for key in wanted]
 
     def compute(self, key: Key) -> None:
         """Fill the buffer of an on-demand variable."""
@@ -143,14 +151,14 @@ class Program:
         else:
             cells = self._contexts.get(key, self.context).cells
             runtime = {name: cells[name] for name in executor.args}
-            rows = [*self._seeding(key, stage), self.binder.bind(key, executor.meth, runtime)]
+            rows = [*self._seeding_row(key, stage), self.binder.bind(key, executor.meth, runtime)]
             self._kernels[rows[-1][1]] = key, stage
             if not self.hooks.watch("process", stage):
                 return rows
             action = partial(self._run, _table([*rows, (loop.STOP, 0)]))
         return [self.python(partial(self.hooks.around_process, stage, action))]
 
-    def _seeding(self, key: str, stage: SimulationStage) -> list[Row]:
+    def _seeding_row(self, key: str, stage: SimulationStage) -> list[Row]:
         """The row, if any, that seeds the generators for a kernel."""
         stream, composition = self.instance.stream(key, stage), self.instance.composition
         if stream is None or composition.seed is None:
@@ -200,7 +208,7 @@ class Program:
         self._run(self._rates_alone)
 
     def stepping(self, before: list[Row], after: list[Row]) -> NDArray[Any]:
-        """The whole program, with extra rows around the rates."""
+        """Lay out the whole program, with extra rows around the rates."""
         once = [*before, *self._unvarying]
         start = [(loop.LOAD, len(once)), *once, *self.varying, *after, (loop.RECORD, 0)]
         return _table([*start, *self.solver, (loop.CHECK, 0), *self.finals, (loop.NEXT, 0)])

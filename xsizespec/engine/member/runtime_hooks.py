@@ -1,6 +1,6 @@
 """xarray-simlab's runtime hooks, for size-spectrum models."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from xsimlab import RuntimeHook, RuntimeSignal
@@ -16,7 +16,7 @@ def collect_hooks(hooks: Iterable[Any] | None) -> list[Callable[..., Any]]:
 
 class Hooks:
     def __init__(
-        self, hooks: list[Callable[..., Any]], model: Any, context: Mapping[str, Any]
+        self, hooks: Sequence[Callable[..., Any]], model: Any, context: Mapping[str, Any]
     ) -> None:
         self._grouped = group_hooks(hooks)
         self._arguments = model, Frozen(context), Frozen(model.state)

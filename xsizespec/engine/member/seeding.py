@@ -14,12 +14,12 @@ _GENERATORS = threading.RLock()
 
 
 def stream(seed: int, key: str, stage: str) -> int:
-    """What sets one method of one process apart, for this seed."""
+    """Derive the stream of draws that sets one method of one process apart, for this seed."""
     words = np.random.SeedSequence([seed, zlib.crc32(f"{key}.{stage}".encode())]).generate_state(1)
     return int(words[0])
 
 
-def _at(stream: int, time: float) -> int:
+def _seed_at(stream: int, time: float) -> int:
     """A seed for the step that begins at a time, to within three seconds."""
     mixed = stream ^ (round(time * 1e7) % 2**31) ^ (round(time) % 2**20 * 2053)
     for _ in range(2):  # the products stay within 63 bits, so that plain Python agrees
@@ -28,20 +28,20 @@ def _at(stream: int, time: float) -> int:
 
 
 def seed_kernel(self: Any, stream: int, time: float) -> None:
-    """Compiled, this seeds numba's generators, which belong to the thread."""
-    seed = _at(stream, time)
+    """Seed numba's generators, which belong to the thread, when this is compiled."""
+    seed = _seed_at(stream, time)
     np.random.seed(seed)
     random.seed(seed)
 
 
 @contextmanager
 def seeded(stream: int, time: float) -> Iterator[None]:
-    """The same for plain Python. The user's own sequences go on afterwards as if untouched."""
+    """Seed the generators of plain Python for a while, and then restore the user's sequences."""
     with _GENERATORS:
         numpys, pythons, seed = (
             np.random.get_state(legacy=False),
             random.getstate(),
-            _at(stream, time),
+            _seed_at(stream, time),
         )
         np.random.seed(seed)
         random.seed(seed)

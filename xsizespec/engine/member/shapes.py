@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xsimlab.variable import VarType
 
-from process_library._numerics.sums import Weights
-from process_library.kit._spec import SPECTRA, Dims
+from process_library.kit._spec import Dims
 from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.model.catalogue import declared_class, declared_variables, library_processes
 from xsizespec.engine.model.composition import Composition
@@ -18,34 +17,9 @@ from xsizespec.engine.model.variable import Key, Variable
 
 Size = Callable[[str], int | None]
 
-# The shared variables that kernels loop over.
-CLASS_NUMBERS = ("first_class", "stop_class", "plankton_classes", "first_consumer")
-_BY_SIZE = ("size",)
-# By module, the tables that library kernels index by species or class. A subclass may replace one.
-_TABLES: dict[str, dict[str, Dims]] = {
-    "encounter": {"_shape": SPECTRA, "_external_shape": SPECTRA},
-    "feeding": {"_shape": SPECTRA},
-    "fishing": {"_pattern": _BY_SIZE},
-    "growth": {"_kills": ("size", "size")},
-    "metabolism": {"_shape": SPECTRA},
-    "mortality": {"_shape": SPECTRA, "_per_gram": _BY_SIZE},
-    "plankton": {"_shape": _BY_SIZE, "_shares": ("plankton_classes",)},
-    "predation": dict.fromkeys(("_by_prey", "_from_below", "_from_above"), _BY_SIZE),
-    "reproduction": {"_shape": SPECTRA},
-    "resource": {"_shape": _BY_SIZE, "_full": _BY_SIZE},
-    "transport": dict.fromkeys(
-        ("_leave", "_rise", "_sink", "_spread", "_carried", "_grown", "_flux", "_factor"), _BY_SIZE
-    )
-    | {"_per_crossing": SPECTRA},
-}
-
-
-def table_dims(module: str, name: str) -> Dims | None:
-    return _TABLES.get(module.removeprefix("process_library."), {}).get(name)
-
 
 def fitted(name: str, value: Any, dims: Dims, size: Size) -> NDArray[Any]:
-    """A value broadcast to the lengths of its dims, as far as those are known."""
+    """Broadcast a value to the lengths of its dims, as far as those are known."""
     array = np.asarray(value)
     own = (1,) * (len(dims) - array.ndim) + array.shape
     lengths = zip(dims, own[len(own) - len(dims) :], strict=True)
@@ -69,17 +43,6 @@ def _whole(name: str, array: NDArray[Any], most: int | None) -> NDArray[Any]:
     return array.astype(np.int64, copy=False)
 
 
-def _check_preference(name: str, weights: Any, size: Size) -> None:
-    species, classes = size("species"), size("size") or 0
-    if not isinstance(weights, Weights):
-        raise ValueError(f"{name} must come from a subclass of preference.Preference")
-    if weights.values.shape not in ((species, classes, classes), (species, 2 * classes - 1)):
-        raise ValueError(
-            f"{name} has shape {weights.values.shape}: `curve` must return a value for each pair "
-            "of predator and prey, in the shape of predator / prey"
-        )
-
-
 @cache
 def _shared_dims() -> dict[str, set[Dims]]:
     """The dims with which the library itself provides each shared variable."""
@@ -92,7 +55,7 @@ def _shared_dims() -> dict[str, set[Dims]]:
 
 
 def _expected_dims(variable: Variable, ndim: int) -> Dims:
-    shared = variable.field.metadata.get("global_name")
+    shared = variable.shared_as
     usual = _shared_dims().get(shared, set()) if shared else set()
     if len(usual) == 1 and not usual & set(variable.dims):
         return next(iter(usual))
@@ -102,11 +65,11 @@ def _expected_dims(variable: Variable, ndim: int) -> Dims:
 
 
 def conformed(variable: Variable, value: Any, size: Size) -> Any:
-    """A value in the shape and type that library kernels need. The same object, if it has them."""
-    name, shared = variable.name, variable.field.metadata.get("global_name")
-    if shared == "preference":
-        _check_preference(name, value, size)
-    if variable.kind is VarType.OBJECT and shared != "overlap":
+    """Give a value the shape and type that library kernels need, copying only if necessary."""
+    name, facts = variable.name, variable.shared_facts
+    if facts.check:
+        facts.check(name, value, size)
+    if variable.kind is VarType.OBJECT and not facts.array_dims:
         return value
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values, which kernels cannot skip; fill them")
@@ -116,18 +79,20 @@ def conformed(variable: Variable, value: Any, size: Size) -> Any:
     if array.dtype.kind not in "fiub":
         return value
     dims = _expected_dims(variable, array.ndim)
-    if shared == "overlap":
-        count, dims = size("species"), ("species", "species and plankton")
-        size = dict(zip(dims, (count, count and count + 1), strict=True)).get
+    if facts.array_dims:
+        lengths = {own: (size(dim), surplus) for own, (dim, surplus) in facts.array_dims.items()}
+        dims, size = tuple(lengths), {own: n and n + more for own, (n, more) in lengths.items()}.get
     elif variable.spec.broadcast and array.ndim in map(len, variable.dims):
         array = variable.spread(array) if array.ndim < len(dims) else array
     if variable.kind is VarType.INDEX and array.shape != (size(dims[0]),):
         raise ValueError(f"{name} has shape {array.shape}, and needs ({size(dims[0])},)")
     array = fitted(name, array, dims, size)
-    if shared in CLASS_NUMBERS:
+    if facts.counts_classes:
         array = _whole(name, array, size("size"))
-    elif array.dtype.kind == "f" or "size" in dims or shared in ("overlap", "edges"):
+    elif array.dtype.kind == "f" or "size" in dims or facts.array_dims or facts.bounds_classes:
         array = array.astype(float, copy=False)
+    if isinstance(value, np.integer) and array.dtype == value.dtype and not array.ndim:
+        return value  # unlike Python's int, it stays an integer in a kernel that assigns it
     return array if array.ndim else array.item()
 
 
@@ -136,7 +101,7 @@ class Exposure:
 
     def __init__(self, composition: Composition) -> None:
         classes = {key: declared_class(cls) for key, cls in composition.classes.items()}
-        self.users = frozenset(key for key, cls in classes.items() if not in_library(cls))
+        self.users = frozenset(composition.users_processes)
         read: set[Key] = set()
         for key, cls in classes.items() if self.users else ():
             bases = [b for b in cls.__mro__ if in_library(b) and "__attrs_attrs__" in vars(b)]

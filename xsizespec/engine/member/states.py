@@ -5,17 +5,18 @@ from collections.abc import Collection
 import numpy as np
 
 from process_library._numerics.own_states import OwnState
+from process_library._shared import CLASS_MASS
 from xsizespec.engine.member.frames import Binder, Buffer
 from xsizespec.engine.model.variable import Variable
 
 
 def own_states(binder: Binder, outputs: Collection[str]) -> list[OwnState]:
-    """An integral is among them only if it is one of the `outputs`."""
+    """List the processes' own states for the solver, and the integrals among the `outputs`."""
     composition = binder.instance.composition
 
     def memory(variable: Variable, shape: tuple[int, ...] | None = None) -> Buffer:
         buffer = binder.buffer(variable.key)
-        binder.held_fast.add(variable.key)
+        binder.has_views.add(variable.key)
         if buffer is None or buffer.dtype != float:
             raise ValueError(f"{variable.name} must hold floats, for the solver to advance it")
         if shape is not None and buffer.shape != shape:
@@ -27,7 +28,7 @@ def own_states(binder: Binder, outputs: Collection[str]) -> list[OwnState]:
         state = composition.by_key[key]
         values, grams = memory(state), None
         if state.spec.holds_mass:
-            mass = binder.instance.state[composition.shared["mass"].key]
+            mass = binder.instance.state[composition.shared[CLASS_MASS].key]
             each = 1.0 if state.attrs["units"] == "g" else mass
             along = [-1 if dim == "size" and np.ndim(each) else 1 for dim in state.widest]
             grams = np.broadcast_to(np.reshape(each, along), values.shape).ravel()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xsimlab.variable import VarType
 
-from xsizespec.engine.member.shapes import CLASS_NUMBERS, conformed, exposure_of, fitted
+from xsizespec.engine.member.shapes import conformed, exposure_of, fitted
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Key
 
@@ -22,7 +22,7 @@ class NeedsFloat(TypeError):
 
 
 def as_buffer(value: Any, any_layout: bool = False) -> NDArray[Any] | None:
-    """A value as contiguous, writable memory, in place if possible. None if it is not numeric."""
+    """Return a value as contiguous, writable memory, in place if possible; None unless numeric."""
     if not isinstance(value, np.ndarray | np.generic | int | float | complex | list | tuple):
         return None
     try:
@@ -62,9 +62,10 @@ class State(dict[Key, Any]):
     compiled code knows its address, so assigning to it copies into the same memory.
     """
 
-    def __init__(self, composition: Composition, floats: frozenset[Key]) -> None:
+    def __init__(self, composition: Composition) -> None:
         super().__init__()
-        self._composition, self._floats = composition, floats
+        self._composition = composition
+        self.floats: frozenset[Key] = frozenset()  # to be pinned as floats, even if they are whole
         self.pinned: dict[Key, NDArray[Any]] = {}
         self.sizes: dict[str, int] = {}
         self.read: set[Any] = set()  # the variables that were read or set, and the traits read
@@ -124,7 +125,7 @@ class State(dict[Key, Any]):
 
     def _checked(self, key: Key, value: Any, buffer: NDArray[Any]) -> Any:
         variable = self._composition.by_key[key]
-        if variable.field.metadata.get("global_name") in CLASS_NUMBERS:
+        if variable.shared_facts.counts_classes:
             if not np.array_equal(value, buffer):
                 raise ValueError(f"{variable.name} cannot change after initialize")
             return buffer
@@ -160,7 +161,7 @@ class State(dict[Key, Any]):
             buffer = as_buffer(value)
             if buffer is None:
                 return None
-            if whole or key in self._floats or _is_term(self._composition, key):
+            if whole or key in self.floats or _is_term(self._composition, key):
                 buffer = buffer.astype(float, copy=False)
             dims = self._composition.by_key[key].dims
             if (
@@ -176,4 +177,4 @@ class State(dict[Key, Any]):
 
 
 def _is_term(composition: Composition, key: Key) -> bool:
-    return bool(composition.by_key[key].field.metadata["groups"])
+    return bool(composition.by_key[key].groups)

@@ -8,13 +8,13 @@ from xsimlab.variable import VarIntent, VarType
 
 from process_library.kit._hooks import is_base
 from xsizespec.engine.compiler.fingerprint import in_library
-from xsizespec.engine.model.catalogue import declared_variables, library_processes
+from xsizespec.engine.model.catalogue import declared_variables, library_processes, public_module
 from xsizespec.engine.model.wiring import HELPER_MODULES, check_wiring, with_helpers
 
 
-def _place(cls: type) -> tuple[str, str]:
+def _family_and_role(cls: type) -> tuple[str, str]:
     """The family, such as "schools" or "", and the role after which its module is named."""
-    family, _, role = cls.__module__.removeprefix("process_library.").rpartition(".")
+    family, _, role = public_module(cls).removeprefix("process_library.").rpartition(".")
     return family, role
 
 
@@ -25,7 +25,7 @@ def _library(family: str) -> tuple[type, ...]:
 
 def _ancestors(cls: type) -> list[type]:
     """The library's public processes that a class is, or derives from, nearest first."""
-    found = [c for c in cls.__mro__ if in_library(c) and "._" not in c.__module__]
+    found = [c for c in cls.__mro__ if in_library(c) and "._" not in public_module(c)]
     return [c for c in found if not c.__name__.startswith("_")]
 
 
@@ -38,13 +38,13 @@ def _shared(cls: type) -> set[str]:
     return {v["global_name"] for v in own if v.get("global_name")}
 
 
-def _do_one_job(one: type, other: type) -> bool:
+def _replace_each_other(one: type, other: type) -> bool:
     """Whether two processes of one role replace each other, where others add to each other."""
     if _base(one) and _base(one) is _base(other):
         return True
     if _shared(one) and _shared(other):
         return bool(_shared(one) & _shared(other))
-    if _place(one)[0] != _place(other)[0] and _base(other):
+    if _family_and_role(one)[0] != _family_and_role(other)[0] and _base(other):
         return True  # a family's own version of a role need not derive from its base
     return not (_base(one) or _base(other))
 
@@ -82,24 +82,30 @@ def _fits(chosen: Mapping[str, type]) -> bool:
 
 def _candidates(key: str, cls: type, library: list[type]) -> Iterator[type]:
     if parents := _ancestors(cls):
-        peers = [other for other in library if _place(other)[1] == _place(parents[0])[1]]
+        peers = [
+            other
+            for other in library
+            if _family_and_role(other)[1] == _family_and_role(parents[0])[1]
+        ]
         like = parents[0]
     else:  # only its key tells the role of a process that was written from nothing
-        peers = [other for other in library if _place(other)[1] == key]
+        peers = [other for other in library if _family_and_role(other)[1] == key]
         like = next(filter(None, map(_base, peers)), cls)
-    return (other for other in peers if _do_one_job(like, other))
+    return (other for other in peers if _replace_each_other(like, other))
 
 
 @lru_cache(maxsize=32)
 def _alternatives(processes: tuple[tuple[str, type], ...]) -> dict[str, tuple[type, ...]]:
     chosen = dict(processes)
-    places = {_place(parent) for cls in chosen.values() for parent in _ancestors(cls)[:1]}
+    places = {_family_and_role(parent) for cls in chosen.values() for parent in _ancestors(cls)[:1]}
     families = sorted({"", *(family for family, _ in places)})
     library = [cls for family in families for cls in _library(family) if not is_base(cls)]
     library = [cls for cls in library if cls not in chosen.values()]
     found = {key: list(_candidates(key, cls, library)) for key, cls in chosen.items()}
     for cls in library:
-        if (role := _place(cls)[1]) not in chosen and cls.__module__ not in HELPER_MODULES:
+        if (role := _family_and_role(cls)[1]) not in chosen and public_module(
+            cls
+        ) not in HELPER_MODULES:
             found.setdefault(role, []).append(cls)
     return {
         key: tuple(cls for cls in classes if _fits({**chosen, key: cls}))
@@ -108,7 +114,7 @@ def _alternatives(processes: tuple[tuple[str, type], ...]) -> dict[str, tuple[ty
 
 
 def alternatives(chosen: Mapping[str, type]) -> Mapping[str, tuple[type, ...]]:
-    """By key, the classes that fit with no other swap. It also has the roles that are empty.
+    """Find, by key, the classes that fit with no other swap. Empty roles are included.
 
     A family such as the schools is drawn on only if the model already holds one of its processes.
     """

@@ -1,5 +1,6 @@
 """The library's processes, and what a process class declares."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib import import_module
@@ -10,6 +11,7 @@ import attr
 from xsimlab.process import NotAProcessClassError, get_process_cls
 
 import process_library
+from xsizespec.engine.compiler.bytecode import in_library
 
 Metadata = Mapping[str, Any]
 
@@ -23,18 +25,27 @@ def library_processes(family: str | None = None) -> Iterator[type]:
             yield from (getattr(module, name) for name in module.__all__)
 
 
+def public_module(cls: type) -> str:
+    """Name the module that users import a class from, where it lies in a private part of one."""
+    module = cls.__module__
+    package, _, last = module.rpartition(".")
+    is_exported = in_library(cls) and getattr(sys.modules.get(package), cls.__name__, None) is cls
+    return package if last.startswith("_") and is_exported else module
+
+
 def class_name(cls: type) -> str:
-    return f"{cls.__module__}.{cls.__qualname__}"
+    """Name a class as stores and saved models do."""
+    return f"{public_module(cls)}.{cls.__qualname__}"
 
 
 @cache
 def library_classes() -> dict[str, type]:
-    """The only classes that a name in a file can stand for."""
+    """Map names to the library's classes, the only ones that a name in a file can stand for."""
     return {class_name(cls): cls for cls in library_processes()}
 
 
 def classes_named(names: Mapping[str, str], supplied: Mapping[str, type]) -> dict[str, type]:
-    """The processes that a file lists, of which the user must supply any of their own."""
+    """Look up the processes that a file lists. The user must supply any of their own."""
     if unused := supplied.keys() - names.keys():
         raise ValueError(f"processes has {min(unused)!r}, which the saved model had not")
     for key, name in names.items():
@@ -47,9 +58,9 @@ def classes_named(names: Mapping[str, str], supplied: Mapping[str, type]) -> dic
 
 
 def label(cls: type) -> str:
-    return f"{cls.__module__.removeprefix('process_library.')}.{cls.__name__}".removeprefix(
-        "__main__."
-    )
+    """Name a class for a message, as in "feeding.HollingII"."""
+    module = public_module(cls).removeprefix("process_library.")
+    return f"{module}.{cls.__name__}".removeprefix("__main__.")
 
 
 @cache

@@ -110,7 +110,7 @@ _known = cache(_follow)
 
 
 def reach_of(cls: type, names: Iterable[str], on_demand: bool = False) -> Reach:
-    """Of some methods. One that is overridden counts only if it is called, as through `super()`."""
+    """Find the code that some methods reach. One that is overridden counts only if it is called."""
     methods = _inherited(cls.__mro__, names)
     if on_demand:
         methods += [field.metadata.get("compute_method") for field in attr.fields(cls)]
@@ -125,10 +125,10 @@ def stages(cls: type) -> tuple[str, ...]:
 
 
 def reach_in_steps(cls: type) -> Reach:
-    """Of the methods that run after the start."""
+    """Find the code that is reached by the methods that run after the start."""
     return reach_of(cls, STEPS, on_demand=True)
 
 
 def reach(cls: type) -> Reach:
-    """Of all the methods that a run calls."""
+    """Find the code that is reached by all the methods that a run calls."""
     return reach_of(cls, stages(cls), on_demand=True)

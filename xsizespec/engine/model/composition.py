@@ -9,17 +9,18 @@ import attr
 import xsimlab as xs
 from xsimlab.variable import VarType
 
+from process_library._shared import SPECTRUM_STATES
 from process_library.kit._hooks import after_initialize, hooked, is_base
+from process_library.kit._process_facts import ProcessFacts, process_facts
 from process_library.kit._spec import TraitTable
+from xsizespec._messages import nearest
 from xsizespec.engine.compiler.fingerprint import in_library
-from xsizespec.engine.errors import nearest
-from xsizespec.engine.model.catalogue import declared_class, label, library_processes
+from xsizespec.engine.model.catalogue import declared_class, label, library_processes, public_module
 from xsizespec.engine.model.code import reach, reach_in_steps
-from xsizespec.engine.model.purity import is_repeatable
+from xsizespec.engine.model.purity import adds_to_parents, is_repeatable
 from xsizespec.engine.model.variable import Key, Variable
 
 _OWN = (VarType.VARIABLE, VarType.INDEX, VarType.ON_DEMAND, VarType.OBJECT)
-BUILT_IN_STATES = ("abundance", "plankton_abundance", "school_number", "school_length")
 _NO_TRAITS = TraitTable(frozenset(), frozenset())
 
 
@@ -39,8 +40,15 @@ class Composition:
             if field.metadata.get("var_type") in _OWN
         }
         # The process, if any, whose traits are the defaults of other processes' inputs.
-        tables = [(v.key[0], v.spec.table) for v in self.by_key.values() if v.spec.table]
-        self.table, self.traits = tables[0] if tables else ("", _NO_TRAITS)
+        tables = [(v.key, v.spec.table) for v in self.by_key.values() if v.spec.table]
+        self.traits_key, self.traits = tables[0] if tables else (("", ""), _NO_TRAITS)
+        self.table = self.traits_key[0]
+        # Its outputs that hold all the traits in one array.
+        self.trait_arrays = [
+            key
+            for key, v in self.by_key.items()
+            if key[0] == self.table and v.shared_facts.holds_traits
+        ]
         self.by_key = {key: self._resolved(variable) for key, variable in self.by_key.items()}
         self.variables = {variable.name: variable for variable in self.by_key.values()}
         input_keys = set(model.input_vars)
@@ -53,21 +61,21 @@ class Composition:
             if v.derived:
                 self.readers.setdefault(v.spec.trait, []).append(v)
         self.states = [v for v in self.by_key.values() if v.is_state]
-        self.spares: dict[Any, Any] = {}  # members that a later call may take up again
+        # What the last call left for the next: at most one member, and the plan of one setup.
+        self.spare: list[Any] = []
+        self.last_plan: Any = None
         self.indexes = [v for v in self.by_key.values() if v.kind is VarType.INDEX]
         self.dims = {dim for v in self.by_key.values() for dims in v.dims for dim in dims}
         self.groups: dict[str, list[str]] = {}
         for v in self.by_key.values():
-            for group in v.field.metadata["groups"]:
+            for group in v.groups:
                 self.groups.setdefault(group, []).append(v.name)
         self.solver = next(key for key, name in self.by_key if name == "step_control")
         self.written = {
             key: [self.state_keys[key][name] for name in cls.__xsimlab_executor__.out_vars]
             for key, cls in self.classes.items()
         }
-        self.shared = {
-            name: v for v in self.by_key.values() if (name := v.field.metadata.get("global_name"))
-        }
+        self.shared = {name: v for v in self.by_key.values() if (name := v.shared_as)}
         self.seed = next((v.key for v in self.by_key.values() if v.spec.seeds), None)
         # For each state that the solver advances, the variables that change it.
         self.changes: dict[Key, list[Variable]] = {}
@@ -83,7 +91,7 @@ class Composition:
         self.order = self._order()
 
     def _resolved(self, variable: Variable) -> Variable:
-        """A variable with what follows from the rest of the model."""
+        """Complete a variable with what follows from the rest of the model."""
         spec = variable.spec
         if name := spec.change_of or spec.loss_rate_of or spec.integral_of:
             about = self.referred(variable.key[0], name)
@@ -103,14 +111,14 @@ class Composition:
 
     def _check_states(self) -> None:
         for v in self.by_key.values():
-            if v.key in self.changes and v.field.metadata.get("global_name") in BUILT_IN_STATES:
+            if v.key in self.changes and v.shared_facts.is_stepped:
                 raise ValueError(
                     f"{self.changes[v.key][0].name} cannot change {v.name}, which the library "
                     "advances. Add a term to a group, such as 'mortality'."
                 )
             if v.is_state and v.from_kit and v.key not in self.changes:
                 own = not in_library(declared_class(self.classes[v.key[0]]))
-                built_in = v.field.metadata.get("global_name") in BUILT_IN_STATES
+                built_in = v.shared_facts.is_stepped
                 if v.spec.holds_mass or (own and not built_in and not self._set_by_event(v)):
                     raise ValueError(
                         f"nothing changes the state {v.name}. Add kit.change_of({v.key[1]!r}) to "
@@ -135,6 +143,36 @@ class Composition:
             and name in reach_in_steps(declared_class(cls)).names
         ]
 
+    def facts(self, key: str) -> ProcessFacts:
+        """Return what the class of a process declares about itself."""
+        return process_facts(declared_class(self.classes[key]))
+
+    def label(self, key: str) -> str:
+        """Name the class of a process, for a message."""
+        return label(declared_class(self.classes[key]))
+
+    @cached_property
+    def users_processes(self) -> list[str]:
+        """The keys, in order, of the processes that the library has not tested."""
+        return [key for key in self.order if not in_library(declared_class(self.classes[key]))]
+
+    @property
+    def runs_library_code(self) -> bool:
+        """Whether any classes of a user's are subclasses that add no code or constant to ours."""
+        classes = (declared_class(self.classes[key]) for key in self.users_processes)
+        own = (base for cls in classes for base in cls.__mro__[:-1] if not in_library(base))
+        return not any(map(adds_to_parents, own))
+
+    @property
+    def takes_whole_steps(self) -> bool:
+        """Whether every tick must be a multiple of the solver's step, and outputs are its means."""
+        return self.by_key[self.solver, "dt"].spec.whole_steps
+
+    @property
+    def has_equations(self) -> bool:
+        """Whether the model gives rates of change for its spectra, as one of schools does not."""
+        return all(spectrum.gain in self.shared for spectrum in SPECTRUM_STATES)
+
     @property
     def is_repeatable(self) -> bool:
         """Whether one member can run in the memory of another."""
@@ -152,17 +190,16 @@ class Composition:
     @cached_property
     def drawing(self) -> set[str]:
         """The users' processes whose random draws are to follow the seed."""
-        classes = {key: declared_class(cls) for key, cls in self.classes.items()}
-        own = {key for key, cls in classes.items() if not in_library(cls)}
+        own = set(self.users_processes)
         # If none is seen to draw, the user may know better.
-        return {key for key in own if reach(classes[key]).draws} or own
+        return {key for key in own if reach(declared_class(self.classes[key])).draws} or own
 
     def _ancestors(self, keys: set[str]) -> set[str]:
         more = keys.union(*(self._after[key] for key in keys))
         return keys if more == keys else self._ancestors(more)
 
     def _order(self) -> list[str]:
-        """Dependencies first; among equals, those that define dimensions, then by name."""
+        """Order the processes: dependencies first, then those that define dims, then by name."""
         sorter = TopologicalSorter(self._after)
         sorter.prepare()
         order: list[str] = []
@@ -196,13 +233,13 @@ class Composition:
         others = [
             label(cls)
             for cls in library_processes()
-            if cls.__module__.endswith(f".{role}")
+            if public_module(cls).endswith(f".{role}")
             and not is_base(cls)
             and short in attr.fields_dict(cls)
         ]
         if others:
             now = (
-                f"its {role!r} is {label(declared_class(self.classes[role]))}"
+                f"its {role!r} is {self.label(role)}"
                 if role in self.classes
                 else f"it has no {role!r}"
             )

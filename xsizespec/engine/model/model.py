@@ -1,28 +1,26 @@
 """A model that carries its reference inputs, and explains what a composition lacks."""
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 import xsimlab as xs
 
 from process_library.kit._help import explain
 from xsizespec.engine.compiler.fingerprint import in_library
-from xsizespec.engine.model.catalogue import declared_class
+from xsizespec.engine.model.catalogue import declared_class, public_module
+from xsizespec.engine.model.checks.hand_stepped import hand_stepped_states
+from xsizespec.engine.model.checks.ignored import ignored_groups
+from xsizespec.engine.model.checks.overwritten import overwritten_values
+from xsizespec.engine.model.checks.rate_units import terms_in_other_units
+from xsizespec.engine.model.checks.unwritten import unwritten_outputs
+from xsizespec.engine.model.checks.usage import Usage
 from xsizespec.engine.model.composition import Composition
-from xsizespec.engine.model.description import roles
-from xsizespec.engine.model.display import as_html, as_text
-from xsizespec.engine.model.hand_stepped import hand_stepped_states
-from xsizespec.engine.model.ignored import ignored_groups
-from xsizespec.engine.model.overwritten import overwritten_values
-from xsizespec.engine.model.rate_units import terms_in_other_units
 from xsizespec.engine.model.reference import Reference
-from xsizespec.engine.model.unwritten import unwritten_outputs
-from xsizespec.engine.model.usage import Usage
 from xsizespec.engine.model.wiring import check_wiring, with_helpers
 
 _CHECKS = (
@@ -51,7 +49,10 @@ class Model(xs.Model):
         The reference inputs, by names such as "solver__dt".
     """
 
-    _amounts_per = ""  # the water that it stands for, such as "m3"; see inputs/amounts.py
+    _amounts_per = ""  # the water that it stands for, such as "m3"; see setup/amounts.py
+    # How models look, which the display package sets when xsizespec is imported.
+    _as_text: ClassVar[Callable[["Model"], str]]
+    _as_html: ClassVar[Callable[["Model"], str]]
 
     def __init__(
         self, processes: Mapping[str, type], inputs: Mapping[str, Any] | None = None
@@ -186,7 +187,7 @@ class Model(xs.Model):
     def _check_keys(self, processes: Mapping[str, type]) -> None:
         for key in processes.keys() - self._classes.keys():
             # A slip would add a second process where one was to be replaced.
-            role = declared_class(processes[key]).__module__.rpartition(".")[2]
+            role = public_module(declared_class(processes[key])).rpartition(".")[2]
             slip = role not in key and get_close_matches(key.lower(), [role], cutoff=0.8)
             if slip and role in self._classes:
                 raise ValueError(f"the model has no process {key!r}. Did you mean {role!r}?")
@@ -217,10 +218,10 @@ class Model(xs.Model):
         return self._recomposed({k: cls for k, cls in self._chosen.items() if k not in dropped})
 
     def __repr__(self) -> str:
-        return as_text(roles(self))
+        return Model._as_text(self)
 
     def _repr_html_(self) -> str:
-        return as_html(roles(self))
+        return Model._as_html(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         facts = self._replaced, self._doubts, self._observations
@@ -234,7 +235,7 @@ def _unpickled(
     doubts: list[str],
     observations: pd.DataFrame | None = None,
 ) -> Model:
-    """A model that has been checked before, so that workers do not repeat its warnings."""
+    """Rebuild a model without its checks, so that workers do not repeat its warnings."""
     model = Model.__new__(Model)
     model._assemble(processes, inputs)
     model._replaced, model._doubts, model._observations = replaced, doubts, observations
@@ -242,7 +243,7 @@ def _unpickled(
 
 
 def as_model(model: Any) -> Model:
-    """Also accept a plain xarray-simlab model made of library processes."""
+    """Return a `Model`, also for a plain xarray-simlab model made of library processes."""
     if isinstance(model, Model):
         return model
     if not isinstance(model, xs.Model):

@@ -11,7 +11,7 @@ Found = TypeVar("Found")
 
 
 def per_model(function: Callable[[Composition], Found]) -> Callable[[Composition], Found]:
-    """As `functools.cache`, without keeping a model, and its idle members, alive."""
+    """Cache a function of a composition, without keeping the model and its spare member alive."""
     known: WeakKeyDictionary[Composition, Found] = WeakKeyDictionary()
 
     @wraps(function)

@@ -9,6 +9,7 @@ from xsimlab.variable import VarType
 
 from process_library.kit._hooks import after_initialize, hooked, is_kernel
 from xsizespec.engine.compiler.bytecode import closure_of, in_library, names_in, references
+from xsizespec.engine.compiler.contents import class_members
 from xsizespec.engine.compiler.writes import written_paths
 from xsizespec.engine.model.catalogue import declared_variables
 from xsizespec.engine.model.code import declaring_class, reach, reach_of
@@ -73,3 +74,9 @@ def is_repeatable(cls: type) -> bool:
         and not reach_of(cls, ["initialize"]).own.draws
         and all(_is_pure(function, cls) for function in reach(cls).own.functions)
     )
+
+
+def adds_to_parents(cls: type) -> bool:
+    """Whether a class has a method, a constant or a variable of its own."""
+    fields = vars(cls).get("__attrs_attrs__", ())
+    return bool(class_members(cls)) or not all(field.inherited for field in fields)

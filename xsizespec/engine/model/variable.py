@@ -8,13 +8,19 @@ import attr
 import numpy as np
 from xsimlab.variable import VarIntent, VarType
 
+from process_library._shared import Shared, shared_facts
 from process_library.kit import UNSET
 from process_library.kit._spec import SPEC, Spec
 
 Key = tuple[str, str]
 
 
-@dataclass(frozen=True)
+def is_size_dim(dim: Any) -> bool:
+    """Whether a dim runs over the size classes or their edges, as "prey_size" does."""
+    return str(dim).endswith(("size", "edge"))
+
+
+@dataclass(frozen=True, eq=False)
 class Variable:
     """A variable that a process owns, under its `process__variable` name."""
 
@@ -43,6 +49,29 @@ class Variable:
     @cached_property
     def spec(self) -> Spec:
         return self.field.metadata.get(SPEC) or Spec(infinite=True)
+
+    @cached_property
+    def shared_as(self) -> str:
+        """The name by which other processes read it, or ""."""
+        return self.field.metadata.get("global_name") or ""
+
+    @cached_property
+    def shared_facts(self) -> Shared:
+        return shared_facts(self.shared_as)
+
+    @cached_property
+    def groups(self) -> frozenset[str]:
+        return frozenset(self.field.metadata["groups"])
+
+    @property
+    def is_constant_table(self) -> bool:
+        """Whether it is worked out on demand and never changes, and so is too large to repeat."""
+        return self.spec.fixed and self.kind is VarType.ON_DEMAND
+
+    @property
+    def names_an_axis(self) -> bool:
+        """Whether it is the input that lists the labels of its dim, which the kit calls `name`."""
+        return self.key[1] == "name"
 
     @cached_property
     def from_kit(self) -> bool:

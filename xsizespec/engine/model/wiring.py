@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 
 from xsimlab.variable import VarIntent, VarType
 
+from process_library._shared import CONSUMERS
+from process_library.kit._groups import GROUPS, group_facts, needs_no_reader
 from process_library.kit._hooks import is_base
-from process_library.kit._spec import GROUPS, SPEC, needs_no_reader
+from process_library.kit._spec import SPEC
+from xsizespec._messages import nearest
 from xsizespec.engine.compiler.fingerprint import in_library
-from xsizespec.engine.errors import nearest
 from xsizespec.engine.model.catalogue import (
     Metadata,
     declared_variables,
@@ -69,7 +71,7 @@ def _fits(variable: Metadata, group: str) -> bool:
         return True
     if SPEC in variable and variable[SPEC].broadcast:
         shapes = [max(shapes, key=len)]
-    return all(dims in GROUPS[group] for dims in shapes)
+    return all(dims in GROUPS[group].dims for dims in shapes)
 
 
 def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
@@ -78,10 +80,15 @@ def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
     provided = set(map(_provides, variables))
     asked = {name for v in variables for kind, name in _reads(v) if kind == "variable"} - provided
     helpers: dict[str, type] = {}
-    if asked and "first_class" in provided:
+    if asked and CONSUMERS.first in provided:
         from process_library import totals
 
-        by_name = {"catch": totals.Catch, "spawning_biomass": totals.SpawningBiomass}
+        by_name = {
+            name: cls
+            for cls in (getattr(totals, name) for name in totals.__all__)
+            for name in map(_provides, declared_variables(cls).values())
+            if name
+        }
         helpers |= {f"total_{name}": by_name[name] for name in asked & by_name.keys()}
     if any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
         from process_library import random
@@ -122,7 +129,7 @@ def check_wiring(classes: Mapping[str, type], advise: bool = True) -> list[str]:
         groups = variable.get("groups", ())
         for group in groups:
             if ("group", group) in read and not _fits(variable, group):
-                allowed = " or ".join(map(str, GROUPS[group]))
+                allowed = " or ".join(map(str, GROUPS[group].dims))
                 raise ValueError(
                     f"{who}: {name} joins the group {group!r}, so it needs dims={allowed}"
                 )
@@ -134,8 +141,11 @@ def check_wiring(classes: Mapping[str, type], advise: bool = True) -> list[str]:
             doubts.append(
                 f"{who}: {name} has no effect on the model; to count it, add groups={name!r}"
             )
-        offers = {("group", group) for group in groups if not needs_no_reader(group)}
-        offers.discard(("group", "plankton_mortality"))  # prescribed plankton is not eaten down
+        offers = {
+            ("group", group)
+            for group in groups
+            if not (needs_no_reader(group) or group_facts(group).may_go_unread)
+        }
         if SPEC in variable and variable[SPEC].needs_reader:
             offers.add(("variable", variable["global_name"]))
         if offers and not offers & read:

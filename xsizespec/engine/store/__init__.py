@@ -1,1 +1,1 @@
-"""A result's shape, its zarr store, resuming and provenance."""
+"""Results in zarr and models in files: writing, resuming and reading back."""

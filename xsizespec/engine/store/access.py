@@ -67,14 +67,14 @@ async def remove(store: Store, key: str) -> None:
 def remove_folder(store: Store, name: str) -> None:
     if not isinstance(store, FsspecStore):
         return sync(store.delete_dir(name))
-    for key in listed(store, f"{name}/"):
+    for key in list_keys(store, f"{name}/"):
         sync(remove(store, key))
     with suppress(OSError, AttributeError):  # not every file system has folders
         for folder in sorted(sync(store.fs._find(f"{store.path}/{name}", withdirs=True)))[::-1]:
             sync(store.fs._rmdir(folder))
 
 
-def listed(store: Store, folder: str | None = None) -> list[str]:
+def list_keys(store: Store, folder: str | None = None) -> list[str]:
     """The names at the root, or else every key under a folder."""
 
     async def collect() -> list[str]:

@@ -15,14 +15,14 @@ import xarray as xr
 import xsimlab as xs
 
 from process_library._numerics.memory import require_memory
-from xsizespec.engine.inputs.amounts import accepting_true_units, with_amounts_per
-from xsizespec.engine.inputs.arrays import labelled_array
-from xsizespec.engine.inputs.create import create_setup
-from xsizespec.engine.inputs.embedded import from_entry, to_entry
-from xsizespec.engine.inputs.notation import PER
-from xsizespec.engine.inputs.variants import to_json
 from xsizespec.engine.model.catalogue import class_name, classes_named
 from xsizespec.engine.model.model import Model, as_model
+from xsizespec.engine.results.format import PER
+from xsizespec.engine.results.kept_inputs import from_entry, to_entry
+from xsizespec.engine.results.variants import to_json
+from xsizespec.engine.setup.amounts import accepting_true_units, with_amounts_per
+from xsizespec.engine.setup.arrays import labelled_array
+from xsizespec.engine.setup.create import create_setup
 
 _FORMAT = 1
 _HEADER = "xsizespec_model.json"

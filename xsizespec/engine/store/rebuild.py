@@ -7,14 +7,7 @@ import numpy as np
 import xarray as xr
 import xsimlab as xs
 
-from xsizespec.engine.inputs.amounts import with_amounts_per
-from xsizespec.engine.inputs.clock import holding, to_years
-from xsizespec.engine.inputs.embedded import inputs_of, is_kept, left_out
-from xsizespec.engine.inputs.ensemble import joined_setup
-from xsizespec.engine.inputs.notation import FORCING_TIME, PER, SWEEP_ORDER
-from xsizespec.engine.inputs.roles import class_variables, held, looked_up
-from xsizespec.engine.inputs.setup import with_clock
-from xsizespec.engine.inputs.variants import CLASS, VARIANT, has_variants, split
+from xsizespec.cf.clock import last_index_at_or_before, to_years
 from xsizespec.engine.model.catalogue import (
     class_name,
     classes_named,
@@ -22,10 +15,23 @@ from xsizespec.engine.model.catalogue import (
     library_classes,
 )
 from xsizespec.engine.model.model import Model
-from xsizespec.engine.store.contents import undescribed
+from xsizespec.engine.results.checksums import first_edit_since_run
+from xsizespec.engine.results.format import FORCING_TIME, PREFIX, START, SWEEP_ORDER
+from xsizespec.engine.results.record import Record
+from xsizespec.engine.results.variants import (
+    CLASS,
+    VARIANT,
+    class_for_role,
+    class_variables,
+    is_variant_label,
+    split,
+    storable_class,
+)
+from xsizespec.engine.setup.amounts import with_amounts_per
+from xsizespec.engine.setup.schedule import rescheduled
+from xsizespec.engine.setup.variant_sweep import joined_setup
+from xsizespec.engine.store.location import Location
 from xsizespec.engine.store.names import with_own_names
-from xsizespec.engine.store.provenance import FORMAT_KEY, START, recorded
-from xsizespec.engine.store.zarr_store import ResultStore
 
 _EAGER_BYTES = 1e8
 
@@ -60,20 +66,19 @@ def rebuild(result: Any, processes: Mapping[str, Any] | None = None) -> tuple[xr
     True
     """
     if not isinstance(result, xr.Dataset):
-        result = ResultStore(result).open()
-    if FORMAT_KEY not in result.attrs:
+        result = Location(result).open()
+    if not Record(result).is_result:
         raise ValueError("result was not made by xss.run, or has lost its attributes")
     result = with_own_names(result)
-    if is_kept(result):
-        if large := left_out(result):
-            raise ValueError(
-                f"cannot rebuild this result, as it was made with keep= and {min(large)} was too "
-                "large to be kept with it. Use the setup that made it."
-            )
-        result = inputs_of(result)
-    made = _of_variants if has_variants(result) else _of_one
-    setup, model = made(result, dict(processes or {}))
-    return setup, with_amounts_per(model, result.attrs.get(PER, ""))
+    record = Record(result)
+    if record.lost_inputs:
+        raise ValueError(
+            f"cannot rebuild this result, as it was made with keep= and {min(record.lost_inputs)} "
+            "was too large to be kept with it. Use the setup that made it."
+        )
+    made = _rebuild_variants if record.has_variants else _rebuild_one
+    setup, model = made(record.inputs(), dict(processes or {}))
+    return setup, with_amounts_per(model, record.amounts_per)
 
 
 def _own_class(role: str, name: str, given: Any) -> type | None:
@@ -92,9 +97,9 @@ def _own_class(role: str, name: str, given: Any) -> type | None:
     return found.pop()
 
 
-def _of_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.Dataset, Model]:
+def _rebuild_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.Dataset, Model]:
     parts = list(split(result, members_too=False))
-    order, roles = recorded(result.attrs, "sweep"), class_variables(result)
+    order, roles = Record(result).sweep, class_variables(result)
     if extra := set(result[VARIANT].dims) - set(order):
         raise ValueError(f"cannot rebuild this result, as its run had no dimension {extra.pop()!r}")
     frame = result[VARIANT].compute().to_dataset()
@@ -103,18 +108,20 @@ def _of_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.Datas
         given, labels = supplied.pop(role, None), [result[dim].values for dim in names.dims]
         by_label = given if isinstance(given, Mapping) and len(labels) == 1 else {}
         classes = [
-            held(_own_class(role, name, by_label.get(labels[0][i], given) if by_label else given))
+            storable_class(
+                _own_class(role, name, by_label.get(labels[0][i], given) if by_label else given)
+            )
             for i, name in enumerate(names.values.flat)
         ]
         frame[role + CLASS] = names.copy(data=np.array(classes, object).reshape(names.shape))
     setups, models = [], []
     for place, one in parts:
         cases = {
-            role: looked_up(role, classes.isel(place, missing_dims="ignore").values.item())
+            role: class_for_role(role, classes.isel(place, missing_dims="ignore").values.item())
             for role, classes in class_variables(frame).items()
         }
         scalars = [name for name in one.coords if name in frame.coords and not frame[name].ndim]
-        setup, model = _of_one(
+        setup, model = _rebuild_one(
             one.drop_vars(scalars), supplied | {r: c for r, c in cases.items() if c}
         )
         setups.append(setup)
@@ -129,21 +136,21 @@ def _of_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.Datas
     return joined_setup(setups, frame, order), Model(shared, inputs)
 
 
-def _of_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, Model]:
-    classes = classes_named(recorded(result.attrs, "processes"), supplied)
+def _rebuild_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, Model]:
+    classes = classes_named(Record(result).fact("processes"), supplied)
     composition = Model(classes)._composition
     own_dims = {dim for v in composition.variables.values() for dims in v.dims for dim in dims}
-    if found := undescribed(result, {*composition.dims, *own_dims}):
+    if found := first_edit_since_run(result, {*composition.dims, *own_dims}):
         raise ValueError(
             f"cannot rebuild this result, as {found}. Rebuild each result as its run returned it, "
             "and then change the setup."
         )
 
-    outputs = recorded(result.attrs, "outputs")
+    outputs = Record(result).outputs
     setup = result.drop_vars([*outputs, "status", "reason"], errors="ignore").drop_encoding()
     if FORCING_TIME in setup.dims:  # a selection of times may end early
         saved, ticks = (to_years(setup[dim].values, dim) for dim in ("time", FORCING_TIME))
-        setup = setup.isel({FORCING_TIME: slice(holding(saved, ticks)[-1] + 1)})
+        setup = setup.isel({FORCING_TIME: slice(last_index_at_or_before(saved, ticks)[-1] + 1)})
     setup = setup.rename({name + START: name for name in outputs if name + START in setup})
     for variable in setup.variables.values():
         if variable.nbytes < _EAGER_BYTES:
@@ -151,7 +158,7 @@ def _of_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, 
     setup.attrs = {
         key: value
         for key, value in setup.attrs.items()
-        if key == SWEEP_ORDER or not (key.startswith("xsizespec_") or key.endswith(CLASS))
+        if key == SWEEP_ORDER or not (key.startswith(PREFIX) or is_variant_label(key))
     }
     ticks = setup["time"].values if "time" in setup.dims else np.zeros(1)  # a steady state has none
     fixed = {
@@ -159,4 +166,4 @@ def _of_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, 
         for name, variable in composition.inputs.items()
         if name in setup and setup.variables[name].dims in variable.dims and not variable.is_state
     }
-    return with_clock(setup, ticks, outputs), Model(classes, fixed)
+    return rescheduled(setup, outputs, ticks), Model(classes, fixed)

@@ -1,28 +1,51 @@
 """Decides whether a store was made by the very run that is asked to resume it."""
 
-import json
 import warnings
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsizespec.engine.inputs.embedded import HASHES, KEEP
-from xsizespec.engine.inputs.variants import attrs_by_variant, has_variants
-from xsizespec.engine.inputs.warning import warn_user
-from xsizespec.engine.store.layout import Output
-from xsizespec.engine.store.provenance import code_difference, recorded
+from xsizespec._messages import warn_user
+from xsizespec.engine.results.outputs import Output
+from xsizespec.engine.results.record import Record
 
 # Its presets give today's numbers, so its sweeps can be finished.
 _EARLIER = "0.1.0"
 
 
-def _release(attrs: Any) -> str:
-    return recorded(attrs, "versions")["xsizespec"]
+def _release(record: Record) -> str:
+    return record.fact("versions")["xsizespec"]
 
 
-def _came_later(name: str, values: xr.Variable) -> bool:
-    """An input that the earlier release lacked, and that changes nothing if the classes agree."""
+def code_difference(stored: Record, wanted: Record) -> str | None:
+    """Say which user's process has changed between two runs, if any.
+
+    It warns of what the hashes cannot vouch for.
+    """
+    old, new = stored.fact("process_code"), wanted.fact("process_code")
+    checks, doubts = wanted.fact("process_checks"), []
+    for key in sorted(old.keys() | new.keys()):
+        same = old.get(key) == new.get(key)
+        if not same and key in old and key in new and not stored.has("process_checks"):
+            methods = checks[key]["methods"]
+            same = methods in (None, old[key])
+            part = "constants" if methods else "code"
+            doubts.append(f"the {part} of process {key!r}, as the store has an older kind of hash")
+        elif same and checks[key]["unhashable"]:
+            doubts.append(f"the {', '.join(checks[key]['unhashable'])} that process {key!r} uses")
+        if not same:
+            python = stored.fact("versions")["python"]
+            return f"the code of process {key!r} has changed (it ran under Python {python})"
+    if doubts:
+        warnings.warn(
+            f"resume cannot check {'; nor '.join(doubts)}. After an edit there, use overwrite.",
+            stacklevel=2,
+        )
+    return None
+
+
+def _is_newer_input(name: str, values: xr.Variable) -> bool:
+    """Whether the earlier release lacked an input, which changes nothing if the classes agree."""
     return name == "grid__base_classes" or (name == "community__reach" and not values.any())
 
 
@@ -30,32 +53,34 @@ def _brief(variable: xr.Variable) -> str:
     return np.array2string(np.asarray(variable.data), threshold=6, separator=", ")
 
 
-def _in_model(stored: Any, wanted: Any) -> str | None:
-    """Compares the attributes of two results."""
+def _difference_in_model(stored: Record, wanted: Record) -> str | None:
+    """Compare the release, the processes and the outputs of one variant."""
     if _release(stored) not in (_release(wanted), _EARLIER):
         return f"it was made by xsizespec {_release(stored)}, and this is {_release(wanted)}"
     for fact, noun in [("processes", "process"), ("outputs", "output")]:
-        old, new = (recorded(attrs, fact) for attrs in (stored, wanted))
-        for key in sorted(old.keys() | new.keys()):
+        old, new = stored.fact(fact), wanted.fact(fact)
+        # Named indicators are the same whatever else was saved in order to find them.
+        only_shared = fact == "outputs" and "names" in stored.kept and stored.kept == wanted.kept
+        for key in sorted(old.keys() & new.keys() if only_shared else old.keys() | new.keys()):
             before, after = old.get(key, "absent"), new.get(key, "absent")
             if before != after:
                 return f"{noun} {key!r} is {before} in the store and {after} here"
     return code_difference(stored, wanted)
 
 
-def _in_variants(stored: xr.Dataset, wanted: xr.Dataset) -> str | None:
-    old, new = attrs_by_variant(stored), attrs_by_variant(wanted)
+def _difference_in_variants(stored: Record, wanted: Record) -> str | None:
+    old, new = stored.by_variant(), wanted.by_variant()
     if only := sorted(old.keys() ^ new.keys()):
         return f"the variant {only[-1]} is only {'in the store' if only[-1] in old else 'here'}"
     for name in old:
-        if found := _in_model(old[name], new[name]):
+        if found := _difference_in_model(old[name], new[name]):
             return f"in the variant {name}, {found}" if name else found
-    was, now = (recorded(result.attrs, "sweep") for result in (stored, wanted))
+    was, now = stored.sweep, wanted.sweep
     return None if was == now else f"the sweep's dimensions are {was} in the store and {now} here"
 
 
-def _in_keep(stored: xr.Dataset, wanted: xr.Dataset) -> str | None:
-    old, new = (json.loads(result.attrs.get(KEEP, "{}")) for result in (stored, wanted))
+def _difference_in_keep(stored: Record, wanted: Record) -> str | None:
+    old, new = stored.kept, wanted.kept
     if old.get("names") != new.get("names") or old.keys() != new.keys():
         was, now = (keep.get("names") or keep.get("function") for keep in (old, new))
         return f"keep is {was} in the store and {now} here"
@@ -67,25 +92,26 @@ def _in_keep(stored: xr.Dataset, wanted: xr.Dataset) -> str | None:
             "edit there, use overwrite.",
             stacklevel=2,
         )
-    old, new = (json.loads(result.attrs.get(HASHES, "{}")) for result in (stored, wanted))
+    old, new = stored.input_hashes, wanted.input_hashes
     changed = [name for name in {**old, **new} if old.get(name) != new.get(name)]
     return f"{min(changed, key=_inputs_first)} differs" if changed else None
 
 
 def _inputs_first(name: str) -> tuple[bool, str]:
-    """A difference in an input explains those in the coordinates."""
+    """Sort inputs before coordinates, as a difference in an input explains those in the others."""
     return "__" not in name, name
 
 
 def difference(stored: xr.Dataset, wanted: xr.Dataset, outputs: dict[str, Output]) -> str | None:
-    """The first thing in which they differ, in words."""
-    if found := _in_variants(stored, wanted) or _in_keep(stored, wanted):
+    """Say in what a store first differs from the skeleton of the result that is wanted."""
+    was, now = Record(stored), Record(wanted)
+    if found := _difference_in_variants(was, now) or _difference_in_keep(was, now):
         return found
-    is_earlier = not has_variants(stored) and _release(stored.attrs) != _release(wanted.attrs)
+    is_earlier = not was.has_variants and _release(was) != _release(now)
     names = {str(name) for name in (*stored.variables, *wanted.variables)} - set(outputs)
     for name in sorted(names, key=_inputs_first):
         old, new = stored.variables.get(name), wanted.variables.get(name)
-        if old is None and is_earlier and _came_later(name, wanted.variables[name]):
+        if old is None and is_earlier and _is_newer_input(name, wanted.variables[name]):
             continue
         if old is None or new is None:
             return f"{name} is set only {'here' if old is None else 'in the store'}"

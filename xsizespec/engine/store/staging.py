@@ -15,16 +15,14 @@ import xarray as xr
 import zarr
 from zarr.codecs import ZstdCodec
 
-from process_library._numerics.memory import require_memory
-from xsizespec.engine.inputs.datasets import is_lazy
-from xsizespec.engine.inputs.notation import FORCING_TIME
-from xsizespec.engine.inputs.sources import lengths_for
-
-SLAB = 2_000_000  # numbers that one task holds of one array
+from process_library._numerics.memory import SLAB, require_memory
+from xsizespec._shortcuts import is_lazy
+from xsizespec.engine.results.format import FORCING_TIME
+from xsizespec.engine.setup.sources import lengths_for
 
 
 def lazy_inputs(setup: Any) -> dict[Any, xr.Variable]:
-    variables = setup._variables if isinstance(setup, xr.Dataset) else {}
+    variables = setup.variables if isinstance(setup, xr.Dataset) else {}
     return {
         name: values
         for name, values in variables.items()
@@ -32,7 +30,7 @@ def lazy_inputs(setup: Any) -> dict[Any, xr.Variable]:
     }
 
 
-def _with(setup: xr.Dataset, data: dict[Any, Any]) -> xr.Dataset:
+def _with_data(setup: xr.Dataset, data: dict[Any, Any]) -> xr.Dataset:
     setup = setup.copy(deep=False)
     for name, values in data.items():
         setup.variables[name].data = values
@@ -40,13 +38,13 @@ def _with(setup: xr.Dataset, data: dict[Any, Any]) -> xr.Dataset:
 
 
 def loaded(setup: xr.Dataset) -> xr.Dataset:
-    """For a run without a store. Inputs that come from the same files share one reading."""
+    """Load a setup's lazy inputs, for a run without a store. Shared files are read only once."""
     if not (lazy := lazy_inputs(setup)):
         return setup
     size = sum(values.nbytes for values in lazy.values())
     require_memory(size, "this setup's forcing", "Pass store= to read it block by block.")
     arrays = da.compute(*(values.data for values in lazy.values()))
-    return _with(setup, dict(zip(lazy, arrays, strict=True)))
+    return _with_data(setup, dict(zip(lazy, arrays, strict=True)))
 
 
 def whole_chunks(data: da.Array, chunks: Sequence[int]) -> da.Array:
@@ -80,7 +78,7 @@ def _chunks(values: xr.Variable) -> tuple[list[int], list[int]]:
 
 
 def copied(setup: xr.Dataset, files: Any) -> xr.Dataset:
-    """The setup, with its lazy inputs read from a copy that this makes in `files`."""
+    """Copy a setup's lazy inputs into `files`, and return a setup that reads them from there."""
     if not (lazy := lazy_inputs(setup)):
         return setup
     sources, arrays, copies = [], [], {}
@@ -92,4 +90,4 @@ def copied(setup: xr.Dataset, files: Any) -> xr.Dataset:
         copy = da.from_array(arrays[-1], tuple(read), name=False, meta=data._meta)
         copies[name] = copy if values.ndim else copy[0]
     da.store(sources, arrays, lock=False)  # together, as several may come from the same files
-    return _with(setup, copies)
+    return _with_data(setup, copies)

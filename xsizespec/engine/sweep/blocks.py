@@ -4,8 +4,8 @@ from collections.abc import Container, Iterator
 from itertools import product
 from math import prod
 
-from xsizespec.engine.inputs.sources import Block, lengths_for
-from xsizespec.engine.store.layout import CHUNK_BYTES
+from xsizespec.engine.results.outputs import CHUNK_BYTES
+from xsizespec.engine.setup.sources import Block, lengths_for
 
 _MOST_MEMBERS = 128
 _FEWEST_BLOCKS = 32
@@ -15,7 +15,7 @@ _MOST_WORK = 2e8  # cell-steps: a few seconds, which is all that a crash can los
 def block_shape(
     shape: tuple[int, ...], member_bytes: float, member_work: float, alone: Container[int] = ()
 ) -> tuple[int, ...]:
-    """Depends on the sweep alone, so that every scheduler writes the same chunks.
+    """Choose the blocks' shape from the sweep alone, so every scheduler writes the same chunks.
 
     A block has only one position along the axes that are `alone`.
     """

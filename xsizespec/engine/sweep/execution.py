@@ -1,6 +1,7 @@
 """Computes the members of some work, into memory or into a store."""
 
 import sys
+from collections.abc import Callable, Mapping
 from math import prod
 from typing import Any
 
@@ -8,15 +9,20 @@ import numpy as np
 from tqdm import tqdm
 
 from process_library._numerics.memory import require_memory
-from xsizespec.engine.inputs.datasets import is_lazy
-from xsizespec.engine.inputs.sources import Block, Source
-from xsizespec.engine.store.layout import SUCCESS, Results
+from xsizespec._shortcuts import is_lazy
+from xsizespec.engine.member.interface import Member
+from xsizespec.engine.results.format import SUCCESS
+from xsizespec.engine.results.outputs import Results
+from xsizespec.engine.setup.plan import Plan
+from xsizespec.engine.setup.sources import Block, Source
 from xsizespec.engine.store.zarr_store import ResultStore, Stored
 from xsizespec.engine.sweep import schedulers
-from xsizespec.engine.sweep.blocks import blocks, members_in
-from xsizespec.engine.sweep.job import Job, Share
-from xsizespec.engine.sweep.members import Outcome, Runner
-from xsizespec.engine.sweep.work import Part, Work
+from xsizespec.engine.sweep.blocks import block_shape, blocks, members_in
+from xsizespec.engine.sweep.job import Job
+from xsizespec.engine.sweep.method import Method
+from xsizespec.engine.sweep.runner import Outcome, Runner
+from xsizespec.engine.sweep.schedulers import Task
+from xsizespec.engine.sweep.work import Work
 
 
 def check_size(work: Work, target: ResultStore | None) -> None:
@@ -41,96 +47,111 @@ def compute(
 ) -> Results:
     """Run what is missing. The results are returned, unless they go to a store."""
     if work.sweep:
-        lengths = target.block_lengths() if target else work.block_lengths()
-        todo = list(blocks(work.shape, lengths))
-        return _sweep(
-            work, scheduler, progress, target, target.unfinished(todo) if target else todo
-        )
+        todo = list(blocks(work.shape, target.block_lengths() if target else work.block_lengths()))
+        todo = target.unfinished(todo) if target else todo
+        return _run_sweep(work, scheduler, progress, target, todo) if todo else {}
     if target and not target.unfinished([()]):
         return {}
-    results = _single(work, progress)
+    results = _run_alone(work, progress)
     if target:
         target.write((), results)
     return results
 
 
-def _watched(work: Work, progress: bool | None) -> Results:
-    [part] = work.parts
-    start, end = part.plan.recipe.ticks[[0, -1]]
-    with progress_bar(
-        progress,
-        total=end - start,
-        bar_format="{l_bar}{bar}| {n:.4g}/{total:.4g} yr [{elapsed}<{remaining}]",
-    ) as bar:
-        records = work.method(part.first, lambda now: bar.update(min(now, end) - start - bar.n))
-        bar.update(end - start - bar.n)
-    return records
+def _with_progress_bar(method: Method, member: Member, progress: bool | None) -> Results:
+    start, end = member.clock.start, member.clock.end
+    form = "{l_bar}{bar}| {n:.4g}/{total:.4g} yr [{elapsed}<{remaining}]"
+    with progress_bar(progress, total=end - start, bar_format=form) as bar:
+        member.on_progress = lambda now: bar.update(min(now, end) - start - bar.n)
+        values = method(member)
+        member.on_progress(end)
+    return values
 
 
-def _single(work: Work, progress: bool | None) -> Results:
-    [part] = work.parts
-    shown = _is_shown(progress)
-    records = _watched(work, progress) if shown else work.method(part.first, lambda now: None)
-    notes = [note for note in part.first.instance.notes() if note not in part.plan.notes]
-    records = {"status": SUCCESS, "reason": "; ".join(notes), **records}
-    if keeper := work.keeper(part):
+def _run_alone(work: Work, progress: bool | None) -> Results:
+    """Run the only member here, so that its errors are raised and not only noted."""
+    [survey], method = work.surveys, work.method
+    member = survey.first
+    values = _with_progress_bar(method, member, progress) if _is_shown(progress) else method(member)
+    notes = [note for note in member.instance.notes() if note not in survey.notes]
+    values = {"status": SUCCESS, "reason": "; ".join(notes), **values}
+    if work.keepers:
         results = {name: output.blank(()) for name, output in work.outputs.items()}
-        sources = {name: source.cut(()) for name, source in work.sources(part).items()}
-        keeper.fill(results, (), sources, {(): Outcome(records)})
+        sources = {name: source.cut(()) for name, source in work.sources(survey.plan).items()}
+        work.keepers[0].fill(results, (), sources, {(): Outcome(values)})
         return results
     return {
-        name: np.asarray(records.get(name, output.fill), output.dtype)
+        name: np.asarray(values.get(name, output.fill), output.dtype)
         for name, output in work.outputs.items()
     }
 
 
-def _share(work: Work, part: Part, target: ResultStore | None) -> tuple[Share, dict[str, Source]]:
-    """What goes with the job, and the inputs that go with each block."""
-    sources, stored, keeper = work.sources(part), {}, work.keeper(part)
-    for variable in [v for v, values in part.plan.arranged.items() if is_lazy(values)]:
-        name, values = variable.name, work.arranged(part, variable)
+def _sort_inputs(
+    work: Work, plan: Plan, target: ResultStore | None
+) -> tuple[dict[str, Source], dict[str, Source], dict[str, Stored]]:
+    """Sort a variant's inputs: for all blocks, for each block, and to be read from the store."""
+    sources, stored = work.sources(plan), {}
+    for variable in [v for v, values in plan.values.items() if is_lazy(values)]:
+        name, values = variable.name, work.values(plan, variable)
         if target and sources[name].axes:
-            holder = part.holder(variable)
-            whole = work.described().variables.get(holder)
+            holder = plan.holder_in_result(variable)
+            whole = work.skeleton.variables.get(holder)
             if whole is None or whole.sizes != values.sizes:
                 lengths = dict(zip(work.sweep, target.block_lengths(), strict=True))
                 holder, whole = target.staged(values, lengths), values
             stored[name] = Stored(holder, whole.get_axis_num(values.dims), sources.pop(name).axes)
         else:
             sources[name] = sources[name].cut((slice(None),) * len(work.shape))
-    labels = part.first.instance.labels()
-    bound = {dim for values in part.plan.arranged.values() for dim in values.dims}
-    free = (
-        [n for n, (dims, _) in keeper.coordinates.items() if bound.isdisjoint(dims)]
-        if keeper
-        else []
-    )
-    runner = Runner(part.plan.recipe, part.outputs, labels, frozenset(free), work.method)
-    shared = {name: source for name, source in sources.items() if not source.axes}
-    by_block = {name: source for name, source in sources.items() if source.axes}
-    return Share(runner, shared, stored, keeper), by_block
+    shared = {name: source.cut(()) for name, source in sources.items() if not source.axes}
+    return shared, {name: source for name, source in sources.items() if source.axes}, stored
 
 
-def _sweep(
+def _run_sweep(
     work: Work, scheduler: Any, progress: bool | None, target: ResultStore | None, todo: list[Block]
 ) -> Results:
-    if not todo:
-        return {}
-    shares, sources = zip(*(_share(work, part, target) for part in work.parts), strict=True)
-    skipped = [work.skipped(part) for part in work.parts]
+    shared, swept, stored = zip(*(_sort_inputs(work, p, target) for p in work.plans), strict=True)
+    for runner, inputs in zip(work.runners, shared, strict=True):
+        runner.shared = inputs
+    skipped = [work.skipped(plan) for plan in work.plans]
     tasks = [
-        (n, block, {name: s.cut(block) for name, s in sources[n].items()}, skipped[n][block])
-        for n, block in zip(map(work.part_of, todo), todo, strict=True)
+        (n, block, {name: s.cut(block) for name, s in swept[n].items()}, skipped[n][block])
+        for n, block in zip(map(work.variant_of, todo), todo, strict=True)
     ]
-    results = {} if target else {name: o.blank(work.shape) for name, o in work.outputs.items()}
-    total, sizes = prod(work.shape), [prod(members_in(block)) for block in todo]
-    with progress_bar(progress, total=total, initial=total - sum(sizes), unit="member") as bar:
+    job = Job(work.runners, work.shape, work.outputs, work.keepers, target, stored)
+    total, left = prod(work.shape), sum(prod(members_in(block)) for block in todo)
+    with progress_bar(progress, total=total, initial=total - left, unit="member") as bar:
+        return _gathered(job, tasks, scheduler, bar.update)
 
-        def finished(number: int, block_results: Results | None) -> None:
-            for name, values in (block_results or {}).items():
-                results[name][todo[number]] = values
-            bar.update(sizes[number])
 
-        job = Job(list(shares), work.shape, work.outputs, target)
-        schedulers.execute(scheduler, job, tasks, finished)
+def _gathered(job: Job, tasks: list[Task], scheduler: Any, done: Callable[[int], Any]) -> Results:
+    """Run blocks, and put together what they return. `done` is told each one's size."""
+    results = {} if job.store else {name: o.blank(job.shape) for name, o in job.outputs.items()}
+
+    def finished(number: int, found: Results | None) -> None:
+        block = tasks[number][1]
+        for name, values in (found or {}).items():
+            results[name][block] = values
+        done(prod(members_in(block)))
+
+    schedulers.execute(scheduler, job, tasks, finished)
     return results
+
+
+def map_cases(
+    runner: Runner,
+    cases: Mapping[str, np.ndarray],
+    scheduler: Any,
+    done: Callable[[int], Any] = lambda count: None,
+) -> Results:
+    """Apply a runner to many members, whose own inputs lie along the first axis of `cases`.
+
+    Unlike `map_members` this makes no Dataset, and so suits a search that asks again and again.
+    """
+    shape = (len(next(iter(cases.values()))),)
+    size = sum(output.nbytes for output in runner.outputs.values())
+    sources, skipped = {name: Source(x, (0,)) for name, x in cases.items()}, np.zeros(shape, bool)
+    tasks: list[Task] = [
+        (0, block, {name: source.cut(block) for name, source in sources.items()}, skipped[block])
+        for block in blocks(shape, block_shape(shape, size, runner.cost))
+    ]
+    return _gathered(Job([runner], shape, runner.outputs), tasks, scheduler, done)

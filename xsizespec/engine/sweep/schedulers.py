@@ -20,7 +20,7 @@ import dask.threaded
 import distributed
 from dask.system import CPU_COUNT
 
-from xsizespec.engine.errors import nearest
+from xsizespec._messages import nearest
 from xsizespec.engine.sweep.job import Job
 
 Task = tuple[Any, ...]  # the first arguments of Job.run
@@ -38,8 +38,8 @@ class _Stopped(BaseException):
     """Unwinds a block whose run was interrupted. No member's failure, so not an Exception."""
 
 
-def choose(scheduler: Any) -> Any:
-    """One of `_NAMES` or a Client. Unless told, dask's own setting, which an active Client sets."""
+def choose_scheduler(scheduler: Any) -> Any:
+    """Return one of `_NAMES` or a Client. The default is dask's, which an active Client sets."""
     if scheduler is None:
         scheduler = dask.config.get("scheduler", None) or "threads"
     if scheduler in ("distributed", "dask.distributed"):
@@ -68,7 +68,9 @@ def execute(scheduler: Any, job: Job, tasks: list[Task], finished: Finished) -> 
     if not tasks:
         return
     if scheduler == "synchronous":
-        _local(dask.local.get_sync, partial(job.run, pulse=lambda *now: None), tasks, finished)
+        _local(
+            dask.local.get_sync, partial(job.run, on_progress=lambda *now: None), tasks, finished
+        )
     elif scheduler == "threads":
         _in_threads(job, tasks, finished, _workers(len(tasks)))
     elif scheduler == "processes" or isinstance(scheduler, ProcessPoolExecutor):
@@ -89,13 +91,19 @@ def _local(get: Any, run: Any, tasks: list[Task], finished: Finished, **options:
 def _in_threads(job: Job, tasks: list[Task], finished: Finished, workers: int) -> None:
     stop = threading.Event()
 
-    def pulse(*now: float) -> None:
+    def on_progress(*now: float) -> None:
         if stop.is_set():
             raise _Stopped
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            _local(dask.threaded.get, partial(job.run, pulse=pulse), tasks, finished, pool=pool)
+            _local(
+                dask.threaded.get,
+                partial(job.run, on_progress=on_progress),
+                tasks,
+                finished,
+                pool=pool,
+            )
         finally:
             stop.set()
 
@@ -106,11 +114,11 @@ def _unpacked(packed: bytes) -> Job:
 
 
 def _run_in_process(packed: bytes, *task: Any) -> Any:
-    return _unpacked(packed).run(*task, pulse=lambda *now: None)
+    return _unpacked(packed).run(*task, on_progress=lambda *now: None)
 
 
 def _start_process() -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    """Set a worker up to leave Ctrl-C to its parent, and not to outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -121,8 +129,8 @@ def _start_process() -> None:
 
 
 @contextmanager
-def standing(scheduler: Any, most: int | None = None) -> Iterator[Any]:
-    """A scheduler for several sweeps in a row. Processes are started once, for all of them."""
+def persistent_pool(scheduler: Any, most: int | None = None) -> Iterator[Any]:
+    """Provide a scheduler for several sweeps in a row, starting any processes only once."""
     if scheduler != "processes":
         yield scheduler
         return
@@ -144,7 +152,7 @@ def standing(scheduler: Any, most: int | None = None) -> Iterator[Any]:
 
 def _in_processes(scheduler: Any, job: Job, tasks: list[Task], finished: Finished) -> None:
     run = partial(_run_in_process, cloudpickle.dumps(job))
-    with standing(scheduler, len(tasks)) as pool:
+    with persistent_pool(scheduler, len(tasks)) as pool:
         options = {"pool": pool, "chunksize": 1, "optimize_graph": False}
         _local(dask.multiprocessing.get, run, tasks, finished, **options)
 
@@ -152,7 +160,7 @@ def _in_processes(scheduler: Any, job: Job, tasks: list[Task], finished: Finishe
 def _run_on_worker(task: Task, packed: bytes, running: str) -> Any:
     checked = time.monotonic()
 
-    def pulse(*now: float) -> None:
+    def on_progress(*now: float) -> None:
         # Cancelling a future does not stop a task that has begun.
         nonlocal checked
         if time.monotonic() - checked > 1:
@@ -165,7 +173,7 @@ def _run_on_worker(task: Task, packed: bytes, running: str) -> Any:
                 raise _Stopped
 
     try:
-        return _unpacked(packed).run(*task, pulse=pulse)
+        return _unpacked(packed).run(*task, on_progress=on_progress)
     except _Stopped:
         return None
 

@@ -1,0 +1,50 @@
+"""What a process class declares about itself as a whole, in a dict named `_process_facts`.
+
+The dict stands in the body of the class, so a subclass inherits its facts and a copy has them too.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal
+
+from process_library.kit._spec import Dims
+
+# "if idle" holds when a user's code does nothing, and leaves all outputs so marked at zero.
+ZeroRule = Literal["always", "if idle", "without run_step"]
+
+
+@dataclass(frozen=True)
+class ProcessFacts:
+    # The dims of private arrays that its kernels index without checks. A subclass may replace one.
+    table_dims: Mapping[str, Dims] = field(default_factory=dict)
+    may_stay_zero: Mapping[str, ZeroRule] = field(default_factory=dict)  # by output
+    passes_on: tuple[str, ...] = ()  # its terms that are only the sum of the group's `fed_by`
+    shown_first: tuple[str, ...] = ()  # its variables that lead when a result is printed
+    # What indicators may take its equations to be. Unlike the rest, this holds for a subclass or
+    # a copy only while it runs the very code of a library class.
+    formulas: Mapping[str, Any] = field(default_factory=dict)
+
+    # Of a solver.
+    order: int = 1
+    takes_any_step: bool = False  # no step is too long for it, or moves its fixed points
+    suits_averaged_grids: bool = False
+
+    # Of a grid.
+    undivided_classes: int = 0  # how many of `classes` remain when the others are divided
+    may_be_averaged: bool = False  # `grid.Averaged` could take its place
+
+    # For calibration.
+    follows_pace: tuple[str, ...] = ()  # inputs, besides traits, that the growth factor multiplies
+    regrowth: Literal["", "semichemostat", "logistic"] = ""  # of plankton with a capacity
+    has_gears: bool = False  # it has the variables of `fishing.Gears`
+
+
+@cache
+def process_facts(cls: type) -> ProcessFacts:
+    """Gather the facts of a class and its parents. Mappings are merged, and others overridden."""
+    found: dict[str, Any] = {}
+    for parent in reversed(cls.__mro__):
+        for name, value in vars(parent).get("_process_facts", {}).items():
+            found[name] = found.get(name, {}) | value if isinstance(value, dict) else value
+    return ProcessFacts(**found)

@@ -1,5 +1,0 @@
-"""`xss.forcing`: from a real series to one that is ready to be an input."""
-
-from xsizespec._forcing.prepare import forcing
-
-__all__ = ["forcing"]

@@ -1,1 +1,0 @@
-"""What users ask of a result. The modules here are not public."""

@@ -1,0 +1,1 @@
+"""What the CF conventions say of times, units and packed values, and a run's clock."""

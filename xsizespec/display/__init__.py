@@ -1,0 +1,1 @@
+"""How models, results and reports look in a terminal and in a notebook."""

@@ -1,0 +1,1 @@
+"""What a model does in time: runs, steady states, stability and convergence."""

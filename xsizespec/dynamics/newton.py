@@ -1,0 +1,126 @@
+"""The Jacobian of a member's rates, and with it Newton's method and the leading eigenvalue.
+
+Each cell is measured in units of its own value, as a spectrum spans too many orders of
+magnitude for anything else. A closed loop conserves mass, which makes its Jacobian singular; the
+cell with most biomass is then made to take up whatever the others gain.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from process_library._numerics.memory import require_memory
+from xsizespec.dynamics.equations import Array, Dynamics
+
+_STEP = 1e-6
+_MOST_ITERATIONS = 150
+_LONGEST = 1e12  # years: a step that is as good as Newton's
+_ROUNDING = 1e-13  # of the terms that cancel in a cell's change
+
+
+def _jacobian(dynamics: Dynamics, free: Array, scale: Array) -> Array:
+    state, cells = dynamics.state(), np.flatnonzero(free)
+    require_memory(
+        32.0 * len(cells) ** 2, f"a Jacobian of {len(cells)} classes", "Use fewer classes."
+    )
+    columns = np.empty((len(cells), len(cells)))
+    for column, cell in zip(columns, cells, strict=True):
+        # Central differences, but one-sided at an empty class.
+        may_fall = dynamics.signed[cell] or state[cell] > _STEP * scale[cell]
+        steps, changes = (_STEP, -_STEP if may_fall else 0.0), []
+        for step in steps:
+            moved = state.copy()
+            moved[cell] += step * scale[cell]
+            dynamics.put(moved)
+            changes.append(dynamics.change()[free])
+        column[:] = (changes[0] - changes[1]) / (steps[0] - steps[1]) / scale[free]
+    dynamics.put(state)
+    return columns.T
+
+
+def _independent(
+    dynamics: Dynamics, jacobian: Array, kept: Array, free: Array, scale: Array
+) -> tuple[Array, Array, Array]:
+    """Reduce a Jacobian to those of the `kept` cells that no conserved total decides.
+
+    Also returns which cells those are, and the matrix by which all follow from them.
+    """
+    follow = np.eye(len(kept))
+    if dynamics.closed:
+        biomass = (scale * dynamics.grams)[free]
+        pivot = biomass.argmax()
+        kept[pivot], follow[pivot] = False, -biomass / biomass[pivot]
+        jacobian += np.outer(jacobian[:, pivot], follow[pivot])
+    return jacobian[np.ix_(kept, kept)], kept, follow[:, kept]
+
+
+def eigenvalues(dynamics: Dynamics, free: Array, scale: Array) -> Array:
+    jacobian = _jacobian(dynamics, free, scale)
+    responds = np.asarray(jacobian.any(axis=1))  # as constant plankton does not
+    return np.linalg.eigvals(_independent(dynamics, jacobian, responds, free, scale)[0])
+
+
+def leading_eigenvalue(dynamics: Dynamics) -> complex:
+    """Find the eigenvalue that decides stability, with empty rows that could be invaded."""
+    counted = dynamics.signed | (dynamics.state() > 0) | ~dynamics.occupied()[dynamics.row]
+    values = eigenvalues(dynamics, dynamics.inside & counted, dynamics.invading_scale())
+    return complex(values[values.real.argmax()])
+
+
+def solve(
+    dynamics: Dynamics,
+    free: Array,
+    years: float,
+    *,
+    tolerance: float | None = None,
+    stable: bool = False,
+    on_step: Callable[[], Any] = lambda: None,
+) -> Array:
+    """Move the `free` cells to a fixed point, and return the numbers of any that do not rest.
+
+    The steps are linearly implicit time steps, at first `years` long, which lengthen until they are
+    Newton steps. They end once the residual is below `tolerance`, or else at rounding error.
+
+    Such steps damp even a growing oscillation, and so find unstable points too, if they begin
+    nearby and go slowly. With `stable` they may begin anywhere and go fast, but follow any cell
+    that grows, so that they end where time would.
+    """
+    mass, cells = (dynamics.state() * dynamics.grams).sum(), np.flatnonzero(free)
+    reach, moving = 1e3 if stable else 2.0, cells >= 0  # the factor by which a step may move a cell
+    for _ in range(_MOST_ITERATIONS):
+        if tolerance and dynamics.residual() < tolerance:
+            return cells[:0]
+        on_step()
+        state, scale = dynamics.state(), dynamics.scale()
+        if stable:  # an empty cell's own value says nothing of what it will hold
+            scale = np.where(state == 0, np.maximum(scale, np.abs(dynamics.change())), scale)
+        jacobian = _jacobian(dynamics, free, scale)
+        speed, responds = (dynamics.change() / scale)[free], jacobian.any(axis=1)
+        if not tolerance:
+            terms = np.maximum(np.abs(jacobian).sum(axis=1), 1e-3)
+            moving = ~(np.abs(speed) <= _ROUNDING * terms)
+            if not moving.any() or (years >= _LONGEST and (moving & ~responds).any()):
+                break  # all rest, or nothing holds one back
+        span = min(years, 0.5 / max(jacobian.diagonal()[moving].max(), 1e-300)) if stable else years
+        jacobian, kept, follow = _independent(
+            dynamics, jacobian, responds | (stable & (speed != 0)), free, scale
+        )
+        try:
+            step = follow @ np.linalg.solve(np.eye(len(jacobian)) / span - jacobian, speed[kept])
+        except np.linalg.LinAlgError:
+            break
+        if not np.isfinite(step).all():
+            break
+        if stable:
+            years = min(8 * max(years, 1e6 * (np.abs(speed).max() < 1e-4)), _LONGEST)
+        else:
+            years *= 2.0 if np.abs(step).max() < 0.1 else 1.02
+        # Each class is held back on its own: one that is emptying must not stall the rest.
+        moved = state[free] + step * scale[free]
+        held = np.clip(moved, state[free] / reach, (reach - 1) * scale[free] + state[free])
+        state[free] = np.where(dynamics.signed[free], moved, held)
+        if dynamics.closed:
+            state[dynamics.grams > 0] *= mass / (state * dynamics.grams).sum()
+        dynamics.put(state)
+    return cells[moving]

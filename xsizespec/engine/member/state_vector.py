@@ -1,0 +1,137 @@
+"""Reads and writes the states that a solver advances as one flat vector."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from process_library._numerics.own_states import OwnState
+from process_library._shared import CLASS_MASS, CLOSED_LOOP, SPECTRUM_STATES, Spectrum
+from xsizespec.engine.member.interface import Array, StateLayout
+from xsizespec.engine.member.program import Program
+from xsizespec.engine.model.catalogue import declared_class
+from xsizespec.engine.model.code import reach_in_steps
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One state's live memory, flat, and which of its cells are in the vector."""
+
+    name: str
+    values: Array
+    gains: list[Array]
+    loss_rates: list[Array]
+    cells: Array
+    # These have a value for each of those cells. Rows are numbered from 0.
+    rows: Array
+    grams: Array
+    inside: Array
+    default: Array
+    signed: bool = False
+    is_own: bool = False
+
+    def change(self) -> Array:
+        gain: Any = sum(self.gains[1:], self.gains[0]) if self.gains else 0.0
+        return gain - sum(self.loss_rates) * self.values if self.loss_rates else gain
+
+
+def _spectrum_part(spectrum: Spectrum, program: Program) -> _Part:
+    """Leave out the empty classes outside a species' sizes, unless a process might fill them."""
+    values, mass = program.value(spectrum.state), program.value(CLASS_MASS)
+    first, stop = (
+        np.asarray(program.value(name) if name else 0)[..., None]
+        for name in (spectrum.first, spectrum.stop)
+    )
+    classes = np.arange(len(mass))
+    inside = (classes >= first) & (classes < stop)
+    counted = inside | (values != 0) | bool(program.finals or program.interpreted)
+    counted[..., 0] |= ~counted.any(axis=-1)  # no row may be without a cell
+    cells = np.flatnonzero(counted)
+    rows, classes = np.divmod(cells, len(mass))
+    return _Part(
+        program.instance.composition.shared[spectrum.state].name,
+        values.reshape(-1),
+        [program.value(spectrum.gain).reshape(-1)],
+        [program.value(spectrum.loss_rate).reshape(-1)] if spectrum.loss_rate else [],
+        cells,
+        rows,
+        mass[classes],
+        inside.ravel()[cells],
+        np.ravel(program.value(spectrum.default))[cells],
+    )
+
+
+def _own_part(state: OwnState, program: Program) -> _Part:
+    variable = program.instance.composition.variables[state.name]
+    shape = program.instance.state.pinned[variable.key].shape
+    joined = [
+        1 if dim == "size" and state.grams is not None else length
+        for dim, length in zip(variable.dims_of(len(shape)), shape, strict=True)
+    ]
+    rows = np.broadcast_to(np.arange(np.prod(joined, dtype=int)).reshape(joined), shape).ravel()
+    cells, zeros = np.arange(rows.size), np.zeros(rows.size)
+    grams = zeros if state.grams is None else state.grams
+    arrays = state.values, state.changes, state.loss_rates, cells, rows, grams, cells >= 0, zeros
+    return _Part(state.name, *arrays, signed=state.signed, is_own=True)
+
+
+def _set_by_events(program: Program, parts: list[_Part]) -> tuple[str, ...]:
+    """Name the states whose rates, if they have any, do not tell all that happens to them."""
+    composition = program.instance.composition
+    touched = {
+        variable.name
+        for key, cls in composition.classes.items()
+        if key != composition.solver and hasattr(cls, "finalize_step")
+        for name in reach_in_steps(declared_class(cls)).names
+        if (variable := composition.referred(key, name))
+    }
+    by_rates = {part.name for part in parts if not (part.is_own and part.name in touched)}
+    others = (state for state in composition.states if state.name not in by_rates)
+    return tuple(state.name for state in others if program.binder.buffer(state.key) is not None)
+
+
+def _slices(names: Iterable[str], lengths: Iterable[int]) -> dict[str, slice]:
+    spans = pairwise(accumulate(lengths, initial=0))
+    return {name: slice(*span) for name, span in zip(names, spans, strict=True)}
+
+
+class StateVector:
+    def __init__(self, program: Program) -> None:
+        parts = self._parts = [
+            *(_spectrum_part(spectrum, program) for spectrum in SPECTRUM_STATES),
+            *(_own_part(state, program) for state in program.own_states if not state.is_integral),
+        ]
+        self.memory = {part.name: part.values for part in parts}
+        lengths = [len(part.cells) for part in parts]
+        rows = _slices(self.memory, (int(part.rows.max(initial=-1)) + 1 for part in parts))
+        self.layout = StateLayout(
+            cells=_slices(self.memory, lengths),
+            rows=rows,
+            row=np.concatenate([part.rows + rows[part.name].start for part in parts]),
+            grams=np.concatenate([part.grams for part in parts]),
+            inside=np.concatenate([part.inside for part in parts]),
+            signed=np.repeat([part.signed for part in parts], lengths),
+            is_own=np.repeat([part.is_own for part in parts], lengths),
+            has_loss_rate=np.repeat([bool(part.loss_rates) for part in parts], lengths),
+            default=np.concatenate([part.default for part in parts]),
+            conserves_mass=bool(program.value(CLOSED_LOOP)),
+            set_by_events=_set_by_events(program, parts),
+        )
+
+    def gathered(self, arrays: Mapping[str, Array]) -> Array:
+        """Make vectors out of arrays that are like `memory` along their last axis."""
+        return np.concatenate([arrays[p.name].take(p.cells, -1) for p in self._parts], axis=-1)
+
+    def put(self, state: Array) -> None:
+        for part in self._parts:
+            part.values[part.cells] = state[self.layout.cells[part.name]]
+
+    def change(self) -> Array:
+        return self.gathered({part.name: part.change() for part in self._parts})
+
+    def loss_rates(self) -> Array:
+        return self.gathered(
+            {p.name: sum(p.loss_rates, np.zeros(p.values.size)) for p in self._parts}
+        )

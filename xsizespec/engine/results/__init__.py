@@ -1,0 +1,1 @@
+"""The format of a result, and the one reader of what it records."""

@@ -1,0 +1,46 @@
+"""The names that setups, results and stores use. Released ones must never change."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT = 2  # the newest. A result that the first release can read in full is marked as format 1.
+PREFIX = "xsizespec_"  # begins the name of each attribute that holds JSON
+FORMAT_KEY = "xsizespec_format"
+CHECKSUMS = "xsizespec_contents"
+# On a kept result: what was kept, a hash of each input, the small inputs, and the others' names.
+KEEP = "xsizespec_keep"
+INPUT_HASHES = "xsizespec_input_hashes"
+SMALL_INPUTS = "xsizespec_inputs"
+LARGE_INPUTS = "xsizespec_inputs_left_out"
+
+SUCCESS, PENDING, FAILED, SKIPPED = range(4)  # the values of `status`
+# Ends the name of a state's start, where its own name holds the output.
+START = "_start"
+
+
+# Holds an input's values when the sweep dimension of its name holds labels instead.
+VALUES = "_values"
+# Marks a state that was saved at the end only, with that time in years.
+SAVED_AT = "saved_at"
+# On a swept input: the keys of `sweep` that made it, as JSON, for a later run to go on with.
+SWEPT_AS = "swept_as"
+# On a table's text over pairs, such as gears and species: it is empty where no pair is listed.
+LISTS_PAIRS = "lists_pairs"
+# On a setup and its result: the inputs that were found at the start, for a later run to keep.
+FOUND = "xsizespec_found"
+# A coordinate of a grid whose classes are averages: their width in ln mass.
+SPAN = "span"
+# On a setup or a result: the water that amounts are counted for, such as "m3". Or a whole sea.
+PER = "amounts_per"
+SWEEP_ORDER = "xsizespec_sweep"
+# The clock that forcings lie along, where they have values between the saved times.
+FORCING_TIME = "forcing_time"
+
+
+def same_labels(a: NDArray[Any], b: NDArray[Any]) -> bool:
+    """Whether two axes have the same labels. Numbers may differ by rounding."""
+    if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f":
+        return a.tobytes() == b.tobytes() or bool((np.abs(a - b) <= 1e-9 * np.abs(b)).all())
+    return a.tolist() == b.tolist()

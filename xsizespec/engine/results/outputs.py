@@ -1,0 +1,110 @@
+"""The shape of a result, which is the same in memory and in a store."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xsizespec._shortcuts import new_variable, values_in
+from xsizespec.engine.member.simulation import Simulation
+from xsizespec.engine.member.stepping import blank
+from xsizespec.engine.results.format import FAILED, PENDING, SAVED_AT, SKIPPED, SUCCESS
+
+CHUNK_BYTES = 4e6
+Results = dict[str, NDArray[Any]]
+
+_STATUS = {
+    "long_name": "outcome of the run",
+    "flag_values": [SUCCESS, PENDING, FAILED, SKIPPED],
+    "flag_meanings": "success not_finished failed skipped",
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    """One member's part of a result variable."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fill: Any
+    attrs: dict[str, Any]
+    shown_first: bool = False
+
+    @classmethod
+    def of_numbers(cls, long_name: str, units: str, **sizes: int) -> "Output":
+        """Lay out floats, along any dims of the member's own."""
+        attrs = {"long_name": long_name, "units": units}
+        return cls(tuple(sizes), tuple(sizes.values()), np.dtype(float), np.nan, attrs)
+
+    def at_one_time(self) -> "Output":
+        return replace(self, dims=self.dims[1:], shape=self.shape[1:])
+
+    def with_flags(self, **flags: int) -> "Output":
+        """Add further values to `status`, by their meanings."""
+        values = [*self.attrs["flag_values"], *flags.values()]
+        meanings = " ".join([self.attrs["flag_meanings"], *flags])
+        return replace(self, attrs=self.attrs | {"flag_values": values, "flag_meanings": meanings})
+
+    @property
+    def nbytes(self) -> int:
+        return prod(self.shape) * self.dtype.itemsize
+
+    def blank(self, members: tuple[int, ...]) -> NDArray[Any]:
+        return np.full(members + self.shape, self.fill, self.dtype)
+
+    def resized(self, sizes: Mapping[Any, int]) -> "Output":
+        return replace(self, shape=tuple(map(sizes.get, self.dims, self.shape)))
+
+    def put(
+        self, block: NDArray[Any], index: tuple[int, ...], values: Any, dims: tuple[str, ...]
+    ) -> None:
+        """Write a member's values, which in one variant of several may fill only a part."""
+        if dims == self.dims and (not dims or values.shape == self.shape):
+            block[index] = values
+        else:
+            own = xr.Variable(dims, values)
+            cut = tuple(slice(own.sizes.get(dim)) for dim in self.dims)
+            block[index + cut] = own.set_dims(self.dims).values
+
+
+def outputs_of(member: Simulation, units: Mapping[str, str], has_time: bool) -> dict[str, Output]:
+    """Lay out every variable that members fill. `status` comes last, and is written last.
+
+    `units` has those that are not the declared ones.
+    """
+    recipe, composition, outputs = member.recipe, member.composition, {}
+    for name, live in member.outputs.items():
+        variable, clock = composition.variables[name], recipe.outputs[name]
+        dims, shape, attrs = variable.dims_of(live.ndim), live.shape, variable.attrs
+        if clock is not None:
+            dims, shape = (clock, *dims), (int(recipe.rows[clock].max()) + 1, *shape)
+        elif variable.is_state and has_time:
+            attrs[SAVED_AT] = float(recipe.clock.end)
+        if name in units:
+            attrs["units"] = units[name]
+        if variable.shared_facts.holds_traits:
+            del attrs["units"]  # each trait has its own
+        leads = variable.key[1] in composition.facts(variable.key[0]).shown_first
+        outputs[name] = Output(dims, shape, live.dtype, blank(live.dtype), attrs, leads)
+    why = {"long_name": "why a run has no results, or what was repaired"}
+    outputs["reason"] = Output((), (), np.dtype(object), "", why)
+    outputs["status"] = Output((), (), np.dtype(np.int8), PENDING, deepcopy(_STATUS))
+    return outputs
+
+
+def storable(variable: xr.Variable) -> xr.Variable:
+    """Strip a variable of xarray-simlab's marks, and give it a type that zarr can hold."""
+    attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
+    if (kind := variable.dtype.kind) in "UTO" and attrs.get("units") == "1":
+        del attrs["units"]  # names have none
+    # Fixed-width text has no agreed form in zarr 3.
+    if kind in "UT":
+        return new_variable(variable.dims, variable.values.astype(object), attrs)
+    is_index = type(variable) is xr.IndexVariable and kind in "fiO"
+    return new_variable(variable.dims, values_in(variable) if is_index else variable.data, attrs)

@@ -1,0 +1,114 @@
+"""What a result records of how it was made."""
+
+import json
+import platform
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from process_library.kit._groups import group_facts
+from process_library.kit._process_facts import process_facts
+from process_library.kit._spec import SPEC
+from xsizespec.engine.compiler.bytecode import code_digest
+from xsizespec.engine.compiler.contents import content_hash
+from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.model.catalogue import (
+    class_name,
+    declared_class,
+    declared_variables,
+    label,
+    library_classes,
+)
+from xsizespec.engine.model.code import reach_of
+from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.per_model import per_model
+from xsizespec.engine.results.first_hash import method_hash
+from xsizespec.engine.results.format import FORCING_TIME, FORMAT, FORMAT_KEY, PER, PREFIX
+from xsizespec.engine.results.variants import CLASS
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("xsizespec", "xarray-simlab", "xarray", "numpy", "scipy", "numba", "zarr", "dask")
+    return {"python": platform.python_version(), **{name: version(name) for name in packages}}
+
+
+def _equations(cls: type) -> Any:
+    """Describe the code that gives a process its rates, and the traits that its inputs follow."""
+    functions = reach_of(cls, ["initialize", "run_step"]).functions
+    traits = {n: v[SPEC].trait for n, v in declared_variables(cls).items() if SPEC in v}
+    return {code_digest(function.__code__) for function in functions}, traits
+
+
+def _formulas(cls: type) -> Mapping[str, Any]:
+    """Return the formulas that a class declares, unless a user has changed the code behind them."""
+    declared = process_facts(cls).formulas
+    if not declared or in_library(cls):
+        return declared
+    originals = (c for c in library_classes().values() if process_facts(c).formulas == declared)
+    return declared if _equations(cls) in map(_equations, originals) else {}
+
+
+@per_model
+def _model_attributes(composition: Composition) -> tuple[dict[str, type], dict[str, str]]:
+    """Return the user's classes, whose code may yet be edited, and the fixed attributes."""
+    classes = {key: declared_class(cls) for key, cls in sorted(composition.classes.items())}
+    groups = {k: v for k, v in composition.groups.items() if not k.startswith("before_")}
+    # Such an output counts by its name alone, and must be missed if it is not saved.
+    named: dict[str, list[str]] = {}
+    for name, variable in composition.variables.items():
+        group = variable.key[1]
+        is_term = name in (*composition.inputs, *groups.get(group, ()))
+        if group_facts(group).only_reports and not is_term:
+            named.setdefault(f"_named_{group}", []).append(name)
+    facts = {
+        "processes": {key: class_name(cls) for key, cls in classes.items()},
+        "groups": groups | named,
+        "formulas": {key: found for key, cls in classes.items() if (found := _formulas(cls))},
+        "states": {
+            "__".join(key): {
+                "changes": [v.name for v in changes if v.spec.change_of],
+                "loss_rates": [v.name for v in changes if v.spec.loss_rate_of],
+                "holds_mass": composition.by_key[key].spec.holds_mass,
+            }
+            for key, changes in composition.changes.items()
+        },
+        "versions": _versions(),
+    }
+    # The same again for people, who see these in place of the JSON when they print a result.
+    plain = {key + CLASS: label(cls) for key, cls in classes.items()}
+    own = {key: cls for key, cls in classes.items() if not in_library(cls)}
+    return own, plain | _as_attrs(facts)
+
+
+def _as_attrs(facts: dict[str, Any]) -> dict[str, str]:
+    return {PREFIX + key: json.dumps(value) for key, value in facts.items()}
+
+
+def provenance(
+    composition: Composition,
+    outputs: Mapping[str, str | None],
+    sweep: Iterable[str],
+    per: str,
+    clock: str,
+) -> dict[str, Any]:
+    """Write a result's global attributes. Mappings are JSON, as NetCDF cannot nest attributes."""
+    own, fixed = _model_attributes(composition)
+    hashes = {key: content_hash(cls) for key, cls in own.items()}
+    facts = {
+        "process_code": {key: found.digest for key, found in hashes.items()},
+        "process_checks": {
+            key: {"methods": method_hash(cls), "unhashable": hashes[key].unhashable}
+            for key, cls in own.items()
+        },
+        "outputs": outputs,
+        "sweep": list(sweep),
+    }
+    return {
+        "Conventions": "CF-1.11",
+        **({PER: per} if per else {}),
+        FORMAT_KEY: FORMAT if clock == FORCING_TIME else 1,
+        **fixed,
+        **_as_attrs(facts),
+    }

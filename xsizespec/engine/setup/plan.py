@@ -1,0 +1,285 @@
+"""Reads a setup Dataset into what the engine needs: the clock, the members and their inputs."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from copy import copy
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xsizespec._shortcuts import array_in, coords_in, is_lazy, values_in
+from xsizespec.cf.clock import TOLERANCE, Clock, Years, last_index_at_or_before, to_years
+from xsizespec.engine.member.interface import Member
+from xsizespec.engine.member.recipe import Recipe
+from xsizespec.engine.member.simulation import Simulation
+from xsizespec.engine.member.spare import first_started
+from xsizespec.engine.member.updates import signature
+from xsizespec.engine.model.amounts import true_units
+from xsizespec.engine.model.model import Model, as_model
+from xsizespec.engine.model.variable import Variable
+from xsizespec.engine.results.format import (
+    FORCING_TIME,
+    LISTS_PAIRS,
+    PER,
+    START,
+    VALUES,
+    same_labels,
+)
+from xsizespec.engine.results.outputs import Output, outputs_of
+from xsizespec.engine.results.variants import Place, has_variants, named_variants, places
+from xsizespec.engine.setup.amounts import checked_per, with_amounts_per
+from xsizespec.engine.setup.arrays import labelled_inputs
+from xsizespec.engine.setup.checks import check_all, is_sound
+from xsizespec.engine.setup.holders import arranged, holders_in, sweep_sizes
+from xsizespec.engine.setup.initial import left_to_find
+from xsizespec.engine.setup.sampling import Index
+from xsizespec.engine.setup.schedule import listed_outputs, master_clock, rescheduled
+from xsizespec.engine.setup.sources import Source
+from xsizespec.engine.setup.swept_roles import model_at, naming
+
+_MOST_BYTES = 10**6  # of one variable, in a setup whose plan is remembered
+
+
+class Plan:
+    """A checked setup of one variant of a model. It is never changed once it is made.
+
+    Values that are still lazy are checked only with `check_lazy`.
+    """
+
+    variant = ""  # its name, in a sweep over processes or grids
+    place: Place = {}  # and where in that sweep it lies
+
+    def __init__(self, setup: xr.Dataset, model: Model, check_lazy: bool = True) -> None:
+        clock = master_clock(setup) if isinstance(setup, xr.Dataset) else None
+        if clock is None:
+            raise TypeError("setup must be a Dataset with a clock, as xss.create_setup returns")
+        self.setup, self.model, self.composition = setup, model, model._composition
+        variables = setup.variables
+        self.clock_name, self.clock = clock, Clock.of(values_in(variables[clock]), clock)
+        self.holders = dict(holders_in(setup, self.composition))
+        given = {variable: variables[holder] for variable, holder in self.holders.items()}
+        self.sweep = sweep_sizes(setup, given, self.composition, clock)
+        self.shape = tuple(self.sweep.values())
+        outer = [*self.sweep, clock]
+        # Each input's values, with the sweep's dims first, then the clock, and then its own.
+        self.values = {v: arranged(v, x, self.composition, outer) for v, x in given.items()}
+        self.sources = {v.name: Source.of(x, self.sweep) for v, x in self.values.items()}
+        self.timed = frozenset(v.name for v, x in self.values.items() if clock in x.dims)
+        doubtful = {
+            v: x
+            for v, x in self.values.items()
+            if not is_sound(v, x, clock in x.dims) and (check_lazy or not is_lazy(x))
+        }
+        labels = {name: x for name, x in coords_in(setup).items() if name in x.dims}
+        self.skipped = check_all(doubtful, self.sweep, labels, clock)
+        self._save(listed_outputs(setup))
+
+    def _save(self, outputs: Mapping[str, str | None]) -> None:
+        self.outputs = {
+            name: outputs[name] for name in sorted(outputs) if self.composition.output(name)
+        }
+        clocks = list(self.outputs.values())
+        if self.clock_name == FORCING_TIME and "time" in self.setup.dims:
+            clocks.append("time")  # it marks the saved intervals, even if no output is on it
+        self._rows = {clock: self._rows_on(clock) for clock in dict.fromkeys(clocks)}
+
+    def _rows_on(self, clock: str | None) -> NDArray[np.int64]:
+        """Find the record along a clock that each tick fills, or -1."""
+        ticks = self.clock.years
+        if clock == self.clock_name:
+            return np.arange(len(ticks))
+        rows = np.full(len(ticks), -1)
+        if clock is None:
+            rows[-1] = 0
+            return rows
+        times = to_years(self.setup.variables[clock].values, clock)
+        places = last_index_at_or_before(times, ticks)
+        if (np.abs(ticks[places] - times) > TOLERANCE).any():
+            raise ValueError(f"the clock {clock!r} has times that are not on {self.clock_name!r}")
+        rows[places] = np.arange(len(times))
+        return rows
+
+    @property
+    def amounts_per(self) -> str:
+        """The water that amounts are counted for, such as "m3", or "" for a whole sea."""
+        return checked_per(self.setup.attrs.get(PER, self.model._amounts_per))
+
+    @property
+    def units(self) -> dict[str, str]:
+        """By variable, the units that depend on that water."""
+        return true_units(self.composition, self.amounts_per)
+
+    @property
+    def has_own_clocks(self) -> bool:
+        """Whether its clocks are named as `create_setup` names them."""
+        return self.clock_name in ("time", FORCING_TIME)
+
+    def places(self, dims: Collection[str] | None = None) -> Iterator[Place]:
+        """Yield the place of each member along the sweep's dims, or along some of them."""
+        return places({dim: n for dim, n in self.sweep.items() if dims is None or dim in dims})
+
+    def left_to_find(self) -> dict[str, str]:
+        """Name the inputs that the model may find from its first rates, and the output of each."""
+        return left_to_find(self.composition, [])
+
+    def holder_in_result(self, variable: Variable) -> str:
+        """Name an input as a result does, in which a state's own name may hold the output."""
+        name = self.holders.get(variable, variable.name)
+        return name + START * (name in self.outputs)
+
+    def inputs(self, index: Index = ()) -> dict[str, Any]:
+        """Return one member's inputs as plain arrays, which may be the setup's own memory."""
+        return {name: source.at(index) for name, source in self.sources.items()}
+
+    def recipe(self, hooks: Sequence[Callable[..., Any]] = ()) -> Recipe:
+        members = prod(self.shape) if self.sweep else -1
+        return Recipe(self.model, self.clock, self.timed, self.outputs, self._rows, hooks, members)
+
+    def require_length(self) -> None:
+        if len(self.clock) < 2:
+            raise ValueError("say how long to run, with years= or time= in create_setup")
+
+    def start(self, changes: Mapping[str, Any] | None = None) -> Member:
+        """Start the only member, perhaps with some inputs changed. It calls no runtime hooks."""
+        inputs = {name: np.array(x) for name, x in (self.inputs() | dict(changes or {})).items()}
+        member = first_started(self.recipe(), inputs, quiet=True)
+        self.check_labels(member.labels)
+        return member
+
+    def outputs_of(self, member: Member, has_time: bool = True) -> dict[str, Output]:
+        """Lay out what a member of this plan saves."""
+        assert isinstance(member, Simulation)
+        return outputs_of(member, self.units, has_time)
+
+    def check_labels(self, labels: Mapping[str, np.ndarray]) -> None:
+        """Refuse a setup whose coordinates are not those that the model makes of its inputs."""
+        coords = coords_in(self.setup)
+        for name in labels.keys() & coords.keys():
+            if name in coords[name].dims and not same_labels(values_in(coords[name]), labels[name]):
+                raise ValueError(
+                    f"the setup's {name!r} labels are not those of the model; make the setup anew"
+                )
+
+    def saving(self, outputs: Mapping[str, str | None]) -> "Plan":
+        """Make the same plan with further outputs."""
+        plan = copy(self)
+        plan._save({**outputs, **self.outputs})
+        return plan
+
+    def rescheduled(
+        self, outputs: Mapping[str, str | None], saved: Years, ticks: Years | None = None
+    ) -> "Plan":
+        """Make a plan that saves these outputs at these times.
+
+        With `ticks`, which must include the plan's own and the saved times, it keeps its forcing
+        and any calendar. Without them it must have no forcing, and counts plain years.
+        """
+        setup = self.setup
+        if ticks is None:
+            setup = setup.drop_vars(FORCING_TIME, errors="ignore")
+        else:
+            rows = last_index_at_or_before(ticks, self.clock.years)
+            setup = setup.isel({self.clock_name: rows}).compute()
+            setup = setup.assign_coords({self.clock_name: self.clock.labels_at(ticks)})
+            saved = self.clock.labels_at(saved)
+        plan = Plan(rescheduled(setup, outputs, saved), self.model)
+        plan.variant, plan.place = self.variant, self.place
+        return plan
+
+    def spun_up(self, years: float) -> "Plan":
+        """Make a plan of one member that starts so much earlier, and saves nothing of that time.
+
+        Each forcing holds its first value meanwhile.
+        """
+        if not years:
+            return self
+        plan, inputs = copy(self), self.inputs()
+        plan.clock = self.clock.starting_earlier(years)
+        plan._rows = {clock: np.append(-1, rows) for clock, rows in self._rows.items()}
+        plan.sources = self.sources | {
+            name: Source(np.concatenate([inputs[name][:1], inputs[name]]), ())
+            for name in self.timed
+        }
+        return plan
+
+    def setup_with(self, values: Mapping[str, xr.Variable], drop: Any = ()) -> xr.Dataset:
+        """Make the setup with other values. A swept input's dimension keeps its labels."""
+        setup = self.setup.drop_vars(drop, errors="ignore")
+        return setup.assign({n + VALUES if n in setup.dims else n: v for n, v in values.items()})
+
+    def require_one_member(self) -> None:
+        if self.sweep:
+            raise ValueError(
+                f"the setup is a sweep over {', '.join(self.sweep)}; select one member"
+            )
+
+    def to_model(
+        self,
+        changes: Mapping[str, Any] | None = None,
+        labels: Mapping[str, np.ndarray] | None = None,
+        observations: pd.DataFrame | None = None,
+    ) -> Model:
+        """Make a model that has the only member's inputs as its own, and each forcing's first.
+
+        `changes` has plain values to take instead, and `labels` the member's coordinates for them.
+        """
+        self.require_one_member()
+        variables, inputs = self.setup.variables, dict[str, Any]()
+        for variable, values in self.values.items():
+            values = values.isel({self.clock_name: 0}) if variable.name in self.timed else values
+            if variable.names_an_axis or not values.dims:
+                inputs[variable.name] = values.values.tolist()
+            else:
+                # With its labels, a value by class is refused on any other grid.
+                own = {dim: variables[dim].values for dim in values.dims if dim in variables}
+                attrs = {key: values.attrs[key] for key in [LISTS_PAIRS] if key in values.attrs}
+                inputs[variable.name] = xr.DataArray(
+                    np.array(values), own, values.dims, attrs=attrs
+                )
+        inputs |= labelled_inputs(self.composition, changes or {}, labels or {})
+        return with_amounts_per(self.model, self.amounts_per)._with_inputs(inputs, observations)
+
+
+def _contents(setup: xr.Dataset) -> list[Any] | None:
+    """Copy all that a plan depends on, for a later comparison. None if that would take long."""
+    found: list[Any] = [repr(setup.attrs), list(coords_in(setup))]
+    for name, variable in setup.variables.items():
+        is_index = type(variable) is xr.IndexVariable
+        values = values_in(variable) if is_index else array_in(variable)
+        if values is None or values.nbytes > _MOST_BYTES:
+            return None
+        # A plan shares its memory with the arrays that it was made from.
+        identity = repr(variable.attrs) if is_index else id(values)
+        found.append((name, variable.dims, identity, signature(values)))
+    return found
+
+
+def remember(plan: Plan) -> None:
+    """Let the next call on the same setup use this plan, unless the setup is edited meanwhile."""
+    contents = _contents(plan.setup)
+    plan.composition.last_plan = contents and (plan, contents)
+
+
+def plan_of(setup: xr.Dataset, model: Any, check_lazy: bool = True) -> Plan:
+    """Check a setup without variants, unless `create_setup` has just done so."""
+    model = as_model(model)
+    plan, contents = model._composition.last_plan or (None, None)
+    if plan and plan.setup is setup and plan.model is model and contents == _contents(setup):
+        return plan
+    return Plan(setup, model, check_lazy)
+
+
+def plans_of(setup: xr.Dataset, model: Any, check_lazy: bool = True) -> list[Plan]:
+    """Check each variant of a setup. An ordinary setup has one."""
+    if not has_variants(setup):
+        return [plan_of(setup, model, check_lazy)]
+    plans = []
+    for name, place, one in named_variants(setup):
+        own_model = model_at(setup, place, as_model(model))
+        with naming(name):
+            plans.append(Plan(one, own_model, check_lazy))
+        plans[-1].variant, plans[-1].place = name, place
+    return plans

@@ -1,0 +1,79 @@
+"""Draws the fitted beside the observed series."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+
+from xsizespec.cf.clock import to_years
+from xsizespec.plots.frames import whole_numbers
+from xsizespec.plots.palette import BLUE
+from xsizespec.plots.words import Words, literal, spaced, with_units
+
+_MOST_PANELS = 60
+_AXES = ("size", "length", "age", "bin", "time")  # the first that a series has is drawn along
+Panel = tuple[str, str, Any, xr.DataArray, xr.DataArray]
+
+
+def _panels(report: xr.Dataset) -> Iterator[Panel]:
+    for key in map(str, report.data_vars):
+        if key.endswith("_observed"):
+            name = key.removesuffix("_observed")
+            observed, fitted = report[key], report[f"{name}_fitted"]
+            axes = [dim for dim in _AXES if dim in observed.dims]
+            along = next(iter([*axes, *observed.dims]), None)
+            others = [dim for dim in observed.dims if dim != along]
+            for index in np.ndindex(*(observed.sizes[dim] for dim in others)):
+                place = dict(zip(others, index, strict=True))
+                if observed[place].notnull().any():
+                    which = [Words(report).each(observed[dim])[i] for dim, i in place.items()]
+                    title = ", ".join([spaced(name), *which])
+                    yield spaced(name), title, along, observed[place], fitted[place]
+
+
+def panels(report: xr.Dataset) -> Any:
+    found = list(_panels(report))
+    if not 0 < len(found) <= _MOST_PANELS:
+        raise ValueError(
+            f"this would be {len(found)} panels, and there is room for 1 to {_MOST_PANELS}. Select "
+            "some, as in report.sel(species=['Cod']).plot()."
+        )
+    columns = min(len(found), 3 if len(found) in (5, 6, 9) else 4)
+    rows = -(-len(found) // columns)
+    size = max(5.0, 3.1 * columns), 2.3 * rows + 0.6
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    for ax, (name, title, along, observed, fitted) in zip(axes.flat, found, strict=False):
+        x = observed[along].values if along else np.array([""])
+        x = to_years(x, "time") if along == "time" else x
+        y, points = np.atleast_1d(fitted.values), np.atleast_1d(observed.values)
+        is_line = x.dtype.kind in "fiu" and np.isfinite(y).sum() > 1
+        if fitted.attrs.get("log") and not (points == 0).any():
+            ax.set_yscale("log", nonpositive="mask")
+        if along in ("size", "bin"):
+            ax.set_xscale("log")
+        ax.plot(
+            x[np.isfinite(y)],
+            y[np.isfinite(y)],
+            "-" if is_line else "_",
+            color=BLUE,
+            label="fitted",
+        )
+        ax.plot(x, points, "o", color="black", markersize=3, label="observed")
+        whole_numbers(ax)
+        across = (
+            "time [yr]" if along == "time" else Words(report).axis(observed[along]) if along else ""
+        )
+        ax.set_xlabel(literal(across, 32))
+        ax.set_ylabel(literal(with_units(name, fitted.attrs.get("units")), 22))
+        ax.set_title(literal(title, 34), fontsize="medium")
+    for ax in axes.flat[len(found) :]:
+        ax.remove()
+    figure.legend(
+        *axes.flat[0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=2,
+        frameon=False,
+    )
+    return figure

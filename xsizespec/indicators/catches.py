@@ -1,0 +1,72 @@
+"""The catch of all fleets, as a rate and over each saved interval."""
+
+import xarray as xr
+
+from xsizespec.indicators.reading import (
+    amount_units,
+    extended,
+    fleets,
+    labels_beside,
+    named,
+    require_same_times,
+    saved,
+)
+
+_FISHING = "fishing__catch"
+
+
+def _total(catches: list[xr.DataArray]) -> xr.DataArray:
+    require_same_times(*catches)
+    return sum(catches[1:], catches[0])
+
+
+def rate_needs(result: xr.Dataset, by_gear: bool = False) -> list[str]:
+    return ["fishing__gear_catch"] if by_gear else fleets(result) or [_FISHING]
+
+
+def interval_needs(result: xr.Dataset, by_gear: bool = False) -> list[str]:
+    names = fleets(result) or [_FISHING]
+    if by_gear:
+        names = ["fishing__gear_catch", *(name for name in names if name != _FISHING)]
+    return [name.replace("__", "__interval_", 1) for name in names]
+
+
+def rate(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
+    values = _total([saved(result, name) for name in rate_needs(result, by_gear)])
+    return named(values, "catch", amount_units(result, "g yr-1"), "yield")
+
+
+def _integral(result: xr.Dataset, name: str) -> xr.DataArray:
+    key, _, short = name.partition("__")
+    integral = f"{key}__interval_{short}"
+    if integral in result:
+        return result[integral]
+    if "residual" in result and "time" not in result.coords:
+        raise ValueError("a steady state has no intervals. Use catch(), the yearly rate.")
+    try:
+        return saved(result, integral)
+    except ValueError as error:
+        if key == "fishing" and short in ("catch", "gear_catch"):
+            raise
+        raise ValueError(
+            f"{error} If {key!r} has no such output, declare interval_{short} = "
+            f"kit.integral_of({short!r}, ...) in it."
+        ) from None
+
+
+def over_intervals(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
+    names = fleets(result) or [_FISHING]
+    if not by_gear:
+        values = _total([_integral(result, name) for name in names])
+    elif "gear" not in result.dims:
+        raise ValueError("the catch by gear needs a result with the dimension 'gear'")
+    else:
+        gears = _integral(result, "fishing__gear_catch")
+        names = [name for name in names if name != _FISHING]
+        others = [_integral(result, name) for name in names]
+        require_same_times(gears, *others)
+        labels = labels_beside(gears["gear"].values, names)
+        values = extended(gears, "gear", dict(zip(labels, others, strict=True)))
+    return named(
+        values, "interval_catch", amount_units(result, "g"), "catch since the last saved time"
+    )

@@ -1,0 +1,1 @@
+"""Users' files: tables, forcing series and mizer's saved objects."""

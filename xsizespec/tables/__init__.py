@@ -1,6 +1,0 @@
-"""Readers of species, interaction, gear and effort tables, as people save them."""
-
-from xsizespec.tables._effort import read_effort
-from xsizespec.tables._species import read_species
-
-__all__ = ["read_effort", "read_species"]
