@@ -251,8 +251,8 @@ def _contents(setup: xr.Dataset) -> list[Any] | None:
         values = values_in(variable) if is_index else array_in(variable)
         if values is None or values.nbytes > _MOST_BYTES:
             return None
-        # A plan shares its memory with the arrays that it was made from.
-        identity = repr(variable.attrs) if is_index else id(values)
+        # A plan shares its memory and attributes with the variables that it was made from.
+        identity = repr(variable.attrs) if is_index else (id(variable), id(values))
         found.append((name, variable.dims, identity, signature(values)))
     return found
 
