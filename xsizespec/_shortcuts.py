@@ -1,10 +1,9 @@
 """The only module that uses private names of xarray and pandas.
 
-Their public calls would cost more than a short run does. On import, the shortcuts are tried
+Their public calls would cost more than a short run does. On first use, the shortcuts are tried
 against those calls. If they fail or differ, every function here takes the public way instead.
 """
 
-import warnings
 from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
@@ -16,12 +15,17 @@ from xarray.indexes import PandasIndex
 
 _QUICK_INDEX_TYPES = np.dtype(float), np.dtype(np.int64), np.dtype(object)
 _IndexAdapter: Any = None  # xarray's wrapper of a pandas index
-_enabled = False
+_enabled: bool | None = None
+
+
+def _are_enabled() -> bool:
+    # Not decided on import, as xarray loads much of dask with its first Dataset.
+    return enable_if_sound() if _enabled is None else _enabled
 
 
 def array_in(variable: xr.Variable) -> np.ndarray | None:
     """Return the NumPy array behind a variable, or None if it is lazy or an index."""
-    if _enabled:
+    if _are_enabled():
         return variable._data if type(variable._data) is np.ndarray else None
     if isinstance(variable, xr.IndexVariable) or variable.chunks is not None:
         return None
@@ -31,12 +35,14 @@ def array_in(variable: xr.Variable) -> np.ndarray | None:
 def is_lazy(values: xr.Variable | xr.DataArray) -> bool:
     """Whether dask holds the values."""
     variable = values.variable if isinstance(values, xr.DataArray) else values
-    return not (_enabled and type(variable._data) is np.ndarray) and variable.chunks is not None
+    return (
+        not (_are_enabled() and type(variable._data) is np.ndarray) and variable.chunks is not None
+    )
 
 
 def is_in_memory(variable: xr.Variable) -> bool:
     """Whether values need no reading. Without the shortcuts, a file's are taken to need it."""
-    if _enabled:
+    if _are_enabled():
         return variable._in_memory
     return variable.chunks is None and not (variable.ndim and "source" in variable.encoding)
 
@@ -51,7 +57,7 @@ def on_dask(array: xr.DataArray) -> xr.DataArray:
 
 def values_in(variable: xr.Variable) -> np.ndarray:
     """Return `variable.values`, which is slow for an index."""
-    data: Any = variable._data if _enabled else None
+    data: Any = variable._data if _are_enabled() else None
     if type(data) is _IndexAdapter and type(data.array) is pd.Index:
         labels = data.array._data
         if type(labels) is np.ndarray and labels.dtype == data.dtype:
@@ -61,7 +67,7 @@ def values_in(variable: xr.Variable) -> np.ndarray:
 
 def coords_in(data: xr.Dataset | xr.DataArray) -> Mapping[Any, xr.Variable]:
     """Return `data.coords.variables`."""
-    if not _enabled:
+    if not _are_enabled():
         return data.coords.variables
     if isinstance(data, xr.DataArray):
         return data._coords
@@ -73,7 +79,7 @@ def new_variable(
 ) -> xr.Variable:
     """Make an `xr.Variable`, which is slow to accept a single number."""
     is_plain = type(data) is np.ndarray and data.dtype.kind in "fiUO" and data.ndim == len(dims)
-    if _enabled and is_plain:
+    if _are_enabled() and is_plain:
         return _without_checks(xr.Variable, dims, data, attrs)
     return xr.Variable(dims, data, attrs, fastpath=data.dtype.kind == "O")
 
@@ -111,7 +117,7 @@ def new_dataset(
     everything = {**variables, **coords}
     indexed = (v for name, v in everything.items() if name in v.dims)
     clash = len(everything) < len(variables) + len(coords)
-    if not _enabled or clash or not all(map(_holds_numbers_or_text, indexed)):
+    if not _are_enabled() or clash or not all(map(_holds_numbers_or_text, indexed)):
         return xr.Dataset(variables, coords, attrs)
     sizes: dict[Any, int] = {}
     indexes: dict[Any, Any] = {}
@@ -128,22 +134,23 @@ def new_dataset(
 
 def with_variables(data: xr.Dataset, variables: Mapping[Any, xr.Variable]) -> xr.Dataset:
     """Return `data.assign(variables)`, which takes longer to align dates than a member to run."""
-    if not _enabled:
+    if not _are_enabled():
         return data.assign(variables)
     return data._replace_with_new_dims({**data.variables, **variables})
 
 
 def reordered(data: xr.Dataset, names: list[Any]) -> xr.Dataset:
     """Return `data[names]`, where those are all its variables in another order."""
-    if not _enabled:
+    if not _are_enabled():
         return data[names]
     return data._replace({name: data._variables[name] for name in names})
 
 
 def _sample() -> tuple[xr.Dataset, list[Any]]:
     """Build a small Dataset with every function above, and read it with them."""
-    labels = {"x": np.array([1.5, 2.5]), "name": np.array(["a", "b"], dtype=object)}
-    coords = {dim: new_variable((dim,), values, {"units": "1"}) for dim, values in labels.items()}
+    # Indexes, as xarray would import pint to make one out of an array.
+    labels = {"x": pd.Index([1.5, 2.5]), "name": pd.Index(["a", "b"], dtype=object)}
+    coords = {dim: xr.Variable(dim, index, {"units": "1"}) for dim, index in labels.items()}
     made = new_dataset({"table": new_variable(("x", "name"), np.eye(2))}, coords, {"title": "t"})
     made = with_variables(made, {"one": new_variable((), np.array(1.0))})
     made = reordered(made, ["one", "table", "name", "x"])
@@ -169,19 +176,15 @@ def enable_if_sound() -> bool:
     _enabled = False
     expected, expected_readings = _sample()
     try:
-        with warnings.catch_warnings(action="error"):
-            _enabled = True
-            _IndexAdapter = import_module("xarray.core.indexing").PandasIndexingAdapter
-            found, readings = _sample()
-            pairs = ((v, found.variables[name]) for name, v in expected.variables.items())
-            _enabled = (
-                found.identical(expected)
-                and readings == expected_readings
-                and all(_attributes(public) <= _attributes(ours) for public, ours in pairs)
-            )
+        _enabled = True
+        _IndexAdapter = import_module("xarray.core.indexing").PandasIndexingAdapter
+        found, readings = _sample()
+        pairs = ((v, found.variables[name]) for name, v in expected.variables.items())
+        _enabled = (
+            found.identical(expected)
+            and readings == expected_readings
+            and all(_attributes(public) <= _attributes(ours) for public, ours in pairs)
+        )
     except Exception:  # a private name that has changed can fail in any way
         _enabled = False
     return _enabled
-
-
-enable_if_sound()

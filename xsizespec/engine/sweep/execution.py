@@ -28,7 +28,7 @@ from xsizespec.engine.sweep.work import Work
 def check_size(work: Work, target: ResultStore | None) -> None:
     member = sum(output.nbytes for output in work.whole.values())
     require_memory(member, "the result of one run", "Raise save_every, or save fewer outputs.")
-    if target is None:
+    if target is None and (work.sweep or work.keepers):
         size = sum(output.nbytes for output in work.outputs.values()) * prod(work.shape)
         require_memory(size + work.setup.nbytes, "this result", "Pass store= to write it to disk.")
 
