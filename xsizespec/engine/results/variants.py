@@ -157,7 +157,7 @@ def with_differences(
     joined: xr.Dataset, by_name: dict[str, Differences], **whole: Any
 ) -> xr.Dataset:
     """Finish a joined Dataset. `whole` has attributes of the whole, unlike those of a variant."""
-    for key in whole.keys() & joined.attrs.keys():
+    for key in sorted(whole.keys() & joined.attrs.keys()):
         for differences in by_name.values():
             differences["global"][key] = joined.attrs[key]
     return joined.assign_attrs(whole | {VARIANTS: to_json(by_name)})
@@ -172,9 +172,8 @@ def differences_of(joined: xr.Dataset) -> dict[str, Differences]:
 
 
 def variant_attrs(joined: xr.Dataset, differences: Differences) -> dict[Any, Any]:
-    return {key: value for key, value in joined.attrs.items() if key != VARIANTS} | differences[
-        "global"
-    ]
+    shared = {key: value for key, value in joined.attrs.items() if key != VARIANTS}
+    return shared | differences["global"]
 
 
 def _unpadded(one: xr.Dataset, differences: Differences, place: Place) -> xr.Dataset:
