@@ -4,14 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import xsizespec as xss
-from tests.fitting.sea import (
-    BOUNDS,
-    MODEL,
-    NAMES,
-    R_MAX,
-    setup_of,
-    truth,
-)
+from tests.fitting.sea import BOUNDS, MODEL, NAMES, R_MAX, setup_of, truth
 
 
 def estimated(known, parameters, start=None, model=MODEL):

@@ -10,17 +10,7 @@ from numpy.testing import assert_allclose
 
 import xsizespec as xss
 from process_library import grid
-from tests.fitting.sea import (
-    BOUNDS,
-    EFFORT,
-    MODEL,
-    NAMES,
-    R_MAX,
-    YEARS,
-    misfit,
-    setup_of,
-    truth,
-)
+from tests.fitting.sea import BOUNDS, EFFORT, MODEL, NAMES, R_MAX, YEARS, misfit, setup_of, truth
 
 TOTALS = ["fishing__interval_catch", "fishing__interval_gear_catch"]
 

@@ -10,13 +10,7 @@ from numpy.typing import NDArray
 
 from process_library._numerics.memory import require_memory
 from xsizespec._messages import warn_user
-from xsizespec.cf.calendars import (
-    calendar_of,
-    from_months,
-    is_dated,
-    is_whole,
-    to_months,
-)
+from xsizespec.cf.calendars import calendar_of, from_months, is_dated, is_whole, to_months
 from xsizespec.cf.clock import (
     TOLERANCE,
     Years,

@@ -10,15 +10,7 @@ import xsimlab as xs
 
 from xsizespec._messages import warn_user
 from xsizespec.dynamics.settling import CYCLE, EXTINCTION, NOT_CONVERGED, settle
-from xsizespec.engine.api import (
-    Composition,
-    Keep,
-    Member,
-    Method,
-    Output,
-    Plan,
-    map_members,
-)
+from xsizespec.engine.api import Composition, Keep, Member, Method, Output, Plan, map_members
 from xsizespec.indicators.combined import INDICATORS
 
 _MEASURES = {

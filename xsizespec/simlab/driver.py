@@ -12,8 +12,8 @@ from xsimlab.hook import flatten_hooks, group_hooks
 
 from xsizespec.engine.api import declared_class
 from xsizespec.simlab import results, storage
-from xsizespec.simlab.plan import Plan, make_plan
-from xsizespec.simlab.simulation import Record, simulate
+from xsizespec.simlab.plan import SimulationPlan, make_plan
+from xsizespec.simlab.simulation import Snapshots, simulate
 
 
 def run(
@@ -92,6 +92,6 @@ def _run_member(
     classes: dict[str, type],
     hooks: dict,
     validate: str | None,
-    plan: Plan,
-) -> Record:
+    plan: SimulationPlan,
+) -> Snapshots:
     return simulate(model_type(classes), plan, hooks, validate)

@@ -11,7 +11,7 @@ Key = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Plan:
+class SimulationPlan:
     """The clocks, inputs and outputs of a run, free of any Model so that it pickles."""
 
     clock: str
@@ -25,7 +25,7 @@ class Plan:
     batch_size: int
     batch: int = -1
 
-    def member(self, batch: int) -> "Plan":
+    def member(self, batch: int) -> "SimulationPlan":
         """Select by position: labels may be unsorted, repeated or absent."""
         where = {self.batch_dim: batch}
         inputs = {key: var.isel(where, missing_dims="ignore") for key, var in self.inputs.items()}
@@ -34,7 +34,7 @@ class Plan:
 
 def make_plan(
     dataset: xr.Dataset, model: xs.Model, batch_dim: str | None, check_dims: str | None
-) -> Plan:
+) -> SimulationPlan:
     clock = dataset.xsimlab.master_clock_dim
     if clock is None:
         raise ValueError("Missing master clock dimension / coordinate")
@@ -68,7 +68,7 @@ def make_plan(
         if name in dataset.xindexes:
             raise ValueError(f"{name!r} labels a dimension, so it cannot be an output as well")
 
-    return Plan(
+    return SimulationPlan(
         clock=clock,
         ticks=dataset[clock].values,
         inputs=inputs,

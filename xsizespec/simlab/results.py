@@ -8,11 +8,11 @@ import xarray as xr
 import xsimlab as xs
 from xsimlab.xr_accessor import SimlabAccessor
 
-from xsizespec.simlab.plan import Key, Plan
-from xsizespec.simlab.simulation import Record, Series, dims_of
+from xsizespec.simlab.plan import Key, SimulationPlan
+from xsizespec.simlab.simulation import Series, Snapshots, dims_of
 
 
-def inputs_to_keep(dataset: xr.Dataset, model: xs.Model, plan: Plan) -> xr.Dataset:
+def inputs_to_keep(dataset: xr.Dataset, model: xs.Model, plan: SimulationPlan) -> xr.Dataset:
     """Return the setup without its output requests and the variables that outputs replace."""
     replaced = ["__".join(key) for key in plan.outputs] + [name for _, name in model.index_vars]
     kept = dataset.drop_vars(replaced, errors="ignore").drop_encoding().copy(deep=True)
@@ -24,8 +24,8 @@ def inputs_to_keep(dataset: xr.Dataset, model: xs.Model, plan: Plan) -> xr.Datas
 def assemble(
     inputs: xr.Dataset,
     model: xs.Model,
-    plan: Plan,
-    records: Sequence[Record],
+    plan: SimulationPlan,
+    records: Sequence[Snapshots],
     encodings: Mapping[Key, Mapping[str, Any]],
 ) -> xr.Dataset:
     """Return the results undecoded, as a store would hold them."""
@@ -69,7 +69,9 @@ def assemble(
     return inputs.assign(variables)
 
 
-def transpose_like_inputs(result: xr.Dataset, dataset: xr.Dataset, plan: Plan) -> xr.Dataset:
+def transpose_like_inputs(
+    result: xr.Dataset, dataset: xr.Dataset, plan: SimulationPlan
+) -> xr.Dataset:
     """Give an output that was an input too the order of dimensions that the user gave."""
     result = result.copy()
     for name in map("__".join, plan.outputs):

@@ -8,7 +8,7 @@ import numpy as np
 import xsimlab as xs
 from xsimlab.drivers import RuntimeContext
 
-from xsizespec.simlab.plan import Key, Plan
+from xsizespec.simlab.plan import Key, SimulationPlan
 
 
 @dataclass
@@ -21,19 +21,19 @@ class Series:
 
 
 @dataclass
-class Record:
+class Snapshots:
     outputs: dict[Key, Series] = field(default_factory=dict)
     indexes: dict[Key, np.ndarray] = field(default_factory=dict)
 
 
 def simulate(
     model: xs.Model,
-    plan: Plan,
+    plan: SimulationPlan,
     hooks: dict,
     validate: str | None,
     parallel: bool = False,
     scheduler: Any = None,
-) -> Record:
+) -> Snapshots:
     ticks = plan.ticks
     nsteps = len(ticks) - 1
     context = RuntimeContext(
@@ -59,7 +59,7 @@ def simulate(
     }
     update({key: _as_input(value) for key, value in start.items()})
 
-    record = Record()
+    record = Snapshots()
     try:
         execute("initialize")
         reached = 0
@@ -122,7 +122,7 @@ def _read(model: xs.Model, key: Key) -> np.ndarray:
     return value
 
 
-def _save(record: Record, model: xs.Model, plan: Plan, tick: int, last: bool) -> None:
+def _save(record: Snapshots, model: xs.Model, plan: SimulationPlan, tick: int, last: bool) -> None:
     for key, clock in plan.outputs.items():
         slot = (0 if last else None) if clock is None else plan.slots[clock].get(tick)
         if slot is not None:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 import xsimlab as xs
 
-from xsizespec.simlab.plan import Key, Plan
+from xsizespec.simlab.plan import Key, SimulationPlan
 
 if TYPE_CHECKING:
     import zarr
@@ -29,7 +29,7 @@ DECODING_KEYS = (
 
 
 def resolve_encodings(
-    model: xs.Model, plan: Plan, given: Mapping[str, Mapping[str, Any]], stored: bool
+    model: xs.Model, plan: SimulationPlan, given: Mapping[str, Mapping[str, Any]], stored: bool
 ) -> dict[Key, dict[str, Any]]:
     """Return the encoding of each output and index: its own, overridden by the given one."""
     keys = {"__".join(key): key for key in (*plan.outputs, *model.index_vars)}
@@ -103,7 +103,7 @@ def open_empty_group(store: Any, dataset: xr.Dataset) -> "zarr.Group":
 def write(
     raw: xr.Dataset,
     group: "zarr.Group",
-    plan: Plan,
+    plan: SimulationPlan,
     encodings: Mapping[Key, Mapping[str, Any]],
     decoding: Mapping[str, Any],
 ) -> xr.Dataset:

@@ -11,16 +11,7 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import fishing, mortality
-from tests.helpers import (
-    FISHED,
-    XIA,
-    Senescence,
-    exactly,
-    last_spectrum,
-    python,
-    script,
-    simulate,
-)
+from tests.helpers import FISHED, XIA, Senescence, exactly, last_spectrum, python, script, simulate
 
 
 def test_reference_inputs_survive_swaps_but_not_of_their_own_role():

@@ -214,6 +214,19 @@ def test_an_edited_copy_is_not_taken_to_follow_the_library_s_formula():
         result.sizespec.critical_feeding_level()
 
 
+def test_a_subclass_with_a_hook_is_not_taken_to_follow_the_library_s_formula():
+    @xs.process
+    class Halved(growth.KappaRule):
+        @kit.after_initialize
+        def halve(self, rates):
+            self.assimilation[:] /= 2
+
+    outputs = ["feeding__level", "feeding__intake", "maintenance"]
+    result = simulate(with_own(xss.models.maury, "growth", Halved), 0.01, outputs=outputs)
+    with pytest.raises(ValueError, match="not known how .*Halved pays"):
+        result.sizespec.critical_feeding_level()
+
+
 @pytest.mark.parametrize("cls", [c for c in library_processes() if not is_base(c)], ids=label)
 def test_its_facts_name_what_it_has(cls):
     model, key, inputs, _ = in_a_host(cls)

@@ -8,14 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xsizespec.display.report import listed
-from xsizespec.engine.api import (
-    Plan,
-    Preview,
-    Survey,
-    Variable,
-    evaluate_on_grid,
-    is_size_dim,
-)
+from xsizespec.engine.api import Plan, Preview, Survey, Variable, evaluate_on_grid, is_size_dim
 
 Array = NDArray[np.float64]
 Functions = Mapping[str, Callable[..., Any]]

@@ -10,12 +10,7 @@ from process_library.kit._hooks import is_base
 from process_library.kit._spec import SPEC
 from xsizespec._messages import nearest
 from xsizespec.engine.compiler.fingerprint import in_library
-from xsizespec.engine.model.catalogue import (
-    Metadata,
-    declared_variables,
-    label,
-    library_processes,
-)
+from xsizespec.engine.model.catalogue import Metadata, declared_variables, label, library_processes
 from xsizespec.engine.model.code import reach
 
 HELPER_MODULES = ("process_library.totals", "process_library.random")  # see `with_helpers`

@@ -5,12 +5,13 @@ import platform
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
+from numbers import Number
 from typing import Any
 
 from process_library.kit._groups import group_facts
 from process_library.kit._process_facts import process_facts
 from process_library.kit._spec import SPEC
-from xsizespec.engine.compiler.bytecode import code_digest
+from xsizespec.engine.compiler.bytecode import code_digest, references
 from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.model.catalogue import (
@@ -20,7 +21,7 @@ from xsizespec.engine.model.catalogue import (
     label,
     library_classes,
 )
-from xsizespec.engine.model.code import reach_of
+from xsizespec.engine.model.code import reach
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.per_model import per_model
 from xsizespec.engine.results.first_hash import method_hash
@@ -35,10 +36,11 @@ def _versions() -> dict[str, str]:
 
 
 def _equations(cls: type) -> Any:
-    """Describe the code that gives a process its rates, and the traits that its inputs follow."""
-    functions = reach_of(cls, ["initialize", "run_step"]).functions
+    """Describe the code and constants behind a process's rates, and the traits of its inputs."""
+    functions = reach(cls).functions
+    numbers = {item for f in functions for item in references(f) if isinstance(item[1], Number)}
     traits = {n: v[SPEC].trait for n, v in declared_variables(cls).items() if SPEC in v}
-    return {code_digest(function.__code__) for function in functions}, traits
+    return {code_digest(function.__code__) for function in functions}, numbers, traits
 
 
 def _formulas(cls: type) -> Mapping[str, Any]:

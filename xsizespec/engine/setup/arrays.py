@@ -11,12 +11,7 @@ from process_library.kit._sized import sample_offsets
 from xsizespec._messages import nearest, warn_user
 from xsizespec._shortcuts import array_in, coords_in, new_variable, on_dask, values_in
 from xsizespec.cf.packing import unpacked
-from xsizespec.cf.time_axis import (
-    TIME_END,
-    is_time,
-    warn_of_swept_time,
-    with_decoded_time,
-)
+from xsizespec.cf.time_axis import TIME_END, is_time, warn_of_swept_time, with_decoded_time
 from xsizespec.cf.units import check_units, same_units
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable, is_size_dim

@@ -11,7 +11,6 @@ import xarray as xr
 from xsizespec._messages import nearest
 from xsizespec._shortcuts import array_in, is_lazy
 from xsizespec.engine.model.variable import Variable
-from xsizespec.engine.setup.crossing import check_crossing
 
 _FEW = 200
 
@@ -142,14 +141,11 @@ def check_all(
             axis, data = values.get_axis_num(clock), values.data
             # Range by range, so that no task needs more than a chunk.
             chunks = [(3,) * len(own) if k == axis else own for k, own in enumerate(data.chunks)]
-            short = data.map_blocks(_range_in_time, axis, chunks=chunks, meta=data._meta)
+            short = data.map_blocks(
+                _range_in_time, axis, chunks=chunks, dtype=data.dtype, meta=np.empty(0)
+            )
             ranges[variable] = xr.Variable(values.dims, short).compute()
     if ranges:
         with suppress(ValueError):  # the whole values tell where the fault is
             return check({**inputs, **ranges}, {})
     return check(inputs, coords)
-
-
-def check_dims_apart(arrays: Mapping[str, xr.DataArray]) -> None:
-    """Refuse two spellings of one dimension, which would cross where they were meant to pair."""
-    check_crossing(arrays)

@@ -81,6 +81,7 @@ def _why_same_axis(one: _Dimension, other: _Dimension) -> str | None:
 
 
 def check_crossing(arrays: Mapping[str, xr.DataArray]) -> None:
+    """Refuse two spellings of one dimension, which would cross where they were meant to pair."""
     shapes = {name: array.dims for name, array in arrays.items() if array.ndim}
     # A dimension named after its input comes from a list, which is meant to cross.
     owners = {str(d): name for name, dims in shapes.items() for d in dims if "__" not in str(d)}

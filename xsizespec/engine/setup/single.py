@@ -35,17 +35,11 @@ from xsizespec.engine.setup.arrays import (
     labelled_array,
     sweep_array,
 )
-from xsizespec.engine.setup.checks import check_dims_apart, check_gaps, check_values, is_sound
-from xsizespec.engine.setup.crossing import in_one_order
+from xsizespec.engine.setup.checks import check_gaps, check_values, is_sound
+from xsizespec.engine.setup.crossing import check_crossing, in_one_order
 from xsizespec.engine.setup.initial import Earlier, left_to_find, taken_over
 from xsizespec.engine.setup.limits import bounded, check_members
-from xsizespec.engine.setup.parts import (
-    Labels,
-    input_name,
-    on_listed_pairs,
-    sweep_dim,
-    with_parts,
-)
+from xsizespec.engine.setup.parts import Labels, input_name, on_listed_pairs, sweep_dim, with_parts
 from xsizespec.engine.setup.plan import Plan, remember
 from xsizespec.engine.setup.precedence import default_values
 from xsizespec.engine.setup.sampling import Index, first_that_works, spread_over
@@ -81,7 +75,7 @@ def single_setup(
         composition, [arrays, parts], years, time, save_every, earlier
     )
     arrays |= with_parts(arrays, parts, composition, labels)
-    check_dims_apart({n: a for n, a in arrays.items() if isinstance(a, xr.DataArray)})
+    check_crossing({n: a for n, a in arrays.items() if isinstance(a, xr.DataArray)})
     order = [input_name(name) for name in [*earlier.states, *all_tried]]
     arrays = {name: arrays[name] for name in [*order, *arrays]}
     variables, coords = _assemble(composition, arrays, labels, list(all_tried))

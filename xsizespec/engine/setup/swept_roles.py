@@ -8,11 +8,7 @@ import xarray as xr
 
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.model import Model
-from xsizespec.engine.results.variants import (
-    Place,
-    class_for_role,
-    class_variables,
-)
+from xsizespec.engine.results.variants import Place, class_for_role, class_variables
 
 Cases = dict[Any, type | None]
 

@@ -10,13 +10,7 @@ import zarr
 from zarr.core.sync import sync
 from zarr.storage import LocalStore
 
-from xsizespec.engine.store.access import (
-    Guarded,
-    list_keys,
-    put,
-    remove,
-    remove_folder,
-)
+from xsizespec.engine.store.access import Guarded, list_keys, put, remove, remove_folder
 from xsizespec.engine.store.location import PARTIAL, WRITER, Location
 
 

@@ -12,13 +12,7 @@ from zarr.storage import LocalStore
 
 from xsizespec.engine.results.format import FORMAT, FORMAT_KEY
 from xsizespec.engine.results.outputs import CHUNK_BYTES, Output
-from xsizespec.engine.store.access import (
-    FINGERPRINT,
-    put,
-    read,
-    remove,
-    remove_folder,
-)
+from xsizespec.engine.store.access import FINGERPRINT, put, read, remove, remove_folder
 from xsizespec.engine.store.location import BUILDING, ROOT
 from xsizespec.engine.store.names import NAMES_KEY, stand_ins
 from xsizespec.engine.store.zarr_store import ResultStore

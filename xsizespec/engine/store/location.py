@@ -11,13 +11,7 @@ from zarr.core.sync import sync
 from zarr.storage import LocalStore, MemoryStore
 
 from xsizespec.engine.results.format import FORMAT, FORMAT_KEY
-from xsizespec.engine.store.access import (
-    FINGERPRINT,
-    Guarded,
-    as_store,
-    list_keys,
-    read,
-)
+from xsizespec.engine.store.access import FINGERPRINT, Guarded, as_store, list_keys, read
 from xsizespec.engine.store.names import with_own_names
 
 ROOT = "zarr.json"

@@ -12,12 +12,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
 from xsizespec.engine.results.format import PENDING, SUCCESS
-from xsizespec.engine.store.access import (
-    FINGERPRINT,
-    list_keys,
-    put,
-    read,
-)
+from xsizespec.engine.store.access import FINGERPRINT, list_keys, put, read
 from xsizespec.engine.store.location import ROOT
 from xsizespec.engine.store.names import NAMES_KEY
 from xsizespec.engine.store.zarr_store import ResultStore

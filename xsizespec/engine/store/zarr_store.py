@@ -19,12 +19,7 @@ from zarr.core.sync import sync
 from xsizespec.engine.results.format import FAILED, PENDING, SUCCESS
 from xsizespec.engine.results.outputs import Results
 from xsizespec.engine.setup.sources import Block, Source
-from xsizespec.engine.store.access import (
-    Guarded,
-    list_keys,
-    put,
-    read,
-)
+from xsizespec.engine.store.access import Guarded, list_keys, put, read
 from xsizespec.engine.store.claim import Claim
 from xsizespec.engine.store.location import ROOT, WRITER, Location
 from xsizespec.engine.store.staging import copied, scratch_array, whole_chunks
