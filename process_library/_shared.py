@@ -43,6 +43,7 @@ class Shared:
     bounds_classes: bool = False  # it has one value more than there are size classes
     holds_traits: bool = False  # a table of all traits, each in units of its own
     zero_is_sound: bool = False  # if it is never written, the model still makes sense
+    is_optional: bool = False  # the subclasses of a base that declares it need not write it
     zero_without: str = ""  # a group without whose terms it is rightly zero
     zero_with: str = ""  # another shared name. The two may be left at zero together.
     takes_mass: bool = False  # mass leaves the spectrum through it
@@ -80,7 +81,7 @@ SHARED: dict[str, Shared] = {
     "food": _AMOUNT,
     "intake": Shared(takes_mass=True, returns_mass=True),
     "log_step": _MAY_BE_ZERO,
-    "loop_supply": Shared(amount=True, zero_is_sound=True),
+    "loop_supply": Shared(amount=True, zero_is_sound=True, is_optional=True),
     "overlap": Shared(
         array_dims={"species": ("species", 0), "species and plankton": ("species", 1)}
     ),

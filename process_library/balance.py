@@ -7,9 +7,8 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import budget as _budget
-from process_library.kit._groups import STATE_CHANGE
 from process_library.kit._hooks import note_doubts
-from process_library.kit._spec import specified
+from process_library.kit._spec import STATE_CHANGE, specified
 
 __all__ = ["Balance"]
 

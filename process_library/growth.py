@@ -169,6 +169,8 @@ class Allocation(_NetBudget):
 
     traits = xs.global_ref("traits")
 
+    _process_facts = {"formulas": {"maintenance_share": ["assimilation"]}}
+
     def _trait(self, name: str, default: float) -> np.ndarray:
         return np.reshape(self.traits.get(name, default), (-1, 1))
 

@@ -7,7 +7,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import fourier
-from process_library._numerics.sums import SumPlan, Weights, run_jobs, spans, sum_larger
+from process_library._numerics.sums import Plan, Weights, run_jobs, spans, sum_larger
 from process_library.kit._hooks import use_kernel
 from process_library.kit._spec import specified
 
@@ -48,7 +48,7 @@ class FromFeeding(kit.Sized):
     def initialize(self) -> None:
         count, length = len(self.first), len(self.mass)
         ranges, whole = spans(self.first, self.stop), [(0, length)]
-        plan = SumPlan(length)
+        plan = Plan(length)
         cleared, pressure, deaths = (
             plan.spectra(count),
             plan.spectra(count),
@@ -197,7 +197,7 @@ class Prescribed(_ByNumbers):
         count, whole = len(self.mass), [(0, len(self.mass))]
         self.kills, self._by_prey = self._kill_matrix, self._mean_power(self.edges[1:])
         self._dense = np.ndim(self.curve) == 2
-        plan = SumPlan(count)
+        plan = Plan(count)
         numbers, sums = plan.spectra(1), plan.spectra(1)
         if not self._dense:
             self._by_prey *= self.curve

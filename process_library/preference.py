@@ -13,7 +13,7 @@ import xsimlab as xs
 from process_library import kit
 from process_library._numerics import fourier, prey_sums
 from process_library._numerics.memory import require_memory
-from process_library._numerics.sums import SumPlan, Weights, run_jobs, spans
+from process_library._numerics.sums import Plan, Weights, run_jobs, spans
 from process_library.kit._hooks import note_doubts, use_kernel
 from process_library.kit._sized import averaging, sample_offsets
 from process_library.kit._spec import specified
@@ -179,7 +179,7 @@ class Preference(kit.Sized):
         self.tabulate()
         mass, count = self.mass, len(self.first)
         ranges, whole = spans(self.first, self.stop), [(0, len(mass))]
-        plan = SumPlan(len(mass))
+        plan = Plan(len(mass))
         further = len(list(self.resource_spectra))
         sources = count + 1 + further
         biomass, prey, food = plan.spectra(sources), plan.spectra(count), plan.spectra(count)

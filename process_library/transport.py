@@ -13,7 +13,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library._numerics.sums import SumPlan, run_jobs, spans
+from process_library._numerics.sums import Plan, run_jobs, spans
 from process_library.kit._sized import averaging
 
 __all__ = [
@@ -203,7 +203,7 @@ class DiffusiveFromFeeding(Diffusive):
 
     def initialize(self) -> None:
         super().initialize()
-        count, plan = len(self.first), SumPlan(len(self.mass))
+        count, plan = len(self.first), Plan(len(self.mass))
         prey, sums = plan.spectra(count), plan.spectra(count)
         whole = [(0, len(self.mass))] * count
         plan.weigh(sums, self.weights, prey, whole, spans(self.first, self.stop))

@@ -57,7 +57,7 @@ def test_a_store_of_another_release_is_rebuilt_but_not_resumed(tmp_path, monkeyp
     setup = xss.create_setup(FISHED, years=0.1)
     with monkeypatch.context() as patch:
         patch.setattr(provenance, "_versions", lambda: versions)
-        patch.setattr(provenance, "_of_model", provenance._of_model.__wrapped__)
+        patch.setattr(provenance, "_model_attributes", provenance._model_attributes.__wrapped__)
         old = xss.run(setup, FISHED, store).load()
     before = files(store)
     with pytest.raises(ValueError, match="made by xsizespec 0.0.1"):

@@ -1,18 +1,16 @@
 """Marine size-spectrum models from interchangeable, compiled xarray-simlab processes."""
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from process_library import kernel
 from xsizespec import (
     _accessor,  # noqa: F401  (registers Dataset.sizespec)
+    _moved,
     models,
 )
-from xsizespec import display as _display
 from xsizespec.display import model_table as _model_table
 from xsizespec.display import notebook as _notebook
-from xsizespec.display import report as _report
 from xsizespec.engine.api import KernelError, SimulationError
 from xsizespec.simlab import patch as _patch
 
@@ -72,10 +70,7 @@ _LAZY = {
     "steady_state": "dynamics.steady",
 }
 
-# Pickled reports of release 0.2 name these modules.
-sys.modules[f"{__name__}.analysis"] = _display
-sys.modules[f"{__name__}.analysis.report"] = _report
-
+_moved.install()
 _patch.install()
 _notebook.install()
 _model_table.install()

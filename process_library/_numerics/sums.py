@@ -219,7 +219,7 @@ def _round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
-class SumPlan:
+class Plan:
     """Lays out spectra and weights in one array, and lists the jobs that combine them."""
 
     def __init__(self, classes: int) -> None:

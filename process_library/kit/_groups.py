@@ -63,7 +63,6 @@ GROUPS: dict[str, Group] = {
     "_resource_pool": Group(_SINGLE, if_ignored="refuse"),
     "_pool_availability": Group(_BY_CLASS, if_ignored="refuse"),
 }
-STATE_CHANGE = "_state_change"  # a group that only puts its reader after the changes of own states
 _UNKNOWN = Group(())
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 SPEC = "xsizespec"
 SPECTRA = ("species", "size")
+STATE_CHANGE = "_state_change"  # a group that only puts its reader after the changes of own states
 Dims = tuple[str, ...]
 # True for what is counted in the water that a model stands for, and "inverse" for a factor on that.
 Amount = bool | Literal["inverse"]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from process_library._numerics.sums import Span, SumPlan, Weights, run_jobs
+from process_library._numerics.sums import Plan, Span, Weights, run_jobs
 from process_library.kit._loops import Array
 
 
@@ -35,7 +35,7 @@ def plan_sums(
     held, needed = ([(int(lo), int(hi)) for lo, hi in spans] for spans in (given, wanted))
     if len(held) != len(needed) or not all(0 <= lo < hi <= classes for lo, hi in held + needed):
         raise ValueError(f"given and wanted must list as many ranges, within {classes} classes")
-    count, plan = len(held), SumPlan(classes)
+    count, plan = len(held), Plan(classes)
     rows = Weights(weights.values[[species] * count])
     terms, sums = plan.spectra(count), plan.spectra(count)
     plan.weigh(sums, rows.transposed() if by_prey else rows, terms, held, needed)

@@ -7,8 +7,8 @@ import attr
 import numpy as np
 import xsimlab as xs
 
-from process_library.kit._groups import GROUPS, STATE_CHANGE
-from process_library.kit._spec import SPECTRA, Amount, specified
+from process_library.kit._groups import GROUPS
+from process_library.kit._spec import SPECTRA, STATE_CHANGE, Amount, specified
 
 UNSET = nan
 

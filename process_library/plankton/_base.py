@@ -39,7 +39,7 @@ class Plankton(kit.Sized):
     width = xs.global_ref("width")
     deaths = xs.group("plankton_mortality")
 
-    _process_facts = {"may_stay_zero": {"supply": "always"}, "shown_first": ("abundance",)}
+    _process_facts = {"shown_first": ("abundance",)}
 
     def extent(self) -> int:
         """How many classes, from the first, hold plankton."""

@@ -8,8 +8,8 @@ import xsimlab as xs
 from process_library import kit
 from process_library._numerics import own_states
 from process_library._numerics.own_states import OwnState
-from process_library.kit._groups import STATE_CHANGE
 from process_library.kit._hooks import with_own_states
+from process_library.kit._spec import STATE_CHANGE
 from process_library.plankton._base import Plankton
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from xsizespec._messages import warn_user
 from xsizespec.engine.api import Record
 from xsizespec.indicators.reading import (
     FISH,
@@ -73,11 +74,15 @@ def _share_for_maintenance(result: xr.Dataset, like: xr.DataArray) -> xr.DataArr
     """Find the share of the food that can pay for maintenance, by the model's energy budget."""
     # A budget that allocates by maturity pays first, from all that it assimilates.
     pays_first = group_variables(result, "_maturity") == ["growth__mature"]
-    factors = (
-        ["assimilation"] if pays_first else Record(result).formula("growth", "maintenance_share")
-    )
+    factors = Record(result).formula("growth", "maintenance_share")
+    budget = process(result, "growth").removeprefix("process_library.")
+    if factors is None and pays_first:
+        factors = ["assimilation"]
+        warn_user(
+            f"{budget} has code of its own. This critical feeding level is right only if it pays "
+            "for maintenance from all the assimilated food, as growth.Allocation does."
+        )
     if factors is None:
-        budget = process(result, "growth").removeprefix("process_library.")
         raise ValueError(
             "the critical feeding level needs growth.Allocation, growth.KappaRule or "
             f"growth.FixedEfficiency, as it is not known how {budget} pays for maintenance"

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from process_library._numerics import stepping as plain
-from process_library._numerics.sums import SumPlan, Weights, run_jobs
+from process_library._numerics.sums import Plan, Weights, run_jobs
 from xsizespec.engine.compiler import stepping, sums, vectors
 
 
@@ -57,7 +57,7 @@ def test_planned_sums_equal_the_full_ones(run, for_prey, classes, seed):
     matrix = weights.values[:, index[:, None] - index + classes - 1]
     values = random.random((count, classes)) * inside(held, classes)
 
-    plan = SumPlan(classes)
+    plan = Plan(classes)
     source, middle, out = (plan.spectra(count) for _ in range(3))
     if for_prey:
         plan.mix(out, shares, middle, plan.weigh(middle, weights, source, held, whole), wanted)

@@ -117,12 +117,19 @@ def test_a_pickled_model_opens(release):
     close(simulate(model, 0.1).sizespec.biomass(), simulate(FISHED, 0.1).sizespec.biomass())
 
 
-def test_the_classes_in_a_pickled_report_are_found(tmp_path):
-    source = """
-        import pickle
-        print(pickle.loads(b"cxsizespec.analysis.report\\n_Summary\\n.")._fields)
-    """
-    assert python(script(tmp_path, source)).strip() == "('title', 'table', 'advice')"
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("analysis.report._Summary", "display.report"),
+        ("analysis.report.Report", "display.report"),
+        ("calibration.findings.MatchReport", "calibration.findings"),
+        ("calibration.fitting.summary.FitReport", "fitting.summary"),
+    ],
+)
+def test_the_classes_in_a_pickled_report_are_found(old, new, tmp_path):
+    pickled = "cxsizespec.{}\n{}\n.".format(*old.rsplit(".", 1)).encode()
+    source = f"import pickle; print(pickle.loads({pickled!r}).__module__)"
+    assert python(script(tmp_path, source)).strip() == f"xsizespec.{new}"
 
 
 def test_the_hash_of_a_user_s_declarations_is_the_one_in_released_stores():

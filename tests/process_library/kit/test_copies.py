@@ -227,6 +227,14 @@ def test_a_subclass_with_a_hook_is_not_taken_to_follow_the_library_s_formula():
         result.sizespec.critical_feeding_level()
 
 
+def test_an_edited_allocation_is_told_what_its_critical_level_assumes():
+    costly = edited(growth.Allocation, "self.assimilation[s]", "0.8 * self.assimilation[s]")
+    outputs = ["feeding__level", "feeding__intake", "maintenance"]
+    result = simulate(with_own(SEA, "growth", costly), 0.1, outputs=outputs)
+    with pytest.warns(UserWarning, match="edited.Allocation has code of its own"):
+        result.sizespec.critical_feeding_level()
+
+
 @pytest.mark.parametrize("cls", [c for c in library_processes() if not is_base(c)], ids=label)
 def test_its_facts_name_what_it_has(cls):
     model, key, inputs, _ = in_a_host(cls)

@@ -98,7 +98,7 @@ def outputs_of(member: Simulation, units: Mapping[str, str], has_time: bool) -> 
     return outputs
 
 
-def storable(variable: xr.Variable) -> xr.Variable:
+def storable(variable: xr.Variable, copy: bool = False) -> xr.Variable:
     """Strip a variable of xarray-simlab's marks, and give it a type that zarr can hold."""
     attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("__xsimlab")}
     if (kind := variable.dtype.kind) in "UTO" and attrs.get("units") == "1":
@@ -107,4 +107,5 @@ def storable(variable: xr.Variable) -> xr.Variable:
     if kind in "UT":
         return new_variable(variable.dims, variable.values.astype(object), attrs)
     is_index = type(variable) is xr.IndexVariable and kind in "fiO"
-    return new_variable(variable.dims, values_in(variable) if is_index else variable.data, attrs)
+    data = values_in(variable) if is_index else variable.data
+    return new_variable(variable.dims, data.copy() if copy else data, attrs)

@@ -47,7 +47,7 @@ def taken_over(
     states = dict(_states(last, time, composition, [*given, *tried]))
     members = {str(dim) for state in states.values() for dim in state.dims} - composition.dims
     found = {
-        name: last[output].compute()
+        name: last[output].compute().copy()
         for name, output in left_to_find(composition, [*given, *tried]).items()
         if name in Record(last).fact_or("found", []) and output in last
     }
@@ -84,7 +84,7 @@ def _states(
                     f"initial ends at {now:g}, but has {name} only for {saved:g}. Add that to "
                     "outputs to keep it at every tick."
                 )
-            yield name, last[name].compute()
+            yield name, last[name].compute().copy()
         elif name not in chosen and _was_in_model(last, variable, composition):
             raise ValueError(
                 f"initial has no {name}. Keep that among the outputs of the earlier run."

@@ -33,11 +33,14 @@ def stacked_members(setup: xr.Dataset, sweep: Collection[Any]) -> dict[Any, Any]
 def result_skeleton(
     plan: Plan, labels: Mapping[str, np.ndarray], outputs: Mapping[str, xr.Variable] | None = None
 ) -> xr.Dataset:
-    """Make the result of a plan whose members have these `labels`, with any outputs given."""
+    """Make the result of a plan whose members have these `labels`, with any outputs given.
+
+    With outputs it is the user's to keep, and so shares no memory with the setup.
+    """
     stacked = stacked_members(plan.setup, plan.sweep)
     setup = plan.setup.reset_index(list(stacked)) if stacked else plan.setup
     variables = {
-        f"{name}{START}" if name in plan.outputs else name: storable(variable)
+        f"{name}{START}" if name in plan.outputs else name: storable(variable, outputs is not None)
         for name, variable in setup.variables.items()
     }
     units, inputs = plan.units, {}

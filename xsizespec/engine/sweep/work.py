@@ -102,7 +102,7 @@ class Work:
         }
         if not (self.keepers or self.is_joined):
             return in_order(self._result_of(self.surveys[0], outputs), self.outputs)
-        rest = self.skeleton
+        rest = self.skeleton.copy(deep=True)  # or an edit of the setup would change the result
         variables: dict[Any, Any] = {**outputs, **rest.data_vars.variables}
         return in_order(xr.Dataset(variables, rest.coords, rest.attrs), self.outputs)
 

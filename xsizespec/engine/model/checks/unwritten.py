@@ -56,8 +56,10 @@ def _may_stay_zero(usage: Usage, cls: type, name: str, unwritten: dict[str, Vari
         return together <= unwritten.keys() and any(_is_idle(usage, c) for c in (cls, *working))
     if rules.get(name) == "without run_step":
         return any(not hasattr(c, "run_step") for c in (cls, *working))
-    # A class without code may declare a placeholder that nothing else reads.
     owner = declaring_class(cls, name)
+    if variable.shared_facts.is_optional and is_base(owner):
+        return True
+    # A class without code may declare a placeholder that nothing else reads.
     is_private = all(key == variable.key[0] for key, _ in usage.referrers(variable.key))
     has_code = any(hasattr(owner, stage) for stage in stages(owner))
     return name in rules or (is_private and not (is_base(owner) or has_code or variable.groups))
