@@ -13,7 +13,7 @@ import numba
 import platformdirs
 from llvmlite import binding
 
-from xsizespec.engine.compiler.fingerprint import digest, file_digest
+from xsizespec.engine.compiler.bytecode import digest, file_digest
 
 
 def cache_folder() -> Path:

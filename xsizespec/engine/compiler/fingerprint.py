@@ -28,18 +28,6 @@ from xsizespec.engine.compiler.bytecode import (
 from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.compiler.inheritance import with_parent
 
-__all__ = [
-    "Fingerprint",
-    "digest",
-    "file_digest",
-    "in_library",
-    "is_external",
-    "is_namespace",
-    "members",
-    "names_in",
-    "python_function",
-]
-
 _EMBEDDED_BYTES = 10**6  # numba refers to a larger array by its address
 _WATCHED_BYTES = 2**16  # a larger array takes too long to compare at every step
 

@@ -13,17 +13,16 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from process_library.kit._loops import IN_LOOP, NATIVE
 from xsizespec.engine.compiler import groups, scalars, stepping, sums, vectors
-from xsizespec.engine.compiler.bytecode import closure_of, references
-from xsizespec.engine.compiler.cache import compile_cached, toolchain
-from xsizespec.engine.compiler.fingerprint import (
-    Fingerprint,
+from xsizespec.engine.compiler.bytecode import (
+    closure_of,
     digest,
     in_library,
-    is_namespace,
-    members,
     names_in,
     python_function,
+    references,
 )
+from xsizespec.engine.compiler.cache import compile_cached, toolchain
+from xsizespec.engine.compiler.fingerprint import Fingerprint, is_namespace, members
 from xsizespec.engine.compiler.frame_type import Field, Self
 from xsizespec.engine.errors import KernelError
 

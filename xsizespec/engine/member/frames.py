@@ -14,7 +14,8 @@ from process_library._numerics.own_states import Arrays
 from process_library._shared import shared_facts
 from process_library.kit._groups import group_facts
 from process_library.kit._hooks import chosen_kernel
-from xsizespec.engine.compiler.fingerprint import Fingerprint, in_library, names_in
+from xsizespec.engine.compiler.bytecode import in_library, names_in
+from xsizespec.engine.compiler.fingerprint import Fingerprint
 from xsizespec.engine.compiler.frame_type import Field
 from xsizespec.engine.compiler.inheritance import with_parent
 from xsizespec.engine.compiler.kernels import compile_kernel, runtime_field

@@ -16,8 +16,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from process_library._numerics import control as _control
 from process_library._numerics.control import FAULT, OFFSET, REMAINING, TAKEN
 from xsizespec.engine.compiler.addresses import call_kernel, copy_bytes
+from xsizespec.engine.compiler.bytecode import digest, file_digest
 from xsizespec.engine.compiler.cache import compile_cached, toolchain
-from xsizespec.engine.compiler.fingerprint import digest, file_digest
 
 # Operations.
 PYTHON, PYTHON_AT_TICK, LOAD, RECORD, CHECK, NEXT, STOP = range(7)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from xsimlab.process import SimulationStage
 
 from process_library.kit._hooks import at_ticks, hooked, is_kernel, with_own_states
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.member import loop
 from xsizespec.engine.member.context import Context
 from xsizespec.engine.member.frames import Binder, Kernels

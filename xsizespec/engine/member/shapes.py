@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from xsimlab.variable import VarType
 
 from process_library.kit._spec import Dims
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_class, declared_variables, library_processes
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Key, Variable

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from xsimlab.variable import VarIntent, VarType
 
 from process_library.kit._hooks import is_base
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_variables, library_processes, public_module
 from xsizespec.engine.model.wiring import HELPER_MODULES, check_wiring, with_helpers
 

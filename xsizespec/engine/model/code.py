@@ -10,14 +10,8 @@ import attr
 
 from process_library.kit._hooks import after_initialize, hooked, with_own_states
 from xsizespec.engine.compiler.bytecode import closure_of as closure_of
-from xsizespec.engine.compiler.fingerprint import (
-    Fingerprint,
-    in_library,
-    is_external,
-    members,
-    names_in,
-    python_function,
-)
+from xsizespec.engine.compiler.bytecode import in_library, is_external, names_in, python_function
+from xsizespec.engine.compiler.fingerprint import Fingerprint, members
 
 STEPS = ("run_step", "finalize_step")
 # Where properties, static methods, partial functions and the like keep their code.

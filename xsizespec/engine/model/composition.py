@@ -14,7 +14,7 @@ from process_library.kit._hooks import after_initialize, hooked, is_base
 from process_library.kit._process_facts import ProcessFacts, process_facts
 from process_library.kit._spec import TraitTable
 from xsizespec._messages import nearest
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_class, label, library_processes, public_module
 from xsizespec.engine.model.code import reach, reach_in_steps
 from xsizespec.engine.model.purity import adds_to_parents, is_repeatable

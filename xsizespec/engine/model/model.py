@@ -11,25 +11,11 @@ import pandas as pd
 import xsimlab as xs
 
 from process_library.kit._help import explain
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_class, public_module
-from xsizespec.engine.model.checks.hand_stepped import hand_stepped_states
-from xsizespec.engine.model.checks.ignored import ignored_groups
-from xsizespec.engine.model.checks.overwritten import overwritten_values
-from xsizespec.engine.model.checks.rate_units import terms_in_other_units
-from xsizespec.engine.model.checks.unwritten import unwritten_outputs
-from xsizespec.engine.model.checks.usage import Usage
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.reference import Reference
 from xsizespec.engine.model.wiring import check_wiring, with_helpers
-
-_CHECKS = (
-    unwritten_outputs,
-    ignored_groups,
-    hand_stepped_states,
-    overwritten_values,
-    terms_in_other_units,
-)
 
 
 class Model(xs.Model):
@@ -87,9 +73,9 @@ class Model(xs.Model):
     def _check_code(self) -> None:
         """Look for what would go wrong silently in users' processes. The library's are tested."""
         if own := [key for key, cls in self._classes.items() if not in_library(cls)]:
-            usage = Usage(self._composition)
-            for check in _CHECKS:
-                self._doubts += [doubt for key in own for doubt in check(usage, key)]
+            from xsizespec.engine.model.checks.each import doubts_about  # slow to import
+
+            self._doubts += doubts_about(self._composition, own)
 
     @property
     def reference_inputs(self) -> Mapping[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from process_library.kit._hooks import is_base
 from process_library.kit._spec import SPEC
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_variables, label
 from xsizespec.engine.model.code import declaring_class
 

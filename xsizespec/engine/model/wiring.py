@@ -9,7 +9,7 @@ from process_library.kit._groups import GROUPS, group_facts, needs_no_reader
 from process_library.kit._hooks import is_base
 from process_library.kit._spec import SPEC
 from xsizespec._messages import nearest
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import Metadata, declared_variables, label, library_processes
 from xsizespec.engine.model.code import reach
 

@@ -11,9 +11,8 @@ from typing import Any
 from process_library.kit._groups import group_facts
 from process_library.kit._process_facts import process_facts
 from process_library.kit._spec import SPEC
-from xsizespec.engine.compiler.bytecode import code_digest, references
+from xsizespec.engine.compiler.bytecode import code_digest, in_library, references
 from xsizespec.engine.compiler.contents import content_hash
-from xsizespec.engine.compiler.fingerprint import in_library
 from xsizespec.engine.model.catalogue import (
     class_name,
     declared_class,

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xsizespec._messages import warn_user
 from xsizespec._shortcuts import is_lazy
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.code import reach
 from xsizespec.engine.model.composition import Composition

@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from xsizespec.engine.compiler.bytecode import closure_of
-from xsizespec.engine.compiler.fingerprint import in_library, python_function
+from xsizespec.engine.compiler.bytecode import closure_of, in_library, python_function
 from xsizespec.engine.compiler.instructions import instructions
 from xsizespec.engine.model.code import Reach
 

@@ -7,7 +7,7 @@ from xsimlab.variable import VarIntent, VarType
 from process_library.kit._groups import GROUPS
 from process_library.kit._hooks import is_base
 from process_library.kit._process_facts import process_facts
-from xsizespec.engine.compiler.fingerprint import in_library
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_variables, label
 from xsizespec.engine.model.checks.usage import Usage, parents
 from xsizespec.engine.model.code import declaring_class, stages
