@@ -24,26 +24,27 @@ traits = {
 }
 survey = {"biomass_observed": [8e11, 1.5e12, 2e11], "biomass_cutoff": [5, 20, 300]}
 
-# Match a model to the survey.
-preset = xss.models.multispecies
 inputs = xss.read_species(pd.DataFrame(names | traits)) | {"fishing__effort": TODAY}
-setup = xss.create_setup(preset, inputs=inputs)
-model = xss.calibrate(setup, preset, pd.DataFrame(names | survey), reproduction_level=0.75).model
 
-# Put every theory through today's eggs and recruits, so that no survey could tell them apart.
-setup = xss.create_setup(model, outputs=["reproduction__eggs", "recruitment__rate"])
-today = xss.steady_state(setup, model)
-eggs, recruits = today["reproduction__eggs"].values, today["recruitment__rate"].values
-inputs = {"recruitment__level": recruits, "recruitment__crowding": np.log(eggs / recruits) / eggs}
+
+def matched(theory, **options):
+    """Match a model with this recruitment to the survey."""
+    model = xss.models.multispecies.update_processes({"recruitment": theory})
+    setup = xss.create_setup(model, inputs=inputs)
+    return xss.calibrate(setup, model, pd.DataFrame(names | survey), **options).model
+
+
+theories = {
+    "constant": matched(recruitment.Constant),
+    "Ricker": matched(recruitment.Ricker, reproduction_level=0.75),
+    "Beverton-Holt": matched(recruitment.BevertonHolt, reproduction_level=0.75),
+}
+model = theories["Beverton-Holt"]
+today = xss.steady_state(xss.create_setup(model), model)
 
 # Run each theory for two centuries, at each of 41 efforts.
-theories = {
-    "constant": recruitment.Constant,
-    "Ricker": recruitment.Ricker,
-    "Beverton-Holt": recruitment.BevertonHolt,
-}
-sweep = {"recruitment": theories, "fishing__effort": np.arange(41) / 20}
-setup = xss.create_setup(model, years=200, save_every=200, inputs=inputs, sweep=sweep)
+sweep = {"model": theories, "fishing__effort": np.arange(41) / 20}
+setup = xss.create_setup(model, years=200, save_every=200, sweep=sweep)
 out = xss.run(setup, model, store=FOLDER / "advice.zarr", keep=["catch"], overwrite=True)
 
 relative = out.sizespec.catch().isel(time=-1, drop=True) / today.sizespec.catch()
@@ -52,7 +53,7 @@ print(relative.sel(fishing__effort=0.8).transpose("species", ...).to_pandas().ro
 
 panels = out.sizespec.plot_catch(
     x="fishing__effort",
-    hue="recruitment",
+    hue="model",
     col="species",
     baseline=today,
     sharey=False,

@@ -8,6 +8,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library.kit._sized import AVERAGING, averaging
+from process_library.kit._stored import by_rows
 
 __all__ = ["Community", "Juveniles", "PowerLaw", "Prescribed", "StationaryPowerLaw"]
 
@@ -22,7 +23,9 @@ class Community:
     one above its largest mass.
     """
 
-    abundance = kit.state(kit.SPECTRA, "consumers per class (N)", "1", global_name="abundance")
+    abundance = by_rows(
+        kit.state(kit.SPECTRA, "consumers per class (N)", "1", global_name="abundance")
+    )
     first = kit.output("species", "egg class", "1", global_name="first_class")
     stop = kit.output("species", "one past the last class", "1", global_name="stop_class")
     reference = kit.output(
@@ -63,8 +66,8 @@ class Community:
     def _start(self, spectrum: np.ndarray) -> None:
         self.reference, self.start = spectrum, spectrum * self.disturbance()
         self.default = np.where(self._inside, self.start, 0.0)
-        if self._unset:
-            self.abundance = self.default.copy()
+        if self._unset.any():
+            self.abundance = np.where(self._unset, self.default, self.abundance)
 
     def initialize(self) -> None:
         egg = np.maximum(
@@ -81,13 +84,14 @@ class Community:
         self.first, self.stop = egg.astype(np.int64), stop.astype(np.int64)
         classes = np.arange(len(self.mass))
         self._inside = (classes >= egg[:, None]) & (classes < stop[:, None])
-        self._unset = np.isnan(self.abundance).all()
+        self._unset = np.isnan(self.abundance)
         self._start(self.spectrum())
         if (stray := np.argwhere(~self._inside & (self.abundance != 0))).size:
             s, i = stray[0]
             raise ValueError(
                 f"abundance has {self.names[s]} at {self.mass[i]:.4g} g, outside its classes "
-                f"({self.mass[egg[s]]:.4g} to {self.mass[stop[s] - 1]:.4g} g)"
+                f"({self.mass[egg[s]]:.4g} to {self.mass[stop[s] - 1]:.4g} g). For its default "
+                f"start, give 'community__abundance[{self.names[s]}]' the value None."
             )
 
 
@@ -199,13 +203,15 @@ class Prescribed(Community):
     its largest mass.
     """
 
-    curve = kit.curve(
-        kit.UNSET,
-        "starting number per gram of body mass (ρ)",
-        "g-1",
-        static=True,
-        groups="_given_start",
-        amount=True,
+    curve = by_rows(
+        kit.curve(
+            kit.UNSET,
+            "starting number per gram of body mass (ρ)",
+            "g-1",
+            static=True,
+            groups="_given_start",
+            amount=True,
+        )
     )
     reach = kit.by_species(0.0, "mass that a species' classes must reach", "g", static=True)
 

@@ -6,6 +6,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._stored import by_rows, given_rows, in_place_of
 
 __all__ = ["Allometric", "ExternalFood", "WithExternalFood"]
 
@@ -38,13 +39,15 @@ class Allometric(kit.Sized):
         600.0, "volume searched at 1 g (γ)", "m3 yr-1", trait="gamma", amount="inverse"
     )
     exponent = kit.exponent(0.75, "exponent of the search volume (q)", "q")
-    curve = kit.curve(
-        kit.UNSET,
-        "search volume by size",
-        "m3 yr-1",
-        static=True,
-        replaces=("coefficient", "exponent"),
-        amount="inverse",
+    curve = by_rows(
+        kit.curve(
+            kit.UNSET,
+            "search volume by size",
+            "m3 yr-1",
+            static=True,
+            replaces=("coefficient", "exponent"),
+            amount="inverse",
+        )
     )
     temperature_power = kit.parameter(1.0, "power of the temperature factor (n_A)", "1")
 
@@ -78,13 +81,12 @@ class Allometric(kit.Sized):
         return t["h"] * t["f0"] / (1 - t["f0"]) * top ** (2 - t["lambda"]) / food
 
     def initialize(self) -> None:
-        self._shape = self.mass ** self.exponent[:, None]
-        self._given = kit.is_set(self.curve)
-        if self._given:
-            self._shape, self.coefficient[:] = self.curve, 1.0
+        power = self.mass ** self.exponent[:, None]
+        self._shape, self._given = in_place_of(self.curve, power, self.coefficient)
         if np.isnan(self.coefficient).any():
             np.copyto(self.coefficient, self._calibrated(), where=np.isnan(self.coefficient))
-            np.copyto(self.traits["gamma"], self.coefficient, where=np.isnan(self.traits["gamma"]))
+            unknown = np.isnan(self.traits["gamma"]) & ~given_rows(self.curve)
+            np.copyto(self.traits["gamma"], self.coefficient, where=unknown)
 
     @kit.kernel
     def run_step(self) -> None:

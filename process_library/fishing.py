@@ -10,6 +10,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._stored import by_rows, given_rows
 
 __all__ = ["Balanced", "Fishing", "Gears", "LogLinear", "Unbalanced", "Unfished"]
 
@@ -233,14 +234,16 @@ class Gears(Fishing):
     l50 = _by_pair("length at which half are selected", "cm")
     l25_right = _by_pair("length at which selection has fallen to a quarter", "cm")
     l50_right = _by_pair("length at which selection has fallen to a half", "cm")
-    curve = kit.parameter(
-        kit.UNSET,
-        "selectivity by size",
-        "1",
-        dims=[(), "size", kit.SPECTRA, ("gear", *kit.SPECTRA)],
-        static=True,
-        groups="_given_selectivity",
-        replaces=("sel_func", *dict.fromkeys(n for names in _CURVES.values() for n in names)),
+    curve = by_rows(
+        kit.parameter(
+            kit.UNSET,
+            "selectivity by size",
+            "1",
+            dims=[(), "size", kit.SPECTRA, ("gear", *kit.SPECTRA)],
+            static=True,
+            groups="_given_selectivity",
+            replaces=("sel_func", *dict.fromkeys(n for names in _CURVES.values() for n in names)),
+        )
     )
 
     gear = xs.index("gear", description="gear name", attrs={"units": "1"})
@@ -262,6 +265,7 @@ class Gears(Fishing):
         pairs = self.selectivity.shape[:2]
         if kit.is_set(self.curve):
             self.selectivity[:] = self.curve
+        if (stored := np.broadcast_to(given_rows(np.atleast_1d(self.curve)), pairs)).all():
             return
         a, b, mature = (
             np.full(pairs[1], self.traits.get(trait, default))
@@ -273,6 +277,8 @@ class Gears(Fishing):
         given = {n: np.full(pairs, getattr(self, n)) for kind in {*kinds} for n in _CURVES[kind]}
         selectivity = self.selectivity
         for (g, s), kind in zip(product(*map(range, pairs)), kinds, strict=True):
+            if stored[g, s]:
+                continue
             values = [float(given[n][g, s]) for n in _CURVES[kind]]
             if kind == "knife_edge" and isnan(values[0]):
                 values = [mature[s]]

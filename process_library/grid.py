@@ -1,5 +1,6 @@
 """The size axis, which plankton and consumers share."""
 
+from collections.abc import Mapping
 from math import ceil, exp, floor, log, log10
 from typing import Any
 
@@ -8,6 +9,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics.memory import require_memory
+from process_library.kit._hooks import keeps_classes, note_doubts
 from process_library.kit._sized import AVERAGING, Averaging
 
 __all__ = ["Averaged", "Grid", "LengthBased", "Linear", "Logarithmic", "Prescribed", "SpeciesRange"]
@@ -16,6 +18,11 @@ __all__ = ["Averaged", "Grid", "LengthBased", "Linear", "Logarithmic", "Prescrib
 def _check_size(classes: float) -> None:
     # A model holds some fifty arrays over size.
     require_memory(400.0 * classes, f"a grid of {classes:.3g} classes", "Lower grid__classes.")
+
+
+def _steps_beyond(ratio: float, step: float) -> int:
+    """Count the further classes, each `step` wide in ln mass, that span a ratio of masses."""
+    return max(ceil(log(ratio) / step - 1e-6), 0)
 
 
 @kit.base
@@ -216,12 +223,21 @@ class SpeciesRange(_AboveZero):
     - $δ$ is the ratio that puts the last of `classes` classes at the greatest `w_max`.
 
     Further classes in the same ratio reach down to `min_mass`, for the plankton.
+
+    If you give `from_mass` and `to_mass`, the classes divide that range, whatever the species.
+    Further classes in the same ratio then hold any fish that grow beyond it.
     """
 
     classes = kit.parameter(
         100, "number of classes from the smallest egg up", "1", static=True, integer=True, minimum=3
     )
     min_mass = kit.parameter(1e-12, "smallest mass of plankton", "g", static=True, strict=True)
+    from_mass = kit.parameter(
+        kit.UNSET, "start of the range that the classes divide", "g", static=True, strict=True
+    )
+    to_mass = kit.parameter(
+        kit.UNSET, "end of the range that the classes divide", "g", static=True, strict=True
+    )
 
     smallest = xs.global_ref("smallest_mass")
     largest = xs.global_ref("largest_mass")
@@ -230,24 +246,45 @@ class SpeciesRange(_AboveZero):
     _process_facts = {"undivided_classes": 1, "may_be_averaged": True}
 
     def _range(self) -> tuple[float, float]:
-        low, high = float(self.smallest.min()), float(self.largest.max())
-        if self.min_mass >= low:
+        egg = float(self.smallest.min())
+        low = egg if np.isnan(self.from_mass) else self.from_mass
+        high = float(self.largest.max()) if np.isnan(self.to_mass) else self.to_mass
+        if self.min_mass >= min(low, egg):
             raise ValueError(
-                f"min_mass ({self.min_mass:g} g) must be below the smallest egg ({low:g} g)"
+                f"min_mass ({self.min_mass:g} g) must be below the smallest egg "
+                f"({min(low, egg):g} g)"
             )
+        if high <= low:
+            raise ValueError(f"to_mass ({high:g} g) must exceed from_mass ({low:g} g)")
         return low, high
+
+    def _points(self, labels: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The masses, from `from_mass` to `to_mass`, of a grid that had these coordinates."""
+        return labels["size"][-self.classes :]
+
+    @keeps_classes
+    def _keep(self, labels: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        if kit.is_set(self.from_mass) and kit.is_set(self.to_mass):
+            return {}
+        # To the digits that a table has, so that the classes come out the same to the last bit.
+        low, high = (float(f"{mass:.13g}") for mass in self._points(labels)[[0, -1]])
+        return {"from_mass": low, "to_mass": high}
 
     def initialize(self) -> None:
         low, high = self._range()
         # Scalar arithmetic in this order: the last bit decides which class a species ends in.
         step = log10(high / low) / (self.classes - 1)
         below = floor(log10(low / self.min_mass) / step + 1e-10) + 1
-        _check_size(self.classes + below)
+        count = self.classes + _steps_beyond(self.largest.max() / high, step * log(10))
+        _check_size(count + below)
         plankton = [10 ** (log10(low) - j * step - step) for j in reversed(range(below))]
         if len(plankton) > 1 and plankton[1] == self.min_mass:
             del plankton[0]
-        mass = np.array(plankton + [10 ** (log10(low) + j * step) for j in range(self.classes)])
-        self.build(np.append(mass, mass[-1] * 10**step), mass, len(plankton), step * log(10))
+        mass = np.array(plankton + [10 ** (log10(low) + j * step) for j in range(count)])
+        first = len(plankton) - _steps_beyond(low / self.smallest.min(), step * log(10))
+        if first < len(plankton):  # rounding must not put the eggs at `low` into the class below
+            mass[len(plankton)] = low
+        self.build(np.append(mass, mass[-1] * 10**step), mass, first, step * log(10))
 
 
 @xs.process
@@ -276,8 +313,26 @@ class Prescribed(_AboveZero):
         0, "number of classes too small for any egg", "1", static=True, integer=True
     )
 
+    smallest = xs.global_ref("smallest_mass")
     largest = xs.global_ref("largest_mass")
     table = xs.global_ref("species_table")
+
+    @keeps_classes
+    def _keep(self, labels: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        mass = labels["size"]
+        if (egg := self.smallest.min()) < mass[0]:
+            raise ValueError(f"an egg of {egg:g} g is below the first class, {mass[0]:g} g")
+        ratio = mass[-1] / mass[-2]
+        more = _steps_beyond(self.largest.max() / mass[-1], log(ratio))
+        below = np.searchsorted(mass, egg * (1 + 1e-9), "right") - 1
+        if below < self.plankton_classes:  # rounding must not move the others' eggs down a class
+            mass, was_first = mass.copy(), mass[self.plankton_classes]
+            near = self.smallest[np.isclose(self.smallest, was_first, 1e-13, 0)]
+            mass[self.plankton_classes] = near.min(initial=was_first)
+        return {
+            "masses": np.append(mass, mass[-1] * ratio ** np.arange(1, more + 1)),
+            "plankton_classes": min(self.plankton_classes, int(below)),
+        }
 
     def initialize(self) -> None:
         is_given = kit.is_set(self.masses)
@@ -287,6 +342,9 @@ class Prescribed(_AboveZero):
         steps = np.diff(np.log(mass))
         log_step = float(steps.mean()) if np.ptp(steps) < 1e-12 else 0.0
         self.build(np.append(mass, mass[-1] ** 2 / mass[-2]), mass, self.plankton_classes, log_step)
+        if (largest := self.largest.max()) > self.edge[-1]:
+            cut = f"the grid ends at {self.edge[-1]:.4g} g, so no fish reaches {largest:.4g} g"
+            note_doubts(self, [f"{cut}. Give grid__masses that go on to the largest w_max."])
 
 
 @xs.process
@@ -322,18 +380,25 @@ class Averaged(SpeciesRange):
 
     _process_facts = {"undivided_classes": 0, "may_be_averaged": False}
 
+    def _points(self, labels: Mapping[str, np.ndarray]) -> np.ndarray:
+        return labels["edge"][-self.classes - 1 :]
+
     def initialize(self) -> None:
         low, high = self._range()
         final = self.traits.get("w_repro_max", np.full(len(self.largest), np.inf))
         final = np.where(final <= self.largest, final, np.inf)
         step = log(high / low) / self.classes
         # Fish that stop growing gather at that mass, and need a class on either side of it.
-        if (np.isfinite(final) & (final * exp(step) > high)).any():
+        ends, count = final[np.isfinite(final)], self.classes
+        if kit.is_set(self.to_mass):
+            count += _steps_beyond(max(*self.largest, *ends * exp(step)) / high, step)
+        elif (ends * exp(step) > high).any():
             step = log(high / low) / (self.classes - 1)
         below = ceil(log(low / self.min_mass) / step - 1e-10)
-        _check_size(self.classes + below)
-        edges = low * np.exp(step * np.arange(-below, self.classes + 1))
-        self.build(edges, edges[:-1] * exp(step / 2), below, step)
+        _check_size(count + below)
+        edges = low * np.exp(step * np.arange(-below, count + 1))
+        smaller = _steps_beyond(low / self.smallest.min(), step)
+        self.build(edges, edges[:-1] * exp(step / 2), below - smaller, step)
         self.span = np.full(len(self.size), step)
         if [kit.is_set(given) for given in self.allocations] != [False]:
             final[:] = np.inf  # nothing says that growth ends there

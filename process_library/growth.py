@@ -7,6 +7,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._stored import by_rows, given_rows
 
 __all__ = ["Allocation", "FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
 
@@ -152,14 +153,18 @@ class Allocation(_NetBudget):
     assimilation = kit.by_species(
         0.6, "share of the food that is assimilated (α)", "1", maximum=1.0, trait="alpha"
     )
-    maturity = kit.curve(kit.UNSET, "maturity by size (ψ_mat)", "1", static=True, maximum=1.0)
-    allocation = kit.curve(
-        kit.UNSET,
-        "allocation to reproduction by size (ψ)",
-        "1",
-        static=True,
-        groups="_allocation",
-        maximum=1.0,
+    maturity = by_rows(
+        kit.curve(kit.UNSET, "maturity by size (ψ_mat)", "1", static=True, maximum=1.0)
+    )
+    allocation = by_rows(
+        kit.curve(
+            kit.UNSET,
+            "allocation to reproduction by size (ψ)",
+            "1",
+            static=True,
+            groups="_allocation",
+            maximum=1.0,
+        )
     )
 
     mature = kit.output(
@@ -169,7 +174,14 @@ class Allocation(_NetBudget):
 
     traits = xs.global_ref("traits")
 
-    _process_facts = {"formulas": {"maintenance_share": ["assimilation"]}}
+    _process_facts = {
+        "formulas": {"maintenance_share": ["assimilation"]},
+        "curve_traits": {
+            "maturity": ("w_mat", "w_mat25"),
+            "allocation": ("w_mat", "w_mat25", "w_repro_max", "m", "n"),
+        },
+        "saved_with_curve": {"maturity": ("allocation",)},
+    }
 
     def _trait(self, name: str, default: float) -> np.ndarray:
         return np.reshape(self.traits.get(name, default), (-1, 1))
@@ -190,14 +202,13 @@ class Allocation(_NetBudget):
         return self._allocation(mass, self.mature if mass is self.mass else self._ogive(mass))
 
     def initialize(self) -> None:
-        if kit.is_set(self.maturity):
-            self.mature = self.maturity.copy()
+        self.mature[:] = kit.averaged(self, self._ogive)
+        derived = kit.averaged(self, self._by_ogive)
+        if (rows := given_rows(self.maturity)[:, None]).any():
+            self.mature = np.where(rows, self.maturity, self.mature)
             # The allocation is linear in a maturity that is constant within each class.
             none, all_ = (kit.averaged(self, partial(self._allocation, mature=k)) for k in (0, 1))
-            derived = none + self.mature * (all_ - none)
-        else:
-            self.mature[:] = kit.averaged(self, self._ogive)
-            derived = kit.averaged(self, self._by_ogive)
+            derived = np.where(rows, none + self.mature * (all_ - none), derived)
         self.allocated = np.where(np.isnan(self.allocation), derived, self.allocation)
         if (self.allocated > 1).any():
             raise ValueError("the allocation to reproduction exceeds 1, as the trait m is below n")

@@ -5,6 +5,7 @@ from typing import Any
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._stored import by_rows, in_place_of
 
 __all__ = ["Allometric", "WithActivity"]
 
@@ -22,12 +23,14 @@ class Allometric(kit.Sized):
 
     coefficient = kit.by_species(2.4, "maintenance at 1 g (k_s)", "g yr-1", trait="ks")
     exponent = kit.exponent(0.75, "exponent of maintenance (p)", "p")
-    curve = kit.curve(
-        kit.UNSET,
-        "maintenance by size",
-        "g yr-1",
-        static=True,
-        replaces=("coefficient", "exponent"),
+    curve = by_rows(
+        kit.curve(
+            kit.UNSET,
+            "maintenance by size",
+            "g yr-1",
+            static=True,
+            replaces=("coefficient", "exponent"),
+        )
     )
 
     rate = kit.term("maintenance", "mass burnt in maintenance (M)", "g yr-1")
@@ -35,13 +38,11 @@ class Allometric(kit.Sized):
     rate_factors = xs.group("rate_factor")
     metabolism_factors = xs.group("metabolism_factor")
 
-    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}}
+    _process_facts: dict[str, Any] = {"table_dims": {"_shape": kit.SPECTRA}}
 
     def initialize(self) -> None:
-        self._shape = self.mass ** self.exponent[:, None]
-        self._given = kit.is_set(self.curve)
-        if self._given:
-            self._shape, self.coefficient[:] = self.curve, 1.0
+        power = self.mass ** self.exponent[:, None]
+        self._shape, self._given = in_place_of(self.curve, power, self.coefficient)
 
     @kit.kernel
     def run_step(self) -> None:
@@ -68,6 +69,8 @@ class WithActivity(Allometric):
     """
 
     activity = kit.by_species(0.0, "cost of activity per gram (k_a)", "yr-1", trait="k")
+
+    _process_facts = {"saved_with_curve": {"curve": ("activity",)}}
 
     @kit.kernel
     def run_step(self) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._stored import by_rows, given_rows, in_place_of
 
 __all__ = ["Allometric", "Background", "DensityDependent", "Mortality", "Prescribed", "Starvation"]
 
@@ -161,19 +162,23 @@ class Background(Allometric):
         0.0, "size-dependent mortality at 1 g (μ_1)", "yr-1", trait="z_ext"
     )
     exponent = kit.exponent(-1 / 3, "exponent of the mortality (d)", "d")
-    curve = kit.curve(
-        kit.UNSET,
-        "mortality by size",
-        "yr-1",
-        static=True,
-        replaces=("constant", "coefficient", "exponent"),
+    curve = by_rows(
+        kit.curve(
+            kit.UNSET,
+            "mortality by size",
+            "yr-1",
+            static=True,
+            replaces=("constant", "coefficient", "exponent"),
+        )
     )
 
     def initialize(self) -> None:
         super().initialize()
-        self._given = kit.is_set(self.curve)
-        if self._given:
-            self._shape = self.curve
+        if kit.is_set(self.curve):
+            self._shape, self._given = in_place_of(self.curve, self._shape, self.coefficient)
+            self.constant[given_rows(self.curve)] = 0.0
+        else:
+            self._given = False
 
     @kit.kernel
     def run_step(self) -> None:

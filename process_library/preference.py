@@ -17,6 +17,7 @@ from process_library._numerics.sums import Plan, Weights, run_jobs, spans
 from process_library.kit._hooks import note_doubts, use_kernel
 from process_library.kit._sized import averaging, sample_offsets
 from process_library.kit._spec import specified
+from process_library.kit._stored import by_rows, given_rows
 
 __all__ = ["BySpecies", "DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
 
@@ -118,7 +119,7 @@ class Preference(kit.Sized):
     def _on_grid(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         """The curve, which an averaged grid takes over the whole of the prey's class."""
         grid = averaging(self)
-        if grid is None or self._is_tabulated():
+        if grid is None or self._has_table(species):
             return self.curve(species, predator, prey)
         if prey.size == 1:
             ratios = (predator[:, None] / sample_offsets(grid.step)).ravel()
@@ -128,6 +129,9 @@ class Preference(kit.Sized):
 
     def _is_tabulated(self) -> bool:
         return False
+
+    def _has_table(self, species: int) -> bool:
+        return self._is_tabulated()
 
     def _parameters(self) -> list[Any] | None:
         """For each species, all that `curve` depends on besides the masses; None if unknown."""
@@ -387,25 +391,39 @@ class BySpecies(Lognormal):
     max_ratio = kit.by_species(
         1000.0, "largest mass ratio of a box", "1", static=True, strict=True, trait="ppmr_max"
     )
-    matrix = kit.parameter(
-        kit.UNSET,
-        "preference by predator and prey mass",
-        "1",
-        dims=[(), ("size", "prey_size"), ("species", "size", "prey_size")],
-        static=True,
-        broadcast=False,
-        replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio", "by_ratio"),
+    matrix = by_rows(
+        kit.parameter(
+            kit.UNSET,
+            "preference by predator and prey mass",
+            "1",
+            dims=[(), ("size", "prey_size"), ("species", "size", "prey_size")],
+            static=True,
+            broadcast=False,
+            replaces=(
+                "kind",
+                "ratio",
+                "ratio_exponent",
+                "sigma",
+                "min_ratio",
+                "max_ratio",
+                "by_ratio",
+            ),
+        )
     )
-    by_ratio = kit.curve(
-        kit.UNSET,
-        "preference of each class for prey in the first class",
-        "1",
-        static=True,
-        replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio"),
+    by_ratio = by_rows(
+        kit.curve(
+            kit.UNSET,
+            "preference of each class for prey in the first class",
+            "1",
+            static=True,
+            replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio"),
+        )
     )
 
     def initialize(self) -> None:
-        self._has_ratios = kit.is_set(self.by_ratio)
+        self._has_ratios = given_rows(self.by_ratio)
+        corner = self.matrix[..., 0, 0] if np.ndim(self.matrix) else np.nan
+        self._has_matrix = np.broadcast_to(~np.isnan(corner), self._has_ratios.shape)
         super().initialize()
         box = self.kind == "box"
         for name in ("min_ratio", "max_ratio"):
@@ -414,20 +432,23 @@ class BySpecies(Lognormal):
             kit.unused(self, name, "the preference is a box", box)
 
     def _is_tabulated(self) -> bool:
-        return np.ndim(self.matrix) > 0 or self._has_ratios
+        return bool((self._has_matrix | self._has_ratios).all())
+
+    def _has_table(self, species: int) -> bool:
+        return self._has_matrix[species] or self._has_ratios[species]
 
     def _parameters(self) -> list[Any] | None:
-        if kit.is_set(self.matrix) or self._has_ratios:
+        if kit.is_set(self.matrix) or self._has_ratios.any():
             return None
         numbers = self.ratio, self.ratio_exponent, self.sigma, self.min_ratio, self.max_ratio
         return list(zip(self.kind.tolist(), _by_species(*numbers), strict=True))
 
     def by_ratio_alone(self) -> bool:
-        return np.ndim(self.matrix) == 0 and (self._has_ratios or super().by_ratio_alone())
+        return np.ndim(self.matrix) == 0 and (self._has_ratios.all() or super().by_ratio_alone())
 
     def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         ratio = predator / prey
-        if np.ndim(self.matrix):
+        if self._has_matrix[species]:
             count = len(self.mass)
             if self.matrix.shape[-1] != count:
                 raise ValueError(f"matrix must have {count} prey classes, like the grid")
@@ -436,9 +457,9 @@ class BySpecies(Lognormal):
                 if prey is self.mass
                 else 0 * ratio
             )
-        if not np.isnan(self.matrix):
+        if not (np.ndim(self.matrix) or np.isnan(self.matrix)):
             raise ValueError("matrix must be an array or a function of predator and prey mass")
-        if self._has_ratios:
+        if self._has_ratios[species]:
             # Rounding must not move a ratio off its class, as a curve may jump there.
             known, wanted = np.log(self.mass / self.mass[0]), np.log(ratio)
             place = np.interp(wanted, known, np.arange(len(known))).round(8)

@@ -7,6 +7,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._stored import by_rows
 
 __all__ = ["Arrhenius", "Niche", "NicheByRealm"]
 
@@ -158,13 +159,15 @@ class NicheByRealm(_Limits):
     celsius = kit.parameter(
         kit.UNSET, "temperature of each realm (T_r)", "degC", dims=[(), "realm"], **_RANGE
     )
-    share = kit.parameter(
-        kit.UNSET,
-        "share of time spent in each realm (y_r)",
-        "1",
-        dims=[(), "realm", ("realm", "species"), ("realm", *kit.SPECTRA)],
-        static=True,
-        maximum=1.0,
+    share = by_rows(
+        kit.parameter(
+            kit.UNSET,
+            "share of time spent in each realm (y_r)",
+            "1",
+            dims=[(), "realm", ("realm", "species"), ("realm", *kit.SPECTRA)],
+            static=True,
+            maximum=1.0,
+        )
     )
     exposure = kit.parameter(
         1.0,
@@ -185,7 +188,7 @@ class NicheByRealm(_Limits):
                 "temperature, or one for each species, use temperature.Niche."
             )
         shape = len(self.celsius), len(self.first), len(self.mass)
-        self._share = np.full(shape, self.share if kit.is_set(self.share) else 1 / shape[0])
+        self._share = np.full(shape, np.nan_to_num(self.share, nan=1 / shape[0]))
         for s, totals in enumerate(self._share.sum(axis=0)):
             for i in np.flatnonzero(np.abs(totals - 1) > 1e-6):
                 if self.first[s] <= i < self.stop[s]:

@@ -9,6 +9,7 @@ from xsizespec import (
     _moved,
     models,
 )
+from xsizespec import editing as _editing
 from xsizespec.display import model_table as _model_table
 from xsizespec.display import notebook as _notebook
 from xsizespec.engine.api import KernelError, SimulationError
@@ -72,6 +73,7 @@ _LAZY = {
 
 _moved.install()
 _patch.install()
+_editing.install()
 _notebook.install()
 _model_table.install()
 

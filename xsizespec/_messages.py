@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from types import FrameType
 
 _SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_MUTED = ContextVar("muted", default=False)
 
 
 @contextmanager
@@ -21,8 +22,20 @@ def each_warning_once() -> Iterator[None]:
         _SAID.reset(token)
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop our warnings in this thread, as in a trial that the user did not ask for."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
+
+
 def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first line outside this package, however deep in it the call is."""
+    if _MUTED.get():
+        return
     if (said := _SAID.get()) is not None:
         if message in said:
             return
@@ -32,6 +45,14 @@ def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "xsizespec":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def listed(names: Iterable[object], most: int = 4) -> str:
+    """List names for a sentence: "Cod, Sole and Dab", or "Cod, Sole, Dab and 5 more"."""
+    words = list(map(str, names))
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

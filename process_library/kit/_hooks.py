@@ -137,6 +137,16 @@ def reopens_traits(method: Method) -> Method:
     return method
 
 
+def keeps_classes(method: Method) -> Method:
+    """Mark the method by which a grid stays as it was, though the species have changed.
+
+    It gets the coordinates that the model had. It returns the inputs with which the grid has those
+    classes, and any further ones that the species need above them.
+    """
+    setattr(method, _HOOK, keeps_classes)
+    return method
+
+
 @cache
 def hooked(cls: type, hook: Callable[..., Any]) -> tuple[str, ...]:
     """The names of the methods with a hook. An override keeps the hook of what it replaces."""

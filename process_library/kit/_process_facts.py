@@ -25,6 +25,11 @@ class ProcessFacts:
     # a copy only while it runs the very code of a library class.
     formulas: Mapping[str, Any] = field(default_factory=dict)
 
+    # By curve, the traits that its formula reads besides those of the inputs that it `replaces`.
+    curve_traits: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # By curve, the inputs that were saved along with it, and go back to their formulas with it.
+    saved_with_curve: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
     # Of a solver.
     order: int = 1
     takes_any_step: bool = False  # no step is too long for it, or moves its fixed points

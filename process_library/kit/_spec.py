@@ -33,7 +33,8 @@ class Spec:
     maximum: float = inf
     strict: bool = False  # the minimum itself is not allowed
     infinite: bool = False
-    gaps: bool = False  # NaN in a cell asks for that cell's default
+    # NaN in a cell asks for that cell's default. With "rows" it must span all sizes of a species.
+    gaps: bool | Literal["rows"] = False
     integer: bool = False
     text: bool = False
     choices: tuple[str, ...] = ()

@@ -56,7 +56,11 @@ class SemiChemostat(Plankton):
 
     rate_factors = xs.group("rate_factor")
 
-    _process_facts = {"table_dims": {"_shape": ("size",)}, "regrowth": "semichemostat"}
+    _process_facts = {
+        "table_dims": {"_shape": ("size",)},
+        "regrowth": "semichemostat",
+        "curve_traits": {"capacity": ("kappa", "decline"), "regrowth_curve": ("scaling",)},
+    }
 
     def extent(self) -> int:
         if kit.is_set(self.capacity):

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xsizespec._messages import listed
 from xsizespec.calibration.parameters import reproduction_levels
 from xsizespec.calibration.rates import Array, Rates
 from xsizespec.calibration.spectra import age_at_maturity
 from xsizespec.calibration.targets import Targets
 from xsizespec.calibration.yields import Yields
-from xsizespec.display.report import Report, figures, listed, percent, report
+from xsizespec.display.report import Report, figures, percent, report
 from xsizespec.dynamics.newton import leading_eigenvalue
 from xsizespec.engine.api import units_per
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from process_library.kit import is_set
 from process_library.kit._sized import AVERAGING
 from xsizespec.dynamics.equations import Dynamics
 from xsizespec.engine.api import Composition, Member, Variable
@@ -75,10 +74,10 @@ class Rates:
     def _pace_setters(self) -> Iterator[Array]:
         """Yield the memory that the growth factor multiplies. Species is its first dim."""
         for v in (v for trait in PACE for v in self.composition.readers.get(trait, ())):
-            curves = [
-                c for c in replacing(self.composition, v) if is_set(self.member.value(c.name))
-            ]
-            yield from (self.member.live(one.name) for one in curves or [v])
+            # Where only some species have a curve, their coefficient is a factor on it.
+            curves = replacing(self.composition, v)
+            whole = [c for c in curves if not np.isnan(self.member.value(c.name)).any()]
+            yield from (self.member.live(one.name) for one in whole or [v])
         yield from map(self.member.live, self.paced_inputs())
 
     def paced_inputs(self) -> list[str]:

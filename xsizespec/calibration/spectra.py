@@ -8,11 +8,11 @@ guess that a pass leaves as it is.
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
+from xsizespec._messages import listed
 from xsizespec.calibration.rates import Array, Rates
 from xsizespec.calibration.states import OtherStates
 from xsizespec.calibration.targets import Targets
 from xsizespec.calibration.yields import Yields
-from xsizespec.display.report import listed
 from xsizespec.dynamics.accelerators.anderson import fixed_point
 
 _RARE = 1e-6  # of a species' biomass: classes with less matter little to the others

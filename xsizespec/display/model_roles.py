@@ -20,7 +20,8 @@ from xsizespec.engine.api import (
 
 __all__ = ["Declared", "Facts", "Input", "Role", "describe", "roles"]
 
-UNSET = "unset"
+UNSET, DEFAULT = "unset", "default"
+_ORIGINS = {"setup": "from its setup", "saved": "from its file", "swept": "from the first member"}
 _LISTED = 40  # characters, beyond which an array is summarised
 
 
@@ -30,7 +31,7 @@ class Input(NamedTuple):
     units: str
     meaning: str
     has_value: bool = False  # rather than being unset, replaced or taken from a trait
-    is_reference: bool = False  # the value is the model's own, and not the class's default
+    origin: str = DEFAULT  # where the value came from, in words
     by_species: Mapping[str, str] = {}
 
 
@@ -92,18 +93,19 @@ def _by_species(array: xr.DataArray, names: list[str]) -> dict[str, str]:
     return dict(zip(labels, map(_item, array.values), strict=True)) if fits else {}
 
 
-def _input(
-    variable: Variable, units: str | None, given: Mapping[str, Any], names: list[str], by: str
-) -> Input:
+def _input(variable: Variable, units: str | None, model: Any, names: list[str], by: str) -> Input:
     """Describe one input. `by` is the input, if any, that replaces it."""
+    given, is_own = model.reference_inputs, variable.name in model.reference_inputs
     attrs, value = variable.attrs, given.get(variable.name, variable.default)
+    words = (_ORIGINS.get(word, word) for word in model._origin(variable.name).words)
+    origin = " and ".join(words) if is_own else DEFAULT
     units, meaning = units or str(attrs.get("units", "")), attrs.get("description", "")
-    bare = Input(variable.key[1], UNSET, units, meaning, is_reference=variable.name in given)
+    bare = Input(variable.key[1], UNSET, units, meaning, origin=origin)
     if by:
-        return bare._replace(value=f"replaced by {by}", is_reference=False)
-    if variable.derived and not bare.is_reference:
+        return bare._replace(value=f"replaced by {by}", origin=DEFAULT)
+    if variable.derived and not is_own:
         return bare._replace(value=f"trait {variable.spec.trait}")
-    if callable(value) or np.isscalar(value) or not (bare.is_reference or np.ndim(value)):
+    if callable(value) or np.isscalar(value) or not (is_own or np.ndim(value)):
         return bare._replace(value=shown(value), has_value=shown(value) not in (UNSET, "required"))
     try:
         array = _array(variable, value)
@@ -123,6 +125,14 @@ def _species(composition: Composition, given: Mapping[str, Any]) -> list[str]:
     return []
 
 
+def _is_whole(curve: Any) -> bool:
+    """Whether a curve is given, and for all species."""
+    has_gaps = (
+        isinstance(curve, xr.DataArray) and is_in_memory(curve.variable) and curve.isnull().any()
+    )
+    return curve is not None and not has_gaps
+
+
 def roles(model: Any) -> list[Role]:
     """A model's roles in the order in which they run, and then the empty ones that it could fill.
 
@@ -134,9 +144,10 @@ def roles(model: Any) -> list[Role]:
     found = []
     for key in [*composition.order, *sorted(others.keys() - composition.classes.keys())]:
         variables = composition.inputs_of.get(key, [])
-        replaced = {old: v.key[1] for v in variables if v.name in given for old in v.spec.replaces}
+        whole = (v for v in variables if v.spec.replaces and _is_whole(given.get(v.name)))
+        replaced = {old: v.key[1] for v in whole for old in v.spec.replaces}
         inputs = [
-            _input(v, units.get(v.name), given, names, replaced.get(v.key[1], ""))
+            _input(v, units.get(v.name), model, names, replaced.get(v.key[1], ""))
             for v in variables
         ]
         own = label(declared_class(composition.classes[key])) if key in model else ""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from html import escape
 
 from xsizespec.display.markup import block, details, heading, table, tag
-from xsizespec.display.model_roles import UNSET, Input, Role, roles
+from xsizespec.display.model_roles import DEFAULT, UNSET, Input, Role, roles
 from xsizespec.engine.api import Model
 
 _WIDTH = 100
@@ -46,10 +46,13 @@ def as_text(roles: list[Role]) -> str:
         lead = f"{role.label}; or " if role.label else "empty; could be "
         classes = [lead + first, *rest] if first else [role.label]
         lines += _lines(classes, f"{role.key} ".ljust(margin), " " * margin)
-        values = [f"{one.name} = {_with_units(one)}" for one in _shown_inputs(role)]
-        if values and (unset := len(role.inputs) - len(values)):
-            values.append(f"{unset} unset")
-        lines += _lines(values, indent, indent)
+        by_origin: dict[str, list[str]] = {}
+        for one in sorted(_shown_inputs(role), key=lambda one: one.origin == DEFAULT):
+            by_origin.setdefault(one.origin, []).append(f"{one.name} = {_with_units(one)}")
+        if by_origin and (unset := len(role.inputs) - len(_shown_inputs(role))):
+            by_origin.setdefault(DEFAULT, []).append(f"{unset} unset")
+        for origin, values in by_origin.items():
+            lines += _lines(values, f"{indent}{origin}: ", f"{indent}  ")
     return "\n".join(lines)
 
 
@@ -63,8 +66,9 @@ def _inputs(role: Role) -> str:
         return ""
     told = _shown_inputs(role)
     rows = [
-        f"{escape(one.name)} = "
-        + (tag("b", _with_units(one)) if one.is_reference else escape(_with_units(one)))
+        f"{escape(one.name)} = {escape(_with_units(one))}"
+        if one.origin == DEFAULT
+        else f"{escape(one.name)} = {tag('b', _with_units(one))} {tag('small', one.origin)}"
         for one in told
     ]
     meanings = [f"{escape(one.name)}: {escape(one.meaning)}" for one in told if one.meaning]

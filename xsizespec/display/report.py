@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xsizespec._messages import listed
 from xsizespec.display.markup import block, details, heading, table, tag
 
 _WIDTH = 88
@@ -128,11 +129,3 @@ def percent(share: float) -> str:
         return ">9999%" if share > 0 else "<-9999%"
     size = abs(100 * share)
     return f"{100 * share:.{0 if size >= 9.95 else 1 if size >= 0.995 else 2}f}%"
-
-
-def listed(names: Iterable[object], most: int = 4) -> str:
-    """Names for a sentence: "Cod, Sole and Dab", or "Cod, Sole, Dab and 5 more"."""
-    words = list(map(str, names))
-    if len(words) > most:
-        words = [*words[: most - 1], f"{len(words) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -15,9 +15,12 @@ from xsizespec.engine.model.alternatives import alternatives
 from xsizespec.engine.model.amounts import true_units, units_per
 from xsizespec.engine.model.catalogue import declared_class, label, library_processes
 from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.editable import Editable
 from xsizespec.engine.model.model import Model, as_model
+from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import (
+    ASSUMED,
     FAILED,
     LISTS_PAIRS,
     PENDING,
@@ -34,12 +37,16 @@ if TYPE_CHECKING:
     from xsizespec.engine.setup.arrays import evaluate_on_grid, labelled_inputs
     from xsizespec.engine.setup.cells import InputCells
     from xsizespec.engine.setup.create import create_setup
-    from xsizespec.engine.setup.plan import Plan, plan_of, plans_of
+    from xsizespec.engine.setup.edits import edited
+    from xsizespec.engine.setup.own import Own
+    from xsizespec.engine.setup.plan import Plan
+    from xsizespec.engine.setup.plans import plan_of, plans_of
     from xsizespec.engine.setup.preview import Preview
     from xsizespec.engine.setup.schedule import rescheduled
     from xsizespec.engine.setup.skeleton import result_skeleton
     from xsizespec.engine.setup.survey import Survey
     from xsizespec.engine.setup.swept_roles import naming
+    from xsizespec.engine.setup.unfinished import with_defaults
     from xsizespec.engine.store.model_file import load_model, save_model
     from xsizespec.engine.store.rebuild import rebuild
     from xsizespec.engine.sweep.execution import map_cases, progress_bar
@@ -56,12 +63,16 @@ _LAZY = {
     "setup.arrays": ["evaluate_on_grid", "labelled_inputs"],
     "setup.cells": ["InputCells"],
     "setup.create": ["create_setup"],
-    "setup.plan": ["Plan", "plan_of", "plans_of"],
+    "setup.edits": ["edited"],
+    "setup.own": ["Own"],
+    "setup.plan": ["Plan"],
+    "setup.plans": ["plan_of", "plans_of"],
     "setup.preview": ["Preview"],
     "setup.schedule": ["rescheduled"],
     "setup.skeleton": ["result_skeleton"],
     "setup.survey": ["Survey"],
     "setup.swept_roles": ["naming"],
+    "setup.unfinished": ["with_defaults"],
     "store.model_file": ["load_model", "save_model"],
     "store.rebuild": ["rebuild"],
     "sweep.execution": ["map_cases", "progress_bar"],

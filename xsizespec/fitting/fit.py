@@ -9,8 +9,8 @@ import xarray as xr
 import xsimlab as xs
 from scipy.stats import chi2
 
-from xsizespec._messages import warn_user
-from xsizespec.display.report import listed, percent
+from xsizespec._messages import listed, warn_user
+from xsizespec.display.report import percent
 from xsizespec.engine.api import Model, choose_scheduler, persistent_pool, progress_bar
 from xsizespec.fitting.objective import Objective
 from xsizespec.fitting.search import Search

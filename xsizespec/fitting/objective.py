@@ -12,6 +12,7 @@ from xsizespec.engine.api import (
     SUCCESS,
     InputCells,
     Model,
+    Origin,
     Record,
     SimulationError,
     choose_scheduler,
@@ -161,7 +162,8 @@ class Objective:
         x, found = self._succeeded(x)
         changes = self._parameters.inputs(x) | {name: found[name] for name in self._trials.carried}
         inputs = labelled_inputs(self._model._composition, changes, self._trials.labels)
-        return self._model._with_inputs({**self._model.reference_inputs, **inputs})
+        origins = dict.fromkeys(inputs, Origin.FITTED)
+        return self._model._with_inputs({**self._model.reference_inputs, **inputs}, origins)
 
     def sweep(self, points: Any, *, scheduler: Any = None) -> dict[str, xr.DataArray]:
         """Turn many vectors, such as a sampler's chain, into a sweep.

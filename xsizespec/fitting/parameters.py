@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xsizespec.display.report import listed
+from xsizespec._messages import listed
 from xsizespec.engine.api import InputCells, Variable, is_size_dim
 from xsizespec.fitting.options import pair, refuse_unknown, switch
 
@@ -152,7 +152,7 @@ def _add_unknowns(
             label = f"factor on {label}" if factor else label
             unknowns.append(read.unknown(label, group, np.ones(1) if factor else present[group]))
     # Where gaps are allowed, the other cells go on following what they are derived from.
-    base = given if spec.gaps or variable.derived else present
+    base = given if variable.has_gaps else present
     if not (spec.gaps or variable.derived) and np.isnan(base[owner < 0]).any():
         raise ValueError(f"give {variable.name} a value in the setup, to estimate a part of it")
     return _Input(dims, base, owner, unit, (spec.minimum, spec.maximum))

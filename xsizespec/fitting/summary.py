@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsizespec.display.report import Report, figures, listed, percent, report
+from xsizespec._messages import listed
+from xsizespec.display.report import Report, figures, percent, report
 from xsizespec.fitting.comparison import Comparison
 from xsizespec.fitting.parameters import Floats
 from xsizespec.fitting.search import Search

@@ -15,7 +15,7 @@ from process_library import (
     reproduction,
     transport,
 )
-from xsizespec.engine.api import Model
+from xsizespec.models._preset import preset
 from xsizespec.models._skeleton import SKELETON
 
 
@@ -27,7 +27,7 @@ def _fecundity(mass: np.ndarray) -> np.ndarray:
     return mass**2 * np.exp(-mass / 2)
 
 
-MODEL = Model(
+MODEL = preset(
     {
         **SKELETON,
         "grid": grid.Linear,
@@ -50,5 +50,5 @@ MODEL = Model(
         "mortality__curve": 0.5,
         "solver__dt": 0.00625,  # a quarter of the time to cross a class
     },
+    per="m3",
 )
-MODEL._amounts_per = "m3"

@@ -16,12 +16,12 @@ from process_library import (
     solver,
     transport,
 )
-from xsizespec.engine.api import Model
+from xsizespec.models._preset import preset
 from xsizespec.models._skeleton import SKELETON
 
 _DAY = 1 / 365
 
-MODEL = Model(
+MODEL = preset(
     {
         **SKELETON,
         "grid": grid.Logarithmic,
@@ -60,5 +60,5 @@ MODEL = Model(
         "large_animals__relaxation_time": 3.0,
         "solver__dt": 2 * _DAY,
     },
+    per="m3",
 )
-MODEL._amounts_per = "m3"

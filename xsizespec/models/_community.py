@@ -1,10 +1,10 @@
 """The multispecies model with one community that neither matures nor breeds, as in mizer."""
 
 from process_library import community, recruitment
-from xsizespec.engine.api import Model
 from xsizespec.models._multispecies import PROCESSES, SETTINGS
+from xsizespec.models._preset import preset
 
-MODEL = Model(
+MODEL = preset(
     {**PROCESSES, "community": community.PowerLaw, "recruitment": recruitment.Constant},
     {
         **SETTINGS,

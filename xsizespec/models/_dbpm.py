@@ -23,10 +23,10 @@ from process_library.seabed import (
     species,
     temperature,
 )
-from xsizespec.engine.api import Model
+from xsizespec.models._preset import preset
 from xsizespec.models._skeleton import SKELETON
 
-MODEL = Model(
+MODEL = preset(
     {
         **SKELETON,
         "species": species.PelagicAndBenthic,
@@ -74,5 +74,5 @@ MODEL = Model(
         "fishing__knife_edge_size": 9.99,  # takes in the class at 10 g, however that was rounded
         "solver__dt": 1 / 48,
     },
+    per="m3",
 )
-MODEL._amounts_per = "m3"

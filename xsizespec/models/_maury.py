@@ -15,7 +15,7 @@ from process_library import (
     temperature,
     transport,
 )
-from xsizespec.engine.api import Model
+from xsizespec.models._preset import preset
 from xsizespec.models._skeleton import SKELETON
 
 _YEAR = 365 * 86400.0  # s
@@ -28,7 +28,7 @@ _HALF_SATURATION = 117.7 / _ENERGY * 1000**_SEARCH_EXPONENT  # c, from J/m3
 _MORTALITY_EXPONENT = -0.2995 / 3  # ν, from length to mass
 _MORTALITY = 1.524e-8 * _YEAR / _CONDITION**_MORTALITY_EXPONENT  # M, from 1/s at 1 m
 
-MODEL = Model(
+MODEL = preset(
     {
         **SKELETON,
         "grid": grid.LengthBased,
@@ -77,5 +77,5 @@ MODEL = Model(
         "plankton__start_biomass": 3144.225 / _ENERGY,
         "solver__dt": 1 / 365,
     },
+    per="m3",
 )
-MODEL._amounts_per = "m3"

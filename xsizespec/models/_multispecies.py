@@ -21,7 +21,7 @@ from process_library import (
     species,
     transport,
 )
-from xsizespec.engine.api import Model
+from xsizespec.models._preset import preset
 from xsizespec.models._skeleton import SKELETON
 
 PROCESSES = {
@@ -45,7 +45,7 @@ PROCESSES = {
 }
 SETTINGS = {"grid__classes": 100, "fishing__effort": 0.0, "solver__dt": 0.1}
 
-MODEL = Model(
+MODEL = preset(
     PROCESSES,
     {
         **SETTINGS,

@@ -24,9 +24,9 @@ from process_library.schools import (
     start,
     starvation,
 )
-from xsizespec.engine.api import Model
+from xsizespec.models._preset import preset
 
-MODEL = Model(
+MODEL = preset(
     {
         "species": species.LifeHistories,
         "population": population.Schools,

@@ -5,10 +5,10 @@ and recruitment are not: mizer fits those to a steady state.
 """
 
 from process_library import species
-from xsizespec.engine.api import Model
 from xsizespec.models._multispecies import PROCESSES, SETTINGS
+from xsizespec.models._preset import preset
 
-MODEL = Model(
+MODEL = preset(
     {**PROCESSES, "species": species.Series},
     {
         **SETTINGS,

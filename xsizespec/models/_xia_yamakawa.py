@@ -16,13 +16,13 @@ from process_library import (
     reproduction,
     transport,
 )
-from xsizespec.engine.api import Model
+from xsizespec.models._preset import preset
 from xsizespec.models._skeleton import SKELETON
 
 # The paper counts individuals per class; the library's densities are per unit ln mass.
 _CLASS_WIDTH = log(1.5)
 
-MODEL = Model(
+MODEL = preset(
     {
         **SKELETON,
         "grid": grid.Logarithmic,
@@ -60,5 +60,5 @@ MODEL = Model(
         "mortality__exponent": 1.15 - 0.25,  # f - d
         "solver__dt": 0.001,
     },
+    per="m3",
 )
-MODEL._amounts_per = "m3"

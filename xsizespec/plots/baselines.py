@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xsizespec._messages import nearest
-from xsizespec.display.report import listed
+from xsizespec._messages import listed, nearest
 from xsizespec.engine.api import same_labels
 from xsizespec.plots.words import Words, is_numeric, values
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsizespec._messages import nearest, warn_user
-from xsizespec.display.report import listed
+from xsizespec._messages import listed, nearest, warn_user
 
 _LOST = {"not_finished": "did not finish", "failed": "failed", "skipped": "had no input"}
 _UNSETTLED = ("cycle", "not_converged")

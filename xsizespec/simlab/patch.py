@@ -1,16 +1,30 @@
-"""The project's only patch: put our drivers behind `Dataset.xsimlab.run`."""
+"""The project's only patch: our drivers behind `Dataset.xsimlab.run`, and our defaults."""
 
 from collections.abc import Iterable, Mapping
+from functools import wraps
 from typing import Any
 
 import xarray as xr
 import xsimlab as xs
 from xsimlab.xr_accessor import SimlabAccessor, _maybe_get_model_from_context
 
+_reset_vars = SimlabAccessor.reset_vars
+
 
 def install() -> None:
-    """Replace `Dataset.xsimlab.run`. Calling this again changes nothing."""
-    SimlabAccessor.run = run
+    """Replace two methods of `Dataset.xsimlab`. Calling this again changes nothing."""
+    SimlabAccessor.run, SimlabAccessor.reset_vars = run, reset_vars
+
+
+@wraps(_reset_vars)
+def reset_vars(self: SimlabAccessor, model: xs.Model | None = None) -> xr.Dataset:
+    # `xs.create_setup` fills in its defaults with this.
+    from xsizespec.simlab import size_spectra
+
+    model = _maybe_get_model_from_context(model)
+    if size_spectra.is_size_spectrum(model):
+        return size_spectra.reset(self._ds, model)
+    return _reset_vars(self, model)
 
 
 def run(

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsizespec.display.report import Report, listed, percent, report
+from xsizespec._messages import listed
+from xsizespec.display.report import Report, percent, report
 
 _AXES = ("step", "grid")
 _SMALL = 0.02  # an error that needs no advice

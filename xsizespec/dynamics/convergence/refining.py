@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xsizespec.display.report import listed
+from xsizespec._messages import listed
 from xsizespec.engine.api import Plan, Preview, Survey, Variable, evaluate_on_grid, is_size_dim
 
 Array = NDArray[np.float64]

@@ -87,7 +87,7 @@ class Composition:
         for v in self.inputs.values():
             if v.derived and v.key[0] != self.table:
                 self._after[v.key[0]].add(self.table)
-        self.shaping = self._ancestors({v.key[0] for v in self.indexes})
+        self.shaping = self.ancestors({v.key[0] for v in self.indexes})
         self.order = self._order()
 
     def _resolved(self, variable: Variable) -> Variable:
@@ -194,9 +194,10 @@ class Composition:
         # If none is seen to draw, the user may know better.
         return {key for key in own if reach(declared_class(self.classes[key])).draws} or own
 
-    def _ancestors(self, keys: set[str]) -> set[str]:
+    def ancestors(self, keys: set[str]) -> set[str]:
+        """Add to some processes all those that they depend on."""
         more = keys.union(*(self._after[key] for key in keys))
-        return keys if more == keys else self._ancestors(more)
+        return keys if more == keys else self.ancestors(more)
 
     def _order(self) -> list[str]:
         """Order the processes: dependencies first, then those that define dims, then by name."""

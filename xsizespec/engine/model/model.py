@@ -14,15 +14,18 @@ from process_library.kit._help import explain
 from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_class, public_module
 from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.editable import Editable
+from xsizespec.engine.model.origin import CHOSEN, MATCHED, NOWHERE, Origin
 from xsizespec.engine.model.reference import Reference
 from xsizespec.engine.model.wiring import check_wiring, with_helpers
 
 
-class Model(xs.Model):
+class Model(Editable, xs.Model):
     """An xarray-simlab model with reference inputs, such as a paper's parameter values.
 
     The inputs survive `update_processes` and `drop_processes`. A role that gets a subclass keeps
-    them for the inputs that it inherits. Any other class starts from its own defaults.
+    them for the inputs that it inherits. Any other class starts from its own defaults, unless it
+    is a copy in a model that was read, calibrated, fitted or edited.
 
     A model displays as a table of its roles, with the class, the inputs and the alternatives of
     each.
@@ -36,6 +39,8 @@ class Model(xs.Model):
     """
 
     _amounts_per = ""  # the water that it stands for, such as "m3"; see setup/amounts.py
+    # The roles that were swapped since it was calibrated. None unless it then met its observations.
+    _swapped: frozenset[str] | None = None
     # How models look, which the display package sets when xsizespec is imported.
     _as_text: ClassVar[Callable[["Model"], str]]
     _as_html: ClassVar[Callable[["Model"], str]]
@@ -44,6 +49,7 @@ class Model(xs.Model):
         self, processes: Mapping[str, type], inputs: Mapping[str, Any] | None = None
     ) -> None:
         self._assemble(processes, inputs or {})
+        self._origins = dict.fromkeys(self._inputs, Origin.GIVEN)
         for name in self._inputs:
             self._composition.input(name)
         self._check_code()
@@ -65,6 +71,8 @@ class Model(xs.Model):
             )
             raise
         self._inputs = dict(inputs)
+        # By input. A role has one too, if its class only stands in for those of a sweep.
+        self._origins = dict.fromkeys(inputs, Origin.SAVED)
         # For roles that now hold a variant: the library's class and the values that it had.
         self._replaced: dict[str, Reference] = {}
         self._variants: dict[Any, Model] = {}
@@ -87,15 +95,30 @@ class Model(xs.Model):
         """What was observed of each species, in mizer's column names, or None."""
         return None if self._observations is None else self._observations.copy()
 
+    def _origin(self, name: str) -> Origin:
+        return self._origins.get(name, NOWHERE)
+
+    @property
+    def _is_matched(self) -> bool:
+        """Whether it was calibrated or fitted."""
+        return any(origin & MATCHED for origin in self._origins.values())
+
     def _with_inputs(
-        self, inputs: Mapping[str, Any], observations: pd.DataFrame | None = None
+        self,
+        inputs: Mapping[str, Any],
+        origins: Mapping[str, Origin],
+        observations: pd.DataFrame | None = None,
     ) -> "Model":
-        """The same processes, with these reference inputs in place of all of its own."""
+        """The same processes, with these reference inputs in place of all of its own.
+
+        `origins` need have only those that change.
+        """
         for name in inputs:
             self._composition.input(name)
         # The composition is shared, and with it all that is ready to run.
         model = Model.__new__(Model)
         model.__dict__.update(vars(self), _inputs=dict(inputs), _replaced={}, _variants={})
+        model._origins = self._origins | dict(origins)
         if observations is not None:
             model._observations = observations
         return model
@@ -113,15 +136,23 @@ class Model(xs.Model):
         model = Model.__new__(Model)
         model._assemble(processes, {})
         inputs, kept = model._composition.inputs, dict[str, Any]()
+        is_own = any(origin & (CHOSEN | Origin.SAVED) for origin in self._origins.values())
         for key in model._classes.keys() & self._classes.keys():
             new, reference = model._classes[key], self._reference(key)
-            if reference.values and reference.covers(new):
+            if reference.values and is_own and reference.is_copied_by(new):
+                kept |= {f"{key}__{name}": value for name, value in reference.values.items()}
+            elif reference.values and reference.covers(new):
                 kept |= {f"{key}__{n}": value for n, value in reference.inherited_by(new).items()}
                 if new is not reference.cls and in_library(reference.cls):
                     model._replaced[key] = reference
         names = [*self._inputs, *sorted(kept)]
         model._inputs = {n: kept[n] for n in names if n in kept and n in inputs}
         model._observations, model._amounts_per = self._observations, self._amounts_per
+        old, new_classes = self._chosen, model._chosen
+        swapped = {key for key in {*old, *new_classes} if old.get(key) is not new_classes.get(key)}
+        # A class that comes back may take up its values again.
+        model._origins = {name: o for name, o in self._origins.items() if name not in swapped}
+        model._swapped = None if self._swapped is None else self._swapped | swapped
         model._check_code()
         for doubt in model._doubts:
             if doubt not in self._doubts and doubt not in said:
@@ -211,7 +242,8 @@ class Model(xs.Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         facts = self._replaced, self._doubts, self._observations
-        return _unpickled, (self._chosen, self._inputs, *facts), {"_amounts_per": self._amounts_per}
+        state = {name: getattr(self, name) for name in ("_amounts_per", "_origins", "_swapped")}
+        return _unpickled, (self._chosen, self._inputs, *facts), state
 
 
 def _unpickled(

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import attr
+
 from process_library.kit._hooks import is_base
 from process_library.kit._spec import SPEC
 from xsizespec.engine.compiler.bytecode import in_library
@@ -12,6 +14,16 @@ from xsizespec.engine.model.code import declaring_class
 
 def _library_part(cls: type) -> type | None:
     return next(filter(in_library, cls.__mro__), None)
+
+
+def _declarations(cls: type) -> dict[str, Any]:
+    """Describe each variable of a class by its meaning, shapes, units and default."""
+    return {
+        field.name: repr(
+            [field.default, *map(field.metadata.get, ("description", "dims", "attrs"))]
+        )
+        for field in attr.fields(cls)
+    }
 
 
 class Reference(NamedTuple):
@@ -32,6 +44,12 @@ class Reference(NamedTuple):
             if in_library(parent):
                 break
         return False
+
+    def is_copied_by(self, new: type) -> bool:
+        """Whether a class that is no subclass declares all the same variables in the same way."""
+        if issubclass(new, self.cls) or in_library(new):
+            return False
+        return _declarations(self.cls).items() <= _declarations(new).items()
 
     def inherited_by(self, new: type) -> dict[str, Any]:
         """The values of the inputs that a variant has from the very same declaration."""

@@ -99,6 +99,11 @@ class Variable:
         """Whether its process derives a value when none is given."""
         return isinstance(self.default, float) and self.default != self.default
 
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether NaN in any cell asks for that cell's default."""
+        return self.spec.gaps is True or self.derived
+
     @property
     def attrs(self) -> dict[str, Any]:
         description = self.field.metadata["description"]

@@ -28,6 +28,14 @@ SAVED_AT = "saved_at"
 SWEPT_AS = "swept_as"
 # On a table's text over pairs, such as gears and species: it is empty where no pair is listed.
 LISTS_PAIRS = "lists_pairs"
+# A coordinate of such an input: what the table's reader assumed, where the table said nothing.
+ASSUMED = "assumed"
+# On a setup and its result: which values the setup gave, and where the model had its own from.
+ORIGINS = "xsizespec_origins"
+# On a setup of xarray-simlab's making: the model's own arrays are yet to be added.
+UNFINISHED = "xsizespec_unfinished"
+# On the classes of a swept role: the one that the model itself had.
+IN_MODEL = "in_model"
 # On a setup and its result: the inputs that were found at the start, for a later run to keep.
 FOUND = "xsizespec_found"
 # A coordinate of a grid whose classes are averages: their width in ln mass.

@@ -28,7 +28,7 @@ def checked_per(per: Any) -> str:
 def with_amounts_per(model: Model, per: str) -> Model:
     """Return the same model, standing for this much water."""
     if checked_per(per) != model._amounts_per:
-        model = model._with_inputs(model.reference_inputs)
+        model = model._with_inputs(model.reference_inputs, {})
         model._amounts_per = per
     return model
 
@@ -55,6 +55,10 @@ def stated_by(inputs: Mapping[str, Any], initial: Any) -> dict[str, str]:
                 f"their attributes {PER} say. One run cannot have both."
             )
     return {PER: stated[0][1]} if stated else {}
+
+
+def stated_per(inputs: Mapping[str, Any], model: Model) -> str:
+    return stated_by(inputs, None).get(PER, model._amounts_per)
 
 
 def warn_of_other_volumes(model: Model, inputs: Mapping[str, Any]) -> None:

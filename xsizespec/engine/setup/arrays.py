@@ -15,7 +15,7 @@ from xsizespec.cf.time_axis import TIME_END, is_time, warn_of_swept_time, with_d
 from xsizespec.cf.units import check_units, same_units
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable, is_size_dim
-from xsizespec.engine.results.format import SPAN, same_labels
+from xsizespec.engine.results.format import FORCING_TIME, SPAN, same_labels
 from xsizespec.engine.setup.amounts import also_accepted
 
 
@@ -212,6 +212,32 @@ def as_plain(variable: Variable, value: Any) -> Plain | None:
         if values.dtype.kind in "fiuU" and values.ndim in map(len, variable.dims) and not is_gap:
             return Plain(variable.dims_of(values.ndim), values, {})
     return None
+
+
+def single_array(variable: Variable, value: Any) -> Any:
+    """Read the value of a whole input that is not swept. A function is left for the grid."""
+    if callable(value):
+        return value
+    if plain := as_plain(variable, value):
+        return plain
+    array, name = labelled_array(variable, value), variable.name
+    known = ["time", *(dim for dims in variable.dims for dim in dims)]
+    if extra := [str(dim) for dim in array.dims if dim not in known]:
+        if extra[0] == FORCING_TIME or is_time(array, extra[0]):
+            raise ValueError(
+                f"{name} has the dimension {extra[0]!r}. Did you mean 'time'? To make it a "
+                f"forcing, rename it: .rename({{{extra[0]!r}: 'time'}})."
+            )
+        raise ValueError(
+            f"{name} has the dimension {extra[0]!r}, but takes {variable.shapes}."
+            + (
+                nearest(extra[0], known)
+                or " To make a run for each of its values, pass it in sweep=."
+            )
+        )
+    if variable.may_be_unset and not array.ndim and array.isnull():
+        raise ValueError(f"{name} is NaN. For its default or its formula, give None.")
+    return array
 
 
 _SPECIES_AGAIN = " If it comes from initial=, give your species in inputs= again."

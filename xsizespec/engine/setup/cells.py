@@ -91,5 +91,4 @@ class InputCells:
         """Find why any value under this name would have no effect, if that is so."""
         chosen = xr.DataArray(np.ones(tuple(self.sizes(dims).values())), dims=dims)
         arrays = self._arrays | {variable.name: chosen}
-        found = find_unused(self.plan.composition, self._unused, {name: 1}, {}, arrays, self.labels)
-        return found.get(name)
+        return find_unused(self.plan.composition, self._unused, name, arrays, self.labels)

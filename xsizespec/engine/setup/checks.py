@@ -10,7 +10,7 @@ import xarray as xr
 
 from xsizespec._messages import nearest
 from xsizespec._shortcuts import array_in, is_lazy
-from xsizespec.engine.model.variable import Variable
+from xsizespec.engine.model.variable import Variable, is_size_dim
 
 _FEW = 200
 
@@ -39,7 +39,7 @@ def is_sound(variable: Variable, values: xr.Variable, timed: bool = False) -> bo
     if data.dtype.kind not in "fiu" or not items:
         return False
     if (total := sum(items)) != total:
-        if timed or not (spec.gaps or variable.derived):
+        if timed or not variable.has_gaps:
             return False
         if not (items := [x for x in items if x == x]):
             return True
@@ -96,10 +96,15 @@ def check_gaps(
     nowhere = np.zeros(tuple(sweep.values()), dtype=bool)
     gappy = []
     for variable, values in inputs.items():
-        allowed = (variable.spec.gaps or variable.derived) and clock not in values.dims
+        allowed = variable.has_gaps and clock not in values.dims
         if values.dtype.kind != "f" or allowed or not np.isnan(values.data).any():
             continue
-        gappy.append((variable, xr.Variable(values.dims, np.isnan(values.data))))
+        gaps = xr.Variable(values.dims, np.isnan(values.data))
+        if variable.spec.gaps == "rows" and "species" in values.dims:
+            own = [dim for dim in values.dims if dim in variable.widest]
+            gaps = gaps & (~gaps.all(list(filter(is_size_dim, own))) | gaps.all(own))
+        if gaps.data.any():
+            gappy.append((variable, gaps))
     if not gappy:
         return nowhere
     land = xr.Variable(tuple(sweep), nowhere)

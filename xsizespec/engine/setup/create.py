@@ -14,9 +14,17 @@ from xsizespec.engine.setup.arrays import flatten
 from xsizespec.engine.setup.initial import readable_start
 from xsizespec.engine.setup.single import single_setup
 from xsizespec.engine.setup.survey import GridChange
+from xsizespec.engine.setup.swept_models import (
+    MODEL,
+    carried_models,
+    goes_on_as_recorded,
+    selected_classes,
+    swept_models,
+    warn_of_stand_in_classes,
+)
 from xsizespec.engine.setup.swept_roles import swept_roles
 from xsizespec.engine.setup.unused import report_unused
-from xsizespec.engine.setup.variant_sweep import setup_of_variants
+from xsizespec.engine.setup.variant_sweep import Variants, setup_of_variants
 
 
 def create_setup(
@@ -47,17 +55,19 @@ def create_setup(
         `solver__dt`.
     inputs : dict, optional
         Values by name, such as `{"fishing__effort": 2}`, in place of the model's own. A value with
-        a `time` dimension is a forcing, and each of its values holds until the next.
+        a `time` dimension is a forcing, and each of its values holds until the next. `None` gives
+        an input back to its default or its formula.
     sweep : dict, optional
         Values to try, by name. Each list, or dict of named cases, becomes a dimension named
         after its input. DataArrays keep their own dimensions. A role's key, with a dict of
-        classes, tries each class in that role, and `None` drops the process.
+        classes, tries each class in that role, and `None` drops the process. The key "model", with
+        a dict of models, tries each of those.
     outputs : list of str, or dict, optional
         Variables, or groups such as "mortality", to save besides the default ones. A dict maps each
         name to `"time"`, to `None` for its last value only, or to `False` to leave it out.
     initial : xarray.Dataset, optional
-        An earlier result. The run goes on from its last state and time. Give `inputs` again, as
-        they are not carried over.
+        An earlier result. The run goes on from its last state and time, and each member with its
+        swept values and processes. Give `inputs` again, as they are not carried over.
 
     Returns
     -------
@@ -75,9 +85,16 @@ def create_setup(
     >>> setup.sizes["fishing__effort"]
     3
     """
-    model, roles = as_model(model), swept_roles(sweep)
+    model = as_model(model)
+    models = swept_models(sweep, model)
+    keys = list(sweep) if isinstance(sweep, Mapping) else []
+    sweep = {key: sweep[key] for key in keys if key != MODEL} if models and sweep else sweep
+    roles = swept_roles(sweep)
+    warn_of_stand_in_classes(model, initial, {*roles, *[MODEL] * bool(models)})
+    selected = {} if models else selected_classes(initial, model, roles)
     initial = readable_start(initial, sweep)
-    if not (roles or Record(initial).has_variants):
+    as_recorded = not models and goes_on_as_recorded(initial, model)
+    if not (models or roles or selected or as_recorded or Record(initial).has_variants):
         with suppress(GridChange):
             setup, unused = single_setup(
                 model, years, time, save_every, inputs, sweep, outputs, initial
@@ -86,4 +103,5 @@ def create_setup(
             return setup
     clock = {"years": years, "time": time, "save_every": save_every}
     with each_warning_once():
-        return setup_of_variants(model, roles, clock, inputs, sweep, outputs, initial)
+        cases = Variants(model, roles, carried_models(initial, models), selected, as_recorded)
+        return setup_of_variants(cases, keys, clock, inputs, sweep, outputs, initial)

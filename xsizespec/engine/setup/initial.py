@@ -27,6 +27,8 @@ class Earlier:
     states: dict[str, xr.DataArray] = field(default_factory=dict)  # and what was found
     sweep: dict[str, xr.DataArray] = field(default_factory=dict)  # as the user might give it
     stacked: dict[Any, Any] = field(default_factory=dict)  # the levels of each MultiIndex
+    values: dict[str, xr.DataArray] = field(default_factory=dict)  # swept, and since selected
+    last: xr.Dataset | None = None  # the result at its last time
 
 
 def taken_over(
@@ -52,8 +54,11 @@ def taken_over(
         if name in Record(last).fact_or("found", []) and output in last
     }
     last = last.drop_vars(list(found), errors="ignore")
-    sweep = dict(_continued_sweep(last, members, composition, given, tried)) if members else {}
-    return Earlier(time, states | found, sweep, {d: stacked[d] for d in members & stacked.keys()})
+    swept = dict(_continued_sweep(last, members, composition, given, tried))
+    sweep = {key: values for key, values in swept.items() if not members.isdisjoint(values.dims)}
+    values = {key: v.reset_coords(drop=True).copy() for key, v in swept.items() if key not in sweep}
+    stacked = {dim: stacked[dim] for dim in members & stacked.keys()}
+    return Earlier(time, states | found, sweep, stacked, values, last)
 
 
 def left_to_find(composition: Composition, chosen: list[str]) -> dict[str, str]:
@@ -122,12 +127,14 @@ def _continued_sweep(
     given: Mapping[str, Any],
     tried: Mapping[str, Any],
 ) -> Iterator[tuple[str, xr.DataArray]]:
-    """Find the swept values with which the members of an earlier sweep go on."""
+    """Find the swept values with which an earlier sweep's members go on, selected or not."""
     outputs = Record(last).outputs
     labels = {str(dim): last[dim].values for dim in last.xindexes if dim in composition.dims}
     for holder_name, values in last.variables.items():
         name = str(holder_name)
-        if "__" not in name or name in outputs or members.isdisjoint(values.dims):
+        is_selected = members.isdisjoint(values.dims)
+        was_swept = SWEPT_AS in values.attrs or name in Record(last).sweep
+        if "__" not in name or name in outputs or (is_selected and not was_swept):
             continue
         if name not in composition.inputs:
             name = name.removesuffix(VALUES)
@@ -135,7 +142,7 @@ def _continued_sweep(
             continue  # only the names of the cases
         variable = composition.inputs.get(name)
         if variable is None:
-            if SWEPT_AS in values.attrs and not name.endswith(START):
+            if SWEPT_AS in values.attrs and not (is_selected or name.endswith(START)):
                 warn_user(
                     f"initial is a sweep over {name}, which this model does not take. Its labels "
                     "now tell only where each member started."

@@ -18,27 +18,28 @@ from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.member.spare import first_started
 from xsizespec.engine.member.updates import signature
 from xsizespec.engine.model.amounts import true_units
-from xsizespec.engine.model.model import Model, as_model
+from xsizespec.engine.model.model import Model
+from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import (
     FORCING_TIME,
-    LISTS_PAIRS,
     PER,
     START,
     VALUES,
     same_labels,
 )
 from xsizespec.engine.results.outputs import Output, outputs_of
-from xsizespec.engine.results.variants import Place, has_variants, named_variants, places
+from xsizespec.engine.results.variants import Place, places
 from xsizespec.engine.setup.amounts import checked_per, with_amounts_per
 from xsizespec.engine.setup.arrays import labelled_inputs
 from xsizespec.engine.setup.checks import check_all, is_sound
 from xsizespec.engine.setup.holders import arranged, holders_in, sweep_sizes
 from xsizespec.engine.setup.initial import left_to_find
+from xsizespec.engine.setup.origins import origins_in
+from xsizespec.engine.setup.own import as_own
 from xsizespec.engine.setup.sampling import Index
 from xsizespec.engine.setup.schedule import listed_outputs, master_clock, rescheduled
 from xsizespec.engine.setup.sources import Source
-from xsizespec.engine.setup.swept_roles import model_at, naming
 
 _MOST_BYTES = 10**6  # of one variable, in a setup whose plan is remembered
 
@@ -224,23 +225,25 @@ class Plan:
     ) -> Model:
         """Make a model that has the only member's inputs as its own, and each forcing's first.
 
-        `changes` has plain values to take instead, and `labels` the member's coordinates for them.
+        `changes` has what calibration found, as plain values, and `labels` their coordinates.
         """
         self.require_one_member()
-        variables, inputs = self.setup.variables, dict[str, Any]()
+        variables, inputs, origins = self.setup.variables, dict[str, Any](), dict[str, Origin]()
+        own_labels = {dim: variables[dim].values for dim in self.composition.dims & {*variables}}
+        given = origins_in(self.setup).get("given", ())
         for variable, values in self.values.items():
-            values = values.isel({self.clock_name: 0}) if variable.name in self.timed else values
-            if variable.names_an_axis or not values.dims:
-                inputs[variable.name] = values.values.tolist()
-            else:
-                # With its labels, a value by class is refused on any other grid.
-                own = {dim: variables[dim].values for dim in values.dims if dim in variables}
-                attrs = {key: values.attrs[key] for key in [LISTS_PAIRS] if key in values.attrs}
-                inputs[variable.name] = xr.DataArray(
-                    np.array(values), own, values.dims, attrs=attrs
-                )
+            name = variable.name
+            first = values.isel({self.clock_name: 0}) if name in self.timed else values
+            inputs[name] = as_own(variable, first.compute(), own_labels)
+            if name in given or name not in self.model.reference_inputs:
+                is_default = name not in given and not (values.dims or variable.may_be_unset)
+                origins[name] = Origin.DEFAULT if is_default else Origin.SETUP
         inputs |= labelled_inputs(self.composition, changes or {}, labels or {})
-        return with_amounts_per(self.model, self.amounts_per)._with_inputs(inputs, observations)
+        origins |= dict.fromkeys(changes or (), Origin.CALIBRATED)
+        model = with_amounts_per(self.model, self.amounts_per)
+        model = model._with_inputs(inputs, origins, observations)
+        model._swapped = frozenset() if changes else None
+        return model
 
 
 def _contents(setup: xr.Dataset) -> list[Any] | None:
@@ -263,23 +266,7 @@ def remember(plan: Plan) -> None:
     plan.composition.last_plan = contents and (plan, contents)
 
 
-def plan_of(setup: xr.Dataset, model: Any, check_lazy: bool = True) -> Plan:
-    """Check a setup without variants, unless `create_setup` has just done so."""
-    model = as_model(model)
+def remembered(setup: xr.Dataset, model: Model) -> Plan | None:
     plan, contents = model._composition.last_plan or (None, None)
-    if plan and plan.setup is setup and plan.model is model and contents == _contents(setup):
-        return plan
-    return Plan(setup, model, check_lazy)
-
-
-def plans_of(setup: xr.Dataset, model: Any, check_lazy: bool = True) -> list[Plan]:
-    """Check each variant of a setup. An ordinary setup has one."""
-    if not has_variants(setup):
-        return [plan_of(setup, model, check_lazy)]
-    plans = []
-    for name, place, one in named_variants(setup):
-        own_model = model_at(setup, place, as_model(model))
-        with naming(name):
-            plans.append(Plan(one, own_model, check_lazy))
-        plans[-1].variant, plans[-1].place = name, place
-    return plans
+    is_same = plan and plan.setup is setup and plan.model is model and contents == _contents(setup)
+    return plan if is_same else None

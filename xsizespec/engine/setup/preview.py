@@ -26,7 +26,16 @@ class Preview:
 
     @property
     def labels(self) -> dict[str, np.ndarray]:
-        return self._instance.labels()
+        """The coordinates that the initialised processes give."""
+        state, indexes = self._instance.state, self._instance.composition.indexes
+        return {v.key[1]: np.array(state[v.key]) for v in indexes if v.key in state}
+
+    @property
+    def traits(self) -> Mapping[str, Any]:
+        return self._instance.state[self._instance.composition.traits_key]
+
+    def process(self, key: str) -> Any:
+        return self._instance.processes[key]
 
     def value(self, shared_name: str) -> Any:
         return self._instance.state[self._instance.composition.shared[shared_name].key]
@@ -34,4 +43,4 @@ class Preview:
     def initialised(self, key: str) -> Any:
         """Initialise one more process, and return it."""
         self._instance.initialize(self._context, only={key})
-        return self._instance.processes[key]
+        return self.process(key)

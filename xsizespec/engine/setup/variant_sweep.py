@@ -11,8 +11,9 @@ import xarray as xr
 
 from xsizespec.cf.calendars import is_dated
 from xsizespec.cf.clock import TOLERANCE, kind_of_time
+from xsizespec.engine.model.catalogue import class_name
 from xsizespec.engine.model.model import Model
-from xsizespec.engine.results.format import SWEEP_ORDER, SWEPT_AS
+from xsizespec.engine.results.format import IN_MODEL, PER, SWEEP_ORDER, SWEPT_AS
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.results.variants import (
     CLASS,
@@ -30,11 +31,14 @@ from xsizespec.engine.results.variants import (
 )
 from xsizespec.engine.setup.arrays import flatten
 from xsizespec.engine.setup.limits import check_members
+from xsizespec.engine.setup.origins import digest_of_model, with_origins
 from xsizespec.engine.setup.parts import input_name
-from xsizespec.engine.setup.single import output_clocks, single_setup, swept_array
+from xsizespec.engine.setup.single import output_clocks, single_setup
 from xsizespec.engine.setup.survey import GridChange
+from xsizespec.engine.setup.swept_models import MODEL, Models, model_of_start
 from xsizespec.engine.setup.swept_roles import Cases, model_at, naming, role_dim
 from xsizespec.engine.setup.unused import Reason, report_unused
+from xsizespec.engine.setup.values import swept_array
 
 _MOST_VARIANTS = 10_000
 
@@ -43,7 +47,7 @@ def _carried_roles(initial: Any, roles: dict[str, Cases]) -> dict[str, Cases]:
     """Find the swept roles of an earlier result, whose variants go on under their labels."""
     carried: dict[str, Cases] = {}
     for role, classes in class_variables(initial).items() if has_variants(initial) else ():
-        if not classes.dims:
+        if classes.dims in [(), (MODEL,)] and role != MODEL or not classes.dims:
             continue
         if classes.dims not in [(role,), (f"{role}_case",)]:
             raise ValueError(f"initial has its cases of {role!r} along {classes.dims}; unstack it")
@@ -61,13 +65,37 @@ def _carried_roles(initial: Any, roles: dict[str, Cases]) -> dict[str, Cases]:
     return carried | {role: cases for role, cases in roles.items() if role not in carried}
 
 
-def _variant_labels(roles: dict[str, Cases], model: Model, grids: Mapping[Any, Any]) -> xr.Dataset:
+class Variants(NamedTuple):
+    """What sets the models of a sweep's variants apart from the one that was passed."""
+
+    model: Model
+    roles: dict[str, Cases]
+    models: Models
+    selected: dict[str, type | None]  # by role, the class that an earlier member goes on with
+    as_recorded: bool  # each has the model that an earlier result records
+
+    def classes(self) -> list[type]:
+        """List all the classes that the user has given."""
+        cases = (cls for cases in self.roles.values() for cls in cases.values())
+        return [*self.model._chosen.values(), *filter(None, cases)]
+
+
+def _class_variable(role: str, dims: Any, classes: Iterable[Any], **attrs: str) -> xr.Variable:
+    values = np.array([storable_class(cls) for cls in classes], dtype=object)
+    attrs = {"long_name": f"class of the process {role}", **attrs}
+    return xr.Variable(dims, values if dims else values.reshape(()), attrs)
+
+
+def _variant_labels(cases: Variants, grids: Mapping[Any, Any]) -> xr.Dataset:
     """The labels, classes and names of the variants."""
-    labels = {role_dim(role, model): list(cases) for role, cases in roles.items()}
+    model, labels = cases.model, {MODEL: list(cases.models)} if cases.models else {}
+    labels |= {role_dim(role, model): list(own) for role, own in cases.roles.items()}
     frame = xr.Dataset(coords=labels)
-    for (role, cases), dim in zip(roles.items(), labels, strict=True):
-        classes = np.array([storable_class(cls) for cls in cases.values()], dtype=object)
-        frame[role + CLASS] = (dim, classes, {"long_name": f"class of the process {role}"})
+    for role in [*cases.roles, *cases.selected]:
+        own, is_swept = model._chosen.get(role), role in cases.roles
+        classes = cases.roles[role].values() if is_swept else [cases.selected[role]]
+        dims, in_model = [role_dim(role, model)] * is_swept, class_name(own) if own else ""
+        frame[role + CLASS] = _class_variable(role, dims, classes, **{IN_MODEL: in_model})
     labels |= {dim: range(size) for dim, size in grids.items()}  # type: ignore[misc]
     sizes = {dim: len(values) for dim, values in labels.items()}
     if prod(sizes.values()) > _MOST_VARIANTS:
@@ -130,7 +158,7 @@ def _order(
     dims.extend(frame[VARIANT].dims)
     listed: list[Any] = Record(initial).sweep
     for key in keys:
-        listed += [*frame[key + CLASS].dims] if key + CLASS in frame else []
+        listed += [*frame[key + CLASS].dims] if key + CLASS in frame else [key]
         for setup in setups:
             for variable in setup.variables.values():
                 if key in json.loads(variable.attrs.get(SWEPT_AS, "[]")):
@@ -146,8 +174,7 @@ class _VariantSetup(NamedTuple):
 
 @dataclass
 class _VariantSweep:
-    model: Model
-    roles: dict[str, Cases]
+    cases: Variants
     given: dict[str, Any]
     tried: dict[str, Any]
     outputs: dict[str, Any]
@@ -156,12 +183,12 @@ class _VariantSweep:
     grids: dict[Any, int] = field(default_factory=dict)
 
     def made(self, clock: dict[str, Any]) -> tuple[xr.Dataset, list[_VariantSetup]]:
-        frame = _variant_labels(self.roles, self.model, self.grids)
+        frame = _variant_labels(self.cases, self.grids)
         spots = dict(zip(frame[VARIANT].values.flat, places(frame[VARIANT].sizes), strict=True))
         models, made = {}, []
         for name, place in spots.items():
             with naming(name):
-                models[name] = model_at(frame, place, self.model)
+                models[name] = model_at(frame, place, self._before_swaps(place))
         _refuse_names_no_variant_has(
             list(models.values()), [*self.given, *self.tried], self.outputs
         )
@@ -182,7 +209,31 @@ class _VariantSweep:
                     raise
                 self.grids |= more
                 return self.made(clock)
-        return frame, made
+        return self._with_classes_of_models(frame, made), made
+
+    def _start(self, place: Place) -> Any:
+        return next(start for at, start in self.starts if at.items() <= place.items())
+
+    def _before_swaps(self, place: Place) -> Model:
+        """Return a variant's model, before any of its swept roles gets its class."""
+        if self.cases.as_recorded:
+            return model_of_start(self._start(place), self.cases.classes())
+        return (
+            list(self.cases.models.values())[place[MODEL]] if MODEL in place else self.cases.model
+        )  # type: ignore[return-value]
+
+    def _with_classes_of_models(self, frame: xr.Dataset, made: list[_VariantSetup]) -> xr.Dataset:
+        """Add the roles in which whole models differ from the one that `run` will be given."""
+        count = frame.sizes.get(MODEL, 1) if self.cases.models else 1
+        chosen = [one.model._chosen for one in made[:: len(made) // count]]
+        passed = self.cases.model._chosen
+        for role in sorted({*passed}.union(*chosen)):
+            classes = [one.get(role) for one in chosen]
+            if role + CLASS not in frame and any(cls is not passed.get(role) for cls in classes):
+                frame[role + CLASS] = _class_variable(
+                    role, [MODEL] * bool(self.cases.models), classes
+                )
+        return frame
 
     def _one(self, model: Model, place: Place, clock: dict[str, Any]) -> _VariantSetup:
         setup, unused = single_setup(
@@ -190,35 +241,45 @@ class _VariantSweep:
             inputs=_inputs_of_model(model, self.given),
             sweep=_sweep_on_grid(model, self.tried, {dim: place[dim] for dim in self.grids}),
             outputs=_outputs_of_model(model, self.outputs),
-            initial=next(start for at, start in self.starts if at.items() <= place.items()),
+            initial=self._start(place),
             **clock,
         )
+        if self.cases.models or self.cases.as_recorded:
+            passed = self.cases.model
+            own = digest_of_model(self._before_swaps(place))
+            setup = with_origins(setup, models=[digest_of_model(passed), own])
+            if model._amounts_per != passed._amounts_per:
+                setup.attrs.setdefault(PER, model._amounts_per)
         return _VariantSetup(model, setup, unused)
 
 
 def setup_of_variants(
-    model: Model,
-    roles: dict[str, Cases],
+    cases: Variants,
+    order: list[Any],
     clock: dict[str, Any],
     inputs: Any,
     sweep: Any,
     outputs: Any,
     initial: Any,
 ) -> xr.Dataset:
-    """Make the joined setup, as `create_setup`. `clock` has `years`, `time` and `save_every`."""
+    """Make the joined setup, as `create_setup`.
+
+    `order` has the keys of `sweep` as they were given, and `clock` has `years`, `time` and
+    `save_every`.
+    """
     keys: list[str] = []
     tried: dict[str, Any] = {}
-    for key, values in (sweep or {}).items():
-        flat = {} if key in roles else flatten({key: values}, "sweep")
+    for key in order:
+        flat = {} if key in cases.roles or key not in sweep else flatten({key: sweep[key]}, "sweep")
         keys += flat or [key]
         tried |= flat
-    roles = _carried_roles(initial, roles)
-    for role, cases in roles.items():
-        if role not in model._classes and not any(cases.values()):
+    cases = cases._replace(roles=_carried_roles(initial, cases.roles))
+    for role, classes in cases.roles.items():
+        if not (cases.models or role in cases.model._classes or any(classes.values())):
             raise ValueError(f"the model has no process {role!r} to drop")
     starts = list(split(initial, members_too=False)) if has_variants(initial) else [({}, initial)]
     ensemble = _VariantSweep(
-        model, roles, flatten(inputs, "inputs"), tried, output_clocks(outputs), starts
+        cases, flatten(inputs, "inputs"), tried, output_clocks(outputs), starts
     )
     frame, made = ensemble.made(clock)
     ticks = [one.setup["time"].values for one in made]

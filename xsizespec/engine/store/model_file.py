@@ -15,17 +15,32 @@ import xarray as xr
 import xsimlab as xs
 
 from process_library._numerics.memory import require_memory
+from xsizespec._messages import warn_user
 from xsizespec.engine.model.catalogue import class_name, classes_named
 from xsizespec.engine.model.model import Model, as_model
+from xsizespec.engine.model.origin import Origin, as_words, from_words
 from xsizespec.engine.results.format import PER
 from xsizespec.engine.results.kept_inputs import from_entry, to_entry
 from xsizespec.engine.results.variants import to_json
 from xsizespec.engine.setup.amounts import accepting_true_units, with_amounts_per
 from xsizespec.engine.setup.arrays import labelled_array
 from xsizespec.engine.setup.create import create_setup
+from xsizespec.engine.setup.own import class_defaults
 
 _FORMAT = 1
 _HEADER = "xsizespec_model.json"
+
+
+def _defaults_of_users(model: Model) -> dict[str, Any]:
+    """Find the defaults that the model takes from a user's classes, which may yet be edited."""
+    composition = model._composition
+    return {
+        name: value
+        for name, value in class_defaults(composition).items()
+        if composition.inputs[name].key[0] in composition.users_processes
+        and name not in model.reference_inputs
+        and np.asarray(value).dtype.kind in "fiubU"
+    }
 
 
 def _labelled(model: Model) -> dict[str, xr.DataArray]:
@@ -52,6 +67,9 @@ def _header(model: Model, inputs: dict[str, xr.DataArray]) -> dict[str, Any]:
             }
             for name, array in inputs.items()
         },
+        "defaults": {name: np.asarray(x).tolist() for name, x in _defaults_of_users(model).items()},
+        "origins": as_words(model._origins),
+        "swapped": None if model._swapped is None else sorted(model._swapped),
         "observations": None
         if table is None
         else {"names": [*table.index.names], "columns": table.reset_index().to_dict("list")},
@@ -61,8 +79,8 @@ def _header(model: Model, inputs: dict[str, xr.DataArray]) -> dict[str, Any]:
 def save_model(model: xs.Model, path: str | os.PathLike[str]) -> None:
     """Write a model, with its reference inputs and observations, to one file.
 
-    Processes are saved by name, without their code. An input that is a function of mass is saved as
-    its values on the model's grid. `load_model` reads the file.
+    Processes are saved by name, without their code but with their defaults. An input that is a
+    function of mass is saved as its values on the model's grid. `load_model` reads the file.
 
     Parameters
     ----------
@@ -163,4 +181,13 @@ def load_model(path: str | os.PathLike[str], processes: Mapping[str, type] | Non
         raise ValueError(f"{path} has format {header['format']}, which needs a newer xsizespec")
     model = Model(classes_named(header["processes"], processes or {}))
     model = with_amounts_per(model, header.get(PER, ""))
-    return model._with_inputs(inputs, _observations(header["observations"]))
+    origins = dict.fromkeys(inputs, Origin.SAVED) | from_words(header.get("origins", {}))
+    defaults = class_defaults(model._composition)
+    for name, value in header.get("defaults", {}).items():
+        if name not in model._composition.inputs:
+            warn_user(f"the saved model had the input {name}, which its process no longer has")
+        elif not np.array_equal(value, defaults.get(name)):
+            inputs[name], origins[name] = value, Origin.DEFAULT
+    model = model._with_inputs(inputs, origins, _observations(header["observations"]))
+    model._swapped = None if header.get("swapped") is None else frozenset(header["swapped"])
+    return model

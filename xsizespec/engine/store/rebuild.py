@@ -15,8 +15,16 @@ from xsizespec.engine.model.catalogue import (
     library_classes,
 )
 from xsizespec.engine.model.model import Model
+from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.results.checksums import first_edit_since_run
-from xsizespec.engine.results.format import FORCING_TIME, PREFIX, START, SWEEP_ORDER
+from xsizespec.engine.results.format import (
+    FORCING_TIME,
+    IN_MODEL,
+    ORIGINS,
+    PREFIX,
+    START,
+    SWEEP_ORDER,
+)
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.results.variants import (
     CLASS,
@@ -28,7 +36,9 @@ from xsizespec.engine.results.variants import (
     storable_class,
 )
 from xsizespec.engine.setup.amounts import with_amounts_per
+from xsizespec.engine.setup.recorded import recorded_model
 from xsizespec.engine.setup.schedule import rescheduled
+from xsizespec.engine.setup.swept_models import MODEL, models_in
 from xsizespec.engine.setup.variant_sweep import joined_setup
 from xsizespec.engine.store.location import Location
 from xsizespec.engine.store.names import with_own_names
@@ -55,7 +65,7 @@ def rebuild(result: Any, processes: Mapping[str, Any] | None = None) -> tuple[xr
     setup : xarray.Dataset
         The setup of the run.
     model : Model
-        The model of the run.
+        The model of the run, with the setup's inputs and start as its own.
 
     Examples
     --------
@@ -132,8 +142,14 @@ def _rebuild_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.
         k: c for k, c in first._chosen.items() if k in roles or all(k in m._chosen for m in models)
     }
     inputs = {n: v for n, v in first.reference_inputs.items() if n.partition("__")[0] in shared}
+    origins = dict(first._origins)
+    for role, names in roles.items():
+        if names.dims and names.attrs.get(IN_MODEL) != names.values.flat[0]:
+            origins[role] = Origin.SWEPT
+    if models_in(result) and MODEL in result.dims:
+        origins[MODEL] = Origin.SWEPT
     order = [dim for dim in order if dim in result.dims]
-    return joined_setup(setups, frame, order), Model(shared, inputs)
+    return joined_setup(setups, frame, order), Model(shared)._with_inputs(inputs, origins)
 
 
 def _rebuild_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, Model]:
@@ -158,12 +174,7 @@ def _rebuild_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Data
     setup.attrs = {
         key: value
         for key, value in setup.attrs.items()
-        if key == SWEEP_ORDER or not (key.startswith(PREFIX) or is_variant_label(key))
+        if key in (SWEEP_ORDER, ORIGINS) or not (key.startswith(PREFIX) or is_variant_label(key))
     }
     ticks = setup["time"].values if "time" in setup.dims else np.zeros(1)  # a steady state has none
-    fixed = {
-        name: setup.variables[name].values
-        for name, variable in composition.inputs.items()
-        if name in setup and setup.variables[name].dims in variable.dims and not variable.is_state
-    }
-    return rescheduled(setup, outputs, ticks), Model(classes, fixed)
+    return rescheduled(setup, outputs, ticks), recorded_model(classes, setup)

@@ -7,9 +7,12 @@ from typing import Any
 import xarray as xr
 import xsimlab as xs
 
+from xsizespec._messages import warn_user
 from xsizespec.engine.member.runtime_hooks import collect_hooks
 from xsizespec.engine.model.model import as_model
-from xsizespec.engine.setup.plan import plans_of
+from xsizespec.engine.setup.origins import origins_in
+from xsizespec.engine.setup.plans import plans_of
+from xsizespec.engine.setup.unfinished import finished
 from xsizespec.engine.store.staging import loaded
 from xsizespec.engine.sweep.execution import check_size, compute
 from xsizespec.engine.sweep.findings import warn_of_problems
@@ -41,9 +44,13 @@ def map_members(
     scheduler = choose_scheduler(scheduler)
     target = checked_store(store, scheduler, resume, overwrite)
     model = as_model(model)
+    setup = finished(setup, model)
     with target.claim.held() if target else nullcontext():
         readable = target.with_copies(setup) if target else loaded(setup)
         plans = plans_of(readable, model)
+        for doubt in dict.fromkeys(origins_in(plan.setup).get("doubt") for plan in plans):
+            if doubt:
+                warn_user(doubt)
         if keep:
             plans = [with_needs(plan, keep, method) for plan in plans]
         work = Work(

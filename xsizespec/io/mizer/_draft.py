@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from process_library import community, grid
-from xsizespec.engine.api import Model, Preview
+from xsizespec.engine.api import Model, Origin, Preview
 from xsizespec.io.mizer._params import Params
 from xsizespec.models._multispecies import PROCESSES
 
@@ -51,7 +51,8 @@ class Draft:
         return formula is None or not same(stored[..., fish], formula[..., fish])
 
     def model(self) -> Model:
-        return Model(self.processes)._with_inputs(self.inputs, self.observations)
+        origins = dict.fromkeys(self.inputs, Origin.SAVED)
+        return Model(self.processes)._with_inputs(self.inputs, origins, self.observations)
 
     def formulas(self, *keys: str) -> list[Any]:
         """These processes, initialised from the inputs so far. None for any that refuses them."""

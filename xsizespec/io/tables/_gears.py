@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from xsizespec._messages import nearest
-from xsizespec.engine.api import LISTS_PAIRS
+from xsizespec._messages import nearest, warn_user
+from xsizespec.engine.api import ASSUMED, LISTS_PAIRS
 from xsizespec.io.tables._files import Source
 from xsizespec.io.tables._limits import check_shape
 from xsizespec.io.tables._names import Names, folded
@@ -69,7 +69,10 @@ def _check_curves(records: Records) -> None:
         note_idle(records, name, idle & ~unnamed, f"sel_func is not {' or '.join(users)}")
 
 
-def _arrays(records: Records, pairs: Pairs, species: Names) -> dict[str, xr.DataArray]:
+def _arrays(
+    records: Records, pairs: Pairs, species: Names, lists_all: bool = True
+) -> dict[str, xr.DataArray]:
+    """Lay a table out by pair. A species table has room for only one gear of each species."""
     _check_curves(records)
     gears = list(dict.fromkeys(gear for gear, _ in pairs))
     origin = f"{records.table.place()}, with every gear set against every species,"
@@ -85,11 +88,20 @@ def _arrays(records: Records, pairs: Pairs, species: Names) -> dict[str, xr.Data
         grid[where] = values
         return xr.DataArray(grid, coords, ("gear", "species"))
 
+    # Where the table is silent, a model that has values of its own keeps those.
+    given = records.get("catchability")
+    assumed = spread(np.where(np.isnan(given), 1.0, np.nan), np.nan if lists_all else 0.0)
+    catchability = spread(np.nan_to_num(given, nan=1.0), 0.0).assign_coords({ASSUMED: assumed})
+    is_open = (np.array(_texts(records, "sel_func")) == "") & np.isnan(
+        records.get("knife_edge_size")
+    )
+    assumed = spread(np.where(is_open, "knife_edge", "-"), "-" if lists_all else "")
+    curves = spread(_curves(records), "").assign_coords({ASSUMED: assumed})
     return {
         "fishing__name": xr.DataArray(labels, {"gear": labels}, "gear"),
-        "fishing__catchability": spread(np.nan_to_num(records.get("catchability"), nan=1.0), 0.0),
+        "fishing__catchability": catchability,
         # Only an empty curve tells an unlisted pair from one listed with catchability 0.
-        "fishing__sel_func": spread(_curves(records), "").assign_attrs({LISTS_PAIRS: 1}),
+        "fishing__sel_func": curves.assign_attrs({LISTS_PAIRS: 1}),
         **{
             f"fishing__{name}": spread(records.numbers[name], np.nan)
             for name in SELECTIVITY
@@ -115,17 +127,7 @@ def _note_overruled(own: Records, listed: Records, pairs: Pairs) -> None:
             own.table.note(cause, differing[0], own.columns[name])
 
 
-def read_gears(own: Records, source: Source | None) -> dict[str, xr.DataArray]:
-    """Read the gears from the gear table, or else from the species table's own columns."""
-    species = Names(own.species)
-    if source is None:
-        if "gear" in own.texts or "sel_func" in own.texts:
-            return _arrays(own, _pairs(own, species), species)
-        for name in GEARS:
-            if not np.isnan(own.get(name)).all():
-                cause = "this column is ignored, as there is no 'gear' or 'sel_func' column."
-                own.table.note(cause, column=own.columns[name])
-        return {}
+def _gear_records(source: Source) -> Records:
     with_gears, with_traits = header_with(["species"], GEARS), header_with(["species"], TRAITS)
     finders: list[Finder] = [
         # In a workbook, prefer the sheet that is not the species table.
@@ -134,8 +136,32 @@ def read_gears(own: Records, source: Source | None) -> dict[str, xr.DataArray]:
         header_with(GEARS),
     ]
     table = load(source, "gear table", finders, "with 'species' and 'gear' or 'sel_func'")
-    listed = read_records(table, GEARS)
-    pairs = _pairs(listed, species)
+    return read_records(table, GEARS)
+
+
+def read_gear_table(source: Source, names: list[str]) -> dict[str, xr.DataArray]:
+    """Read a gear table for species that a model has."""
+    listed, species = _gear_records(source), Names(names)
+    arrays = _arrays(listed, _pairs(listed, species), species)
+    note_dropped(listed, TRAITS, matched=["yield_observed"])
+    for note in listed.table.notes:
+        warn_user(note)
+    return arrays
+
+
+def read_gears(own: Records, source: Source | None) -> dict[str, xr.DataArray]:
+    """Read the gears from the gear table, or else from the species table's own columns."""
+    species = Names(own.species)
+    if source is None:
+        if "gear" in own.texts or "sel_func" in own.texts:
+            return _arrays(own, _pairs(own, species), species, lists_all=False)
+        for name in GEARS:
+            if not np.isnan(own.get(name)).all():
+                cause = "this column is ignored, as there is no 'gear' or 'sel_func' column."
+                own.table.note(cause, column=own.columns[name])
+        return {}
+    listed = _gear_records(source)
+    table, pairs = listed.table, _pairs(listed, species)
     arrays = _arrays(listed, pairs, species)
     _note_overruled(own, listed, pairs)
     note_unread_by_mizer(listed)

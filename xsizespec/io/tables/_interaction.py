@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsizespec._messages import nearest
+from xsizespec._messages import nearest, warn_user
 from xsizespec.io.tables._cells import Cell, is_gap, is_number, text
 from xsizespec.io.tables._files import Row, Source
 from xsizespec.io.tables._limits import check_shape
@@ -174,3 +174,19 @@ def read_interaction(matrix: Matrix, names: list[str]) -> tuple[Floats, list[str
             "but mizer goes by position, so its results differ."
         )
     return values, table.notes
+
+
+def read_interaction_among(matrix: Matrix, old: list[str], new: list[str]) -> xr.DataArray:
+    """Read a matrix of all a model's species, or else of its new ones alone."""
+    try:
+        names = [*old, *new]
+        values, notes = read_interaction(matrix, names)
+    except ValueError as for_all:
+        try:
+            names = new
+            values, notes = read_interaction(matrix, names)
+        except ValueError:
+            raise for_all from None
+    for note in notes:
+        warn_user(note)
+    return xr.DataArray(values, {"species": names, "prey": names})

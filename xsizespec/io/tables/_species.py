@@ -1,16 +1,19 @@
 """Reads a species table, with its interaction matrix and gears, into model inputs."""
 
-import warnings
+from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from process_library.species._limits import MAX_SPECIES
+from xsizespec._messages import warn_user
 from xsizespec.io.tables._files import Source
 from xsizespec.io.tables._gears import read_gears
 from xsizespec.io.tables._interaction import Matrix, read_interaction
 from xsizespec.io.tables._lengths import convert_lengths
 from xsizespec.io.tables._names import folded
+from xsizespec.io.tables._observations import read_observations
 from xsizespec.io.tables._records import Records, header_with, heading, read_records
 from xsizespec.io.tables._schema import (
     FALSE_FRIENDS,
@@ -54,7 +57,7 @@ def _schools(table: Table) -> Records:
     return records
 
 
-def _traits(table: Table) -> Records:
+def _traits(table: Table, read_elsewhere: Collection[str]) -> Records:
     records = read_records(table, TRAITS | GEARS, SCHOOLS)
     note_unread_by_mizer(records, _SIZES)
     convert_lengths(records)
@@ -78,7 +81,7 @@ def _traits(table: Table) -> Records:
                 f"If it is {theirs}, call it {meant!r}."
             )
             table.note(cause, column=table.header.index(letter))
-    note_dropped(records, matched=OBSERVATIONS)
+    note_dropped(records, read_elsewhere, matched=OBSERVATIONS)
     note_idle_traits(records)
     return records
 
@@ -121,6 +124,26 @@ def read_species(
     >>> setup["species"].values.tolist()
     ['Sprat', 'Cod']
     """
+    return _read(species, interaction, gears)[0]
+
+
+def read_with_observations(species: Source) -> tuple[dict[str, xr.DataArray], pd.DataFrame]:
+    """Read a species table as inputs, and its observations by species."""
+    inputs, table = _read(species, None, None, OBSERVATIONS)
+    names = inputs["species__name"].values.tolist()
+    has_any = any(heading(cell)[0] in OBSERVATIONS for cell in table.header)
+    columns = read_observations(species, names) if has_any else {}
+    observed = {name: values for name, values in columns.items() if name in OBSERVATIONS}
+    frame = pd.DataFrame(observed, pd.Index(names, name="species"))
+    return inputs, frame.dropna(axis=1, how="all")
+
+
+def _read(
+    species: Source,
+    interaction: Matrix | None,
+    gears: Source | None,
+    read_elsewhere: Collection[str] = (),
+) -> tuple[dict[str, xr.DataArray], Table]:
     finders = [
         header_with(["species"], _SIZES),
         header_with(_SIZES),
@@ -135,7 +158,7 @@ def read_species(
     schools = any(heading(cell)[0] == "fecundity" for cell in table.header)
     if schools and not (interaction is None and gears is None):
         raise table.error(f"{_SCHOOLS}, which takes no interaction or gear table.")
-    records = _schools(table) if schools else _traits(table)
+    records = _schools(table) if schools else _traits(table, read_elsewhere)
     _refuse_duplicates(records)
 
     names = np.array(records.species, dtype=object)
@@ -152,5 +175,5 @@ def read_species(
         table.notes += notes
     inputs |= read_gears(records, gears)
     for note in table.notes:
-        warnings.warn(note, stacklevel=2)
-    return inputs
+        warn_user(note)
+    return inputs, table

@@ -1,0 +1,74 @@
+"""Joins the rows of a gear table to a model's gears."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsizespec._messages import muted
+from xsizespec.editing.axes import own_axis
+from xsizespec.engine.api import ASSUMED, LISTS_PAIRS, Model, Own, edited
+
+_PAIRS = ("gear", "species")
+
+
+def _by_pair(own: Own, name: str, gears: list[str], gap: Any) -> xr.DataArray:
+    """Return one of the model's values for each of its pairs, with a gap for each new gear."""
+    array = own.array(name)
+    array = xr.DataArray(gap) if array is None else array
+    more = {dim: own.labels[dim] for dim in _PAIRS if dim not in array.dims}
+    array = (
+        array.expand_dims(more).transpose(..., *_PAIRS).astype(type(gap) if gap != "" else object)
+    )
+    return array.reindex(gear=gears, species=own.labels["species"], fill_value=gap)
+
+
+def with_gears(model: Model, table: Mapping[str, xr.DataArray], new_species: list[str]) -> Model:
+    """Add the pairs that a table lists. `new_species` are caught only as it says."""
+    axis, own = own_axis(model, "gear", "a gear table"), Own(model)
+    role, species = axis.input.partition("__")[0], own.labels["species"]
+    columns = {
+        name.partition("__")[2]: v.drop_vars(ASSUMED, errors="ignore") for name, v in table.items()
+    }
+    added = [gear for gear in columns.pop("name").values if gear not in axis.names]
+    gears = [*axis.names, *added]
+    is_listed = (columns["sel_func"] != "").reindex(gear=gears, species=species, fill_value=False)
+    catchability = _by_pair(own, f"{role}__catchability", gears, 0.0)
+    kinds = _by_pair(own, f"{role}__sel_func", gears, "")
+    is_new = xr.DataArray(np.isin(species, new_species), {"species": species})
+    is_caught = (catchability != 0).any([d for d in catchability.dims if d not in _PAIRS]) & ~is_new
+    for g, s in np.argwhere((is_listed & is_caught).transpose(*_PAIRS).values):
+        key = f"{role}__catchability[{gears[g]}, {species[s]}]"
+        raise ValueError(
+            f"the gear {gears[g]!r} catches {species[s]} already. To change how, use "
+            f"model.with_inputs, with names such as {key!r}."
+        )
+
+    held = {"catchability": catchability.where(~is_new, 0.0)}
+    held["sel_func"] = kinds.where(~is_caught | (kinds != ""), "knife_edge").where(~is_new, "")
+    inputs: dict[str, Any] = {axis.input: gears}
+    by_pair = [v.key[1] for v in model._composition.inputs_of[role] if v.widest == _PAIRS]
+    for name in (n for n in by_pair if n in columns or f"{role}__{n}" in model.reference_inputs):
+        before = held[name] if name in held else _by_pair(own, f"{role}__{name}", gears, np.nan)
+        rows = columns[name].reindex(gear=gears, species=species) if name in columns else np.nan
+        inputs[f"{role}__{name}"] = before.where(~is_listed, rows)
+    inputs[f"{role}__sel_func"].attrs = {LISTS_PAIRS: 1}
+    if (effort := own.array(f"{role}__effort")) is not None and "gear" in effort.dims:
+        inputs[f"{role}__effort"] = effort.reindex(gear=gears, fill_value=0.0)
+    if f"{role}__curve" in model.reference_inputs:
+        inputs[f"{role}__curve"] = _stored_curve(own, f"{role}__curve", gears).where(~is_listed)
+    # Without the old values, which would fill the gaps that the table means.
+    rest = {n: x for n, x in model.reference_inputs.items() if n not in inputs or n == axis.input}
+    with muted():  # the table's reader has told of its unused columns
+        joined = edited(model._with_inputs(rest, {}), inputs, of_axes=True)
+    joined._origins |= {n: o | joined._origin(n) for n, o in model._origins.items() if n in inputs}
+    return joined
+
+
+def _stored_curve(own: Own, name: str, gears: list[str]) -> xr.DataArray:
+    curve = own.array(name)
+    if curve is None:
+        raise ValueError(f"{name} is a function of mass for all gears. Give it None first.")
+    more = {dim: own.labels[dim] for dim in (*_PAIRS, "size") if dim not in curve.dims}
+    return curve.expand_dims(more).transpose(*_PAIRS, "size").reindex(gear=gears)

@@ -1,0 +1,124 @@
+"""Whole models in a sweep, and the models and classes with which earlier variants go on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from xsizespec._messages import warn_user
+from xsizespec.engine.model.catalogue import class_name, label, library_classes
+from xsizespec.engine.model.model import Model, as_model
+from xsizespec.engine.model.origin import Origin
+from xsizespec.engine.model.wiring import HELPER_MODULES
+from xsizespec.engine.results.format import IN_MODEL
+from xsizespec.engine.results.record import Record, at_saved_times
+from xsizespec.engine.results.variants import VARIANT, class_for_role, class_variables
+from xsizespec.engine.setup.origins import digest_of_model, origins_in
+from xsizespec.engine.setup.recorded import recorded_model
+from xsizespec.engine.setup.swept_roles import Cases
+
+MODEL = "model"  # the key of `sweep`, and the dimension that it makes
+Models = dict[Any, Model | None]  # by label. None stands for the one that `initial` records.
+
+
+def swept_models(sweep: Any, model: Model) -> Models:
+    if not isinstance(sweep, Mapping) or MODEL not in sweep:
+        return {}
+    given = sweep[MODEL]
+    if isinstance(given, list | tuple):
+        given = dict(enumerate(given))
+    is_dict = isinstance(given, Mapping) and not isinstance(given, Model)
+    if MODEL in model and not (is_dict and any(isinstance(x, Model) for x in given.values())):
+        return {}  # it is the key of a user's process
+    if not (is_dict and given):
+        raise ValueError(
+            f"the sweep of {MODEL!r} must be a dict of models, such as {{'Ricker': matched.model}}"
+        )
+    if len({isinstance(name, str) for name in given}) > 1:
+        raise ValueError(f"the labels in the sweep of {MODEL!r} mix numbers and text")
+    return {name: as_model(case) for name, case in given.items()}
+
+
+def models_in(initial: Any) -> list[list[int]]:
+    """For a result of a sweep over models, the digests of the model passed and of each case."""
+    records = Record(initial).by_variant().values()
+    return [found for record in records if (found := origins_in(record).get("models"))]
+
+
+def goes_on_as_recorded(initial: Any, model: Model) -> bool:
+    """Whether members of a sweep over models go on with their own, and not with this one."""
+    if not (digests := models_in(initial)):
+        return False
+    passed = digest_of_model(model)
+    is_stand_in = Origin.SWEPT in model._origin(MODEL)
+    if MODEL in initial.dims:
+        if not (is_stand_in or any(passed in pair for pair in digests)):
+            warn_user(
+                "initial is a sweep over models, whose members go on with their own, and not with "
+                f"the one given here. To change them, give them again in sweep, under {MODEL!r}."
+            )
+        return True
+    is_own = len(digests) == 1 and passed == digests[0][1]
+    return is_stand_in or (passed == digests[0][0] and not is_own)
+
+
+def carried_models(initial: Any, models: Models) -> Models:
+    """Put the models in the order of an earlier result's, whose labels go on."""
+    if not (models_in(initial) and MODEL in initial.dims):
+        return models
+    labels = initial[MODEL].values.tolist()
+    if models and {*models} != {*labels}:
+        raise ValueError(
+            f"initial has the models {labels}, and sweep has {list(models)}. Select one of them "
+            "from initial, or give the same labels."
+        )
+    return {name: models.get(name) for name in labels}
+
+
+def model_of_start(start: xr.Dataset, known: list[type]) -> Model:
+    """Make the model that one variant of a result ended with. `known` has the user's classes."""
+    classes, by_name = {}, library_classes() | {class_name(cls): cls for cls in known}
+    for key, name in Record(start).fact("processes").items():
+        if name not in by_name:
+            raise ValueError(
+                f"a model of initial had {name}, which is not in the library. Give the models "
+                f"again in sweep, under {MODEL!r}."
+            )
+        if by_name[name].__module__ not in HELPER_MODULES:
+            classes[key] = by_name[name]
+    last = at_saved_times(start.isel(time=-1, missing_dims="ignore"))
+    return recorded_model(classes, last, states=False)
+
+
+def selected_classes(initial: Any, model: Model, roles: Mapping[str, Cases]) -> dict[str, Any]:
+    """Find the classes that were selected from a sweep, where the model has others.
+
+    A role that the user has swapped since then keeps its new class.
+    """
+    found = {}
+    has_classes = Record(initial).has_variants and VARIANT in initial.variables
+    for role, classes in class_variables(initial).items() if has_classes else ():
+        own = model._chosen.get(role)
+        own_name = class_name(own) if own else ""
+        if classes.dims or role in roles or (name := classes.values.item()) == own_name:
+            continue
+        if classes.attrs.get(IN_MODEL) == own_name or Origin.SWEPT in model._origin(role):
+            found[role] = class_for_role(role, name)
+        elif IN_MODEL not in classes.attrs and not models_in(initial):
+            warn_user(  # earlier releases did not record the class that the model had
+                f"initial had {name or 'no process'} as its {role!r}, and this run has "
+                f"{label(own) if own else 'none'}. Swap it in with model.update_processes to go on."
+            )
+    return found
+
+
+def warn_of_stand_in_classes(model: Model, initial: Any, swept: set[str]) -> None:
+    """Warn of the classes that a rebuilt model has only from the first variant of a sweep."""
+    if Record(initial).has_variants:
+        swept = swept | {*class_variables(initial), *[MODEL] * bool(models_in(initial))}
+    for role in () if MODEL in swept else sorted({*model._chosen, MODEL} - swept):
+        if Origin.SWEPT in model._origin(role):
+            warn_user(
+                f"this model was rebuilt from a sweep over {role!r}, and has only the first case. "
+                "Sweep that again, or rebuild the member that you mean."
+            )
