@@ -237,6 +237,7 @@ def test_from_files_through_a_store_to_the_protocols_files(tmp_path, monkeypatch
             assert file["time"][:2].tolist() == [21900, 21931]
     with pytest.raises(FileExistsError, match="overwrite"):
         write(out, tmp_path / "sent", **NAMES)
+    assert len(write(xr.open_zarr(tmp_path / "s.zarr"), tmp_path / "again", **NAMES)) == 8
     [path] = write(kept()[["tcb"]], tmp_path / "sent", **NAMES, calendar="standard", overwrite=True)
     with netCDF4.Dataset(path) as file:
         assert file["time"][0] == 21915  # as in the axis that the protocol supplies

@@ -163,7 +163,7 @@ def _by_maps(values: xr.DataArray, scratch: Path) -> Iterator[np.ndarray]:
         yield from (values.variable[i].values for i in range(count))
         return
     layers = values.size // (rows * row)
-    own = max(values.chunksizes["lat"])
+    own = max(values.variable.chunksizes["lat"])
     band = max(1, 4 * SLAB // (layers * row * own)) * own
     with open(scratch / "maps", "w+b") as file:
         for first in range(0, rows, band):

@@ -24,8 +24,9 @@ def _with_own_times(draft: Draft, name: str) -> Any:
     parts = {key: part for key, part in unclocked.parts.items() if input_name(key) == name}
     pieces = [piece for piece in (unclocked.arrays.get(name), *parts.values()) if piece is not None]
     if sum("time" in piece.dims for piece in pieces) > 1:
-        merged = xr.DataArray(draft.values.arrays[name])
-        return merged.assign_coords(time=draft.setup["time"].values)
+        return xr.DataArray(draft.values.arrays[name]).assign_coords(
+            time=draft.setup["time"].values
+        )
     with muted():
         merged = with_parts(unclocked.arrays, parts, composition, unclocked.labels).get(name)
     return unclocked.arrays.get(name) if merged is None else merged

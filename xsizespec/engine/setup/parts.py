@@ -60,7 +60,7 @@ def _choices(name: str, variable: Variable, labels: Labels) -> list[xr.DataArray
     if found := _masks(label, known):
         return found
     items = [item for dim in dims for item in known[dim]]
-    if "," in label and not nearest(label, items):
+    if "," in label and not any("," in item for item in items):
         unknown = (word.strip() for word in label.split(",") if not _masks(word.strip(), known))
         if not (label := next(unknown, "")):
             order = ", ".join(dim for dim in dims if not is_size_dim(dim))

@@ -145,10 +145,11 @@ def _name_axis(found: Resolved, naming: Variable, keep_examples: bool) -> None:
     for name, value in list(found.kept.items()):
         if inputs[name] is naming or {*dims}.isdisjoint(dims_of(inputs[name], value)):
             continue
-        array = own.array(name) if value is own.model.reference_inputs[name] else value
         if {*old}.isdisjoint(former.values()):
             del found.kept[name]
         elif found.given.get(name, value) is not None:
+            array = own.array(name) if value is own.model.reference_inputs[name] else value
+            assert array is not None
             array = relabelled(inputs[name], array, dims, np.array([*former.values()], object))
             labels = {d: np.array(new, object) for d in dims if d in array.dims}
             found.kept[name] = array.assign_coords(labels)

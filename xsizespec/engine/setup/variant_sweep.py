@@ -218,9 +218,8 @@ class _VariantSweep:
         """Return a variant's model, before any of its swept roles gets its class."""
         if self.cases.as_recorded:
             return model_of_start(self._start(place), self.cases.classes())
-        return (
-            list(self.cases.models.values())[place[MODEL]] if MODEL in place else self.cases.model
-        )  # type: ignore[return-value]
+        own = list(self.cases.models.values())[place[MODEL]] if self.cases.models else None
+        return self.cases.model if own is None else own
 
     def _with_classes_of_models(self, frame: xr.Dataset, made: list[_VariantSetup]) -> xr.Dataset:
         """Add the roles in which whole models differ from the one that `run` will be given."""

@@ -186,7 +186,7 @@ def load_model(path: str | os.PathLike[str], processes: Mapping[str, type] | Non
     for name, value in header.get("defaults", {}).items():
         if name not in model._composition.inputs:
             warn_user(f"the saved model had the input {name}, which its process no longer has")
-        elif not np.array_equal(value, defaults.get(name)):
+        elif not np.array_equal(value, defaults.get(name, np.nan)):
             inputs[name], origins[name] = value, Origin.DEFAULT
     model = model._with_inputs(inputs, origins, _observations(header["observations"]))
     model._swapped = None if header.get("swapped") is None else frozenset(header["swapped"])

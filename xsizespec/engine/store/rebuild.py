@@ -168,6 +168,7 @@ def _rebuild_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Data
         saved, ticks = (to_years(setup[dim].values, dim) for dim in ("time", FORCING_TIME))
         setup = setup.isel({FORCING_TIME: slice(last_index_at_or_before(saved, ticks)[-1] + 1)})
     setup = setup.rename({name + START: name for name in outputs if name + START in setup})
+    setup = setup.copy(deep=True)  # an edit of the setup must leave the result as it is
     for variable in setup.variables.values():
         if variable.nbytes < _EAGER_BYTES:
             variable.load()

@@ -1,0 +1,289 @@
+"""Values survive being continued, rebuilt, saved, swapped, and set up by xarray-simlab."""
+
+import inspect
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+import xsimlab as xs
+
+import xsizespec as xss
+from process_library import kit, plankton, recruitment, solver
+from tests.editing.models import (
+    COARSE,
+    PRESET,
+    TABLE,
+    as_observed,
+    biomass,
+    calibrated,
+    inputs,
+)
+from tests.helpers import Senescence, close, exactly, script, simulate
+from tests.io.mizer.helpers import saved
+
+MODEL = PRESET.with_inputs(COARSE)
+RICKER = MODEL.update_processes({"recruitment": recruitment.Ricker})
+THEORIES = {"recruitment": [recruitment.Linear, recruitment.Ricker]}
+STATES = ["community__abundance", "plankton__abundance"]
+
+
+@pytest.mark.parametrize("keep", [None, STATES])
+@pytest.mark.parametrize(
+    ("key", "values", "alone"),
+    [
+        ("species__alpha", [0.4, 0.5], 0.5),
+        ("species__r_max[Shoaler]", [1e9, 1e10], 1e10),
+        ("fishing__effort", {"low": 0.1, "high": 2}, 2),
+        ("species__beta", [[100] * 5, [50, 60, 70, 80, 90]], [50, 60, 70, 80, 90]),
+    ],
+)
+def test_a_selected_member_goes_on_with_its_swept_value_leg_after_leg(key, values, alone, keep):
+    past = xss.run(xss.create_setup(MODEL, years=1, sweep={key: values}), MODEL, keep=keep)
+    second = simulate(MODEL, 1, initial=past.isel({past["status"].dims[0]: 1}))
+    close(biomass(MODEL, years=1, initial=second), biomass(MODEL, {key: alone}))
+
+
+def test_a_selected_member_takes_a_new_value_from_the_setup():
+    past = simulate(MODEL, 1, sweep={"fishing__effort": [0, 1]}).sel(fishing__effort=1)
+    alone = simulate(MODEL, 1, {"fishing__effort": 1})
+    new = {"fishing__effort": 0.2}
+    exactly(biomass(MODEL, new, initial=past), biomass(MODEL, new, initial=alone))
+    with pytest.warns(UserWarning, match="goes on with its swept fishing__effort, and not with"):
+        xss.create_setup(MODEL.with_inputs(new), years=1, initial=past)
+
+
+@pytest.mark.parametrize("rebuilt", [False, True])
+def test_a_selected_member_goes_on_with_its_variant(rebuilt):
+    past = simulate(MODEL, 1, sweep=THEORIES | {"fishing__effort": [0, 1]})
+    model = xss.rebuild(past)[1] if rebuilt else MODEL
+    second = simulate(model, 1, initial=past.sel(recruitment="Ricker"))
+    third = biomass(model, years=1, initial=second.sel(fishing__effort=1))
+    close(third, biomass(RICKER, {"fishing__effort": 1}))
+
+
+def test_a_role_that_was_swapped_since_the_sweep_keeps_its_new_class():
+    past = simulate(MODEL, 1, sweep=THEORIES).sel(recruitment="Linear")
+    linear = simulate(MODEL.update_processes({"recruitment": recruitment.Linear}), 1)
+    exactly(biomass(RICKER, initial=past), biomass(RICKER, initial=linear))
+
+
+@pytest.mark.parametrize(
+    ("earlier", "now", "lost"),
+    [
+        ({"fishing__effort": 0.5, "species__alpha": 0.5}, {}, "fishing__effort and species__alpha"),
+        ({"species__h[Shoaler]": 20}, {"species__h[Grunter]": 20}, "species__h"),
+        ({"fishing__effort": xr.DataArray([0, 1], {"time": [0, 0.5]})}, {}, "fishing__effort"),
+    ],
+)
+def test_an_earlier_input_that_falls_back_is_said(earlier, now, lost):
+    past = simulate(MODEL, 1, earlier)
+    with pytest.warns(UserWarning, match=f"other values of {lost}, .* in inputs"):
+        xss.create_setup(MODEL, years=1, inputs=now, initial=past)
+
+
+def test_a_swept_value_that_was_dropped_or_a_model_that_was_forgotten_is_said():
+    past = simulate(MODEL, 1, sweep={"fishing__effort": [0, 1]})
+    with pytest.warns(UserWarning, match="other values of fishing__effort"):
+        xss.create_setup(MODEL, years=1, initial=past.sel(fishing__effort=1, drop=True))
+    with pytest.warns(UserWarning, match="other values of .*species__r_max"):
+        xss.create_setup(PRESET, years=1, inputs=inputs(), initial=simulate(calibrated(), 1))
+
+
+def test_a_change_on_purpose_between_two_legs_draws_no_warning():
+    past = simulate(MODEL, 1, {"fishing__effort": 0.5})
+    edited = MODEL.with_inputs({"fishing__effort": 1, "species__r_max": None})
+    changes = {"fishing__effort": 1, "species__r_max": None}
+    exactly(biomass(edited, initial=past), biomass(MODEL, changes, initial=past))
+
+
+@pytest.mark.parametrize("model", [calibrated, lambda: saved("arrays"), lambda: xss.models.arino])
+def test_a_rebuilt_model_has_all_its_values_and_its_start(model):
+    _, rebuilt = xss.rebuild(simulate(model(), 0.5))
+    exactly(biomass(rebuilt, years=1), biomass(model(), years=1))
+
+
+@pytest.mark.parametrize(
+    "sweep",
+    [
+        {"species__r_max[Maw]": [1e5, 1e6]},
+        {"fishing__effort": [0, 2], "species__z0": [0.1, 0.2]},
+        {"fishing__catchability[net, Mull]": [0.1, 0.2]},
+    ],
+)
+def test_a_model_that_is_rebuilt_from_a_sweep_is_the_one_that_was_swept(sweep):
+    _, rebuilt = xss.rebuild(simulate(calibrated(), 1, sweep=sweep))
+    as_observed(biomass(rebuilt))
+    with pytest.warns(UserWarning, match="overrides the model's calibrated species__erepro"):
+        xss.create_setup(rebuilt, inputs={"species__erepro": 0.5})
+
+
+def test_a_rebuilt_model_keeps_a_forcing_and_the_start_of_a_continued_run():
+    effort = {"fishing__effort": xr.DataArray([0.0, 1.0, 0.2], {"time": [0, 1.5, 2.5]})}
+    later = simulate(MODEL, 2, effort, initial=simulate(MODEL, 1, effort))
+    again = simulate(xss.rebuild(later)[1])
+    assert again["time"][[0, -1]].values.tolist() == [1, 3]
+    close(again.sizespec.biomass()[-1], later.sizespec.biomass()[-1])
+
+
+def test_a_rebuilt_model_says_what_it_has_only_from_the_first_member():
+    past = simulate(MODEL, 1, sweep=THEORIES)
+    with pytest.warns(UserWarning, match="rebuilt from a sweep over 'recruitment'"):
+        xss.create_setup(xss.rebuild(past)[1], years=1)
+    curve = saved("matrix").reference_inputs["preference__matrix"]
+    sweep = {"preference__matrix": curve * xr.DataArray([0.5, 2], dims="factor")}
+    with pytest.warns(UserWarning, match="first member's preference__matrix"):
+        xss.create_setup(xss.rebuild(simulate(saved("matrix"), 0.1, sweep=sweep))[1], years=1)
+
+
+def with_xsimlab(model, input_vars=None, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        setup = xs.create_setup(
+            model=model,
+            clocks={"clock": [0.0, 1.0, 2.0, 3.0]},
+            input_vars=input_vars or {},
+            output_vars={"community__abundance": None},
+        )
+    return setup.xsimlab.run(model=model, **options).sizespec.biomass().sortby("species")
+
+
+def test_xsimlabs_own_setup_follows_the_same_rule():
+    close(with_xsimlab(MODEL), biomass(MODEL))
+    as_observed(with_xsimlab(calibrated()))
+    table = {f"species__{k}".replace("__species", "__name"): TABLE[k].tolist() for k in TABLE}
+    close(with_xsimlab(MODEL, table), biomass(MODEL, table))
+    as_observed(with_xsimlab(calibrated(), {name: values[::-1] for name, values in table.items()}))
+    both = with_xsimlab(saved("arrays"), {"fishing__effort": ("run", [0.0, 1.0])}, batch_dim="run")
+    close(both[1], biomass(saved("arrays"), {"fishing__effort": 1.0}))
+    with pytest.warns(UserWarning, match="overrides the model's calibrated species__erepro"):
+        with_xsimlab(calibrated(), {"species__erepro": 0.5})
+
+
+def test_a_saved_model_keeps_the_defaults_of_a_users_process(tmp_path):
+    def seals(default):
+        @xs.process
+        class Seals:
+            rate = kit.by_species(default, "deaths by seals", "yr-1")
+            mortality = kit.term("mortality", "deaths by seals", "yr-1")
+
+            def run_step(self):
+                self.mortality[:] = self.rate[:, None]
+
+        return {"seals": Seals}
+
+    model = MODEL.update_processes(seals(0.1))
+    xss.save_model(model, tmp_path / "sea.zip")
+    exactly(biomass(xss.load_model(tmp_path / "sea.zip", seals(0.5))), biomass(model))
+    assert "seals__rate" not in xss.load_model(tmp_path / "sea.zip", seals(0.1)).reference_inputs
+
+
+@pytest.mark.parametrize(
+    "swap", [{"recruitment": recruitment.Ricker}, {"old_age": Senescence}], ids=list
+)
+def test_a_swap_that_leaves_the_observations_is_said_until_it_is_calibrated_again(swap, tmp_path):
+    model = calibrated().update_processes(swap)
+    xss.save_model(model, tmp_path / "sea.zip")
+    for one in (model, xss.load_model(tmp_path / "sea.zip", swap)):
+        with pytest.warns(UserWarning, match=f"before its {min(swap)} changed.*Maw.*xss.calibrate"):
+            biomass(one)
+    with pytest.warns(UserWarning, match="no longer stays at the observations"):
+        biomass(calibrated(), sweep={role: [cls] for role, cls in swap.items()})
+    as_observed(biomass(xss.calibrate(xss.create_setup(model), model).model))
+
+
+def test_a_swap_that_stays_at_the_observations_draws_no_warning():
+    model = calibrated().update_processes({"solver": solver.Tridiagonal, "old_age": Senescence})
+    as_observed(biomass(model, {"old_age__rate": 0.0}))
+    harder = calibrated().with_inputs({"fishing__effort": 2})
+    assert biomass(harder.update_processes({"solver": solver.Tridiagonal})).sum() > 0
+
+
+def test_a_copy_of_a_process_keeps_a_calibrated_models_values(tmp_path, monkeypatch):
+    script(tmp_path, inspect.getsource(inspect.getmodule(plankton.SemiChemostat)), "pasted.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    from pasted import SemiChemostat
+
+    as_observed(biomass(calibrated().update_processes({"plankton": SemiChemostat})))
+
+
+def matched():
+    return {
+        "Beverton-Holt": calibrated(),
+        "Ricker": calibrated(recruitment=recruitment.Ricker),
+        "old age": calibrated(old_age=Senescence),
+    }
+
+
+def test_whole_models_meet_the_same_scenarios():
+    models, efforts = matched(), [0.5, 2.0]
+    found = biomass(calibrated(), sweep={"fishing__effort[net]": efforts, "model": models})
+    assert found.dims == ("fishing__effort_net", "model", "species")
+    for name, model in models.items():
+        as_observed(found.sel(model=name)[0])
+        exactly(found.sel(model=name)[1], biomass(model, {"fishing__effort[net]": 2.0}))
+
+
+def test_whole_models_cross_with_roles_and_may_differ_in_anything():
+    models = {"one": MODEL, "other": MODEL.drop_species("Bigmouth").drop_processes("metabolism")}
+    setup = xss.create_setup(MODEL, years=3, sweep={"model": models} | THEORIES)
+    found = xss.run(setup, MODEL, keep=["biomass"])["biomass"].isel(time=-1).sortby("species")
+    other = models["other"].update_processes({"recruitment": recruitment.Ricker})
+    exactly(found.sel(model="other", recruitment="Ricker").dropna("species"), biomass(other))
+    exactly(found.sel(model="one", recruitment="Ricker"), biomass(RICKER))
+
+
+def test_whole_models_are_stored_rebuilt_and_continued(tmp_path):
+    models, model, harder = matched(), calibrated(), {"fishing__effort": [2.0]}
+    setup = xss.create_setup(model, years=1, sweep={"model": models} | harder)
+    past = xss.run(setup, model, store=tmp_path / "a.zarr")
+    again = xss.run(*xss.rebuild(tmp_path / "a.zarr", {"old_age": [Senescence]}))
+    exactly(again.sizespec.biomass(), past.sizespec.biomass())
+    expected = {name: biomass(one, {"fishing__effort": 2.0}) for name, one in models.items()}
+    found = biomass(model, years=2, initial=past, sweep={"model": dict(reversed(models.items()))})
+    close(found[:, 0], list(expected.values()))
+    two = past.isel(model=[1, 0])
+    close(biomass(model, years=2, initial=two)[0, 0], expected["Ricker"])
+    for passed in (model, models["Ricker"], xss.rebuild(two.isel(model=[1, 0]))[1]):
+        second = simulate(passed, 1, initial=past.sel(model="Ricker"))
+        close(biomass(passed, years=1, initial=second)[0], expected["Ricker"])
+    with pytest.raises(ValueError, match="Senescence, which is not in the library.*under 'model'"):
+        xss.create_setup(model, years=1, initial=past)
+
+
+@pytest.mark.parametrize(
+    ("given", "error", "message"),
+    [
+        (MODEL, ValueError, "must be a dict of models"),
+        ({"a": 1}, TypeError, "model must be a model"),
+    ],
+)
+def test_a_sweep_of_other_things_than_models_is_refused(given, error, message):
+    with pytest.raises(error, match=message):
+        xss.create_setup(MODEL, years=1, sweep={"model": given})
+
+
+@pytest.mark.parametrize("how", ["table", "edit", "model"])
+def test_a_trait_that_the_models_own_value_hides_is_said_however_it_is_given(how):
+    model = MODEL.with_inputs({"preference__ratio": 100.0, "species__beta": None})
+    with pytest.warns(UserWarning, match="species__beta has no effect, as preference__ratio is"):
+        if how == "table":
+            xss.create_setup(model, inputs=xss.read_species(TABLE.assign(species=list("abc"))))
+        elif how == "edit":
+            model.with_inputs({"species__beta": 50.0})
+        else:
+            own = dict(model.reference_inputs) | {"species__beta": 50.0}
+            xss.create_setup(xss.Model({key: type(model[key]) for key in model}, own))
+
+
+def test_a_setup_and_its_results_share_no_memory():
+    past = simulate(calibrated(), 1, sweep={"species__alpha": [[0.5, 0.6, 0.7]]}).isel(
+        species__alpha=0
+    )
+    setup = xss.create_setup(calibrated(), years=1, initial=past)
+    out = xss.run(setup, calibrated())
+    arrays = [np.asarray(x) for x in xss.rebuild(out)[1].reference_inputs.values()]
+    arrays += [v.values for ds in (past, out, xss.rebuild(out)[0]) for v in ds.data_vars.values()]
+    assert not any(np.shares_memory(v.values, x) for v in setup.data_vars.values() for x in arrays)
+    rebuilt = xss.rebuild(out)[0].data_vars.values()
+    assert not any(np.shares_memory(v.values, x.values) for v in rebuilt for x in out.values())
