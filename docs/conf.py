@@ -46,6 +46,7 @@ contents = {
         "saved-mizer-models.md",
         "calibration.md",
         "fitting.md",
+        "editing.md",
         "convergence.md",
         "ocean.md",
         "writing-a-process.md",

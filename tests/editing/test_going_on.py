@@ -53,6 +53,25 @@ def test_a_selected_member_takes_a_new_value_from_the_setup():
         xss.create_setup(MODEL.with_inputs(new), years=1, initial=past)
 
 
+def test_a_table_that_is_only_given_again_leaves_a_selected_member_its_value():
+    def table(beta, rows=slice(None)):
+        return xss.read_species(TABLE.assign(beta=beta)[rows])
+
+    past = simulate(MODEL, 1, table(500), sweep={"species__beta[Maw]": [50, 90]})
+    one = past.sel(species__beta_Maw=90)
+    for given, expected in [(table(500, slice(None, None, -1)), 90), (table(300), 300)]:
+        setup = xss.create_setup(MODEL, years=1, inputs=given, initial=one)
+        assert setup["species__beta"].sel(species="Maw") == expected
+
+
+def test_a_fitted_model_keeps_a_forcing_of_its_own():
+    model = MODEL.with_inputs({"fishing__effort": xr.DataArray([0, 1, 2], {"time": [0, 1, 2]})})
+    seen = {"biomass": {"values": simulate(model, 3).sizespec.biomass()[1:], "error": 0.1}}
+    setup = xss.create_setup(model, years=3)
+    fitted = xss.fit(setup, model, {"plankton__level": (0.5, 2)}, seen).model
+    close(biomass(fitted), biomass(model), 1e-6)
+
+
 @pytest.mark.parametrize("rebuilt", [False, True])
 def test_a_selected_member_goes_on_with_its_variant(rebuilt):
     past = simulate(MODEL, 1, sweep=THEORIES | {"fishing__effort": [0, 1]})

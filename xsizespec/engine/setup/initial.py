@@ -16,6 +16,7 @@ from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import SAVED_AT, START, SWEPT_AS, VALUES
 from xsizespec.engine.results.record import Record, at_saved_times
 from xsizespec.engine.results.variants import stacked_dims
+from xsizespec.engine.setup.origins import digest_of_value, origins_in
 from xsizespec.engine.setup.parts import input_name, sweep_dim, values_of
 
 
@@ -150,11 +151,22 @@ def _continued_sweep(
             continue
         if variable.is_state:
             continue
+        if is_selected and _is_given_anew(variable, last, given):
+            continue
         holder = last[holder_name]
         for key in _keys(holder, name, last):
             if key not in tried and _sweep_continues(key, holder, composition, given):
                 carried = values_of(key, holder, variable, labels) if "[" in key else holder
                 yield key, _one_value_for_all_pairs(carried, key, variable).compute()
+
+
+def _is_given_anew(variable: Variable, last: xr.Dataset, given: Mapping[str, Any]) -> bool:
+    """Whether a whole input is given, and not merely again as it stood beside the sweep."""
+    facts = origins_in(last)
+    if variable.name not in given or "given" not in facts:  # earlier releases do not tell
+        return False
+    before = facts.get("beside_sweep", {}).get(variable.name)
+    return before != digest_of_value(variable, given[variable.name])
 
 
 def _one_value_for_all_pairs(part: xr.DataArray, key: str, variable: Variable) -> xr.DataArray:

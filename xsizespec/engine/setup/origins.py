@@ -13,25 +13,33 @@ from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.model.catalogue import class_name
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.origin import MATCHED, as_words
+from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import ORIGINS
 from xsizespec.engine.results.kept_inputs import from_entry, to_entry
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.arrays import labelled_array
+from xsizespec.engine.setup.parts import input_name
 
 _MOST_VALUES = 500  # of an input whose value without the sweep is recorded
 
 
-def digest(model: Model, name: str) -> int:
-    """Sum up a model's own value, alike in every form and order. It is 0 if there is none."""
-    value = model.reference_inputs.get(name)
+def digest_of_value(variable: Variable, value: Any) -> int:
+    """Sum up a value, alike in any order of its labels. It is 0 if there is none."""
     if value is None or callable(value) or (isinstance(value, xr.DataArray) and is_lazy(value)):
         return int(value is not None)
     if not (np.isscalar(value) or isinstance(value, list | np.ndarray | xr.DataArray)):
-        value = labelled_array(model._composition.inputs[name], value)
-    values = np.asarray(value).ravel()
+        value = labelled_array(variable, value)
+    values = np.asarray(value)
+    for axis, dim in enumerate(getattr(value, "dims", ())):
+        if dim in value.coords and value.coords[dim].dtype.kind in "OU" and dim != "time":
+            values = values.take(np.argsort(value.coords[dim].values.astype(str)), axis)
     if values.dtype.kind in "fiub":
-        return zlib.crc32(np.sort(values[values == values]).astype("<f8").tobytes())
-    return zlib.crc32(json.dumps(sorted(map(str, values))).encode())
+        return zlib.crc32(np.where(values == values, values, np.nan).astype("<f8").tobytes())
+    return zlib.crc32(json.dumps(list(map(str, values.flat))).encode())
+
+
+def digest(model: Model, name: str) -> int:
+    return digest_of_value(model._composition.inputs[name], model.reference_inputs.get(name))
 
 
 def digest_of_model(model: Model) -> int:
@@ -50,17 +58,20 @@ def _entry(array: Any) -> dict[str, Any] | None:
     return json.loads(json.dumps(entry))
 
 
-def origins_of_setup(model: Model, chosen: set[str], unswept: Mapping[str, Any]) -> dict[str, str]:
-    """Make the attribute for a setup that gives the `chosen` inputs.
+def origins_of_setup(
+    model: Model, given: Mapping[str, Any], swept: set[str], unswept: Mapping[str, Any]
+) -> dict[str, str]:
+    """Make the attribute for a setup that is `given` some inputs, and has some that were `swept`.
 
     `unswept` has, on the model's axes, what each swept input would be without the sweep.
     """
-    entries = {}
+    inputs, chosen, entries = model._composition.inputs, {*map(input_name, given), *swept}, {}
     for name, array in unswept.items():
         with suppress(TypeError):
             entries[name] = _entry(array)
     facts = {
         "given": {name: digest(model, name) for name in sorted(chosen)},
+        "beside_sweep": {n: digest_of_value(inputs[n], given[n]) for n in sorted(swept & {*given})},
         "unswept": entries,
         "matched": as_words({n: o & MATCHED for n, o in model._origins.items() if o & MATCHED}),
     }

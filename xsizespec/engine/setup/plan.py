@@ -223,8 +223,9 @@ class Plan:
         labels: Mapping[str, np.ndarray] | None = None,
         observations: pd.DataFrame | None = None,
     ) -> Model:
-        """Make a model that has the only member's inputs as its own, and each forcing's first.
+        """Make a model that has the only member's inputs as its own.
 
+        Of a forcing that the setup gave, it has only the first value.
         `changes` has what calibration found, as plain values, and `labels` their coordinates.
         """
         self.require_one_member()
@@ -235,6 +236,8 @@ class Plan:
             name = variable.name
             first = values.isel({self.clock_name: 0}) if name in self.timed else values
             inputs[name] = as_own(variable, first.compute(), own_labels)
+            if name in self.timed and name not in given:
+                inputs[name] = self.model.reference_inputs.get(name, inputs[name])
             if name in given or name not in self.model.reference_inputs:
                 is_default = name not in given and not (values.dims or variable.may_be_unset)
                 origins[name] = Origin.DEFAULT if is_default else Origin.SETUP

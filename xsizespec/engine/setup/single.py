@@ -96,7 +96,8 @@ class Draft:
             saved = dict.fromkeys(found.values()) | saved
             attrs = {FOUND: json.dumps(list(found))} | attrs
         coords |= clock_coordinates(saved_times, ticks, saved)
-        attrs |= origins_of_setup(model, {*map(input_name, self.chosen)}, self.values.unswept)
+        swept = {*map(input_name, [*earlier.values, *all_tried])}
+        attrs |= origins_of_setup(model, given, swept, self.values.unswept)
         setup = new_dataset(variables, coords, attrs | output_attrs(saved, None))
         self.setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
         self.plan = Plan(self.setup, model, check_lazy=False)
