@@ -40,42 +40,54 @@ def _observations(model: Model, draft: Draft) -> Any:
     return None if table.isna().all(axis=None) else table
 
 
+def _values(model: Model, draft: Draft) -> dict[str, Any]:
+    """Collect the edited model's values. Those that the edit leaves alone stay the same objects."""
+    resolved, found = draft.values.resolved, {}
+    wholes = resolved.wholes({})
+    with_a_part = {input_name(key) for key in resolved.given if "[" in key}
+    for name in dict.fromkeys([*resolved.kept, *map(input_name, resolved.given)]):
+        is_unset = resolved.given.get(name, 0) is None and name not in with_a_part
+        if is_unset or name not in draft.values.arrays:
+            continue
+        value = wholes.get(name)
+        if name in with_a_part or not (
+            callable(value) or value is model.reference_inputs.get(name)
+        ):
+            variable = model._composition.inputs[name]
+            value = as_own(variable, _with_own_times(draft, name), draft.values.labels)
+        found[name] = value
+    return found
+
+
+def _origins(model: Model, draft: Draft, values: Mapping[str, Any]) -> dict[str, Origin]:
+    """Find the origins that an edit changes."""
+    resolved = draft.values.resolved
+    origins = dict.fromkeys(values.keys() - model.reference_inputs.keys(), Origin.EDITED)
+    for name in {*map(input_name, resolved.given)} - origins.keys():
+        before = model._origin(name)
+        is_new = resolved.are_examples_gone or name not in values or Origin.SWEPT in before
+        if is_new or (changed := changed_cells(draft.values, name)).all():
+            origins[name] = Origin.EDITED
+        elif changed.any():
+            origins[name] = before | Origin.EDITED
+    return origins
+
+
 def edited(model: Model, inputs: Mapping[Any, Any], of_axes: bool = False) -> Model:
     """Make these inputs the model's own. With `of_axes`, species or gears are meant to change."""
-    given, composition = flatten(inputs, "inputs"), model._composition
+    given = flatten(inputs, "inputs")
     draft = Draft(model, inputs=given, is_edit_of_axes=of_axes)
-    resolved, labels = draft.values.resolved, draft.values.labels
-    tables = {
-        n.partition("__")[0] for n in given if composition.inputs[input_name(n)].names_an_axis
-    }
     # A whole table may undo a calibration unnoticed, while a single input is meant to.
-    in_table = [key for key in given if key.partition("__")[0] in tables and "[" not in key]
-    said = warn_of_overrides(draft.values, () if of_axes else in_table, ())
-    report_unused(draft.unused(said), {})
+    variables = {key: model._composition.inputs[key] for key in given if "[" not in key}
+    tables = {v.key[0] for v in variables.values() if v.names_an_axis and not of_axes}
+    in_table = [key for key, v in variables.items() if v.key[0] in tables]
+    report_unused(draft.unused(warn_of_overrides(draft.values, in_table, ())), {})
 
-    wholes, touched = resolved.wholes({}), {*map(input_name, resolved.given)}
-    own, origins = {}, dict[str, Origin]()
-    for name in dict.fromkeys([*resolved.kept, *sorted(touched)]):
-        has_parts = any(key != name == input_name(key) for key in resolved.given)
-        value = wholes.get(name)
-        if resolved.given.get(name, 0) is None and not has_parts:
-            value = None
-        elif has_parts or not (callable(value) or value is model.reference_inputs.get(name)):
-            value = as_own(composition.inputs[name], _with_own_times(draft, name), labels)
-        if value is not None and not (isinstance(value, float) and value != value):
-            own[name] = value
-        if name not in model.reference_inputs:
-            origins[name] = Origin.EDITED
-        elif name in touched and (
-            name not in own or (cells := changed_cells(draft.values, name)).any()
-        ):
-            is_whole = name not in own or cells.all()
-            origins[name] = Origin.EDITED if is_whole else model._origin(name) | Origin.EDITED
-    # Whatever took the place of a preset's examples is the user's.
-    origins |= {name: Origin.EDITED for name in touched if resolved.are_examples_gone}
-    new = with_amounts_per(model, stated_per(given, model))._with_inputs(own, origins)
+    values = _values(model, draft)
+    new = with_amounts_per(model, stated_per(given, model))
+    new = new._with_inputs(values, _origins(model, draft, values))
     new._observations = _observations(model, draft)
-    if model._swapped == frozenset():
+    if model._swapped == frozenset():  # a later swap is not to blame for what this edit moves
         with muted():
             new._swapped = None if what_moves(Draft(new).plan) else model._swapped
     return new
