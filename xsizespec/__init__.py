@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from xsizespec.fitting.fit import fit
     from xsizespec.fitting.objective import Objective
     from xsizespec.io.forcing import forcing
-    from xsizespec.io.mizer import read_mizer
+    from xsizespec.io.mizer import read_mizer, write_mizer
     from xsizespec.io.tables import read_effort, read_species
 
 __all__ = [
@@ -50,6 +50,7 @@ __all__ = [
     "save_model",
     "steady_state",
     "theory",
+    "write_mizer",
 ]
 
 # Imported on first use, which keeps `import xsizespec` quick.
@@ -69,6 +70,7 @@ _LAZY = {
     "run": "dynamics.run",
     "save_model": "engine.api",
     "steady_state": "dynamics.steady",
+    "write_mizer": "io.mizer",
 }
 
 _moved.install()

@@ -14,6 +14,7 @@ from xsizespec.engine.member.interface import Member, StateLayout, Stretch, Timi
 from xsizespec.engine.model.alternatives import alternatives
 from xsizespec.engine.model.amounts import true_units, units_per
 from xsizespec.engine.model.catalogue import declared_class, label, library_processes
+from xsizespec.engine.model.code import reach
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.editable import Editable
 from xsizespec.engine.model.model import Model, as_model

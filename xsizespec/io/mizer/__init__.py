@@ -1,5 +1,6 @@
-"""The reader of models that mizer saved. It needs no R, and runs nothing from a file."""
+"""Reads the models that mizer saved, and writes models for it. Neither needs R."""
 
 from xsizespec.io.mizer._read import read_mizer
+from xsizespec.io.mizer._writer.write import write_mizer
 
-__all__ = ["read_mizer"]
+__all__ = ["read_mizer", "write_mizer"]

@@ -1,0 +1,1 @@
+"""Writes a model as CSV files, from which the fixed script `model.R` builds a MizerParams."""
