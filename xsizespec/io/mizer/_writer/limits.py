@@ -32,7 +32,6 @@ def _species(source: Source, t: dict[str, np.ndarray]) -> Iterator[str]:
         (t["w_max"] > high * (1 + _ROUNDING), "a w_max above the last class"),
         (t["w_mat25"] <= t["w_min"], "a w_mat25 that is not above w_min"),
         (t["w_mat"] >= t["w_max"], "a w_mat that is not below w_max"),
-        (t["m"] < t["n"], "an m below n"),
         (t["erepro"] == 0, "an erepro of 0"),
         (np.isnan(t["gamma"]) & (t["f0"] == 1), "an f0 of 1 without a gamma"),
     ]:

@@ -45,6 +45,11 @@ local({
     effort <- read_table("effort")
     mass <- as_numbers(read_cells("initial_n")[, 1])
 
+    if (any(species$m < species$n)) {
+        message("m is raised to n, as mizer requires. It has no effect, as psi is given.")
+        species$m <- pmax(species$m, species$n)
+    }
+
     # mizer starts its grid at the least w_min, and by default ends it at the greatest w_max.
     if_near <- function(x, otherwise) if (abs(x / otherwise - 1) < 1e-12) x else otherwise
     params <- newMultispeciesParams(
@@ -85,7 +90,7 @@ local({
         mature[mature == 0 & allocation > 0] <- 1e-100
         if (differs(mature, maturity(params), 0)) maturity(params) <- mature
         use_edition(2)  # the first would set psi to 1 above w_repro_max
-        params <- setReproduction(params, repro_prop = ifelse(mature > 0, allocation / mature, 0))
+        suppressMessages(repro_prop(params) <- ifelse(mature > 0, allocation / mature, 0))
         use_edition(1)
     }
 
