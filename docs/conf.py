@@ -44,6 +44,7 @@ contents = {
         "thermal-niches.md",
         "tables.md",
         "saved-mizer-models.md",
+        "writing-for-mizer.md",
         "calibration.md",
         "fitting.md",
         "editing.md",

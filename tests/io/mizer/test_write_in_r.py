@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 
 import xsizespec as xss
-from tests.helpers import close, exactly, script
+from tests.calibration.cases import CASES, MODEL, case_setup
+from tests.helpers import close, exactly, mizer_folder, script
 from tests.io.mizer.from_csv import numbers, table
 from tests.io.mizer.helpers import biomass, published
 from tests.io.mizer.to_write import EFFORT, MODELS, ODD_GEARS, ODD_SPECIES, calibrated, odd_names
@@ -26,9 +27,9 @@ PUBLISHED = [
     *("ns-howto-time", "ns3-ecopath", "prydz-kernel", "scotian", "seals", "shiny", "toothfish"),
     "toothfish-sim",
 ]
-INVENTED = list(MODELS)
+INVENTED, COMMUNITIES = list(MODELS), CASES
 if not os.environ.get("ALL_MIZER_MODELS"):
-    PUBLISHED = ["ex-baltic", "seals"]
+    PUBLISHED, COMMUNITIES = ["ex-baltic", "seals"], ["baltic"]
     INVENTED = [
         *("trait_based", "calibrated, Ricker", "other formulas", "logistic and diffusive"),
         *("grid beyond the species", "m below n", "saved arrays", "saved matrix"),
@@ -78,6 +79,13 @@ def test_published_models(name, tmp_path):
     back = there_and_back(model, tmp_path)
     if model.observations is not None:
         pd.testing.assert_frame_equal(back.observations, model.observations, check_like=True)
+
+
+@pytest.mark.parametrize("case", COMMUNITIES)
+def test_calibrated_communities(case, tmp_path):
+    folder = mizer_folder().parent / "calibration" / case
+    matched = xss.calibrate(case_setup(folder), MODEL, observed=folder / "species.csv")
+    there_and_back(matched.model, tmp_path)
 
 
 @pytest.mark.parametrize("locale", ["C", "C.UTF-8"])
