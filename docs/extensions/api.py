@@ -22,7 +22,7 @@ TASKS = {
         "Building and saving a model",
         "Model kernel save_model load_model rebuild KernelError",
     ),
-    "reading": ("Reading files", "read_species read_effort read_mizer"),
+    "reading": ("Reading and writing files", "read_species read_effort read_mizer write_mizer"),
     "observations": ("Matching observations", "calibrate fit Objective"),
 }
 MODEL_PAGES = {"community": "multispecies", "trait_based": "multispecies"}

@@ -337,9 +337,9 @@ def test_validate(validate, forcing, fails):
 
 
 def test_size_spectrum_models_go_to_the_bridge(monkeypatch):
+    setup = setup_for()
     monkeypatch.setattr(size_spectra, "is_size_spectrum", lambda model: True)
     monkeypatch.setattr(size_spectra, "run", lambda *args, **options: (args, options))
-    setup = setup_for()
     with LINE:
         (dataset, model), options = setup.xsimlab.run(store="somewhere")
     assert dataset is setup and model is LINE and options["store"] == "somewhere"

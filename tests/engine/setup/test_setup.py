@@ -125,7 +125,7 @@ def test_outputs_can_be_last_only_or_dropped():
         ({"inputs": {"fishing__effort": np.inf}}, "fishing__effort must be finite"),
         ({"inputs": {"fishing__effort": -1}}, "fishing__effort must be zero or more"),
         ({"inputs": {"fishing__effort": "high"}}, "fishing__effort must be numeric"),
-        ({"inputs": {"fishing__effort": None}}, "fishing__effort must be numeric"),
+        ({"inputs": {"fishing__effort": object()}}, "fishing__effort must be numeric"),
         ({"inputs": {"fishing__effort": [1, 2]}}, "fishing__effort takes a single value.*sweep="),
         ({"inputs": {"fishing__effort": ("Time", [1, 2])}}, "Did you mean 'time'"),
         (

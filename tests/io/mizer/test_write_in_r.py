@@ -61,8 +61,7 @@ def there_and_back(model, folder, **environment):
     in_r(PROJECT, folder, **environment)
     back, ours = xss.read_mizer(folder / "params.rds"), biomass(model, 20)
     close(np.loadtxt(folder / "biomass.txt").reshape(ours.shape), ours, rtol=1e-8)
-    step = float(table(folder, "settings")["dt"][0])
-    close(biomass(back, 20, {"solver__dt": step}), ours, rtol=1e-8)
+    close(biomass(back, 20), ours, rtol=1e-8)
     return back
 
 

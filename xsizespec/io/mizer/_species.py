@@ -58,7 +58,8 @@ def add_grid(draft: Draft) -> None:
     draft.labels["size"] = params.mass
     draft.set("grid__masses", params.mass, "size")
     draft.inputs["grid__plankton_classes"] = params.below
-    draft.inputs["solver__dt"] = 0.1
+    step = params.inside("metadata").numbers("dt")  # as write_mizer leaves it
+    draft.inputs["solver__dt"] = step.item() if step.size == 1 else 0.1
 
 
 def add_start(draft: Draft) -> None:
