@@ -60,7 +60,7 @@ def test_format_1_rebuilds_and_goes_on(stores, name):
     old = xr.open_zarr(stores / f"{name}.zarr")
     setup, model = xss.rebuild(stores / f"{name}.zarr")
     again = xss.run(setup, model)
-    xr.testing.assert_equal(again["status"], old["status"])
+    xr.testing.assert_equal(again.reset_coords()["status"], old["status"])
     # Schools amplify the rounding of another processor, so only their start is compared.
     records = {"time": slice(1 if name == "schools" else None)}
     np.testing.assert_allclose(

@@ -33,8 +33,8 @@ def swept():
 def test_names_give_what_the_whole_result_gives(swept, tmp_path):
     setup, whole = swept
     out = xss.run(setup, SEA, keep=["biomass", "slope", "fishing__catch"])
-    assert set(out.data_vars) == {"biomass", "slope", "fishing__catch", "status", "reason"}
-    xr.testing.assert_identical(out["biomass"], whole.sizespec.biomass())
+    assert set(out.data_vars) == {"biomass", "slope", "fishing__catch", "status"}
+    xr.testing.assert_identical(out["biomass"].drop_vars("reason"), whole.sizespec.biomass())
     xr.testing.assert_identical(out.sizespec.slope(), whole.sizespec.slope())
     xr.testing.assert_identical(out.sizespec.catch(), whole.sizespec.catch())
     xr.testing.assert_identical(out.sizespec.cv(), whole.sizespec.cv())
@@ -99,7 +99,7 @@ def test_an_error_in_keep_fails_only_its_member(swept):
 
     with pytest.warns(RuntimeWarning, match="2 of 80 members failed.*in keep, RuntimeError"):
         out = xss.run(swept[0], SEA, keep=picky)
-    xr.testing.assert_equal(out["slope"][:-1], swept[1].sizespec.slope()[:-1])
+    xr.testing.assert_equal(out.sizespec.slope()[:-1], swept[1].sizespec.slope()[:-1])
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_resume_checks_the_function_and_the_inputs(swept, tmp_path, monkeypatch)
     xss.run(setup, SEA, path, keep=large_fish)
     (path / "large" / "c" / "3" / "0" / "0" / "0").unlink()
     out = xss.run(setup, SEA, path, resume=True, keep=large_fish)
-    xr.testing.assert_equal(out["large"].compute(), large_fish(whole))
+    xr.testing.assert_equal(out["large"].drop_vars("reason").compute(), large_fish(whole))
     for keep in (None, ["biomass"]):
         with pytest.raises(ValueError, match="keep is large_fish in the store"):
             xss.run(setup, SEA, path, resume=True, keep=keep)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.errors import NotSaved
+from xsizespec.engine.results.misfits import of_other_models
 from xsizespec.engine.results.variants import (
     VARIANT,
     common_attrs,
@@ -21,7 +22,11 @@ from xsizespec.engine.results.variants import (
 def names_its_variants(result: xr.Dataset) -> bool:
     """Whether it tells which variant each member is. If not, only what all share is known."""
     known = differences_of(result)
-    return VARIANT in result and any(name in known for name in result[VARIANT].values.flat)
+    names = result[VARIANT].values.ravel() if VARIANT in result else ()
+    for name in names:
+        if isinstance(name, str) and name not in known:
+            raise of_other_models(f"variant {name}", has_it=False)
+    return any(name in known for name in names)
 
 
 def over_variants(result: xr.Dataset, of: Callable[[xr.Dataset], Any]) -> Any:
@@ -46,7 +51,8 @@ def over_variants(result: xr.Dataset, of: Callable[[xr.Dataset], Any]) -> Any:
     # The selection has no variant with this indicator, but the sweep may have had one.
     for differences in by_name.values() if like is None else ():
         with suppress(ValueError):
-            like = of(variant_at(result, dict.fromkeys(names.dims, 0), differences))
+            shape = result.drop_vars("status", errors="ignore")  # so its NaN is no sign of a join
+            like = of(variant_at(shape, dict.fromkeys(names.dims, 0), differences))
             break
     if like is None:
         raise errors[0]

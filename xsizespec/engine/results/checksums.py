@@ -14,21 +14,16 @@ import xarray as xr
 from xsizespec._shortcuts import array_in
 from xsizespec.cf.clock import TOLERANCE, Years, last_index_at_or_before, to_years
 from xsizespec.engine.results.format import CHECKSUMS, FORCING_TIME
+from xsizespec.engine.results.misfits import checksum
 from xsizespec.engine.results.record import Record
 
 # Beyond these the record would be too long, or too slow to make.
 _MOST_VALUES, _MOST_NUMBERS, _MOST_TICKS = 256, 1e6, 5000
 
 
-def _of_numbers(values: np.ndarray) -> int:
-    values = values.astype("<f8")
-    values[values != values] = np.nan  # NaN has many bit patterns
-    return zlib.crc32(values.tobytes())
-
-
 @lru_cache(maxsize=256)
 def _of_few(dtype: np.dtype[Any], numbers: bytes) -> int:
-    return _of_numbers(np.frombuffer(numbers, dtype))
+    return checksum(np.frombuffer(numbers, dtype))
 
 
 def _by_member(variable: xr.Variable, sweep: Collection[Any]) -> list[int] | None:
@@ -48,7 +43,7 @@ def _by_member(variable: xr.Variable, sweep: Collection[Any]) -> list[int] | Non
     rows = values.reshape(count, values.size // max(count, 1))
     if rows.dtype.kind not in "fiub":
         return sorted({zlib.crc32(json.dumps(list(map(str, row))).encode()) for row in rows})
-    return sorted(set(map(_of_numbers, rows)))
+    return sorted(set(map(checksum, rows)))
 
 
 def checksums(

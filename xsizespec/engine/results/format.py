@@ -14,6 +14,11 @@ KEEP = "xsizespec_keep"
 INPUT_HASHES = "xsizespec_input_hashes"
 SMALL_INPUTS = "xsizespec_inputs"
 LARGE_INPUTS = "xsizespec_inputs_left_out"
+KEPT_SIZES = "xsizespec_kept_sizes"  # on a kept result: the length that each of its axes had
+POSITION = "_position"  # after a sweep's dim, names the numbers of members that lack labels
+AXES = "xsizespec_axes"  # the labels of the model's axes that have names, in the run's order
+PROCESS = "xsizespec_process"  # on a variable: the role, the class and the terms of its process
+NO_LABEL = "xsizespec_no_label"  # on a coordinate that is one only because it holds no numbers
 
 SUCCESS, PENDING, FAILED, SKIPPED = range(4)  # the values of `status`
 # Ends the name of a state's start, where its own name holds the output.
@@ -22,7 +27,7 @@ START = "_start"
 
 # Holds an input's values when the sweep dimension of its name holds labels instead.
 VALUES = "_values"
-# Marks a state that was saved at the end only, with that time in years.
+# Marks a state or a rate that was saved at the end only, with that time in years.
 SAVED_AT = "saved_at"
 # On a swept input: the keys of `sweep` that made it, as JSON, for a later run to go on with.
 SWEPT_AS = "swept_as"

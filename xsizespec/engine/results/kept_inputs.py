@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 import zlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec._shortcuts import is_lazy
+from xsizespec.cf.clock import TOLERANCE, to_years
 from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.results.format import (
     FORCING_TIME,
@@ -20,7 +21,10 @@ from xsizespec.engine.results.format import (
     FORMAT_KEY,
     INPUT_HASHES,
     KEEP,
+    KEPT_SIZES,
     LARGE_INPUTS,
+    NO_LABEL,
+    POSITION,
     SMALL_INPUTS,
     SWEEP_ORDER,
     SWEPT_AS,
@@ -100,37 +104,81 @@ def _as_attributes(inputs: xr.Dataset) -> dict[str, str]:
     }
 
 
-def unpacked_inputs(kept: xr.Dataset) -> xr.Dataset:
-    """The small inputs of the members that a kept result has."""
-    entries = json.loads(zlib.decompress(base64.b64decode(kept.attrs[SMALL_INPUTS])))
+def packed(attrs: Mapping[Any, Any]) -> dict[str, dict[str, Any]]:
+    """Read the entry of each small input and coordinate of a kept result's whole run."""
+    if SMALL_INPUTS not in attrs:
+        return {}
+    return json.loads(zlib.decompress(base64.b64decode(attrs[SMALL_INPUTS])))
+
+
+def inputs_of_run(kept: xr.Dataset) -> xr.Dataset:
+    """The small inputs of all members of the run. It refuses a join of several runs."""
+    entries = packed(kept.attrs)
     attrs = {
         k: v
         for k, v in kept.attrs.items()
-        if k not in (KEEP, INPUT_HASHES, SMALL_INPUTS, LARGE_INPUTS)
+        if k not in (KEEP, KEPT_SIZES, INPUT_HASHES, SMALL_INPUTS, LARGE_INPUTS)
     }
     inputs = xr.Dataset({name: from_entry(entry) for name, entry in entries.items()}, attrs=attrs)
     inputs = inputs.set_coords([name for name, entry in entries.items() if entry["coord"]])
-    sweep = json.loads(kept.attrs[SWEEP_ORDER])
-    if "status" in kept and (extra := set(kept["status"].dims) - set(sweep)):
-        raise ValueError(f"the run that made this result had no dimension {extra.pop()!r}")
+    if sign := _sign_of_a_join(kept, inputs, json.loads(kept.attrs[SWEEP_ORDER])):
+        raise ValueError(
+            f"the run that made this kept result had {sign}. If results were joined, only the "
+            "inputs of the first are known, so use each result by itself."
+        )
+    return inputs
+
+
+def unpacked_inputs(kept: xr.Dataset) -> xr.Dataset:
+    """The small inputs of the members that a kept result has."""
+    inputs, sweep = inputs_of_run(kept), json.loads(kept.attrs[SWEEP_ORDER])
     kept = kept.reset_index(list(stacked_dims(kept)))
     return inputs.isel(
         {dim: _member_places(kept, inputs, dim) for dim in sweep if dim in inputs.dims}
     )
 
 
+def _sign_of_a_join(kept: xr.Dataset, inputs: xr.Dataset, sweep: list[str]) -> str | None:
+    if "status" in kept and (extra := set(kept.variables["status"].dims) - set(sweep)):
+        return f"no dimension {extra.pop()!r}"
+    if KEPT_SIZES not in kept.attrs:
+        return None
+    sizes = json.loads(kept.attrs[KEPT_SIZES])
+    for name, coord in kept.coords.variables.items():
+        is_known = NO_LABEL in coord.attrs or name in (*inputs.variables, *sizes, *sweep)
+        if not (coord.dims or is_known):
+            return f"no label {name!r} (drop that if it is one that you gave it)"
+    if "time" in kept.coords and "time" in inputs.dims and "time" in sizes:
+        with suppress(TypeError, ValueError):  # keep may have given the times other labels
+            now, was = (to_years(np.unique(ds["time"]), "time") for ds in (kept, inputs))
+            if "names" in json.loads(kept.attrs[KEEP]) and now[-1] > was[-1] + TOLERANCE:
+                return "no such late times"
+    return None
+
+
+def _rows(variables: Iterable[xr.Variable]) -> list[tuple[str, ...]]:
+    """Return the labels of each member, as text."""
+    columns = (np.atleast_1d(variable.values) for variable in variables)
+    return [tuple(map(str, row)) for row in zip(*columns, strict=True)]
+
+
 def _member_places(kept: xr.Dataset, inputs: xr.Dataset, dim: str) -> Any:
     """Where a selection's members lay along a dim, going by all the labels that they have."""
-    names = [n for n, v in inputs.variables.items() if v.dims == (dim,) and n in kept.variables]
-    was, now = (
-        [tuple(map(str, row)) for row in zip(*(np.atleast_1d(ds[n]) for n in names), strict=True)]
-        for ds in (inputs, kept)
-    )
-    if was == now and kept.sizes.get(dim) == inputs.sizes[dim]:
-        return slice(None)
+    size = inputs.sizes[dim]
+    labels = {n: v for n, v in inputs.variables.items() if v.dims == (dim,)}
+    labels[dim + POSITION] = xr.Variable(dim, np.arange(size))
+    names = [name for name in labels if name in kept.variables]
+    was, now = _rows(labels[n] for n in names), _rows(kept.variables[n] for n in names)
     where = {row: i for i, row in enumerate(was)}
-    if not names or len(where) < len(was) or not where.keys() >= set(now):
-        raise ValueError(f"the labels along {dim!r} do not tell which members this result has")
+    # Older results lack the numbers, and can only be trusted to be in their order.
+    is_told = len(where) == size or size == 1 or KEPT_SIZES not in kept.attrs
+    if is_told and was == now and kept.sizes.get(dim) == size:
+        return slice(None)
+    if len(where) < size or not where.keys() >= set(now):
+        raise ValueError(
+            f"the labels along {dim!r} do not tell which members this kept result has. Select "
+            "from it as the run returned it, and keep its coordinates."
+        )
     return [where[row] for row in now] if dim in kept.dims else where[now[0]]
 
 
@@ -156,7 +204,7 @@ def with_unpacked_inputs(result: xr.Dataset) -> xr.Dataset:
 
 def kept_skeleton(
     whole: xr.Dataset,
-    sweep: Collection[Any],
+    sweep: Mapping[Any, int],
     outputs: Collection[str],
     coords: Mapping[Any, xr.Variable],
     what: str,
@@ -173,5 +221,11 @@ def kept_skeleton(
         and (name in whole.coords or not is_lazy(variable))
         and name not in outputs
     }
-    attrs = whole.attrs | {KEEP: what, FORMAT_KEY: FORMAT} | _as_attributes(whole)
-    return xr.Dataset(coords={**labels, **coords}, attrs=attrs)
+    numbers = {}
+    for dim, size in sweep.items():
+        if len(set(_rows(v for v in labels.values() if v.dims == (dim,)))) < size:
+            about = {"long_name": f"place along {dim} in the run", NO_LABEL: 1}
+            numbers[dim + POSITION] = xr.Variable(dim, np.arange(size), about)
+    sizes = {name: coord.size for name, coord in {**coords, **numbers}.items()}
+    attrs = whole.attrs | {KEEP: what, KEPT_SIZES: json.dumps(sizes), FORMAT_KEY: FORMAT}
+    return xr.Dataset(coords={**labels, **numbers, **coords}, attrs=attrs | _as_attributes(whole))

@@ -12,6 +12,7 @@ from xsizespec._shortcuts import reordered
 from xsizespec.engine.results.format import PREFIX
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.results.record import Record
+from xsizespec.engine.results.text import text_as_coords
 
 _SHOWN = 6
 
@@ -21,7 +22,7 @@ def in_order(
 ) -> xr.Dataset:
     """Rearrange a result: outputs, then inputs, and last how each member ended.
 
-    The attributes of JSON go between those that are in plain words.
+    Text becomes coordinates. The attributes of JSON go between those that are in plain words.
     """
     variables = result.variables
     # What was kept has any name, and stays in the order that was asked for.
@@ -36,7 +37,7 @@ def in_order(
     names = dict.fromkeys([*leading, *inputs, *variables])
     for name in ending:
         names[name] = names.pop(name)
-    result = reordered(result, [name for name in names if name in variables])
+    result = text_as_coords(reordered(result, [name for name in names if name in variables]))
     attrs = result.attrs
     plain = [key for key in attrs if not str(key).startswith(PREFIX)]
     coded = [key for key in attrs if str(key).startswith(PREFIX)]

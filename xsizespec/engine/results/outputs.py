@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from xsizespec._shortcuts import new_variable, values_in
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.member.stepping import blank
-from xsizespec.engine.results.format import FAILED, PENDING, SAVED_AT, SKIPPED, SUCCESS
+from xsizespec.engine.results.format import FAILED, PENDING, PROCESS, SAVED_AT, SKIPPED, SUCCESS
+from xsizespec.engine.results.provenance import process_marks
 
 CHUNK_BYTES = 4e6
 Results = dict[str, NDArray[Any]]
@@ -84,8 +85,9 @@ def outputs_of(member: Simulation, units: Mapping[str, str], has_time: bool) -> 
         dims, shape, attrs = variable.dims_of(live.ndim), live.shape, variable.attrs
         if clock is not None:
             dims, shape = (clock, *dims), (int(recipe.rows[clock].max()) + 1, *shape)
-        elif variable.is_state and has_time:
+        elif has_time and not variable.spec.fixed:
             attrs[SAVED_AT] = float(recipe.clock.end)
+        attrs[PROCESS] = process_marks(composition)[variable.key[0]]
         if name in units:
             attrs["units"] = units[name]
         if variable.shared_facts.holds_traits:

@@ -8,6 +8,9 @@ from importlib.metadata import version
 from numbers import Number
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from process_library.kit._groups import group_facts
 from process_library.kit._process_facts import process_facts
 from process_library.kit._spec import SPEC
@@ -24,7 +27,7 @@ from xsizespec.engine.model.code import reach
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.per_model import per_model
 from xsizespec.engine.results.first_hash import method_hash
-from xsizespec.engine.results.format import FORCING_TIME, FORMAT, FORMAT_KEY, PER, PREFIX
+from xsizespec.engine.results.format import AXES, FORCING_TIME, FORMAT, FORMAT_KEY, PER, PREFIX
 from xsizespec.engine.results.variants import CLASS
 
 
@@ -81,6 +84,37 @@ def _model_attributes(composition: Composition) -> tuple[dict[str, type], dict[s
     plain = {key + CLASS: label(cls) for key, cls in classes.items()}
     own = {key: cls for key, cls in classes.items() if not in_library(cls)}
     return own, plain | _as_attrs(facts)
+
+
+@per_model
+def process_marks(composition: Composition) -> dict[str, str]:
+    """By role, the part of the record that each variable of that process carries itself."""
+    fixed = _model_attributes(composition)[1]
+    processes, groups = (json.loads(fixed[PREFIX + fact]) for fact in ("processes", "groups"))
+    marks = {}
+    for role, cls in processes.items():
+        terms = {g: [n for n in names if n.startswith(f"{role}__")] for g, names in groups.items()}
+        own = {group: names for group, names in terms.items() if names}
+        marks[role] = json.dumps({"role": role, "class": cls, "groups": own})
+    return marks
+
+
+def named_axes(
+    labels: Mapping[str, np.ndarray], inputs: Mapping[str, xr.Variable]
+) -> dict[str, str]:
+    """Record the axes that have names, each with an input that tells one label from a mean."""
+    axes: dict[str, Any] = {
+        dim: {"labels": values.tolist()}
+        for dim, values in labels.items()
+        if values.dtype.kind in "OUT"
+    }
+    for name, variable in inputs.items():
+        axis = axes.get(str(variable.dims[0])) if len(variable.dims) == 1 else None
+        if axis and "input" not in axis and variable.dtype.kind in "fi":
+            values = variable.values.tolist()
+            if all(abs(x - sum(values) / len(values)) > 1e-9 * x > 0 for x in values):
+                axis |= {"input": name, "values": values}
+    return {AXES: json.dumps(axes)}
 
 
 def _as_attrs(facts: dict[str, Any]) -> dict[str, str]:

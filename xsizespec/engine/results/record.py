@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,20 @@ import xarray as xr
 from process_library.kit._process_facts import process_facts
 from xsizespec.cf.clock import last_index_at_or_before, to_years
 from xsizespec.engine.model.catalogue import declared_variables, library_classes
-from xsizespec.engine.results import by_variant, kept_inputs, variants
+from xsizespec.engine.results import by_variant, kept_inputs, misfits, variants
 from xsizespec.engine.results.format import (
     FORCING_TIME,
     FORMAT_KEY,
     INPUT_HASHES,
     KEEP,
+    KEPT_SIZES,
     LARGE_INPUTS,
     PER,
     PREFIX,
+    SAVED_AT,
     VALUES,
 )
+from xsizespec.engine.results.text import text_as_data
 
 
 def at_saved_times(result: xr.Dataset) -> xr.Dataset:
@@ -114,23 +117,59 @@ class Record:
         return self.fact("processes").get(role, "")
 
     def group(self, name: str) -> list[str]:
-        """Name the variables of a group."""
+        """Name the variables of a group. It refuses if joined results differ in them."""
         groups = self.fact("groups")
         if name in groups or not name.startswith("_") or self.has("formulas"):
-            return groups.get(name, [])
+            return self._fitting(name, groups.get(name, []))
         # The first release had fewer of the library's own groups.
         classes = self._library_classes().items()
         declared = (
             (role, *item) for role, cls in classes for item in declared_variables(cls).items()
         )
-        return [f"{role}__{short}" for role, short, v in declared if name in v.get("groups", ())]
+        found = [f"{role}__{short}" for role, short, v in declared if name in v.get("groups", ())]
+        return self._fitting(name, found)
+
+    @cached_property
+    def _foreign(self) -> dict[str, Any]:
+        """The variables that came from another model in a join. Variants are asked one by one."""
+        if not self.has("processes") or variants.has_variants(self._data):
+            return {}
+        return misfits.foreign_variables(self._data, self.fact("processes"))
+
+    def _is_lacked(self, names: list[str]) -> bool:
+        return not variants.has_variants(self._data) and misfits.lacked_by_a_member(
+            self._data, names, self.outputs, self.sweep
+        )
+
+    def _fitting(self, group: str, terms: list[str]) -> list[str]:
+        for name, groups in self._foreign.items():
+            if groups is None or not set(groups.get(group, ())) <= set(terms):
+                raise misfits.of_other_models(name, has_it=False)
+        for name in terms:
+            if name in self._data.variables and name in self.outputs and self._is_lacked([name]):
+                raise misfits.of_other_models(name, has_it=True)
+        return terms
+
+    def require_one_model(self) -> None:
+        """Refuse a join of results whose processes differ."""
+        if not self.is_result or (self.has_variants and by_variant.names_its_variants(self._data)):
+            return
+        for name in self._foreign:
+            raise misfits.of_other_models(name, has_it=False)
+        names = [name for name in map(str, self._data.data_vars) if "__" in name]
+        for role in self.fact_or("processes", {}):
+            if self._is_lacked([name for name in names if name.startswith(f"{role}__")]):
+                raise misfits.of_other_models(f"the process {role!r}", has_it=True)
 
     def named_like(self, group: str) -> list[str]:
         """Name the outputs that are not in a group, but count with it as they have its name."""
-        return self.fact("groups").get(f"_named_{group}", [])
+        return self._fitting(f"_named_{group}", self.fact("groups").get(f"_named_{group}", []))
 
     def formula(self, role: str, name: str) -> Any:
         """Look up one of the `formulas` that a role's class declares. None if it has none."""
+        for other in self._foreign:
+            if other.startswith(f"{role}__"):
+                raise misfits.of_other_models(other, has_it=False)
         if self.has("formulas"):
             return self.fact("formulas").get(role, {}).get(name)
         cls = self._library_classes().get(role)  # earlier releases recorded only its name
@@ -156,7 +195,31 @@ class Record:
         """
         if not self.has_variants:
             return [self._data]
-        return [one for _, one in variants.split(self._data, repeats)]
+        return [one for _, one in variants.split(self.plain(), repeats)]
+
+    def plain(self) -> xr.Dataset:
+        """Return the result with its text as data variables, and so with only labels as coords."""
+        return text_as_data(self._data) if isinstance(self._data, xr.Dataset) else self._data
+
+    def axis(self, dim: str) -> dict[str, Any]:
+        """The "labels" that an axis of names had in the run. Older results do not tell."""
+        return self.fact_or("axes", {}).get(dim, {})
+
+    def saved_at(self, name: str) -> float | None:
+        """The time in years of an output that changes, but was saved only at the end."""
+        return self._data.variables[name].attrs.get(SAVED_AT)
+
+    def how_it_was_computed(self) -> str | None:
+        """Say how its inputs and tables were mixed up along with its outputs, if they were."""
+        data = self._data
+        # Of all reductions, only a sum or a count turns `status` into wider integers.
+        status = data.variables.get("status")
+        gone = [dim for dim in self.sweep if dim not in data.dims and dim not in data.coords]
+        if gone and status is not None and status.dtype == np.int64:
+            return f"a sum over {gone[0]!r}"
+        if misfits.has_no_input_left(data, self.fact_or("contents", {}).get("inputs", {})):
+            return "a spread, a difference or the like"
+        return None
 
     @staticmethod
     def holder_names(name: str) -> tuple[str, str]:
@@ -169,6 +232,8 @@ class Record:
             return self._data[holders[0]]
         if self.input_hashes.keys() & self.holder_names(name):
             raise ValueError(f"this needs {name}, which was not kept. Add the indicator to keep.")
+        if self.is_kept:
+            kept_inputs.inputs_of_run(self._data)  # refuses a join: a later run may have had one
         return None
 
     def input_names(self) -> list[str]:
@@ -176,7 +241,7 @@ class Record:
         if self.is_kept:
             return []
         outputs = {name for record in self.by_variant().values() for name in record.outputs}
-        names = (name for name in map(str, self._data.data_vars) if name not in outputs)
+        names = (name for name in map(str, self.plain().data_vars) if name not in outputs)
         return [name for name in names if "__" in name or self.is_variant_label(name)]
 
     is_variant_label = staticmethod(variants.is_variant_label)
@@ -185,6 +250,18 @@ class Record:
     def kept(self) -> dict[str, Any]:
         """What `keep` was: its "names", or a "function" with the hash of its "code"."""
         return json.loads(self._attrs.get(KEEP, "{}"))
+
+    def kept_size(self, dim: str) -> int | None:
+        """The length that an axis of a kept result had when its run returned it, if known."""
+        if KEPT_SIZES in self._attrs:
+            return json.loads(self._attrs[KEPT_SIZES]).get(dim)
+        entry = self.packed_inputs.get(dim) if "names" in self.kept else None
+        return entry and len(entry["values"])
+
+    @property
+    def packed_inputs(self) -> dict[str, dict[str, Any]]:
+        """Of a kept result, the "dims" and "values" of each small input of its whole run."""
+        return kept_inputs.packed(self._attrs)
 
     @property
     def input_hashes(self) -> dict[str, str]:
@@ -198,14 +275,16 @@ class Record:
 
     def inputs(self) -> xr.Dataset:
         """Return a Dataset with the inputs: the result itself, or those that a kept one packed."""
-        return kept_inputs.unpacked_inputs(self._data) if self.is_kept else self._data
+        self.require_one_model()
+        return kept_inputs.unpacked_inputs(self._data) if self.is_kept else self.plain()
 
     def with_inputs(self) -> xr.Dataset:
         """Return the result, with any inputs that `keep` packed away as variables again."""
-        return kept_inputs.with_unpacked_inputs(self._data) if self.is_kept else self._data
+        return kept_inputs.with_unpacked_inputs(self.plain()) if self.is_kept else self.plain()
 
     def for_continuing(self) -> xr.Dataset:
         """Return the result with its inputs, and as an ordinary one if a variant was selected."""
+        self.require_one_model()
         result = self.with_inputs()
         if self.has_variants and variants.VARIANT in result and not result[variants.VARIANT].dims:
             [(_, result)] = variants.split(result)
@@ -213,9 +292,13 @@ class Record:
 
     def apply(self, function: Callable[[xr.Dataset], Any]) -> Any:
         """Apply a function that expects one variant, with its inputs at the saved times."""
-        result = self._data
-        with suppress(ValueError):  # the function says so if it misses an input
+        try:
             result = self.with_inputs()
+        except ValueError:  # the function says so if it misses an input
+            result = self.plain()
+        if self.is_kept:  # so that an input which only one variant lacks does not count as lost
+            lost = {name: x for name, x in self.input_hashes.items() if name not in result}
+            result = result.assign_attrs({INPUT_HASHES: json.dumps(lost)})
 
         def of(one: xr.Dataset) -> Any:
             return function(at_saved_times(one))

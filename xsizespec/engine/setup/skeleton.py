@@ -8,9 +8,9 @@ import xarray as xr
 
 from xsizespec._shortcuts import coords_in, new_dataset, new_variable
 from xsizespec.engine.results.checksums import checksums
-from xsizespec.engine.results.format import CHECKSUMS, START
+from xsizespec.engine.results.format import CHECKSUMS, NO_LABEL, PROCESS, START
 from xsizespec.engine.results.outputs import storable
-from xsizespec.engine.results.provenance import provenance
+from xsizespec.engine.results.provenance import named_axes, process_marks, provenance
 from xsizespec.engine.results.variants import is_variant_label, stacked_dims
 from xsizespec.engine.setup.plan import Plan
 
@@ -42,10 +42,15 @@ def result_skeleton(
     variables = {
         f"{name}{START}" if name in plan.outputs else name: storable(variable, outputs is not None)
         for name, variable in setup.variables.items()
+        # An array that was taken from a result brings that result's text with it.
+        if NO_LABEL not in variable.attrs or name in plan.holders.values()
     }
-    units, inputs = plan.units, {}
+    for values in variables.values():
+        values.attrs.pop(PROCESS, None)
+    units, inputs, marks = plan.units, {}, process_marks(plan.composition)
     for variable, holder in sorted(plan.holders.items(), key=lambda item: item[1]):
         inputs[name := plan.holder_in_result(variable)] = plan.setup.variables[holder]
+        variables[name].attrs[PROCESS] = marks[variable.key[0]]
         if variable.name in units:
             variables[name].attrs["units"] = units[variable.name]
     coords = {
@@ -62,5 +67,6 @@ def result_skeleton(
     attrs |= provenance(
         plan.composition, plan.outputs, plan.sweep, plan.amounts_per, plan.clock_name
     )
+    attrs |= named_axes(labels, inputs)
     attrs[CHECKSUMS] = checksums(inputs, plan.sweep, coords, plan.clock.years, bool(plan.timed))
     return new_dataset({**(outputs or {}), **variables}, coords, attrs)

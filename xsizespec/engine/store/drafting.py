@@ -10,8 +10,9 @@ from zarr.codecs import ZstdCodec
 from zarr.core.sync import sync
 from zarr.storage import LocalStore
 
-from xsizespec.engine.results.format import FORMAT, FORMAT_KEY
+from xsizespec.engine.results.format import FORMAT, FORMAT_KEY, NO_LABEL
 from xsizespec.engine.results.outputs import CHUNK_BYTES, Output
+from xsizespec.engine.results.text import is_no_number, text_as_coords
 from xsizespec.engine.store.access import FINGERPRINT, put, read, remove, remove_folder
 from xsizespec.engine.store.location import BUILDING, ROOT
 from xsizespec.engine.store.names import NAMES_KEY, stand_ins
@@ -28,15 +29,19 @@ def draft(
     """Beside any old results, write the inputs and lay out outputs that read as blank."""
     store.work_in(f"{store.claim.folder}/draft/")
     ignores_case = sync(read(store.zarr, store.claim.key.upper())) is not None
-    names = store.names = stand_ins(skeleton, list(outputs), ignores_case)
+    inputs = text_as_coords(skeleton)
+    names = store.names = stand_ins(inputs, list(outputs), ignores_case)
     by_block = dict(zip(sweep, lengths, strict=True))
-    inputs = skeleton.assign_attrs({NAMES_KEY: json.dumps(names)} if names else {})
+    inputs = inputs.assign_attrs({NAMES_KEY: json.dumps(names)} if names else {})
     for name, array in skeleton.data_vars.items():
         if array.chunks:
-            inputs[name] = array.chunk({dim: by_block.get(dim, -1) for dim in array.dims})
+            inputs[name] = inputs.variables[name].chunk(
+                {d: by_block.get(d, -1) for d in array.dims}
+            )
     inputs = inputs.rename({own: used for own, used in names.items() if own in inputs})
     inputs.to_zarr(store.files, mode="a", zarr_format=3, consolidated=False)  # type: ignore[call-overload]
     root = zarr.open_group(store.files, mode="r+", use_consolidated=False)
+    text = [n for n, o in outputs.items() if is_no_number(n, o.dtype, skeleton.attrs)]
     for name, output in outputs.items():
         dims = [names.get(dim, dim) for dim in (*sweep, *output.dims)]
         chunks = list(output.shape)
@@ -45,6 +50,8 @@ def draft(
         labels = [
             str(k) for k, c in inputs.coords.items() if k not in c.dims and set(c.dims) <= set(dims)
         ]
+        if name == "status":  # a coordinate need be listed only once
+            labels += [used for n in text if len((used := names.get(n, n)).split()) == 1]
         root.create_array(
             names.get(name, name),
             shape=(*sweep.values(), *output.shape),
@@ -55,6 +62,7 @@ def draft(
             dimension_names=dims,
             attributes={
                 **output.attrs,
+                **({NO_LABEL: 1} if name in text else {}),
                 **({"coordinates": " ".join(sorted(labels))} if labels else {}),
             },
         )

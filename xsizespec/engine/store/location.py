@@ -11,6 +11,7 @@ from zarr.core.sync import sync
 from zarr.storage import LocalStore, MemoryStore
 
 from xsizespec.engine.results.format import FORMAT, FORMAT_KEY
+from xsizespec.engine.results.text import text_as_data
 from xsizespec.engine.store.access import FINGERPRINT, Guarded, as_store, list_keys, read
 from xsizespec.engine.store.names import with_own_names
 
@@ -103,6 +104,7 @@ class Location:
         store = self._readable()
         files = Guarded(store, self.name, sync(read(store, FINGERPRINT)))
         result = with_own_names(xr.open_zarr(files, decode_timedelta=False, zarr_format=3))
+        result = text_as_data(result)  # as in older stores; and damaged text is not read yet
         for name in result.coords:
             result.variables[name].load()
         text = {k: _as_objects(v) for k, v in result.variables.items() if v.dtype.kind in "TO"}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec._messages import warn_user
+from xsizespec.engine.results.format import POSITION
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.results.record import Record
 
@@ -93,7 +94,13 @@ def _difference_in_keep(stored: Record, wanted: Record) -> str | None:
             stacklevel=2,
         )
     old, new = stored.input_hashes, wanted.input_hashes
-    changed = [name for name in {**old, **new} if old.get(name) != new.get(name)]
+    # A hash of text also tells how it was held, which `rebuild` does not restore.
+    before, after = (
+        {name: str([e["dims"], e["values"]]) for name, e in record.packed_inputs.items()}
+        for record in (stored, wanted)
+    )
+    same = {name for name, _ in before.items() & after.items()}
+    changed = [n for n in {**old, **new} if old.get(n) != new.get(n) and n not in same]
     return f"{min(changed, key=_inputs_first)} differs" if changed else None
 
 
@@ -109,6 +116,7 @@ def difference(stored: xr.Dataset, wanted: xr.Dataset, outputs: dict[str, Output
         return found
     is_earlier = not was.has_variants and _release(was) != _release(now)
     names = {str(name) for name in (*stored.variables, *wanted.variables)} - set(outputs)
+    names -= {dim + POSITION for dim in now.sweep}  # which older stores lack
     for name in sorted(names, key=_inputs_first):
         old, new = stored.variables.get(name), wanted.variables.get(name)
         if old is None and is_earlier and _is_newer_input(name, wanted.variables[name]):

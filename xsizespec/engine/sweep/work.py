@@ -108,11 +108,11 @@ class Work:
 
     def result_from_store(self, stored: xr.Dataset) -> xr.Dataset:
         """Put a store's variables, which zarr lists in any order, in that of a result."""
-        # xarray cannot compute one label of a lazy array of objects, as is left by `sel`.
-        for name, variable in stored.variables.items():
-            if Record.is_variant_label(name):
-                variable.load()
-        return in_order(stored, self.outputs, self.skeleton.variables)
+        result = in_order(stored, self.outputs, self.skeleton.variables)
+        # xarray compares coordinates in every sum, and cannot compute one label of lazy text.
+        for name in result.coords:
+            result.variables[name].load()
+        return result
 
     def block_lengths(self) -> tuple[int, ...]:
         return block_shape(

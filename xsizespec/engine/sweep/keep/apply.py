@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xsizespec._shortcuts import with_variables
-from xsizespec.engine.results.format import FAILED, SKIPPED, same_labels
+from xsizespec.engine.results.format import AXES, FAILED, SKIPPED, same_labels
 from xsizespec.engine.results.outputs import Output, Results, storable
 from xsizespec.engine.setup.sources import Block, Source, lengths_for
 from xsizespec.engine.sweep.blocks import members_in, within
 from xsizespec.engine.sweep.keep.function import Keep
+from xsizespec.engine.sweep.keep.mixing import MixesMembers, refuse_mixing
 from xsizespec.engine.sweep.runner import Labels, Outcome, failure
 
 _PIECE_BYTES = 6e7
@@ -24,7 +25,7 @@ class Keeper:
     """Shows `keep` some members of one variant, as they would be in the whole result."""
 
     keep: Keep
-    sweep: tuple[Any, ...]
+    sweep: dict[Any, int]
     stacked: dict[Any, Any]
     template: xr.Dataset  # the result without outputs, and without large inputs
     large: dict[str, tuple[str, Form]]  # by input, its name and form in the result
@@ -72,10 +73,19 @@ class Keeper:
             for name, (own, attrs) in self.coordinates.items()
             if dims.intersection(own)
         }
-        return result.drop_dims(dims).assign_coords(coords)
+        return result.drop_dims(dims).assign_coords(coords).assign_attrs({AXES: "{}"})
 
-    def reduced(self, result: xr.Dataset) -> xr.Dataset:
+    def _reduced(self, result: xr.Dataset) -> xr.Dataset:
         return self.keep(result.set_index(self.stacked) if self.stacked else result, self.sweep)
+
+    def reduced(self, result: xr.Dataset, block: Block, index: Index) -> xr.Dataset:
+        """Reduce a block's result. A user's function is checked on the member at `index`."""
+        kept = self._reduced(result)
+        if self.keep.function:
+            places = {dim: cut.start for dim, cut in zip(self.sweep, block, strict=True)}
+            member = dict(zip(self.sweep, index, strict=True))
+            refuse_mixing(self._reduced, result, kept, member, places, self.sweep, self.template)
+        return kept
 
     def fill(
         self,
@@ -94,8 +104,9 @@ class Keeper:
             return
         if alone or not any(outcome.own_labels for outcome in outcomes.values()):
             try:
-                kept = self._laid_out(self.reduced(self.result(block, sources, outcomes)))
-            except (OSError, MemoryError):
+                result, last = self.result(block, sources, outcomes), tuple(np.argwhere(ran)[-1])
+                kept = self._laid_out(self.reduced(result, block, last))
+            except (OSError, MemoryError, MixesMembers):
                 raise
             except Exception as error:
                 if not self.sweep:

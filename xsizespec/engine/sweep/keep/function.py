@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from xsizespec._shortcuts import is_in_memory
 from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.results.outputs import storable
 from xsizespec.engine.results.record import Record
+from xsizespec.engine.results.text import marked, text_as_coords
 from xsizespec.engine.results.variants import stacked_dims, to_json
 
 
@@ -95,9 +97,18 @@ class Keep:
                 raise ValueError(f"keep has {name}, an input that was given no value")
         return xr.Dataset(kept)
 
+    def _called(self, result: xr.Dataset) -> Any:
+        if self.function is None:
+            return self._named(result.copy())
+        # Text is first shown as data, so that it is kept just if the function returns it.
+        with suppress(TypeError, ValueError):
+            return self.function(result.copy())
+        kept = self.function(text_as_coords(result))  # it may compute with the whole Dataset
+        return kept.drop_vars(marked(kept)) if isinstance(kept, xr.Dataset | xr.DataArray) else kept
+
     def __call__(self, result: xr.Dataset, sweep: Collection[Any]) -> xr.Dataset:
         """Reduce a result to variables that have all the sweep's dims, without their labels."""
-        kept = (self.function or self._named)(result.copy())
+        kept = self._called(result)
         if isinstance(kept, xr.DataArray) and kept.name is not None:
             kept = kept.to_dataset()
         if not isinstance(kept, xr.Dataset):

@@ -1,27 +1,31 @@
 """Prepares a sweep for `keep`: saves what it reads, and lays out what it returns."""
 
-from typing import Any
+import warnings
+from itertools import islice
 
 import numpy as np
 import xarray as xr
 
 from xsizespec._shortcuts import is_lazy
+from xsizespec.engine.errors import KernelError, NotSaved
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.results.format import SUCCESS
 from xsizespec.engine.results.kept_inputs import kept_skeleton
 from xsizespec.engine.results.variants import with_coordinates_of
 from xsizespec.engine.setup.plan import Plan
+from xsizespec.engine.setup.sampling import Index, spread_over
 from xsizespec.engine.setup.skeleton import result_skeleton
 from xsizespec.engine.setup.survey import Survey
 from xsizespec.engine.setup.swept_roles import naming
 from xsizespec.engine.sweep.keep.apply import Keeper
-from xsizespec.engine.sweep.keep.dry_run import dry_run_keep, kept_layout, refuse_changing_axes
 from xsizespec.engine.sweep.keep.function import CannotKeep, Keep
+from xsizespec.engine.sweep.keep.layout import kept_layout, refuse_changing_axes
 from xsizespec.engine.sweep.method import Method
 from xsizespec.engine.sweep.runner import Outcome, Runner
 from xsizespec.engine.sweep.work import Work
 
 _LARGE = 1e5  # a swept input with more numbers reaches `keep` with its block, not with the job
+_MOST_TRIALS = 32  # members that are run in search of one for which `keep` works
 
 
 def with_needs(plan: Plan, keep: Keep, method: Method) -> Plan:
@@ -56,17 +60,24 @@ def prepare_keeping(work: Work, keep: Keep) -> None:
     """Try `keep` on each variant, and have the work hold only what it returns."""
     variables = [name for plan in work.plans for name in plan.composition.variables]
     keep.check_names({*variables, *work.whole, *map(str, work.whole_skeleton.variables)})
-    keepers, samples = [], []
+    keepers, samples, errors = [], [], []
     for survey, runner in zip(work.surveys, work.runners, strict=True):
         with naming(survey.plan.variant):
             keepers.append(keeper := _keeper(work, survey.plan, runner, keep))
-            samples.append(_sample(work, survey, keeper))
-            refuse_changing_axes(samples[-1], survey.changing, keeper.coordinates)
+            sample = _sample(work, survey, keeper)
+            if isinstance(sample, Exception):
+                errors.append(sample)  # its members fail, unless that leaves none
+            else:
+                samples.append(sample)
+                refuse_changing_axes(sample, survey.changing, keeper.coordinates)
         # A member may have axes of its own, unless an input lies along them.
         bound = {dim for values in survey.plan.values.values() for dim in values.dims}
         runner.free = frozenset(
             n for n, (dims, _) in keeper.coordinates.items() if bound.isdisjoint(dims)
         )
+    if not samples:
+        with naming(work.plans[0].variant):
+            raise errors[0]
     kept, labels = kept_layout(samples, work.sweep)
     for keeper in keepers:
         keeper.kept, keeper.labels = kept, labels
@@ -84,36 +95,48 @@ def _keeper(work: Work, plan: Plan, runner: Runner, keep: Keep) -> Keeper:
     heavy = [n for n, v in template.data_vars.variables.items() if is_lazy(v)]
     template = template.drop_vars({*heavy, *(holder for holder, _ in large.values())}).compute()
     coordinates = {v.key[1]: (v.dims[0], v.attrs) for v in plan.composition.indexes}
-    sweep = tuple(work.sweep)
     return Keeper(
-        keep, sweep, work.stacked, template, large, coordinates, work.whole, runner.outputs
+        keep, work.sweep, work.stacked, template, large, coordinates, work.whole, runner.outputs
     )
 
 
-def _sample(work: Work, survey: Survey, keeper: Keeper) -> xr.Dataset:
-    """Find what is kept of the first member had it stayed as it began, or else of its real run."""
-    plan, first = survey.plan, survey.first
-    own = dict(zip(plan.sweep, survey.index, strict=True)) | plan.place
-    places = {dim: own.get(dim, 0) for dim in work.sweep}
-    block = tuple(slice(i, i + 1) for i in places.values())
-    sources = work.sources(plan)
-    sources = {name: sources[name].cut(block) for name in keeper.large}
+def _sample(work: Work, survey: Survey, keeper: Keeper) -> xr.Dataset | Exception:
+    """Find what is kept of the first member had it stayed as it began, or else of a real run.
 
-    def kept_of(values: dict[str, Any]) -> xr.Dataset:
-        outcomes = {(0,) * len(block): Outcome({"status": SUCCESS, "reason": "", **values})}
-        return dry_run_keep(keeper, keeper.result(block, sources, outcomes), places, work.sweep)
+    If a user's function fails for every member that is tried, the first error is returned.
+    """
+    plan, first, sources = survey.plan, survey.first, work.sources(survey.plan)
 
-    try:
-        return kept_of(
-            {n: np.broadcast_to(x, keeper.own[n].shape) for n, x in first.outputs.items()}
-        )
-    except Exception as error:
-        # A user's function may fail only because nothing changes, but a real run may be long.
-        if keeper.keep.function is None or isinstance(error, CannotKeep):
-            raise
-    values = work.method(Simulation(first.recipe, first.inputs, quiet=True).start())
-    try:
-        return kept_of(values)
-    except Exception as error:
-        error.add_note("This arose in keep, when it was tried on one member.")
-        raise
+    def kept_of(index: Index, run: bool = True) -> xr.Dataset:
+        own = dict(zip(plan.sweep, index, strict=True)) | plan.place
+        block = tuple(slice(i := own.get(dim, 0), i + 1) for dim in work.sweep)
+        cut = {name: sources[name].cut(block) for name in (sources if run else keeper.large)}
+        only = (0,) * len(block)
+        if run:
+            inputs = {**first.inputs, **{name: source.at(only) for name, source in cut.items()}}
+            member = Simulation(first.recipe, inputs, quiet=True).start()
+            values, labels = work.method(member), member.labels
+        else:
+            values = {n: np.broadcast_to(x, keeper.own[n].shape) for n, x in first.outputs.items()}
+            labels = None
+        outcome = Outcome({"status": SUCCESS, "reason": "", **values}, labels)
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # the real members will warn
+            return keeper.reduced(keeper.result(block, cut, {only: outcome}), block, only)
+
+    others = islice((i for i in spread_over(plan.shape) if not plan.skipped[i]), _MOST_TRIALS)
+    members = dict.fromkeys([survey.index, *others])
+    errors = []
+    # A user's function may fail only because nothing changes, or only for some members.
+    for index, run in [(survey.index, False), *((index, True) for index in members)]:
+        try:
+            return kept_of(index, run)
+        except (CannotKeep, NotSaved, KernelError, MemoryError, OSError):
+            raise  # no fault of this one member
+        except Exception as error:
+            if keeper.keep.function is None:
+                raise
+            errors.append(error)
+    count = "one member" if len(members) == 1 else f"{len(members)} members, and all failed"
+    errors[1].add_note(f"This arose in keep, when it was tried on {count}.")
+    return errors[1]

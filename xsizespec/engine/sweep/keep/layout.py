@@ -1,6 +1,5 @@
-"""Tries `keep` before anything runs, to learn the shape of what it returns and to check it."""
+"""Lays out what `keep` returns, from what it returned for one member of each variant."""
 
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -10,62 +9,7 @@ import xarray as xr
 from xsizespec.engine.member.stepping import blank
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.results.variants import common_attrs, common_dims, common_dtype
-from xsizespec.engine.sweep.keep.apply import Keeper, alike, is_named
-from xsizespec.engine.sweep.keep.function import CannotKeep
-
-
-def _differ(a: xr.Dataset, b: xr.Dataset) -> set[Any]:
-    return {
-        name
-        for name, values in a.data_vars.items()
-        if values.dtype.kind in "fiub"
-        and not (
-            name in b
-            and values.shape == b[name].shape
-            and np.allclose(values, b[name], rtol=1e-6, atol=1e-9 * _scale(values), equal_nan=True)
-        )
-    }
-
-
-def _scale(values: xr.DataArray) -> float:
-    finite = np.abs(values.values[np.isfinite(values.values)].astype(float))
-    return float(finite.max(initial=0))
-
-
-def _beside_another(keeper: Keeper, result: xr.Dataset, dim: Any, place: int) -> xr.Dataset:
-    """Make a result with this member second, after one with other values and nearby labels."""
-    pair = result.isel({dim: [0, 0]})
-    labels = {n: c for n, c in keeper.template.coords.variables.items() if c.dims == (dim,)}
-    pair = pair.assign_coords({name: c[[place - 1, place]] for name, c in labels.items()})
-    for name, output in keeper.outputs.items():
-        if output.dtype.kind == "f":
-            values = np.moveaxis(pair.variables[name].values, pair[name].get_axis_num(dim), 0)
-            values[0] *= np.linspace(1.3, 2.9, values[0].size).reshape(values[0].shape)
-    return pair
-
-
-def dry_run_keep(
-    keeper: Keeper, result: xr.Dataset, places: Mapping[Any, int], sizes: Mapping[Any, int]
-) -> xr.Dataset:
-    """Find what is kept of one member, which is at these places in a sweep of these sizes."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the real members will warn
-        kept = keeper.reduced(result)
-        for dim in [dim for dim, size in sizes.items() if size > 1 and keeper.keep.function]:
-            try:
-                pair = keeper.reduced(_beside_another(keeper, result, dim, places[dim]))
-            except CannotKeep:
-                raise
-            except Exception:
-                continue  # it may be the other member's fault, which is flagged when it runs
-            mixed = _differ(kept, pair.isel({dim: [1]}, missing_dims="ignore"))
-            # A function that draws random numbers differs from itself.
-            if mixed and (mixed := mixed - _differ(kept, keeper.reduced(result))):
-                raise CannotKeep(
-                    f"what keep returns as {min(mixed)} depends on other members along {dim!r}. It "
-                    "sees only a few members at a time, so compare them after the run."
-                )
-    return kept
+from xsizespec.engine.sweep.keep.apply import alike, is_named
 
 
 def refuse_changing_axes(kept: xr.Dataset, free: Collection[str], grid: Mapping[str, Any]) -> None:

@@ -1,0 +1,48 @@
+"""Holds a result's text as coordinates, which xarray's reductions and arithmetic leave alone.
+
+Such coordinates are marked, so that the library can read them as the data variables that they are.
+"""
+
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsizespec._shortcuts import coords_in
+from xsizespec.engine.results.format import KEEP, NO_LABEL
+
+
+def is_no_number(name: Any, dtype: np.dtype[Any], attrs: Container[Any]) -> bool:
+    """Whether a variable of a result with these attributes is held as a coordinate."""
+    # NumPy cannot subtract a method's flags. Those of a process or of `keep` are the user's choice.
+    is_flag = dtype.kind == "b" and "__" not in str(name) and KEEP not in attrs
+    return is_flag or dtype.kind in "OSTUM"
+
+
+def text_as_coords(result: xr.Dataset) -> xr.Dataset:
+    coords = coords_in(result)
+    names = [
+        name
+        for name, variable in result.variables.items()
+        if name not in coords and is_no_number(name, variable.dtype, result.attrs)
+    ]
+    result = result.set_coords(names)  # this copies the attributes
+    for name in names:
+        result.variables[name].attrs[NO_LABEL] = 1
+    return result
+
+
+def marked(data: xr.Dataset | xr.DataArray) -> list[Any]:
+    """Name the coordinates that are not labels, but stand for data variables."""
+    found = [name for name, coord in coords_in(data).items() if NO_LABEL in coord.attrs]
+    return [name for name in found if name not in data.xindexes]
+
+
+def text_as_data(result: xr.Dataset) -> xr.Dataset:
+    if not (names := marked(result)):
+        return result
+    result = result.copy().reset_coords(names)
+    for name in names:
+        del result.variables[name].attrs[NO_LABEL]
+    return result
