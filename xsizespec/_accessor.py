@@ -8,6 +8,7 @@ import xarray as xr
 from xsizespec.engine.api import Record
 from xsizespec.indicators.combined import Indicators
 from xsizespec.indicators.reading import resources, saved
+from xsizespec.indicators.selections import has_fewer_gears, latest
 from xsizespec.plots import by_length
 from xsizespec.plots.baselines import Indicator
 from xsizespec.plots.docstrings import with_shared_docs
@@ -164,7 +165,7 @@ class SizeSpectrum(Indicators):
         """
         view = View(ax, hue, col, baseline, band, quantiles, options)
         by_gear = by_gear or view.names("gear")
-        view.split_by = "gear" if by_gear else ""
+        view.split_by = "gear" if by_gear or has_fewer_gears(self._result) else ""
         return view.over_time(self._result, lambda r: Indicators(r).catch(by_gear=by_gear))
 
     @with_shared_docs
@@ -273,7 +274,7 @@ class SizeSpectrum(Indicators):
 
         def curve(result: xr.Dataset) -> xr.DataArray:
             if "time" in result.dims and not view.names("time"):  # each one is slow to follow
-                result = result.isel(time=[-1])
+                result = result.isel(time=[latest(result)])
             mass = Indicators(result).growth_curve(ages)
             return by_length.at_age(result, mass) if length else mass
 

@@ -80,7 +80,11 @@ def test_the_critical_feeding_level_of_the_traits(sea, averaged):
         ours = out.sizespec.critical_feeding_level()
         fish = out["community__abundance"] > 0
         expected = (t.ks * w**t.p / (t.alpha * t.h * w**t.n)).where(fish)
-        xr.testing.assert_allclose(ours, expected.transpose(*ours.dims), rtol=1e-12)
+        xr.testing.assert_allclose(
+            ours.reset_coords(drop=True),
+            expected.reset_coords(drop=True).transpose(*ours.dims),
+            rtol=1e-12,
+        )
     assert t.ks.units == "g yr-1"
 
 

@@ -47,6 +47,7 @@ def mass_budget_needs(result: xr.Dataset) -> list[str]:
 
 def mass_budget(result: xr.Dataset) -> xr.DataArray:
     require_role(result, "balance", "the mass budget")
+    Record(result).require_one_model()
     terms = saved(result, "balance__budget").rename(budget_term="term")
     deaths = group_variables(result, "mortality")
     budget = terms.assign_coords(term=np.array([*TERMS, *causes(deaths)], dtype=object))

@@ -11,6 +11,7 @@ from xsizespec.indicators.reading import (
     require_same_times,
     saved,
 )
+from xsizespec.indicators.selections import has_fewer_gears
 
 _FISHING = "fishing__catch"
 
@@ -31,7 +32,18 @@ def interval_needs(result: xr.Dataset, by_gear: bool = False) -> list[str]:
     return [name.replace("__", "__interval_", 1) for name in names]
 
 
+def _of_selected_gears(result: xr.Dataset, by_gear: xr.DataArray) -> xr.DataArray:
+    if others := set(fleets(result)) - {_FISHING}:
+        raise ValueError(
+            f"gears were selected, and {min(others)} belongs to none. Pass by_gear=True, or take "
+            "the catch of the whole result."
+        )
+    return by_gear.sum("gear", skipna=False, keep_attrs=True) if "gear" in by_gear.dims else by_gear
+
+
 def rate(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
+    if not by_gear and has_fewer_gears(result):
+        return _of_selected_gears(result, rate(result, True))
     values = _total([saved(result, name) for name in rate_needs(result, by_gear)])
     return named(values, "catch", amount_units(result, "g yr-1"), "yield")
 
@@ -40,7 +52,7 @@ def _integral(result: xr.Dataset, name: str) -> xr.DataArray:
     key, _, short = name.partition("__")
     integral = f"{key}__interval_{short}"
     if integral in result:
-        return result[integral]
+        return saved(result, integral)
     if "residual" in result and "time" not in result.coords:
         raise ValueError("a steady state has no intervals. Use catch(), the yearly rate.")
     try:
@@ -56,7 +68,9 @@ def _integral(result: xr.Dataset, name: str) -> xr.DataArray:
 
 def over_intervals(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
     names = fleets(result) or [_FISHING]
-    if not by_gear:
+    if not by_gear and has_fewer_gears(result):
+        values = _of_selected_gears(result, _integral(result, "fishing__gear_catch"))
+    elif not by_gear:
         values = _total([_integral(result, name) for name in names])
     elif "gear" not in result.dims:
         raise ValueError("the catch by gear needs a result with the dimension 'gear'")

@@ -9,7 +9,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import xarray as xr
 
-from xsizespec.engine.api import Record
+from xsizespec.engine.api import NotSaved, Record
+from xsizespec.indicators.selections import require_own_traits
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,7 +19,18 @@ class OfResult:
     """A base for the classes whose methods are indicators."""
 
     def __init__(self, result: xr.Dataset) -> None:
-        self._result = result
+        self._given = result
+
+    @property
+    def _result(self) -> xr.Dataset:
+        return Record(self._given).plain()
+
+
+def _changed_axis(kept: xr.Dataset, dims: tuple[str, ...]) -> str | None:
+    """Name the first of these axes that is no longer as long as when it was kept."""
+    record = Record(kept)
+    held = (dim for dim in dims if dim in kept.coords)
+    return next((d for d in held if record.kept_size(d) not in (None, kept[d].size)), None)
 
 
 @dataclass(frozen=True)
@@ -29,19 +41,38 @@ class indicator:
     # function is also given any options with which the indicator is called.
     needs: list[str] | Callable[..., list[str]]
     synonyms: tuple[str, ...] = ()  # other words under which users look for it
+    over: tuple[str, ...] = ()  # the axes that it sums up, so that it changes with their selection
+    per_fish: bool = False  # whether it reads traits or rates, which unlike amounts do not add up
 
     def __call__(self, method: Function) -> Function:
         """Make a method of one model's result work on several variants, and on what was kept."""
         defaults: Any = {n: p.default for n, p in inspect.signature(method).parameters.items()}
 
+        def of_one(one: xr.Dataset, cls: type, *args: Any, **options: Any) -> Any:
+            if self.per_fish:
+                require_own_traits(one)
+            return method(cls(one), *args, **options)
+
+        name, over = method.__name__, self.over
+
         @wraps(method)
         def for_any_result(self: OfResult, *args: Any, **options: Any) -> Any:
-            result, record = self._result, Record(self._result)
-            if record.is_kept and method.__name__ in result.data_vars:
+            result, changed = self._result, None
+            record = Record(result)
+            if record.is_kept and name in result.data_vars:
                 given = dict(zip(list(defaults)[1:], args, strict=False)) | options
-                if all(np.array_equal(value, defaults.get(name)) for name, value in given.items()):
-                    return result[method.__name__]
-            return record.apply(lambda one: method(type(self)(one), *args, **options))
+                is_usual = all(np.array_equal(x, defaults.get(key)) for key, x in given.items())
+                if is_usual and not (changed := _changed_axis(result, over)):
+                    return result[name]
+            try:
+                return record.apply(lambda one: of_one(one, type(self), *args, **options))
+            except NotSaved as error:
+                if not changed:
+                    raise
+                raise ValueError(
+                    f"the {name} that was kept is for all of {changed!r}, and that of a selection "
+                    f"needs {error.name}. Add that to keep, or select within a keep function."
+                ) from None
 
         for_any_result.declared = self  # type: ignore[attr-defined]
         return cast(Function, for_any_result)

@@ -17,6 +17,7 @@ from xsizespec.indicators.reading import (
     saved,
     saved_beside,
 )
+from xsizespec.indicators.selections import at_last_time
 
 _VOLUME = "encounter__search_volume"
 _EXTERNAL = "external__from_encounter"  # shown as "external", unless something else has that name
@@ -26,6 +27,7 @@ _TRAITS = {"coefficient": "gamma", "exponent": "q", "external": "e_ext", "extern
 
 def _forms(result: xr.Dataset, name: str) -> list[str]:
     """The variables that hold an input: itself, or sweeps of one species or with labels."""
+    Record(result).input(name)  # refuses one that a kept result has lost
     return [
         held
         for held in map(str, result.variables)
@@ -63,14 +65,10 @@ def _follows_formulas(result: xr.Dataset, will_have_table: bool = False) -> bool
 
 def _from_formulas(result: xr.Dataset, food: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The search volume and the external food, both without any factor on all rates."""
-    values = (
-        result.get(f"encounter__{name}", result["species__table"].sel(trait=trait, drop=True))
-        for name, trait in _TRAITS.items()
-    )
-    gamma, q, external, n = (
-        v if "time" in food.dims else v.isel(time=-1, drop=True, missing_dims="ignore")
-        for v in values
-    )
+    traits = {f"encounter__{n}": result[TABLE].sel(trait=t, drop=True) for n, t in _TRAITS.items()}
+    # In a join, an input that only one run was given is NaN in the others.
+    values = (result[n].fillna(t) if n in result else t for n, t in traits.items())
+    gamma, q, external, n = (v if "time" in food.dims else at_last_time(v) for v in values)
     return gamma * result["size"] ** q, external * result["size"] ** n
 
 
@@ -106,8 +104,13 @@ def by_prey(result: xr.Dataset) -> xr.DataArray:
     names += [
         n for group in ("spectrum", "pool") for n in group_variables(result, f"_resource_{group}")
     ]
-    if len(species) + len(names) != food.sizes["prey"]:
-        raise ValueError("the diet needs the names of all prey. Select from it afterwards.")
+    # The saved food has no labels of its own, so it was not sorted with the others.
+    in_order = Record(result).axis("species").get("labels", list(species)) == list(species)
+    if not in_order or len(species) + len(names) != food.sizes["prey"]:
+        raise ValueError(
+            "the diet needs the names of all prey, in the order of the run. Select, sort or join "
+            "afterwards."
+        )
     food, others = _encountered(result, food)
     sources = [*names, *others]
     labels = labels_beside(species, sources)

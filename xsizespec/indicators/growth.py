@@ -21,6 +21,7 @@ from xsizespec.indicators.reading import (
     saved_beside,
     table_if_any,
 )
+from xsizespec.indicators.selections import constant
 
 
 def _mass_at(
@@ -72,10 +73,10 @@ def _largest_mass(result: xr.Dataset) -> Any:
     """Where each species stops growing, by its traits."""
     if not has_table(result) or "trait" not in (table := saved(result, TABLE)).dims:
         return np.inf
-    limits = table.isel(trait=table["trait"].isin(["w_repro_max", "w_max"]).values)
+    limits = constant(table.isel(trait=table["trait"].isin(["w_repro_max", "w_max"]).values))
     if not limits.sizes["trait"]:
         return np.inf
-    return limits.fillna(np.inf).min("trait").isel(time=-1, drop=True, missing_dims="ignore")
+    return limits.fillna(np.inf).min("trait")
 
 
 def growth_curve_needs(result: xr.Dataset, **options: Any) -> list[str]:

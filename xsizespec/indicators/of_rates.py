@@ -10,11 +10,12 @@ from xsizespec.indicators.reading import FISH
 
 
 class RateIndicators(OfResult):
-    @indicator(needs=catches.rate_needs, synonyms=("yield",))
+    @indicator(needs=catches.rate_needs, synonyms=("yield",), over=("gear",))
     def catch(self, *, by_gear: bool = False) -> xr.DataArray:
         """The yield of each species, as a yearly rate at each saved time.
 
-        It adds up all fleets: the terms of the group "catch", and any output named `catch`.
+        It adds up all fleets: the terms of the group "catch", and any output named `catch`. If you
+        have selected gears, it adds up only those.
 
         Parameters
         ----------
@@ -28,7 +29,7 @@ class RateIndicators(OfResult):
         """
         return catches.rate(self._result, by_gear)
 
-    @indicator(needs=catches.interval_needs)
+    @indicator(needs=catches.interval_needs, over=("gear",))
     def interval_catch(self, *, by_gear: bool = False) -> xr.DataArray:
         """The mass that all fleets caught in the interval that ends at each saved time.
 
@@ -48,7 +49,7 @@ class RateIndicators(OfResult):
         """
         return catches.over_intervals(self._result, by_gear)
 
-    @indicator(needs=[FISH, "feeding__level"])
+    @indicator(needs=[FISH, "feeding__level"], per_fish=True)
     def feeding_level(self) -> xr.DataArray:
         """The intake as a share of the maximum intake.
 
@@ -61,7 +62,7 @@ class RateIndicators(OfResult):
         """
         return rates.feeding_level(self._result)
 
-    @indicator(needs=rates.critical_feeding_level_needs)
+    @indicator(needs=rates.critical_feeding_level_needs, per_fish=True)
     def critical_feeding_level(self) -> xr.DataArray:
         """The feeding level at which the food just pays for maintenance.
 
@@ -76,7 +77,7 @@ class RateIndicators(OfResult):
         """
         return rates.critical_feeding_level(self._result)
 
-    @indicator(needs=rates.mortality_needs)
+    @indicator(needs=rates.mortality_needs, per_fish=True)
     def mortality(self) -> xr.DataArray:
         """The mortality from each cause.
 
@@ -90,7 +91,7 @@ class RateIndicators(OfResult):
         """
         return rates.mortality(self._result)
 
-    @indicator(needs=diets.needs)
+    @indicator(needs=diets.needs, per_fish=True)
     def diet(self) -> xr.DataArray:
         """The share of each prey in the food.
 
@@ -104,7 +105,7 @@ class RateIndicators(OfResult):
         """
         return diets.shares(self._result)
 
-    @indicator(needs=trophic.needs)
+    @indicator(needs=trophic.needs, over=("size",), per_fish=True)
     def trophic_level(
         self, *, by_size: bool = False, producer_mass: float = 1e-10, plankton_ratio: float = 1000.0
     ) -> xr.DataArray:
@@ -135,7 +136,7 @@ class RateIndicators(OfResult):
         """
         return trophic.trophic_level(self._result, by_size, producer_mass, plankton_ratio)
 
-    @indicator(needs=growth.growth_curve_needs)
+    @indicator(needs=growth.growth_curve_needs, per_fish=True)
     def growth_curve(self, ages: Any = None) -> xr.DataArray:
         """The mass at each age, had the growth rates of the record always held.
 

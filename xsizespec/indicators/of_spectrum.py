@@ -6,11 +6,12 @@ import xarray as xr
 
 from xsizespec.indicators import spectra
 from xsizespec.indicators.declaration import OfResult, indicator
+from xsizespec.indicators.lengths import OWN_CONDITION
 from xsizespec.indicators.ranges import Limit, Limits
 
 
 class SpectrumIndicators(OfResult):
-    @indicator(needs=spectra.needs)
+    @indicator(needs=spectra.needs, over=("species",))
     def spectrum(
         self,
         quantity: str = "numbers",
@@ -19,7 +20,7 @@ class SpectrumIndicators(OfResult):
         plankton: bool = True,
         by_species: bool = False,
         energy_content: float = 4000.0,
-        condition: float = 0.01,
+        condition: float = OWN_CONDITION,
     ) -> xr.DataArray:
         """The size spectrum. By default it is the individuals in each class, plankton included.
 
@@ -38,8 +39,9 @@ class SpectrumIndicators(OfResult):
             Keep the species apart. The plankton and each resource are then further labels.
         energy_content : float, default 4000
             The energy in a gram of biomass, in J.
-        condition : float, default 0.01
-            With "cm", the c of w = c L³ in g cm-3, which is the same for all species.
+        condition : float, optional
+            With "cm", the c of w = c L³ in g cm-3, for all species. If it is not given, the
+            species' own `a` and `b` are used. Where those differ, c is 0.01, with a warning.
 
         Returns
         -------
@@ -50,7 +52,7 @@ class SpectrumIndicators(OfResult):
             self._result, quantity, per, plankton, by_species, energy_content, condition
         )
 
-    @indicator(needs=spectra.needs)
+    @indicator(needs=spectra.needs, over=("species", "size"))
     def rebin(
         self,
         edges: Any = "decades",
@@ -81,7 +83,7 @@ class SpectrumIndicators(OfResult):
             self._result, self.spectrum(quantity, plankton=plankton, by_species=by_species), edges
         )
 
-    @indicator(needs=spectra.needs)
+    @indicator(needs=spectra.needs, over=("species", "size"))
     def slope(
         self,
         *,
@@ -114,7 +116,7 @@ class SpectrumIndicators(OfResult):
         limits = Limits(min_mass, max_mass, min_length, max_length)
         return spectra.fitted(self._result, "slope", limits, plankton)
 
-    @indicator(needs=spectra.needs)
+    @indicator(needs=spectra.needs, over=("species", "size"))
     def intercept(
         self,
         *,
@@ -143,7 +145,7 @@ class SpectrumIndicators(OfResult):
         limits = Limits(min_mass, max_mass, min_length, max_length)
         return spectra.fitted(self._result, "intercept", limits, plankton)
 
-    @indicator(needs=spectra.needs)
+    @indicator(needs=spectra.needs, over=("species", "size"))
     def r_squared(
         self,
         *,
@@ -172,7 +174,7 @@ class SpectrumIndicators(OfResult):
         limits = Limits(min_mass, max_mass, min_length, max_length)
         return spectra.fitted(self._result, "r_squared", limits, plankton)
 
-    @indicator(needs=spectra.needs)
+    @indicator(needs=spectra.needs, over=("species", "size"))
     def curvature(
         self,
         *,

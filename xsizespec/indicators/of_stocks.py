@@ -17,6 +17,7 @@ def _moments(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
         raise ValueError("variability needs a result over time")
     if values.sizes["time"] < 3:
         warn_user("variability needs two records after the first; lower save_every")
+    values = values.isel(time=np.argsort(values["time"].values, kind="stable"))
     spans = np.diff(to_years(values["time"].values, "time"))
     weights = xr.DataArray(spans / spans.sum(), dims="time")
     values = values.isel(time=slice(1, None))
@@ -25,7 +26,7 @@ def _moments(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 class StockIndicators(OfResult):
-    @indicator(needs=spectra.fish_needs)
+    @indicator(needs=spectra.fish_needs, over=("size",))
     def biomass(
         self,
         *,
@@ -53,7 +54,7 @@ class StockIndicators(OfResult):
             spectra.amount(self._result, 1, limits), "biomass", amount_units(self._result, "g")
         )
 
-    @indicator(needs=spectra.fish_needs)
+    @indicator(needs=spectra.fish_needs, over=("size",))
     def numbers(
         self,
         *,
@@ -81,7 +82,7 @@ class StockIndicators(OfResult):
             spectra.amount(self._result, 0, limits), "numbers", amount_units(self._result, "1")
         )
 
-    @indicator(needs=spectra.fish_needs)
+    @indicator(needs=spectra.fish_needs, over=("species", "size"))
     def mean_weight(
         self,
         *,
@@ -108,7 +109,7 @@ class StockIndicators(OfResult):
         amounts = (spectra.amount(self._result, power, limits) for power in (1, 0))
         return named(ratio(*map(spectra.over_species, amounts)), "mean_weight", "g")
 
-    @indicator(needs=traits.mean_max_weight_needs)
+    @indicator(needs=traits.mean_max_weight_needs, over=("species", "size"), per_fish=True)
     def mean_max_weight(
         self,
         quantity: str = "biomass",
@@ -141,7 +142,7 @@ class StockIndicators(OfResult):
         power = int(choice("quantity", quantity, ["biomass", "numbers"]) == "biomass")
         return traits.mean_max_weight(self._result, spectra.amount(self._result, power, limits))
 
-    @indicator(needs=spectra.fish_needs)
+    @indicator(needs=spectra.fish_needs, over=("species", "size"))
     def large_fish_proportion(
         self,
         threshold: float = 100.0,
@@ -172,7 +173,7 @@ class StockIndicators(OfResult):
             spectra.large_share(self._result, threshold, limits), "large_fish_proportion", "1"
         )
 
-    @indicator(needs=rates.ssb_needs)
+    @indicator(needs=rates.ssb_needs, over=("size",), per_fish=True)
     def ssb(self) -> xr.DataArray:
         """The spawning stock biomass of each species.
 
@@ -185,7 +186,7 @@ class StockIndicators(OfResult):
         """
         return rates.ssb(self._result)
 
-    @indicator(needs=[FISH])
+    @indicator(needs=[FISH], over=("time", "species", "size"))
     def cv(self, *, by_species: bool = False) -> xr.DataArray:
         """The coefficient of variation of the biomass over time.
 
@@ -205,7 +206,7 @@ class StockIndicators(OfResult):
         mean, variance = _moments(biomass if by_species else spectra.over_species(biomass))
         return named(ratio(variance**0.5, mean), "cv", "1", "coefficient of variation")
 
-    @indicator(needs=[FISH])
+    @indicator(needs=[FISH], over=("time", "species", "size"), per_fish=True)
     def expected_cv(self) -> xr.DataArray:
         """The community's `cv` if its species varied independently (Shin and Cury 2001).
 
@@ -218,7 +219,7 @@ class StockIndicators(OfResult):
         values = ratio(variance**0.5, mean)
         return named(values, "expected_cv", "1", "expected coefficient of variation")
 
-    @indicator(needs=[TABLE])
+    @indicator(needs=[TABLE], per_fish=True)
     def species_table(self) -> xr.Dataset:
         """The traits of the species, with every default filled in.
 

@@ -82,10 +82,11 @@ def within(values: xr.DataArray, sizes: Range) -> xr.DataArray:
         return values * _checked(inside.where(low + high >= 0), sizes)  # NaN if a member failed
     if not (classes := np.flatnonzero(inside)).size:
         raise ValueError(
-            f"no class lies between {low:g} and {high:g} g; they run from {mass.values[0]:.3g} to "
-            f"{mass.values[-1]:.3g} g"
+            f"no class lies between {low:g} and {high:g} g; they run from {mass.values.min():.3g} "
+            f"to {mass.values.max():.3g} g"
         )
-    return values.isel(size=slice(classes[0], classes[-1] + 1))
+    adjoin = classes[-1] - classes[0] < len(classes)  # then a slice spares a copy
+    return values.isel(size=slice(classes[0], classes[-1] + 1) if adjoin else classes)
 
 
 def in_range(numbers: xr.DataArray, sizes: Range) -> xr.DataArray:

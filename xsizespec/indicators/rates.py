@@ -39,10 +39,10 @@ def _where_fish(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
 
 def _maturity(result: xr.Dataset) -> tuple[str, bool]:
     """Name the variable that tells who spawns, and whether it is the share that is mature."""
-    if "growth__mature" in result:
+    if "growth__mature" in result and not Record(result).has("groups"):
         return "growth__mature", True
-    if shares := group_variables(result, "_maturity"):
-        return shares[0], True
+    if (shares := group_variables(result, "_maturity")) or "growth__mature" in result:
+        return "growth__mature" if "growth__mature" in result else shares[0], True
     require_role(result, "reproduction", "spawning stock biomass")
     # Where reproduction has a rate of its own, it does not use the energy budget's.
     rates = sorted(
@@ -105,7 +105,7 @@ def critical_feeding_level_needs(result: xr.Dataset) -> list[str]:
 def critical_feeding_level(result: xr.Dataset) -> xr.DataArray:
     require_role(result, "feeding", "the critical feeding level")
     require_saved(result, ["feeding__level", "feeding__intake", "maintenance"])
-    level = result["feeding__level"]
+    level = saved(result, "feeding__level")
     intake = saved_beside(result, "feeding__intake", level)
     costs = [saved_beside(result, name, level) for name in group_variables(result, "maintenance")]
     # The maximum intake is the intake over the feeding level, whatever the functional response.

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xsizespec._messages import nearest
 from xsizespec.engine.api import NotSaved, Record, units_per
+from xsizespec.indicators.selections import at_last_time, constant, require_end, require_one_grid
 
 FISH, PLANKTON, TABLE = "community__abundance", "plankton__abundance", "species__table"
 
@@ -21,6 +22,9 @@ def saved(result: xr.Dataset, name: str, add: str | None = None) -> xr.DataArray
         )
         error.name, error.outputs = name, [add or name]
         raise error
+    require_end(result, name)
+    if name == FISH or "size" in result.variables[name].dims:
+        require_one_grid(result)
     return result[name]
 
 
@@ -50,7 +54,7 @@ def input_of(
     values = Record(result).input(name)
     if values is None or (like is not None and "time" in like.dims):
         return values
-    return values.isel(time=-1, drop=True, missing_dims="ignore")
+    return at_last_time(values)
 
 
 def has_table(result: xr.Dataset) -> bool:
@@ -66,8 +70,10 @@ def trait(result: xr.Dataset, name: str) -> xr.DataArray | None:
     """A column of the species table, or None if the model has no table."""
     if not has_table(result):
         return None
-    values = saved(result, TABLE).isel(time=-1, drop=True, missing_dims="ignore")
-    return values.sel(trait=name, drop=True)
+    values = saved(result, TABLE)
+    if name not in np.atleast_1d(values.coords.get("trait", [])):
+        raise ValueError(f"this needs the trait {name!r}, so do not select traits before it")
+    return constant(values.sel(trait=name, drop=True) if "trait" in values.dims else values)
 
 
 def saved_beside(result: xr.Dataset, name: str, other: xr.DataArray) -> xr.DataArray:
@@ -79,7 +85,7 @@ def saved_beside(result: xr.Dataset, name: str, other: xr.DataArray) -> xr.DataA
             "outputs in create_setup."
         )
     if "time" in values.dims and "time" not in other.dims:
-        return values.isel(time=-1, drop=True)
+        return at_last_time(values)
     return values
 
 

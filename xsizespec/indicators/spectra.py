@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xsizespec.indicators.lengths import shared_length_weight
 from xsizespec.indicators.ranges import Limits, above, in_range, is_inside, within
 from xsizespec.indicators.reading import (
     FISH,
@@ -59,23 +60,24 @@ def spectrum(
     energy_content: float,
     condition: float,
 ) -> xr.DataArray:
+    values = individuals(result, plankton, by_species)
     mass, width = result["size"], result["width"]
     amounts: dict[str, Any] = {
         "numbers": (1, "individuals", ""),
         "biomass": (mass, "biomass", "g"),
         "energy": (energy_content * mass, "energy", "J"),
     }
-    length = named((mass / condition) ** (1 / 3), "length", "cm")
+    a, b = shared_length_weight(result, condition) if per == "cm" else (1.0, 3.0)
+    length = named((mass / a) ** (1 / b), "length", "cm")
     spans: dict[str, Any] = {
         "class": (1, "class", ""),
         "ln_mass": (width / mass, "unit ln mass", ""),
         "g": (width, "g", "g-1"),
         "kg": (width / 1000, "kg", "kg-1"),
-        "cm": (length * width / (3 * mass), "cm", "cm-1"),
+        "cm": (length * width / (b * mass), "cm", "cm-1"),
     }
     amount, noun, unit = amounts[choice("quantity", quantity, amounts)]
     span, span_noun, span_unit = spans[choice("per", per, spans)]
-    values = individuals(result, plankton, by_species)
     if (quantity, per) != ("numbers", "class"):
         values = values * (amount / span)
     if per == "cm":
@@ -149,14 +151,17 @@ def large_share(result: xr.Dataset, threshold: float, limits: Limits) -> xr.Data
 
 def rebin(result: xr.Dataset, values: xr.DataArray, edges: Any) -> xr.DataArray:
     """Share each class among the bins that it overlaps, evenly in ln mass where the grid allows."""
-    grid = result["edge"].values
+    grid = np.unique(result.coords.get("edge", []))
     below = np.searchsorted(grid, values["size"].values, "right") - 1
+    inside = below.min() >= 0 and below.max() < len(grid) - 1
+    if not (inside and np.allclose(np.diff(grid)[below], values["width"], rtol=1e-6, atol=0)):
+        raise ValueError("rebin needs the edges of its classes. Select or merge sizes afterwards.")
     lower, upper = grid[below], grid[below + 1]
     if isinstance(edges, str):
         choice("edges", edges, ["decades"])
-        low, high = np.log10([lower[0] or upper[0], upper[-1]])
+        low, high = np.log10([lower.min() or upper.min(), upper.max()])
         edges = np.append(
-            [0.0] if lower[0] == 0 else [],
+            [0.0] if lower.min() == 0 else [],
             10.0 ** np.arange(np.floor(low + 1e-9), np.ceil(high - 1e-9) + 1),
         )
         lower, upper = np.maximum(lower, edges[0]), np.minimum(upper, edges[-1])  # rounding only
@@ -186,4 +191,5 @@ def needs(result: xr.Dataset, plankton: bool = True, **options: Any) -> list[str
 
 def fish_needs(result: xr.Dataset, **options: Any) -> list[str]:
     has_lengths = any(options.get(end) is not None for end in ("min_length", "max_length"))
+    has_lengths |= options.get("per") == "cm"
     return [FISH, *table_if_any(result) * has_lengths]

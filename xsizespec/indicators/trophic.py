@@ -21,6 +21,7 @@ from xsizespec.indicators.reading import (
     resources,
     saved_beside,
 )
+from xsizespec.indicators.selections import constant
 
 Array = NDArray[Any]
 _PREFERENCE = "preference__by_size"
@@ -98,7 +99,7 @@ def _by_size(result: xr.Dataset, producer_mass: float, plankton_ratio: float) ->
     return xr.apply_ufunc(
         partial(_levels, plankton_level=plankton_level, own_share=own_share),
         food,
-        result[_PREFERENCE].isel(time=-1, drop=True, missing_dims="ignore"),
+        constant(result[_PREFERENCE]),
         numbers * mass,
         spectra * mass,
         ratio(intake * result["width"], growth).fillna(0),

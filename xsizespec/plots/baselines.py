@@ -9,6 +9,7 @@ import xarray as xr
 from xsizespec._messages import nearest
 from xsizespec.display.report import listed
 from xsizespec.engine.api import same_labels
+from xsizespec.indicators.selections import latest
 from xsizespec.plots.words import Words, is_numeric, values
 
 Indicator = Callable[[xr.Dataset], xr.DataArray]
@@ -131,9 +132,12 @@ def _other(
         if "time" in data.coords:
             _order(
                 "time",
-                *(one["time"].isel(time=[-1], missing_dims="ignore") for one in (data, base)),
+                *(
+                    one["time"].isel(time=[latest(one)], missing_dims="ignore")
+                    for one in (data, base)
+                ),
             )
-        base = base.isel(time=-1, drop="time" in data.coords)
+        base = base.isel(time=latest(base), drop="time" in data.coords)
     words = Words(other)
     said = [p for p in words.selection(base) if p not in Words(result).selection(data)]
     name = "the baseline" + (f" ({', '.join(said)})" if said else "")
@@ -151,7 +155,7 @@ def find(
     if isinstance(given, Mapping) and given:
         found = _selected(data, given, words)
         if last and "time" in found.values.dims:
-            return found._replace(values=found.values.isel(time=-1))
+            return found._replace(values=found.values.isel(time=latest(found.values)))
         return found
     raise TypeError(
         "baseline must be another result, or a selection such as {'time': 0}, not "

@@ -41,7 +41,10 @@ def spectrum(result: xr.Dataset, quantity: str, per: str, by_species: bool) -> x
     """Compute the consumers' spectrum by length. The plankton has no length."""
 
     def of(per: str) -> xr.DataArray:
-        return Indicators(result).spectrum(quantity, per, by_species=by_species, plankton=False)
+        # Only the labels of "cm" are used, so any condition will do.
+        return Indicators(result).spectrum(
+            quantity, per, by_species=by_species, plankton=False, condition=0.01
+        )
 
     data = with_lengths(result, of("g" if per == "cm" else per))
     if per != "cm":

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.cf.calendars import is_dated
+from xsizespec.indicators.selections import latest
 from xsizespec.plots import baselines, members
 from xsizespec.plots.words import Words, literal
 from xsizespec.plots.words import values as texts
@@ -102,8 +103,8 @@ def content(
     named = [*along, *over, *roles.values()]
     last = "time" not in named
     base = None if baseline is None else baselines.find(data, result, baseline, of, words, last)
-    if last:
-        data = data.isel(time=-1, missing_dims="ignore")
+    if last and "time" in data.dims:
+        data = data.isel(time=latest(data))
     notes = members.outcomes(result, data)
     if base and len(base.place) == 1:
         # The reference line stands for the baseline's own member.

@@ -42,7 +42,7 @@ class View:
         one_ax = self.ax is not None
 
         def named_truly(result: xr.Dataset) -> xr.DataArray:
-            # Selecting a gear labels every variable, though the total catch is still of all gears.
+            # Selecting a gear labels every variable, though most indicators are not of that gear.
             data = of(result)
             idle = {"gear", "prey", "trait", "edge"} - {self.split_by, *data.dims}
             return data.drop_vars(idle, errors="ignore")

@@ -1,0 +1,80 @@
+"""Tells what a selection or a reduction has done to a result, where indicators depend on it."""
+
+import numpy as np
+import xarray as xr
+
+from xsizespec.cf.clock import TOLERANCE, to_years
+from xsizespec.engine.api import Record
+
+
+def latest(data: xr.Dataset | xr.DataArray) -> int:
+    """Find the place of the latest time, in whatever order the times are."""
+    return int(np.argsort(np.atleast_1d(data["time"].values), kind="stable")[-1])
+
+
+def at_last_time(values: xr.DataArray) -> xr.DataArray:
+    return values.isel(time=latest(values), drop=True) if "time" in values.dims else values
+
+
+def constant(values: xr.DataArray) -> xr.DataArray:
+    """Take `time` from a variable that a run never changes, and that a join or a mask gave one."""
+    if "time" not in values.dims:
+        return values
+    highest = values.max("time")
+    if not values.chunks and (values < highest).any():
+        raise ValueError(
+            f"{values.name} changes with time, as in a join of runs. Select the times of one run."
+        )
+    return highest.assign_attrs(values.attrs)
+
+
+def require_end(result: xr.Dataset, name: str) -> None:
+    """Refuse to give what was saved only at the end of a run for any other time."""
+    end = Record(result).saved_at(name)
+    if end is None or "time" not in result.coords:
+        return
+    last = to_years(np.unique(result["time"].values), "time")[-1]
+    if "time" in result[name].dims or abs(last - end) > TOLERANCE:
+        raise ValueError(
+            f"{name} was saved only at the end of its run, and so does not fit this result's "
+            f"times. Take the indicator first, or add {name!r} to outputs in create_setup."
+        )
+
+
+def require_one_grid(result: xr.Dataset) -> None:
+    width = result.variables.get("width")
+    if width is None and "edge" in result.dims and "size" not in result.coords:
+        raise ValueError("this needs the size classes. Take the indicator before reducing them.")
+    if width is not None and (width.ndim > 1 or np.isnan(width.values).any()):
+        raise ValueError(
+            "this result was joined from runs with different size classes. Take the indicator of "
+            "each, and join those."
+        )
+
+
+def require_own_traits(result: xr.Dataset) -> None:
+    """Refuse a result whose traits and rates per fish were added up or otherwise mixed."""
+    record = Record(result)
+    how = record.how_it_was_computed()
+    species = record.axis("species")
+    held = result.get("community__abundance", result.get("species__table"))
+    if len(species.get("labels", ())) > 1 and held is not None and "species" not in held.coords:
+        values = result.get(species.get("input"))
+        if values is None or "species" in values.dims:
+            how = "without the label 'species'"
+        elif not np.isin(values.fillna(species["values"][0]), species["values"]).all():
+            how = "reduced over species"
+    if how:
+        raise ValueError(
+            f"this needs each species' own traits and rates, and the result is {how}. Take the "
+            "indicator first, and then compute with that."
+        )
+
+
+def has_fewer_gears(result: xr.Dataset) -> bool:
+    """Whether some of the run's gears were selected."""
+    gears = set(Record(result).axis("gear").get("labels", ()))
+    held = result.get("fishing__gear_catch", result)
+    if len(gears) < 2 or (held is result and "gear" not in result.coords):
+        return False
+    return not gears <= set(np.atleast_1d(held.coords.get("gear", [])))
