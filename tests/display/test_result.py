@@ -40,9 +40,11 @@ def test_outputs_are_printed_first_from_memory_and_from_a_store(sweep, keep, tmp
 
 
 def test_a_steady_state_prints_how_it_ended():
-    names, _ = printed(xss.steady_state(xss.create_setup(XIA), XIA, tolerance=1e3))
+    state = xss.steady_state(xss.create_setup(XIA), XIA, tolerance=1e3)
+    names, _ = printed(state)
     assert names[0] == "community__abundance"
-    assert {"status", "reason", "residual", "extinct"} <= set(names)
+    assert {"status", "residual"} <= set(names)
+    assert " reason " in repr(state) and " extinct " in repr(state)
 
 
 def test_it_is_a_plain_dataset_that_files_and_pickles_keep_whole(out, tmp_path):

@@ -24,6 +24,7 @@ def in_order(
 
     Text becomes coordinates. The attributes of JSON go between those that are in plain words.
     """
+    result = text_as_coords(result)
     variables = result.variables
     # What was kept has any name, and stays in the order that was asked for.
     is_whole = not Record(result).is_kept
@@ -37,7 +38,7 @@ def in_order(
     names = dict.fromkeys([*leading, *inputs, *variables])
     for name in ending:
         names[name] = names.pop(name)
-    result = text_as_coords(reordered(result, [name for name in names if name in variables]))
+    result = reordered(result, [name for name in names if name in variables])
     attrs = result.attrs
     plain = [key for key in attrs if not str(key).startswith(PREFIX)]
     coded = [key for key in attrs if str(key).startswith(PREFIX)]

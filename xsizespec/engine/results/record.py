@@ -152,7 +152,9 @@ class Record:
 
     def require_one_model(self) -> None:
         """Refuse a join of results whose processes differ."""
-        if not self.is_result or (self.has_variants and by_variant.names_its_variants(self._data)):
+        if not self.is_result or (
+            self.has_variants and by_variant.names_its_variants(self.plain())
+        ):
             return
         for name in self._foreign:
             raise misfits.of_other_models(name, has_it=False)
@@ -242,6 +244,7 @@ class Record:
             return []
         outputs = {name for record in self.by_variant().values() for name in record.outputs}
         names = (name for name in map(str, self.plain().data_vars) if name not in outputs)
+        names = (name for name in names if name in self._data.variables)
         return [name for name in names if "__" in name or self.is_variant_label(name)]
 
     is_variant_label = staticmethod(variants.is_variant_label)
@@ -256,7 +259,7 @@ class Record:
         if KEPT_SIZES in self._attrs:
             return json.loads(self._attrs[KEPT_SIZES]).get(dim)
         entry = self.packed_inputs.get(dim) if "names" in self.kept else None
-        return entry and len(entry["values"])
+        return len(entry["values"]) if entry else None
 
     @property
     def packed_inputs(self) -> dict[str, dict[str, Any]]:

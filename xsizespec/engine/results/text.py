@@ -3,6 +3,7 @@
 Such coordinates are marked, so that the library can read them as the data variables that they are.
 """
 
+import zlib
 from collections.abc import Container
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 
 from xsizespec._shortcuts import coords_in
 from xsizespec.engine.results.format import KEEP, NO_LABEL
+from xsizespec.engine.results.variants import VARIANT, VARIANT_CODE, VARIANTS, differences_of
 
 
 def is_no_number(name: Any, dtype: np.dtype[Any], attrs: Container[Any]) -> bool:
@@ -18,6 +20,10 @@ def is_no_number(name: Any, dtype: np.dtype[Any], attrs: Container[Any]) -> bool
     # NumPy cannot subtract a method's flags. Those of a process or of `keep` are the user's choice.
     is_flag = dtype.kind == "b" and "__" not in str(name) and KEEP not in attrs
     return is_flag or dtype.kind in "OSTUM"
+
+
+def _code(name: str) -> int:
+    return zlib.crc32(name.encode()) % 2**31
 
 
 def text_as_coords(result: xr.Dataset) -> xr.Dataset:
@@ -30,7 +36,20 @@ def text_as_coords(result: xr.Dataset) -> xr.Dataset:
     result = result.set_coords(names)  # this copies the attributes
     for name in names:
         result.variables[name].attrs[NO_LABEL] = 1
+    if VARIANT in names:  # a selection with drop=True drops coordinates, but leaves this
+        variants = result.variables[VARIANT]
+        codes = np.vectorize(_code, [int])(variants.values)
+        result[VARIANT_CODE] = variants.dims, codes, {"long_name": "checksum of the variant's name"}
     return result
+
+
+def _without_codes(result: xr.Dataset) -> xr.Dataset:
+    codes, result = result.variables[VARIANT_CODE], result.drop_vars(VARIANT_CODE)
+    if VARIANT in result.variables or VARIANTS not in result.attrs:
+        return result
+    by_code = {_code(name): name for name in differences_of(result)}
+    names = np.vectorize(by_code.get, [object])(codes.values)
+    return result.assign({VARIANT: (codes.dims, names)}) if names.any() else result
 
 
 def marked(data: xr.Dataset | xr.DataArray) -> list[Any]:
@@ -40,6 +59,8 @@ def marked(data: xr.Dataset | xr.DataArray) -> list[Any]:
 
 
 def text_as_data(result: xr.Dataset) -> xr.Dataset:
+    if VARIANT_CODE in result.variables:
+        result = _without_codes(result)
     if not (names := marked(result)):
         return result
     result = result.copy().reset_coords(names)

@@ -15,6 +15,7 @@ import xarray as xr
 from xsizespec.engine.model.catalogue import class_name, library_classes
 
 VARIANT = "xsizespec_variant"  # a variable: the name of each variant
+VARIANT_CODE = "xsizespec_variant_code"  # a variable: a checksum of that name
 VARIANTS = "xsizespec_variants"  # an attribute: by that name, how each differs from the whole
 CLASS = "__class"  # ends the name of the variable that holds a role's classes
 RAGGED = "_by_variant"  # ends the name of a coordinate whose labels differ

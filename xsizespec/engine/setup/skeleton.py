@@ -45,8 +45,8 @@ def result_skeleton(
         # An array that was taken from a result brings that result's text with it.
         if NO_LABEL not in variable.attrs or name in plan.holders.values()
     }
-    for values in variables.values():
-        values.attrs.pop(PROCESS, None)
+    for held in variables.values():
+        held.attrs.pop(PROCESS, None)
     units, inputs, marks = plan.units, {}, process_marks(plan.composition)
     for variable, holder in sorted(plan.holders.items(), key=lambda item: item[1]):
         inputs[name := plan.holder_in_result(variable)] = plan.setup.variables[holder]

@@ -15,7 +15,7 @@ from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.results.outputs import storable
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.results.text import marked, text_as_coords
-from xsizespec.engine.results.variants import stacked_dims, to_json
+from xsizespec.engine.results.variants import VARIANT_CODE, stacked_dims, to_json
 
 
 class CannotKeep(ValueError):
@@ -104,7 +104,9 @@ class Keep:
         with suppress(TypeError, ValueError):
             return self.function(result.copy())
         kept = self.function(text_as_coords(result))  # it may compute with the whole Dataset
-        return kept.drop_vars(marked(kept)) if isinstance(kept, xr.Dataset | xr.DataArray) else kept
+        if not isinstance(kept, xr.Dataset | xr.DataArray):
+            return kept
+        return kept.drop_vars([*marked(kept), VARIANT_CODE], errors="ignore")
 
     def __call__(self, result: xr.Dataset, sweep: Collection[Any]) -> xr.Dataset:
         """Reduce a result to variables that have all the sweep's dims, without their labels."""
