@@ -110,6 +110,13 @@ def test_traits_that_were_added_up_are_refused(whole):
     close(((whole + whole) / 2).sizespec.ssb(), ssb)
 
 
+def test_runs_that_are_joined_in_time_are_like_one(whole):
+    first = simulate(SEA, 2, SMALL)
+    both = xr.concat([first, simulate(SEA, 2, SMALL, initial=first)], "time", data_vars="all")
+    close(both.sizespec.cv(), whole.sizespec.cv())
+    close(both.sizespec.numbers(min_length=9)[-1], whole.sizespec.numbers(min_length=9)[-1])
+
+
 def test_a_mask_on_time_leaves_the_traits(whole):
     found = whole.where(whole["time"] < 2).sizespec.biomass(min_length=10)
     close(found.sel(time=1), whole.sizespec.biomass(min_length=10).sel(time=1))

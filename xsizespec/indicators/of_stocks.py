@@ -17,7 +17,8 @@ def _moments(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
         raise ValueError("variability needs a result over time")
     if values.sizes["time"] < 3:
         warn_user("variability needs two records after the first; lower save_every")
-    values = values.isel(time=np.argsort(values["time"].values, kind="stable"))
+    # In order, and once each: a continued run repeats the time at which it starts.
+    values = values.isel(time=np.unique(values["time"].values, return_index=True)[1])
     spans = np.diff(to_years(values["time"].values, "time"))
     weights = xr.DataArray(spans / spans.sum(), dims="time")
     values = values.isel(time=slice(1, None))

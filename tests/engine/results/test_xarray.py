@@ -99,3 +99,10 @@ def test_a_variable_of_a_result_is_an_input_of_another_run():
     later = simulate(SEA, 1, SMALL | {FISH: end[FISH]})
     close(later[FISH][0], end[FISH])
     assert later["reason"] == ""
+
+
+def test_an_indicator_leaves_its_result_as_it_was():
+    result = simulate(SEA, 1, SMALL)
+    before = result.copy(deep=True)
+    result.sizespec.biomass()
+    xr.testing.assert_identical(result, before)

@@ -91,6 +91,12 @@ def test_sorted_members_go_on_with_their_own_inputs(tmp_path, labels, order):
         xss.rebuild(some.drop_vars("sample_position"))
 
 
+def test_a_member_that_was_picked_from_stacked_ones_is_rebuilt():
+    result = kept(STATES, {DIM: [0, 1], "species__kappa": [1e11, 2e11]})
+    setup, _ = xss.rebuild(result.stack(member=[DIM, "species__kappa"]).isel(member=2))
+    assert (setup[DIM], setup["species__kappa"]) == (1, 1e11)
+
+
 def test_joined_kept_results_are_not_given_the_inputs_of_the_first():
     results = [kept(STATES, inputs=SMALL | {DIM: effort}) for effort in (0, 1)]
     both = xr.concat(results, pd.Index(["a", "b"], name="case"), data_vars="all")

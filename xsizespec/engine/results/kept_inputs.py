@@ -146,7 +146,8 @@ def _sign_of_a_join(kept: xr.Dataset, inputs: xr.Dataset, sweep: list[str]) -> s
     sizes = json.loads(kept.attrs[KEPT_SIZES])
     for name, coord in kept.coords.variables.items():
         is_known = NO_LABEL in coord.attrs or name in (*inputs.variables, *sizes, *sweep)
-        if not (coord.dims or is_known):
+        # A tuple is left by a selection from stacked members.
+        if not (coord.dims or is_known or isinstance(coord.values.item(), tuple)):
             return f"no label {name!r} (drop that if it is one that you gave it)"
     if "time" in kept.coords and "time" in inputs.dims and "time" in sizes:
         with suppress(TypeError, ValueError):  # keep may have given the times other labels

@@ -63,7 +63,7 @@ def text_as_data(result: xr.Dataset) -> xr.Dataset:
         result = _without_codes(result)
     if not (names := marked(result)):
         return result
-    result = result.copy().reset_coords(names)
+    result = result.reset_coords(names)  # this copies the attributes
     for name in names:
         del result.variables[name].attrs[NO_LABEL]
     return result
