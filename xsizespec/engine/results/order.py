@@ -12,6 +12,7 @@ from xsizespec._shortcuts import reordered
 from xsizespec.engine.results.format import PREFIX
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.results.record import Record
+from xsizespec.engine.results.text import text_as_coords
 
 _SHOWN = 6
 
@@ -21,8 +22,9 @@ def in_order(
 ) -> xr.Dataset:
     """Rearrange a result: outputs, then inputs, and last how each member ended.
 
-    The attributes of JSON go between those that are in plain words.
+    Text becomes coordinates. The attributes of JSON go between those that are in plain words.
     """
+    result = text_as_coords(result)
     variables = result.variables
     # What was kept has any name, and stays in the order that was asked for.
     is_whole = not Record(result).is_kept
