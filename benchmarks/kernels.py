@@ -9,9 +9,9 @@ import xsizespec as xss
 from benchmarks.timing import best, report
 from process_library.kit._hooks import chosen_kernel
 from process_library.kit._loops import LANES
+from xsizespec.engine.api import plan_of
 from xsizespec.engine.compiler import vectors
 from xsizespec.engine.member import loop
-from xsizespec.engine.api import plan_of
 
 
 def kernel_times(setup, model):

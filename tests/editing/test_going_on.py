@@ -76,7 +76,7 @@ def test_a_fitted_model_keeps_a_forcing_of_its_own():
 def test_a_selected_member_goes_on_with_its_variant(rebuilt):
     past = simulate(MODEL, 1, sweep=THEORIES | {"fishing__effort": [0, 1]})
     model = xss.rebuild(past)[1] if rebuilt else MODEL
-    second = simulate(model, 1, initial=past.sel(recruitment="Ricker"))
+    second = simulate(model, 1, initial=past.sel(recruitment="Ricker", drop=rebuilt))
     third = biomass(model, years=1, initial=second.sel(fishing__effort=1))
     close(third, biomass(RICKER, {"fishing__effort": 1}))
 
@@ -107,6 +107,13 @@ def test_a_swept_value_that_was_dropped_or_a_model_that_was_forgotten_is_said():
         xss.create_setup(MODEL, years=1, initial=past.sel(fishing__effort=1, drop=True))
     with pytest.warns(UserWarning, match="other values of .*species__r_max"):
         xss.create_setup(PRESET, years=1, inputs=inputs(), initial=simulate(calibrated(), 1))
+
+
+def test_an_input_that_was_edited_in_the_earlier_setup_is_said_to_fall_back():
+    setup = xss.create_setup(calibrated(), years=1)
+    setup["fishing__effort"][:] = 2.0
+    with pytest.warns(UserWarning, match="other values of fishing__effort"):
+        xss.create_setup(calibrated(), years=1, initial=xss.run(setup, calibrated()))
 
 
 def test_a_change_on_purpose_between_two_legs_draws_no_warning():

@@ -41,6 +41,7 @@ class Model(Editable, xs.Model):
     _amounts_per = ""  # the water that it stands for, such as "m3"; see setup/amounts.py
     # The roles that were swapped since it was calibrated. None unless it then met its observations.
     _swapped: frozenset[str] | None = None
+    _digest: int | None = None  # of its classes and values, once that is needed
     # How models look, which the display package sets when xsizespec is imported.
     _as_text: ClassVar[Callable[["Model"], str]]
     _as_html: ClassVar[Callable[["Model"], str]]
@@ -99,6 +100,10 @@ class Model(Editable, xs.Model):
         return self._origins.get(name, NOWHERE)
 
     @property
+    def _is_preset(self) -> bool:
+        return all(origin is Origin.PRESET for origin in self._origins.values())
+
+    @property
     def _is_matched(self) -> bool:
         """Whether it was calibrated or fitted."""
         return any(origin & MATCHED for origin in self._origins.values())
@@ -118,7 +123,7 @@ class Model(Editable, xs.Model):
         # The composition is shared, and with it all that is ready to run.
         model = Model.__new__(Model)
         model.__dict__.update(vars(self), _inputs=dict(inputs), _replaced={}, _variants={})
-        model._origins = self._origins | dict(origins)
+        model._origins, model._digest = self._origins | dict(origins), None
         if observations is not None:
             model._observations = observations
         return model

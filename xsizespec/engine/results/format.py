@@ -39,8 +39,6 @@ ASSUMED = "assumed"
 ORIGINS = "xsizespec_origins"
 # On a setup of xarray-simlab's making: the model's own arrays are yet to be added.
 UNFINISHED = "xsizespec_unfinished"
-# On the classes of a swept role: the one that the model itself had.
-IN_MODEL = "in_model"
 # On a setup and its result: the inputs that were found at the start, for a later run to keep.
 FOUND = "xsizespec_found"
 # A coordinate of a grid whose classes are averages: their width in ln mass.

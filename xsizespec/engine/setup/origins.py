@@ -43,9 +43,11 @@ def digest(model: Model, name: str) -> int:
 
 
 def digest_of_model(model: Model) -> int:
-    classes = sorted((key, class_name(cls)) for key, cls in model._chosen.items())
-    values = [(name, digest(model, name)) for name in sorted(model.reference_inputs)]
-    return zlib.crc32(json.dumps([classes, values]).encode())
+    if model._digest is None:
+        classes = sorted((key, class_name(cls)) for key, cls in model._chosen.items())
+        values = [(name, digest(model, name)) for name in sorted(model.reference_inputs)]
+        model._digest = zlib.crc32(json.dumps([classes, values]).encode())
+    return model._digest
 
 
 def _entry(array: Any) -> dict[str, Any] | None:
@@ -73,6 +75,7 @@ def origins_of_setup(
         "given": {name: digest(model, name) for name in sorted(chosen)},
         "beside_sweep": {n: digest_of_value(inputs[n], given[n]) for n in sorted(swept & {*given})},
         "unswept": entries,
+        "model": not model._is_preset and digest_of_model(model),
         "matched": as_words({n: o & MATCHED for n, o in model._origins.items() if o & MATCHED}),
     }
     facts = {key: value for key, value in facts.items() if value}

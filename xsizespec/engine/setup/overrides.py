@@ -18,7 +18,7 @@ from xsizespec.engine.results.format import VALUES
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.arrays import align_to_model
 from xsizespec.engine.setup.initial import Earlier
-from xsizespec.engine.setup.origins import digest, origins_in
+from xsizespec.engine.setup.origins import digest, digest_of_model, origins_in
 from xsizespec.engine.setup.parts import cells_of, input_name
 from xsizespec.engine.setup.values import Values
 
@@ -131,6 +131,8 @@ def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str])
         return
     model, record = values.resolved.own.model, Record(last)
     was_given: Mapping[str, int] = origins_in(last).get("given", {})
+    # Then whatever differs came from elsewhere, such as an edit of the setup, or a join.
+    is_same_model = origins_in(last).get("model") == digest_of_model(model)
     classes, lost = record.fact_or("processes", {}), []
     for name, variable in model._composition.inputs.items():
         if variable.is_state or name in chosen or name in record.outputs:
@@ -141,7 +143,7 @@ def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str])
                 continue  # the model was changed in this since
         elif (
             old is None
-            or origin not in Origin.PRESET | Origin.DEFAULT
+            or not (is_same_model or origin in Origin.PRESET | Origin.DEFAULT)
             or classes.get(variable.key[0]) != class_name(model._classes[variable.key[0]])
         ):
             continue

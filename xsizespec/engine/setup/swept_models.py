@@ -6,11 +6,10 @@ from typing import Any
 import xarray as xr
 
 from xsizespec._messages import warn_user
-from xsizespec.engine.model.catalogue import class_name, label, library_classes
+from xsizespec.engine.model.catalogue import class_name, library_classes
 from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.wiring import HELPER_MODULES
-from xsizespec.engine.results.format import IN_MODEL
 from xsizespec.engine.results.record import Record, at_saved_times
 from xsizespec.engine.results.variants import VARIANT, class_for_role, class_variables
 from xsizespec.engine.setup.origins import digest_of_model, origins_in
@@ -90,32 +89,46 @@ def model_of_start(start: xr.Dataset, known: list[type]) -> Model:
     return recorded_model(classes, last, states=False)
 
 
+def own_class_name(model: Model, role: str) -> str:
+    return class_name(model._chosen[role]) if role in model._chosen else ""
+
+
+def swept_classes_in(result: Any) -> dict[str, str]:
+    """Name, for each role that was swept, the class that the model itself had."""
+    return origins_in(next(iter(Record(result).by_variant().values()))).get("in_model", {})
+
+
 def selected_classes(initial: Any, model: Model, roles: Mapping[str, Cases]) -> dict[str, Any]:
     """Find the classes that were selected from a sweep, where the model has others.
 
     A role that the user has swapped since then keeps its new class.
     """
-    found = {}
-    has_classes = Record(initial).has_variants and VARIANT in initial.variables
-    for role, classes in class_variables(initial).items() if has_classes else ():
-        own = model._chosen.get(role)
-        own_name = class_name(own) if own else ""
-        if classes.dims or role in roles or (name := classes.values.item()) == own_name:
+    if not Record(initial).has_variants or VARIANT not in (plain := Record(initial).plain()):
+        return {}
+    first = Record(plain).by_variant().get(plain[VARIANT].values.flat[0])
+    in_model, variables, found = swept_classes_in(plain), class_variables(plain), {}
+    for role in {*in_model, *variables} - {*roles} if first else ():
+        name, own = first.process(role), own_class_name(model, role)  # type: ignore[union-attr]
+        if name == own or (role in variables and variables[role].dims):
             continue
-        if classes.attrs.get(IN_MODEL) == own_name or Origin.SWEPT in model._origin(role):
+        if role in in_model and (in_model[role] == own or Origin.SWEPT in model._origin(role)):
             found[role] = class_for_role(role, name)
-        elif IN_MODEL not in classes.attrs and not models_in(initial):
-            warn_user(  # earlier releases did not record the class that the model had
+        elif not (in_model or models_in(plain)):  # earlier releases did not record the model's
+            warn_user(
                 f"initial had {name or 'no process'} as its {role!r}, and this run has "
-                f"{label(own) if own else 'none'}. Swap it in with model.update_processes to go on."
+                f"{own or 'none'}. To go on with it, swap it in with model.update_processes."
             )
-    return found
+    return dict(sorted(found.items()))
 
 
 def warn_of_stand_in_classes(model: Model, initial: Any, swept: set[str]) -> None:
     """Warn of the classes that a rebuilt model has only from the first variant of a sweep."""
     if Record(initial).has_variants:
-        swept = swept | {*class_variables(initial), *[MODEL] * bool(models_in(initial))}
+        swept = swept | {
+            *class_variables(initial),
+            *swept_classes_in(initial),
+            *[MODEL] * bool(models_in(initial)),
+        }
     for role in () if MODEL in swept else sorted({*model._chosen, MODEL} - swept):
         if Origin.SWEPT in model._origin(role):
             warn_user(

@@ -11,9 +11,8 @@ import xarray as xr
 
 from xsizespec.cf.calendars import is_dated
 from xsizespec.cf.clock import TOLERANCE, kind_of_time
-from xsizespec.engine.model.catalogue import class_name
 from xsizespec.engine.model.model import Model
-from xsizespec.engine.results.format import IN_MODEL, PER, SWEEP_ORDER, SWEPT_AS
+from xsizespec.engine.results.format import PER, SWEEP_ORDER, SWEPT_AS
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.results.variants import (
     CLASS,
@@ -35,7 +34,7 @@ from xsizespec.engine.setup.origins import digest_of_model, with_origins
 from xsizespec.engine.setup.parts import input_name
 from xsizespec.engine.setup.single import output_clocks, single_setup
 from xsizespec.engine.setup.survey import GridChange
-from xsizespec.engine.setup.swept_models import MODEL, Models, model_of_start
+from xsizespec.engine.setup.swept_models import MODEL, Models, model_of_start, own_class_name
 from xsizespec.engine.setup.swept_roles import Cases, model_at, naming, role_dim
 from xsizespec.engine.setup.unused import Reason, report_unused
 from xsizespec.engine.setup.values import swept_array
@@ -80,9 +79,9 @@ class Variants(NamedTuple):
         return [*self.model._chosen.values(), *filter(None, cases)]
 
 
-def _class_variable(role: str, dims: Any, classes: Iterable[Any], **attrs: str) -> xr.Variable:
+def _class_variable(role: str, dims: Any, classes: Iterable[Any]) -> xr.Variable:
     values = np.array([storable_class(cls) for cls in classes], dtype=object)
-    attrs = {"long_name": f"class of the process {role}", **attrs}
+    attrs = {"long_name": f"class of the process {role}"}
     return xr.Variable(dims, values if dims else values.reshape(()), attrs)
 
 
@@ -91,11 +90,10 @@ def _variant_labels(cases: Variants, grids: Mapping[Any, Any]) -> xr.Dataset:
     model, labels = cases.model, {MODEL: list(cases.models)} if cases.models else {}
     labels |= {role_dim(role, model): list(own) for role, own in cases.roles.items()}
     frame = xr.Dataset(coords=labels)
-    for role in [*cases.roles, *cases.selected]:
-        own, is_swept = model._chosen.get(role), role in cases.roles
-        classes = cases.roles[role].values() if is_swept else [cases.selected[role]]
-        dims, in_model = [role_dim(role, model)] * is_swept, class_name(own) if own else ""
-        frame[role + CLASS] = _class_variable(role, dims, classes, **{IN_MODEL: in_model})
+    for role, own in cases.roles.items():
+        frame[role + CLASS] = _class_variable(role, [role_dim(role, model)], own.values())
+    for role, cls in cases.selected.items():
+        frame[role + CLASS] = _class_variable(role, [], [cls])
     labels |= {dim: range(size) for dim, size in grids.items()}  # type: ignore[misc]
     sizes = {dim: len(values) for dim, values in labels.items()}
     if prod(sizes.values()) > _MOST_VARIANTS:
@@ -243,8 +241,10 @@ class _VariantSweep:
             initial=self._start(place),
             **clock,
         )
+        passed, roles = self.cases.model, [*self.cases.roles, *self.cases.selected]
+        if roles:
+            setup = with_origins(setup, in_model={r: own_class_name(passed, r) for r in roles})
         if self.cases.models or self.cases.as_recorded:
-            passed = self.cases.model
             own = digest_of_model(self._before_swaps(place))
             setup = with_origins(setup, models=[digest_of_model(passed), own])
             if model._amounts_per != passed._amounts_per:

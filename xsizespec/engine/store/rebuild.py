@@ -19,7 +19,6 @@ from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.results.checksums import first_edit_since_run
 from xsizespec.engine.results.format import (
     FORCING_TIME,
-    IN_MODEL,
     ORIGINS,
     PREFIX,
     START,
@@ -38,7 +37,7 @@ from xsizespec.engine.results.variants import (
 from xsizespec.engine.setup.amounts import with_amounts_per
 from xsizespec.engine.setup.recorded import recorded_model
 from xsizespec.engine.setup.schedule import rescheduled
-from xsizespec.engine.setup.swept_models import MODEL, models_in
+from xsizespec.engine.setup.swept_models import MODEL, models_in, swept_classes_in
 from xsizespec.engine.setup.variant_sweep import joined_setup
 from xsizespec.engine.store.location import Location
 from xsizespec.engine.store.names import with_own_names
@@ -144,7 +143,7 @@ def _rebuild_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.
     inputs = {n: v for n, v in first.reference_inputs.items() if n.partition("__")[0] in shared}
     origins = dict(first._origins)
     for role, names in roles.items():
-        if names.dims and names.attrs.get(IN_MODEL) != names.values.flat[0]:
+        if names.dims and swept_classes_in(result).get(role) != names.values.flat[0]:
             origins[role] = Origin.SWEPT
     if models_in(result) and MODEL in result.dims:
         origins[MODEL] = Origin.SWEPT
