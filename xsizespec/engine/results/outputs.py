@@ -85,7 +85,7 @@ def outputs_of(member: Simulation, units: Mapping[str, str], has_time: bool) -> 
         dims, shape, attrs = variable.dims_of(live.ndim), live.shape, variable.attrs
         if clock is not None:
             dims, shape = (clock, *dims), (int(recipe.rows[clock].max()) + 1, *shape)
-        elif has_time and not variable.spec.fixed:
+        elif has_time and (variable.is_state or not variable.spec.fixed):
             attrs[SAVED_AT] = float(recipe.clock.end)
         attrs[PROCESS] = process_marks(composition)[variable.key[0]]
         if name in units:
