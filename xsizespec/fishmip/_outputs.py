@@ -97,7 +97,7 @@ def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset
             attrs["comment"] = f"wet weight {when}"
             found[name] = values.dims, values.data.astype(np.float32), attrs
     cells = set(numbers.dims) - {"time", "species", "size"}
-    labels = result.coords.drop_dims(set(result.dims) - cells)
+    labels = Record(result).plain().coords.drop_dims(set(result.dims) - cells)
     about = {"long_name": "mass at which the bin begins", "units": "g"}
     return xr.Dataset({"time": time, "bins": ("bins", _EDGES, about), **found}, labels)
 

@@ -9,7 +9,7 @@ from xsizespec.cf.clock import TOLERANCE, to_years
 from xsizespec.dynamics.run import run
 from xsizespec.dynamics.settling import EXTINCTION
 from xsizespec.dynamics.steady import steady_state
-from xsizespec.engine.api import SUCCESS, Model, rescheduled
+from xsizespec.engine.api import SUCCESS, Model, Record, rescheduled
 from xsizespec.indicators.reading import fleets, ratio
 
 COMPARED = ["biomass", "catch", "slope"]
@@ -84,6 +84,6 @@ def late_means(setup: xr.Dataset, model: Model, **options: Any) -> xr.Dataset:
     # Whatever else the setup saves would only fill memory on a fine grid.
     setup = rescheduled(setup, dict.fromkeys(sorted(wanted), "time"))
     method: Any = run if setup.sizes["time"] > 1 else steady_state
-    kept = method(setup, model, keep=_summary, **options)
+    kept = Record(method(setup, model, keep=_summary, **options)).plain()
     kept["value"] = kept["value"].where(kept["status"].isin([SUCCESS, EXTINCTION]))
     return kept

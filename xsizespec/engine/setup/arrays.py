@@ -15,7 +15,7 @@ from xsizespec.cf.time_axis import TIME_END, is_time, warn_of_swept_time, with_d
 from xsizespec.cf.units import check_units, same_units
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable, is_size_dim
-from xsizespec.engine.results.format import FORCING_TIME, SPAN, same_labels
+from xsizespec.engine.results.format import FORCING_TIME, NO_LABEL, SPAN, same_labels
 from xsizespec.engine.setup.amounts import also_accepted
 
 
@@ -306,7 +306,9 @@ def align_to_model(
 
 
 def coords_of(array: xr.DataArray | xr.Variable) -> Mapping[Any, xr.Variable]:
-    return array.coords.variables if isinstance(array, xr.DataArray) else {}
+    """Return an array's labels, without any text that it brings along from a result."""
+    coords = array.coords.variables if isinstance(array, xr.DataArray) else {}
+    return {name: coord for name, coord in coords.items() if NO_LABEL not in coord.attrs}
 
 
 def labelled_inputs(
