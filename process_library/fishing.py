@@ -217,6 +217,9 @@ class Gears(Fishing):
 
     With "double_sigmoid_length", that curve is multiplied by a falling one of the same form,
     with `l25_right` and `l50_right`.
+
+    Without a species table $b$ is 3, and $a$ is the `condition` of `grid.LengthBased`, or 0.01
+    on another grid.
     """
 
     name = kit.parameter("knife_edge_gear", "gear names", "1", dims=[(), "gear"], static=True)
@@ -255,6 +258,7 @@ class Gears(Fishing):
 
     names = xs.global_ref("species")
     traits = xs.global_ref("traits")
+    conditions = xs.group("_condition")
 
     _process_facts = {"has_gears": True}
 
@@ -267,9 +271,9 @@ class Gears(Fishing):
             self.selectivity[:] = self.curve
         if (stored := np.broadcast_to(given_rows(np.atleast_1d(self.curve)), pairs)).all():
             return
+        usual = {"a": next(iter(self.conditions), 0.01), "b": 3.0, "w_mat": _large_fish(self.mass)}
         a, b, mature = (
-            np.full(pairs[1], self.traits.get(trait, default))
-            for trait, default in [("a", 0.01), ("b", 3.0), ("w_mat", _large_fish(self.mass))]
+            np.full(pairs[1], self.traits.get(trait, default)) for trait, default in usual.items()
         )
         kinds = [str(kind) or "knife_edge" for kind in np.full(pairs, self.sel_func).flat]
         for name, why, unused in _unused(tuple(kinds), pairs):

@@ -115,7 +115,10 @@ class Logarithmic(_AboveZero):
         strict=True,
     )
 
-    _process_facts = {"undivided_classes": 1}  # `classes` counts points, and not steps
+    _process_facts = {
+        "undivided_classes": 1,  # `classes` counts points, and not steps
+        "acts_only_on": {"unresolved_min_mass": "unresolved"},
+    }
 
     def initialize(self) -> None:
         if self.max_mass <= self.min_mass:
@@ -175,7 +178,7 @@ class LengthBased(_AboveZero):
         1.04**101, "widening over the whole grid (c)", "1", static=True, minimum=1.0, strict=True
     )
     condition = kit.parameter(
-        0.015, "mass over cubed length (a)", "g cm-3", static=True, strict=True
+        0.015, "mass over cubed length (a)", "g cm-3", static=True, strict=True, groups="_condition"
     )
 
     _process_facts = {"undivided_classes": 2}  # those of the plankton and the eggs

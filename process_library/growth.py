@@ -30,7 +30,7 @@ class FixedEfficiency(Growth):
     $$ G = ε_g I, \quad G_{loss} = M $$
 
     - $G$ is the mass that an individual gains in a year, and $I$ is its intake.
-    - $ε_g$ is `efficiency`.
+    - $ε_g$ is `efficiency`. With a species table, it defaults to the trait `alpha`.
     - $G_{loss}$ is the mass that it loses, and $M$ is the sum of the group `maintenance`.
 
     The gain and the loss are not netted. One moves individuals up the size axis, and the other
@@ -38,7 +38,12 @@ class FixedEfficiency(Growth):
     """
 
     efficiency = kit.by_species(
-        0.6, "share of the food that becomes body mass (ε_g)", "1", maximum=1.0
+        0.6,
+        "share of the food that becomes body mass (ε_g)",
+        "1",
+        trait="alpha",
+        maximum=1.0,
+        groups="_meal_share",
     )
 
     shrinkage = kit.term("mass_loss", "body mass spent on maintenance (G_loss)", "g yr-1")
@@ -94,7 +99,8 @@ class KappaRule(_NetBudget):
 
     - $e$ is the body's surplus, from the intake $I$ after the maintenance $M$. All are in grams
       a year.
-    - $κ_s$ is `kappa` and $α$ is `assimilation`.
+    - $κ_s$ is `kappa` and $α$ is `assimilation`. With a species table, $α$ defaults to the
+      trait `alpha`.
     - $G$ is growth, and $ε_g$ is `efficiency`.
     - $G_r$ is the mass put into reproduction.
     - $M_{unpaid}$ is the deficit. Nobody shrinks, but `mortality.Starvation` turns it into
@@ -102,13 +108,23 @@ class KappaRule(_NetBudget):
     """
 
     assimilation = kit.by_species(
-        0.8, "share of the food that is assimilated (α)", "1", maximum=1.0
+        0.8,
+        "share of the food that is assimilated (α)",
+        "1",
+        trait="alpha",
+        maximum=1.0,
+        groups="_meal_share",
     )
     kappa = kit.by_species(
-        0.65, "share for growth and maintenance (κ_s)", "1", strict=True, maximum=1.0
+        0.65,
+        "share for growth and maintenance (κ_s)",
+        "1",
+        strict=True,
+        maximum=1.0,
+        groups="_meal_share",
     )
     efficiency = kit.by_species(
-        4 / 11, "mass built per gram spent on growth (ε_g)", "1", maximum=1.0
+        4 / 11, "mass built per gram spent on growth (ε_g)", "1", maximum=1.0, groups="_meal_share"
     )
 
     _process_facts = {"formulas": {"maintenance_share": ["assimilation", "kappa"]}}
@@ -151,10 +167,22 @@ class Allocation(_NetBudget):
     """
 
     assimilation = kit.by_species(
-        0.6, "share of the food that is assimilated (α)", "1", maximum=1.0, trait="alpha"
+        0.6,
+        "share of the food that is assimilated (α)",
+        "1",
+        trait="alpha",
+        maximum=1.0,
+        groups="_meal_share",
     )
     maturity = by_rows(
-        kit.curve(kit.UNSET, "maturity by size (ψ_mat)", "1", static=True, maximum=1.0)
+        kit.curve(
+            kit.UNSET,
+            "maturity by size (ψ_mat)",
+            "1",
+            static=True,
+            groups="_given_maturity",
+            maximum=1.0,
+        )
     )
     allocation = by_rows(
         kit.curve(

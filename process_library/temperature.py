@@ -7,6 +7,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._hooks import note_doubts
 from process_library.kit._stored import by_rows
 
 __all__ = ["Arrhenius", "Niche", "NicheByRealm"]
@@ -28,7 +29,7 @@ class Arrhenius:
     - $T_A$ is `activation`, in kelvin.
     """
 
-    celsius = kit.parameter(25.0, "temperature (T)", "degC", **_RANGE)
+    celsius = kit.parameter(25.0, "temperature (T)", "degC", groups="_celsius", **_RANGE)
     reference = kit.parameter(25.0, "reference temperature (T_ref)", "degC", **_RANGE)
     activation = kit.parameter(8000.0, "Arrhenius temperature (T_A)", "K")
 
@@ -131,6 +132,19 @@ class Niche(_Limits):
 
     search = kit.term("search_factor", "factor on the search volume (A_V)", "1", dims="species")
     metabolism = kit.term("metabolism_factor", "factor on maintenance (A_M)", "1", dims="species")
+
+    temperatures = xs.group("_celsius")
+
+    def initialize(self) -> None:
+        super().initialize()
+        # Temperatures that differ between species are meant to differ from the sea's as well.
+        others = [other for other in self.temperatures if other != self.celsius[0]]
+        if others and not np.ptp(self.celsius):
+            doubt = (
+                f"celsius is {self.celsius[0]:g} for the thermal niches, but {others[0]:g} for the "
+                "Arrhenius factor. If both mean the same water, give them the same temperature."
+            )
+            note_doubts(self, [doubt])
 
     @kit.kernel
     def run_step(self) -> None:

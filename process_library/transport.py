@@ -14,6 +14,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics.sums import Plan, run_jobs, spans
+from process_library.kit._hooks import note_doubts
 from process_library.kit._sized import averaging
 
 __all__ = [
@@ -187,10 +188,15 @@ class DiffusiveFromFeeding(Diffusive):
     - $C_i$ is the volume cleared, and $φ_i$ the preference for prey of mass $w_p$.
     - $N_j$ is the number of prey $j$ in the class, and $θ_{ij}$ their availability. The prey
       are the consumers, the plankton and any further resource that has sizes.
+
+    If `assimilation` is unset, it is the share of a meal that the `growth` process turns into a
+    juvenile's body mass. That is $α$ in `growth.Allocation`, $ε_g$ in `growth.FixedEfficiency`
+    and $ε_g κ_s α$ in `growth.KappaRule`. If the `growth` process has no such share, it is the
+    trait `alpha`, or 0.6 without a species table.
     """
 
     assimilation = kit.by_species(
-        0.6, "share of the food that is assimilated (α)", "1", maximum=1.0, trait="alpha"
+        kit.UNSET, "share of a meal that becomes body mass (α)", "1", maximum=1.0, gaps=True
     )
 
     abundance = xs.global_ref("abundance")
@@ -200,9 +206,31 @@ class DiffusiveFromFeeding(Diffusive):
     overlap = xs.global_ref("overlap")
     resource_spectra = xs.group("_resource_spectrum")
     spectrum_availabilities = xs.group("_spectrum_availability")
+    meal_shares = xs.group("_meal_share")
+    traits = xs.global_ref("traits")
+
+    def _share_assimilation(self) -> None:
+        unset, shares = np.isnan(self.assimilation), list(self.meal_shares)
+        self._follows_growth = unset & bool(shares)
+        share = np.prod(shares, axis=0) if shares else self.traits.get("alpha", 0.6)
+        np.copyto(self.assimilation, share, where=unset)
+        if shares and (differs := ~np.isclose(self.assimilation, share, 1e-6, 0)).any():
+            s = differs.argmax()
+            doubt = (
+                f"transport__assimilation is {self.assimilation[s]:g}, but the growth process "
+                f"turns {share[s]:g} of a meal into body mass. Leave it unset to use that share."
+            )
+            note_doubts(self, [doubt])
+        elif not shares and unset.any() and "alpha" not in self.traits:
+            doubt = (
+                "transport__assimilation is taken as 0.6, as the growth process does not tell "
+                "what share of a meal becomes body mass. Give that share."
+            )
+            note_doubts(self, [doubt])
 
     def initialize(self) -> None:
         super().initialize()
+        self._share_assimilation()
         count, plan = len(self.first), Plan(len(self.mass))
         prey, sums = plan.spectra(count), plan.spectra(count)
         whole = [(0, len(self.mass))] * count
@@ -226,7 +254,9 @@ class DiffusiveFromFeeding(Diffusive):
                 prey[s, i] *= self.mass[i] * self.mass[i]
         run_jobs(self._work, self._jobs)
         for s in range(count):
-            scale = self.assimilation[s] ** 2
+            # Read anew, as the growth process's share may vary in time.
+            follows = self._follows_growth[s]
+            scale = (kit.product(self.meal_shares, s) if follows else self.assimilation[s]) ** 2
             for i in kit.occupied(self, s):
                 eaten = scale * self.clearance[s, i] * self._sums[s, i]
                 self.variance[s, i] = self.curve[s, i] + eaten

@@ -55,6 +55,8 @@ GROUPS: dict[str, Group] = {
     "blend_outflow": Group(_BY_SIZE, zero_is_sound=True),
     # The library's own wiring, which is not public.
     "_egg_share": Group(_BY_SPECIES),
+    # Their product is the share of a meal that becomes body mass in a well-fed juvenile.
+    "_meal_share": Group(_BY_SPECIES),
     "_allocation": Group(_BY_CLASS),
     "_maturity": Group(_BY_CLASS),
     "_spawning": Group(_BY_CLASS),

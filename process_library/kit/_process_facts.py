@@ -3,7 +3,7 @@
 The dict stands in the body of the class, so a subclass inherits its facts and a copy has them too.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
@@ -29,6 +29,11 @@ class ProcessFacts:
     curve_traits: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     # By curve, the inputs that were saved along with it, and go back to their formulas with it.
     saved_with_curve: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # By input, a variable of the same process. The input has no effect if that one has none.
+    acts_only_on: Mapping[str, str] = field(default_factory=dict)
+
+    # Of a species table. From the traits that are given, it finds what others would be if unset.
+    usual_traits: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None
 
     # Of a solver.
     order: int = 1
