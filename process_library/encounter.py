@@ -6,6 +6,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._hooks import note_doubts
 from process_library.kit._stored import by_rows, given_rows, in_place_of
 
 __all__ = ["Allometric", "ExternalFood", "WithExternalFood"]
@@ -72,6 +73,9 @@ class Allometric(kit.Sized):
         t, top = self.traits, self.mass[-1]
         if (t["f0"] >= 1).any():
             raise ValueError("f0 must be below 1 to derive gamma from it")
+        if t["e_ext"].any() and not (hasattr(self, "external") or list(self.extra_foods)):
+            doubt = "species__e_ext only lowers gamma, as this encounter adds no external food."
+            note_doubts(self, [f"{doubt} Swap in encounter.WithExternalFood."])
         background = t["kappa"] * self.mass ** (1 - t["lambda"]) * self.width
         food = (self.weights.of_largest() * background).sum(axis=1) + t["e_ext"] * top ** (
             t["n"] - t["q"]
@@ -81,6 +85,8 @@ class Allometric(kit.Sized):
         return t["h"] * t["f0"] / (1 - t["f0"]) * top ** (2 - t["lambda"]) / food
 
     def initialize(self) -> None:
+        if not list(self.rate_factors):
+            kit.unused(self, "temperature_power", "the model has no temperature factor")
         power = self.mass ** self.exponent[:, None]
         self._shape, self._given = in_place_of(self.curve, power, self.coefficient)
         if np.isnan(self.coefficient).any():

@@ -51,7 +51,7 @@ class Allometric(Reproduction):
 
     rate_factors = xs.group("rate_factor")
 
-    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}}
+    _process_facts = {"table_dims": {"_shape": kit.SPECTRA}, "acts_only_on": {"efficiency": "eggs"}}
 
     def initialize(self) -> None:
         self._shape = self.mass ** self.exponent[:, None]
@@ -89,6 +89,8 @@ class FromBudget(Reproduction):
 
     spawning = xs.global_ref("spawning")
 
+    _process_facts = {"acts_only_on": {"females": "eggs", "efficiency": "eggs"}}
+
     @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
@@ -116,6 +118,8 @@ class Prescribed(Reproduction):
     curve = kit.curve(1.0, "fecundity by size (η)", "g-1", groups="_spawning")
 
     growth_at_birth = xs.global_ref("growth_at_birth")
+
+    _process_facts = {"acts_only_on": {"coefficient": "eggs"}}
 
     @kit.kernel
     def run_step(self) -> None:

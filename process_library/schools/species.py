@@ -70,7 +70,12 @@ class LifeHistories:
         table=TraitTable(frozenset(_COLUMNS), foundations=frozenset(_COLUMNS)),
     )
 
+    start_spectra = xs.group("_start_from_spectrum")
+
     def initialize(self) -> None:
+        if list(self.start_spectra):
+            why = "the start follows a spectrum. To use it, swap in schools.start.FromAbundances"
+            kit.unused(self, "abundance", why)
         names = np.array(self.name, dtype=object, ndmin=1)
         check_species_count(names)
         if "" in names or len(set(names)) < len(names):

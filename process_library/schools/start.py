@@ -67,6 +67,7 @@ class FromSpectrum(_Start):
         static=True,
         minimum=-inf,
         maximum=200.0,
+        groups="_start_from_spectrum",
     )
     class_width = kit.parameter(10.0, "width of the length classes", "cm", static=True, strict=True)
 

@@ -20,6 +20,7 @@ from process_library.species._defaults import (
     fill,
     fill_ricker_b,
     overruled,
+    usual,
 )
 from process_library.species._idle import idle
 from process_library.species._limits import MAX_SPECIES, check_species_count
@@ -221,9 +222,16 @@ class Traits(Species):
     # Inputs of other processes, which can leave a trait without effect.
     given_starts = xs.group("_given_start")
     allocations = xs.group("_allocation")
+    given_maturities = xs.group("_given_maturity")
     given_selectivities = xs.group("_given_selectivity")
     given_plankton = xs.group("_given_plankton")
     plankton_regrowths = xs.group("_plankton_regrowth")
+
+    _process_facts = {
+        "usual_traits": usual,
+        # h is without effect only if gamma and ks are given, which leaves f0 and fc no other use.
+        "acts_only_on": dict.fromkeys(["k_vb", "t0", "age_mat", "f0", "fc"], "h"),
+    }
 
     def _complete(self) -> np.ndarray:
         table = self._given.copy()
@@ -233,7 +241,8 @@ class Traits(Species):
             if not (in_series and trait in ("f0", "fc")):  # r_max follows from those too
                 kit.unused(self, trait, why, where)
         for trait, why, where in idle(self, traits):
-            kit.unused(self, trait, why, where)
+            if not (in_series and trait in ("h", "p")):  # and from these
+                kit.unused(self, trait, why, where)
         np.copyto(table, _PLAIN, where=np.isnan(table))
         note_repairs(self, derive(traits, self.species, self.scaling, self.decline))
         return table

@@ -98,6 +98,13 @@ def _sizes(t: dict[str, np.ndarray], names: np.ndarray) -> list[str]:
     return notes
 
 
+def usual(given: Mapping[str, Any]) -> dict[str, Any]:
+    """What a completed table has for the simplest traits, where they were not given."""
+    w_inf, w_mat = given.get("w_inf", np.nan), given.get("w_mat", np.nan)
+    sizes = {"w_repro_max": w_inf, "w_mat": w_inf / 4, "w_mat25": w_mat / 3**0.1}
+    return {**PLAIN_DEFAULTS, **sizes, "ricker_b": 1 / (np.e * given.get("r_max", np.inf))}
+
+
 def _age_at_maturity(t: dict[str, np.ndarray]) -> np.ndarray:
     return t["t0"] - np.log(1 - (t["w_mat"] / t["w_inf"]) ** (1 / t["b"])) / t["k_vb"]
 

@@ -1,4 +1,4 @@
-"""The traits that a model with a given start and given curves no longer depends on."""
+"""The traits that a model does not depend on, given its curves, its start and its processes."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from process_library import kit
+from process_library.kit._stored import given_rows
 
 # Traits that serve to derive others, and those others. Any process that reads them says so itself.
 _DERIVES = {
@@ -15,14 +16,17 @@ _DERIVES = {
     "p": ("ks",),
     "w_inf": ("w_max", "w_repro_max", "w_mat", "h", "z0"),
 }
-# The same for those that the allocation to reproduction follows from.
-_ALLOCATES = {
-    "m": (),
-    "w_repro_max": ("w_inf",),
-    "w_mat25": (),
-    "w_mat": ("h", "ks"),
-    "n": ("h", "gamma", "ks", "q", "d"),
-}
+# The same for those that the allocation to reproduction follows from, and maturity.
+_ALLOCATES = {"m": (), "w_repro_max": ("w_inf",), "n": ("h", "gamma", "ks", "q", "d")}
+_MATURES = {"w_mat25": (), "w_mat": ("h", "ks")}
+
+
+def _no_formula(curves: Any) -> Any:
+    """The species for which all these curves are given, which holds too if there are none."""
+    given = np.array(True)
+    for curve in curves:
+        given = given & given_rows(np.atleast_1d(curve))
+    return given
 
 
 def idle(self: Any, given: Mapping[str, np.ndarray]) -> Iterator[tuple[str, str, Any]]:
@@ -31,15 +35,24 @@ def idle(self: Any, given: Mapping[str, np.ndarray]) -> Iterator[tuple[str, str,
     def has(*traits: str) -> Any:
         return ~np.isnan([given[trait] for trait in traits]).any(axis=0)
 
-    if not any(map(kit.is_set, self.given_starts)):
-        return
+    has_start = any(map(kit.is_set, self.given_starts))
+    curves = list(self.allocations)
+    why = "growth__allocation replaces it" if curves else "growth does not depend on maturity"
+    gaps = [np.isnan(values).any() for values in self.given_selectivities]
+    needed = dict.fromkeys(["n", "q", "w_inf"], not has_start)  # a default start may use them
+    needed["w_mat"] = bool(gaps) and all(gaps)  # a knife edge defaults to it
+    # A copy of the class from an earlier release does not have the second group.
+    maturities = getattr(self, "given_maturities", [np.nan])
+    for traits, formulas in (_ALLOCATES, curves), (_MATURES, [*curves, *maturities]):
+        if (replaced := _no_formula(formulas)).any():
+            for trait, derived in traits.items():
+                if not needed.get(trait):
+                    yield trait, why, has(*derived) & replaced
     for trait, derived in _DERIVES.items():
-        yield trait, f"what follows from it is given ({', '.join(derived)})", has(*derived)
-    if any(map(kit.is_set, self.allocations)):
-        gaps = [np.isnan(values).any() for values in self.given_selectivities]
-        for trait, derived in _ALLOCATES.items():
-            if trait != "w_mat" or not (gaps and all(gaps)):  # a knife edge defaults to w_mat
-                yield trait, "growth__allocation replaces it", has(*derived)
+        if not needed.get(trait):
+            yield trait, f"what follows from it is given ({', '.join(derived)})", has(*derived)
+    if not has_start:
+        return
     if any(map(kit.is_set, self.given_plankton)) and has("gamma", "q").all():
         for name in ("kappa", "decline"):
             yield name, "the plankton's spectrum is given as an array", True

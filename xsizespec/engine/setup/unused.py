@@ -14,8 +14,8 @@ from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.code import reach
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.origin import Origin
-from xsizespec.engine.model.variable import Variable, is_size_dim
-from xsizespec.engine.setup.overrides import changed_cells
+from xsizespec.engine.model.variable import Key, Variable, is_size_dim
+from xsizespec.engine.setup.overrides import changed_cells, differing
 from xsizespec.engine.setup.own import dims_of
 from xsizespec.engine.setup.parts import Labels, cells_of, input_name
 from xsizespec.engine.setup.values import Values
@@ -39,6 +39,16 @@ class Overruled:
 
     def __str__(self) -> str:
         return self.why
+
+
+@dataclass(frozen=True)
+class Through:
+    """The input acts only on another variable, which has no effect itself."""
+
+    on: str
+
+    def __str__(self) -> str:
+        return f"nothing in this model depends on {self.on}"
 
 
 @dataclass(frozen=True)
@@ -69,7 +79,7 @@ class Stored:
         )
 
 
-Reason = NotRead | Overruled | Replaced | Stored
+Reason = NotRead | Overruled | Through | Replaced | Stored
 Unused = tuple[np.ndarray, Reason]  # the cells of an input that have no effect, and why
 Noted = Mapping[str, tuple[np.ndarray, str]]  # by input, what its process told `kit.unused`
 
@@ -111,6 +121,17 @@ def refuse_replaced(composition: Composition, given: Given, tried: Given) -> Non
             raise ValueError(f"{name} would be ignored, as {other} replaces it")
 
 
+def _is_read(composition: Composition, output: Key) -> bool:
+    """Whether the code of any other process mentions an output, or a group that it is in."""
+    return any(
+        name in reach(declared_class(cls)).names
+        for key, cls in composition.classes.items()
+        if key != output[0]
+        for name, target in composition.state_keys[key].items()
+        if target == output or (isinstance(target, list) and output in target)
+    )
+
+
 class _Effects:
     """Which cells of an input are without effect, given the values of all the others."""
 
@@ -121,7 +142,12 @@ class _Effects:
         )
 
     def _of_process(self, variable: Variable) -> Unused:
+        role, short = variable.key
         cells, why = self.noted.get(variable.name, (np.array(False), ""))
+        if not cells.all() and (on := self.composition.facts(role).acts_only_on.get(short)):
+            other = self.composition.by_key.get((role, on))
+            if other and self._is_idle(other):
+                return np.array(True), Through(other.name)
         if curve := self.replaced.get(variable.name):
             dims = [dim for dim in variable.widest if not is_size_dim(dim)]
             stored = self.where_set(self.composition.inputs[curve], dims)
@@ -129,6 +155,11 @@ class _Effects:
                 return np.array(True), Replaced(curve, is_curve=True)
             return cells | stored.set_dims(dims).values, Replaced(curve, is_curve=True)
         return cells, Overruled(why)
+
+    def _is_idle(self, variable: Variable) -> bool:
+        if variable.name in self.composition.inputs:
+            return bool(self.of(variable)[0].all())
+        return not _is_read(self.composition, variable.key)
 
     def where_set(self, variable: Variable, dims: Collection[Any]) -> xr.Variable:
         """Mark, along some dims, where every member has a value of its own for an input."""
@@ -232,6 +263,18 @@ def _why_stored(values: Values, effects: _Effects, key: str, why: Reason | None)
     return Stored(tuple(hiding), part, None if why is None else str(why))
 
 
+def _unusual(values: Values, variable: Variable) -> xr.Variable:
+    """Mark a column's cells, but for a new species' defaults, as a completed table has them."""
+    composition, (role, trait) = values.resolved.own.composition, variable.key
+    if not (find := composition.facts(role).usual_traits):
+        return xr.Variable((), True)
+    columns = (v for v in composition.inputs_of[role] if v.name in values.arrays)
+    usual = find({v.key[1]: values.arrays[v.name] for v in columns})
+    column = xr.DataArray(values.arrays[variable.name])
+    is_other = differing(column, usual.get(trait, np.nan))
+    return column.notnull().variable & (is_other | values.resolved.is_kept("species"))
+
+
 def unused_in_setup(values: Values, noted: Noted, given: Given, tried: Given) -> dict[str, Reason]:
     """Find each input of which no new value is used, or which the model's own values hide."""
     resolved, found = values.resolved, dict[str, Reason]()
@@ -260,6 +303,10 @@ def unused_in_setup(values: Values, noted: Noted, given: Given, tried: Given) ->
             )
 
         why = effects.why_unused(key, values.labels, cells)
+        if in_table and why and not (cells() & _unusual(values, variable)).any():
+            # A default that no process reads is still told, unless it follows from another trait.
+            is_derived = variable.key[1] in composition.traits.derived_from
+            why = None if is_derived or isinstance(why, Overruled | Through) else why
         if isinstance(why, Overruled):
             # Where these differ between members, what one member ignores another may use.
             varies = {other.partition("__")[0] for other in tried if other != key}
