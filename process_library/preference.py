@@ -444,7 +444,9 @@ class BySpecies(Lognormal):
         return list(zip(self.kind.tolist(), _by_species(*numbers), strict=True))
 
     def by_ratio_alone(self) -> bool:
-        return np.ndim(self.matrix) == 0 and (self._has_ratios.all() or super().by_ratio_alone())
+        return not np.ndim(self.matrix) and (
+            bool(self._has_ratios.all()) or super().by_ratio_alone()
+        )
 
     def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         ratio = predator / prey

@@ -18,8 +18,8 @@ from process_library import encounter, fishing, grid, growth, kit, plankton, sol
 from process_library.kit._hooks import is_base
 from tests.calibration.cases import OBSERVED
 from tests.helpers import close, simulate
+from xsizespec.engine.api import plan_of
 from xsizespec.engine.model.catalogue import label, library_processes
-from xsizespec.engine.setup.plan import plan_of
 from xsizespec.indicators.combined import INDICATORS
 
 SEA, SCHOOLS = xss.models.multispecies, xss.models.shin_cury
