@@ -8,7 +8,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library.kit._sized import AVERAGING, averaging
-from process_library.kit._stored import by_rows
+from process_library.kit._spec import specified
 
 __all__ = ["Community", "Juveniles", "PowerLaw", "Prescribed", "StationaryPowerLaw"]
 
@@ -23,8 +23,8 @@ class Community:
     one above its largest mass.
     """
 
-    abundance = by_rows(
-        kit.state(kit.SPECTRA, "consumers per class (N)", "1", global_name="abundance")
+    abundance = specified(
+        kit.state(kit.SPECTRA, "consumers per class (N)", "1", global_name="abundance"), gaps="rows"
     )
     first = kit.output("species", "egg class", "1", global_name="first_class")
     stop = kit.output("species", "one past the last class", "1", global_name="stop_class")
@@ -203,15 +203,14 @@ class Prescribed(Community):
     its largest mass.
     """
 
-    curve = by_rows(
-        kit.curve(
-            kit.UNSET,
-            "starting number per gram of body mass (ρ)",
-            "g-1",
-            static=True,
-            groups="_given_start",
-            amount=True,
-        )
+    curve = kit.curve(
+        kit.UNSET,
+        "starting number per gram of body mass (ρ)",
+        "g-1",
+        static=True,
+        groups="_given_start",
+        amount=True,
+        gaps="rows",
     )
     reach = kit.by_species(0.0, "mass that a species' classes must reach", "g", static=True)
 

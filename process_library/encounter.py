@@ -6,8 +6,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._hooks import note_doubts
-from process_library.kit._stored import by_rows, given_rows, in_place_of
 
 __all__ = ["Allometric", "ExternalFood", "WithExternalFood"]
 
@@ -40,15 +38,14 @@ class Allometric(kit.Sized):
         600.0, "volume searched at 1 g (γ)", "m3 yr-1", trait="gamma", amount="inverse"
     )
     exponent = kit.exponent(0.75, "exponent of the search volume (q)", "q")
-    curve = by_rows(
-        kit.curve(
-            kit.UNSET,
-            "search volume by size",
-            "m3 yr-1",
-            static=True,
-            replaces=("coefficient", "exponent"),
-            amount="inverse",
-        )
+    curve = kit.curve(
+        kit.UNSET,
+        "search volume by size",
+        "m3 yr-1",
+        static=True,
+        replaces=("coefficient", "exponent"),
+        amount="inverse",
+        gaps="rows",
     )
     temperature_power = kit.parameter(1.0, "power of the temperature factor (n_A)", "1")
 
@@ -75,7 +72,7 @@ class Allometric(kit.Sized):
             raise ValueError("f0 must be below 1 to derive gamma from it")
         if t["e_ext"].any() and not (hasattr(self, "external") or list(self.extra_foods)):
             doubt = "species__e_ext only lowers gamma, as this encounter adds no external food."
-            note_doubts(self, [f"{doubt} Swap in encounter.WithExternalFood."])
+            kit.warn(self, f"{doubt} Swap in encounter.WithExternalFood.")
         background = t["kappa"] * self.mass ** (1 - t["lambda"]) * self.width
         food = (self.weights.of_largest() * background).sum(axis=1) + t["e_ext"] * top ** (
             t["n"] - t["q"]
@@ -87,11 +84,16 @@ class Allometric(kit.Sized):
     def initialize(self) -> None:
         if not list(self.rate_factors):
             kit.unused(self, "temperature_power", "the model has no temperature factor")
-        power = self.mass ** self.exponent[:, None]
-        self._shape, self._given = in_place_of(self.curve, power, self.coefficient)
+        self._shape = self.mass ** self.exponent[:, None]
+        has_curve = ~np.isnan(self.curve[:, 0])
+        self._given = bool(has_curve.all())
+        if self._given:
+            self._shape, self.coefficient[:] = self.curve, 1.0
+        elif has_curve.any():
+            self._shape[has_curve], self.coefficient[has_curve] = self.curve[has_curve], 1.0
         if np.isnan(self.coefficient).any():
             np.copyto(self.coefficient, self._calibrated(), where=np.isnan(self.coefficient))
-            unknown = np.isnan(self.traits["gamma"]) & ~given_rows(self.curve)
+            unknown = np.isnan(self.traits["gamma"]) & ~has_curve
             np.copyto(self.traits["gamma"], self.coefficient, where=unknown)
 
     @kit.kernel

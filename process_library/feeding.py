@@ -7,7 +7,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._stored import by_rows, in_place_of
 
 __all__ = ["Feeding", "HollingII", "Linear"]
 
@@ -81,16 +80,15 @@ class HollingII(Feeding):
         172.155, "maximum intake at 1 g (h)", "g yr-1", strict=True, infinite=True, trait="h"
     )
     exponent = kit.exponent(2 / 3, "exponent of the maximum intake (n)", "n")
-    curve = by_rows(
-        kit.curve(
-            kit.UNSET,
-            "maximum intake by size",
-            "g yr-1",
-            static=True,
-            strict=True,
-            infinite=True,
-            replaces=("coefficient", "exponent"),
-        )
+    curve = kit.curve(
+        kit.UNSET,
+        "maximum intake by size",
+        "g yr-1",
+        static=True,
+        strict=True,
+        infinite=True,
+        replaces=("coefficient", "exponent"),
+        gaps="rows",
     )
 
     rate_factors = xs.group("rate_factor")
@@ -99,8 +97,13 @@ class HollingII(Feeding):
     _process_facts = {"table_dims": {"_shape": kit.SPECTRA}}
 
     def initialize(self) -> None:
-        power = self.mass ** self.exponent[:, None]
-        self._shape, self._given = in_place_of(self.curve, power, self.coefficient)
+        self._shape = self.mass ** self.exponent[:, None]
+        has_curve = ~np.isnan(self.curve[:, 0])
+        self._given = bool(has_curve.all())
+        if self._given:
+            self._shape, self.coefficient[:] = self.curve, 1.0
+        elif has_curve.any():
+            self._shape[has_curve], self.coefficient[has_curve] = self.curve[has_curve], 1.0
         finite = np.isfinite(self._shape)
         self._limited, self._all_limited = finite.astype(float), finite.all(axis=1).astype(float)
 

@@ -10,7 +10,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._stored import by_rows, given_rows
 
 __all__ = ["Balanced", "Fishing", "Gears", "LogLinear", "Unbalanced", "Unfished"]
 
@@ -237,16 +236,15 @@ class Gears(Fishing):
     l50 = _by_pair("length at which half are selected", "cm")
     l25_right = _by_pair("length at which selection has fallen to a quarter", "cm")
     l50_right = _by_pair("length at which selection has fallen to a half", "cm")
-    curve = by_rows(
-        kit.parameter(
-            kit.UNSET,
-            "selectivity by size",
-            "1",
-            dims=[(), "size", kit.SPECTRA, ("gear", *kit.SPECTRA)],
-            static=True,
-            groups="_given_selectivity",
-            replaces=("sel_func", *dict.fromkeys(n for names in _CURVES.values() for n in names)),
-        )
+    curve = kit.parameter(
+        kit.UNSET,
+        "selectivity by size",
+        "1",
+        dims=[(), "size", kit.SPECTRA, ("gear", *kit.SPECTRA)],
+        static=True,
+        groups="_given_selectivity",
+        replaces=("sel_func", *dict.fromkeys(n for names in _CURVES.values() for n in names)),
+        gaps="rows",
     )
 
     gear = xs.index("gear", description="gear name", attrs={"units": "1"})
@@ -269,7 +267,7 @@ class Gears(Fishing):
         pairs = self.selectivity.shape[:2]
         if kit.is_set(self.curve):
             self.selectivity[:] = self.curve
-        if (stored := np.broadcast_to(given_rows(np.atleast_1d(self.curve)), pairs)).all():
+        if (stored := np.broadcast_to(~np.isnan(np.atleast_1d(self.curve)[..., 0]), pairs)).all():
             return
         usual = {"a": next(iter(self.conditions), 0.01), "b": 3.0, "w_mat": _large_fish(self.mass)}
         a, b, mature = (

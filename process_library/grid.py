@@ -9,7 +9,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics.memory import require_memory
-from process_library.kit._hooks import keeps_classes, note_doubts
+from process_library.kit._hooks import keeps_classes
 from process_library.kit._sized import AVERAGING, Averaging
 
 __all__ = ["Averaged", "Grid", "LengthBased", "Linear", "Logarithmic", "Prescribed", "SpeciesRange"]
@@ -347,7 +347,7 @@ class Prescribed(_AboveZero):
         self.build(np.append(mass, mass[-1] ** 2 / mass[-2]), mass, self.plankton_classes, log_step)
         if (largest := self.largest.max()) > self.edge[-1]:
             cut = f"the grid ends at {self.edge[-1]:.4g} g, so no fish reaches {largest:.4g} g"
-            note_doubts(self, [f"{cut}. Give grid__masses that go on to the largest w_max."])
+            kit.warn(self, f"{cut}. Give grid__masses that go on to the largest w_max.")
 
 
 @xs.process

@@ -7,7 +7,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._stored import by_rows, given_rows
 
 __all__ = ["Allocation", "FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
 
@@ -30,7 +29,7 @@ class FixedEfficiency(Growth):
     $$ G = ε_g I, \quad G_{loss} = M $$
 
     - $G$ is the mass that an individual gains in a year, and $I$ is its intake.
-    - $ε_g$ is `efficiency`. With a species table, it defaults to the trait `alpha`.
+    - $ε_g$ is `efficiency`.
     - $G_{loss}$ is the mass that it loses, and $M$ is the sum of the group `maintenance`.
 
     The gain and the loss are not netted. One moves individuals up the size axis, and the other
@@ -41,9 +40,8 @@ class FixedEfficiency(Growth):
         0.6,
         "share of the food that becomes body mass (ε_g)",
         "1",
-        trait="alpha",
         maximum=1.0,
-        groups="_meal_share",
+        groups=("_meal_share", "_own_alpha"),
     )
 
     shrinkage = kit.term("mass_loss", "body mass spent on maintenance (G_loss)", "g yr-1")
@@ -99,8 +97,7 @@ class KappaRule(_NetBudget):
 
     - $e$ is the body's surplus, from the intake $I$ after the maintenance $M$. All are in grams
       a year.
-    - $κ_s$ is `kappa` and $α$ is `assimilation`. With a species table, $α$ defaults to the
-      trait `alpha`.
+    - $κ_s$ is `kappa` and $α$ is `assimilation`.
     - $G$ is growth, and $ε_g$ is `efficiency`.
     - $G_r$ is the mass put into reproduction.
     - $M_{unpaid}$ is the deficit. Nobody shrinks, but `mortality.Starvation` turns it into
@@ -111,9 +108,8 @@ class KappaRule(_NetBudget):
         0.8,
         "share of the food that is assimilated (α)",
         "1",
-        trait="alpha",
         maximum=1.0,
-        groups="_meal_share",
+        groups=("_meal_share", "_own_alpha"),
     )
     kappa = kit.by_species(
         0.65,
@@ -174,25 +170,23 @@ class Allocation(_NetBudget):
         maximum=1.0,
         groups="_meal_share",
     )
-    maturity = by_rows(
-        kit.curve(
-            kit.UNSET,
-            "maturity by size (ψ_mat)",
-            "1",
-            static=True,
-            groups="_given_maturity",
-            maximum=1.0,
-        )
+    maturity = kit.curve(
+        kit.UNSET,
+        "maturity by size (ψ_mat)",
+        "1",
+        static=True,
+        groups="_given_maturity",
+        maximum=1.0,
+        gaps="rows",
     )
-    allocation = by_rows(
-        kit.curve(
-            kit.UNSET,
-            "allocation to reproduction by size (ψ)",
-            "1",
-            static=True,
-            groups="_allocation",
-            maximum=1.0,
-        )
+    allocation = kit.curve(
+        kit.UNSET,
+        "allocation to reproduction by size (ψ)",
+        "1",
+        static=True,
+        groups="_allocation",
+        maximum=1.0,
+        gaps="rows",
     )
 
     mature = kit.output(
@@ -232,7 +226,7 @@ class Allocation(_NetBudget):
     def initialize(self) -> None:
         self.mature[:] = kit.averaged(self, self._ogive)
         derived = kit.averaged(self, self._by_ogive)
-        if (rows := given_rows(self.maturity)[:, None]).any():
+        if (rows := ~np.isnan(self.maturity[:, :1])).any():
             self.mature = np.where(rows, self.maturity, self.mature)
             # The allocation is linear in a maturity that is constant within each class.
             none, all_ = (kit.averaged(self, partial(self._allocation, mature=k)) for k in (0, 1))

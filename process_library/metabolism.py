@@ -2,10 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._stored import by_rows, in_place_of
 
 __all__ = ["Allometric", "WithActivity"]
 
@@ -23,14 +23,13 @@ class Allometric(kit.Sized):
 
     coefficient = kit.by_species(2.4, "maintenance at 1 g (k_s)", "g yr-1", trait="ks")
     exponent = kit.exponent(0.75, "exponent of maintenance (p)", "p")
-    curve = by_rows(
-        kit.curve(
-            kit.UNSET,
-            "maintenance by size",
-            "g yr-1",
-            static=True,
-            replaces=("coefficient", "exponent"),
-        )
+    curve = kit.curve(
+        kit.UNSET,
+        "maintenance by size",
+        "g yr-1",
+        static=True,
+        replaces=("coefficient", "exponent"),
+        gaps="rows",
     )
 
     rate = kit.term("maintenance", "mass burnt in maintenance (M)", "g yr-1")
@@ -41,8 +40,13 @@ class Allometric(kit.Sized):
     _process_facts: dict[str, Any] = {"table_dims": {"_shape": kit.SPECTRA}}
 
     def initialize(self) -> None:
-        power = self.mass ** self.exponent[:, None]
-        self._shape, self._given = in_place_of(self.curve, power, self.coefficient)
+        self._shape = self.mass ** self.exponent[:, None]
+        has_curve = ~np.isnan(self.curve[:, 0])
+        self._given = bool(has_curve.all())
+        if self._given:
+            self._shape, self.coefficient[:] = self.curve, 1.0
+        elif has_curve.any():
+            self._shape[has_curve], self.coefficient[has_curve] = self.curve[has_curve], 1.0
 
     @kit.kernel
     def run_step(self) -> None:

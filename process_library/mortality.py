@@ -2,10 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._stored import by_rows, given_rows, in_place_of
 
 __all__ = ["Allometric", "Background", "DensityDependent", "Mortality", "Prescribed", "Starvation"]
 
@@ -162,23 +162,24 @@ class Background(Allometric):
         0.0, "size-dependent mortality at 1 g (μ_1)", "yr-1", trait="z_ext"
     )
     exponent = kit.exponent(-1 / 3, "exponent of the mortality (d)", "d")
-    curve = by_rows(
-        kit.curve(
-            kit.UNSET,
-            "mortality by size",
-            "yr-1",
-            static=True,
-            replaces=("constant", "coefficient", "exponent"),
-        )
+    curve = kit.curve(
+        kit.UNSET,
+        "mortality by size",
+        "yr-1",
+        static=True,
+        replaces=("constant", "coefficient", "exponent"),
+        gaps="rows",
     )
 
     def initialize(self) -> None:
         super().initialize()
-        if kit.is_set(self.curve):
-            self._shape, self._given = in_place_of(self.curve, self._shape, self.coefficient)
-            self.constant[given_rows(self.curve)] = 0.0
-        else:
-            self._given = False
+        has_curve = ~np.isnan(self.curve[:, 0])
+        self._given = bool(has_curve.all())
+        if self._given:
+            self._shape = self.curve
+        elif has_curve.any():
+            self._shape[has_curve] = self.curve[has_curve]
+            self.constant[has_curve], self.coefficient[has_curve] = 0.0, 1.0
 
     @kit.kernel
     def run_step(self) -> None:

@@ -17,7 +17,6 @@ from process_library._numerics.sums import Plan, Weights, run_jobs, spans
 from process_library.kit._hooks import note_doubts, use_kernel
 from process_library.kit._sized import averaging, sample_offsets
 from process_library.kit._spec import specified
-from process_library.kit._stored import by_rows, given_rows
 
 __all__ = ["BySpecies", "DoubleSigmoid", "Gamma", "Lognormal", "Preference"]
 
@@ -391,37 +390,35 @@ class BySpecies(Lognormal):
     max_ratio = kit.by_species(
         1000.0, "largest mass ratio of a box", "1", static=True, strict=True, trait="ppmr_max"
     )
-    matrix = by_rows(
-        kit.parameter(
-            kit.UNSET,
-            "preference by predator and prey mass",
-            "1",
-            dims=[(), ("size", "prey_size"), ("species", "size", "prey_size")],
-            static=True,
-            broadcast=False,
-            replaces=(
-                "kind",
-                "ratio",
-                "ratio_exponent",
-                "sigma",
-                "min_ratio",
-                "max_ratio",
-                "by_ratio",
-            ),
-        )
+    matrix = kit.parameter(
+        kit.UNSET,
+        "preference by predator and prey mass",
+        "1",
+        dims=[(), ("size", "prey_size"), ("species", "size", "prey_size")],
+        static=True,
+        broadcast=False,
+        replaces=(
+            "kind",
+            "ratio",
+            "ratio_exponent",
+            "sigma",
+            "min_ratio",
+            "max_ratio",
+            "by_ratio",
+        ),
+        gaps="rows",
     )
-    by_ratio = by_rows(
-        kit.curve(
-            kit.UNSET,
-            "preference of each class for prey in the first class",
-            "1",
-            static=True,
-            replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio"),
-        )
+    by_ratio = kit.curve(
+        kit.UNSET,
+        "preference of each class for prey in the first class",
+        "1",
+        static=True,
+        replaces=("kind", "ratio", "ratio_exponent", "sigma", "min_ratio", "max_ratio"),
+        gaps="rows",
     )
 
     def initialize(self) -> None:
-        self._has_ratios = given_rows(self.by_ratio)
+        self._has_ratios = ~np.isnan(self.by_ratio[:, 0])
         corner = self.matrix[..., 0, 0] if np.ndim(self.matrix) else np.nan
         self._has_matrix = np.broadcast_to(~np.isnan(corner), self._has_ratios.shape)
         super().initialize()

@@ -7,8 +7,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._hooks import note_doubts
-from process_library.kit._stored import by_rows
 
 __all__ = ["Arrhenius", "Niche", "NicheByRealm"]
 
@@ -144,7 +142,7 @@ class Niche(_Limits):
                 f"celsius is {self.celsius[0]:g} for the thermal niches, but {others[0]:g} for the "
                 "Arrhenius factor. If both mean the same water, give them the same temperature."
             )
-            note_doubts(self, [doubt])
+            kit.warn(self, doubt)
 
     @kit.kernel
     def run_step(self) -> None:
@@ -173,15 +171,14 @@ class NicheByRealm(_Limits):
     celsius = kit.parameter(
         kit.UNSET, "temperature of each realm (T_r)", "degC", dims=[(), "realm"], **_RANGE
     )
-    share = by_rows(
-        kit.parameter(
-            kit.UNSET,
-            "share of time spent in each realm (y_r)",
-            "1",
-            dims=[(), "realm", ("realm", "species"), ("realm", *kit.SPECTRA)],
-            static=True,
-            maximum=1.0,
-        )
+    share = kit.parameter(
+        kit.UNSET,
+        "share of time spent in each realm (y_r)",
+        "1",
+        dims=[(), "realm", ("realm", "species"), ("realm", *kit.SPECTRA)],
+        static=True,
+        maximum=1.0,
+        gaps="rows",
     )
     exposure = kit.parameter(
         1.0,

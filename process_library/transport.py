@@ -14,7 +14,6 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics.sums import Plan, run_jobs, spans
-from process_library.kit._hooks import note_doubts
 from process_library.kit._sized import averaging
 
 __all__ = [
@@ -220,13 +219,13 @@ class DiffusiveFromFeeding(Diffusive):
                 f"transport__assimilation is {self.assimilation[s]:g}, but the growth process "
                 f"turns {share[s]:g} of a meal into body mass. Leave it unset to use that share."
             )
-            note_doubts(self, [doubt])
+            kit.warn(self, doubt)
         elif not shares and unset.any() and "alpha" not in self.traits:
             doubt = (
                 "transport__assimilation is taken as 0.6, as the growth process does not tell "
                 "what share of a meal becomes body mass. Give that share."
             )
-            note_doubts(self, [doubt])
+            kit.warn(self, doubt)
 
     def initialize(self) -> None:
         super().initialize()

@@ -4,7 +4,7 @@ Declare variables with `parameter`, `trait`, `state` and `output`, or join a gro
 In a kernel, walk a species' classes with `occupied`, and read a group with `summed` or `product`.
 """
 
-from process_library.kit._hooks import after_initialize, base, kernel, unused
+from process_library.kit._hooks import after_initialize, base, kernel, unused, warn
 from process_library.kit._loops import (
     classes,
     occupied,
@@ -67,5 +67,6 @@ __all__ = [
     "total",
     "trait",
     "unused",
+    "warn",
     "where",
 ]

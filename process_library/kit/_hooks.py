@@ -1,6 +1,6 @@
 """How a process tells the engine more than xarray-simlab lets it.
 
-`kernel`, `base`, `after_initialize` and `unused` are public. The others serve the numerics.
+`kernel`, `base`, `after_initialize`, `unused` and `warn` are public. The others serve the numerics.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
 _HOOK, _BASE = "__xsizespec_hook__", "__xsizespec_base__"
-_DOUBTS = "__xsizespec_doubts__"
+_DOUBTS, _WARNINGS = "__xsizespec_doubts__", "__xsizespec_warnings__"
 _CHOSEN, _NOTES = "__xsizespec_chosen_kernel__", "__xsizespec_notes__"
 _UNUSED = "__xsizespec_unused__"
 
@@ -105,6 +105,19 @@ def unused(process: Any, name: str, why: str, where: Any = True) -> None:
     vars(process).setdefault(_UNUSED, {})[name] = np.asarray(where), why
 
 
+def warn(process: Any, message: str) -> None:
+    """In `initialize`, have the user warned, once for a whole sweep and in each member's `reason`.
+
+    Parameters
+    ----------
+    process
+        The process, which is `self`.
+    message
+        What is doubtful in its inputs, and what to do about it.
+    """
+    vars(process).setdefault(_WARNINGS, []).append(message)
+
+
 def unused_inputs(process: Any) -> dict[str, tuple[Any, str]]:
     return vars(process).get(_UNUSED, {})
 
@@ -174,4 +187,4 @@ def note_doubts(process: Any, doubts: list[str]) -> None:
 
 
 def notes(process: Any) -> list[str]:
-    return [*vars(process).get(_NOTES, ()), *vars(process).get(_DOUBTS, ())]
+    return [note for kind in (_NOTES, _DOUBTS, _WARNINGS) for note in vars(process).get(kind, ())]

@@ -1,7 +1,7 @@
 """xarray-simlab variables with units, and with limits that the engine checks."""
 
 from math import inf, nan
-from typing import Any
+from typing import Any, Literal
 
 import attr
 import numpy as np
@@ -46,7 +46,7 @@ def parameter(
     infinite: bool = False,
     integer: bool = False,
     choices: tuple[str, ...] = (),
-    gaps: bool = False,
+    gaps: bool | Literal["rows"] = False,
     trait: str = "",
     replaces: tuple[str, ...] = (),
     listed_by: str = "",
@@ -73,7 +73,8 @@ def parameter(
     minimum, maximum, strict, infinite, integer, choices
         The values allowed. With `strict`, the minimum itself is not.
     gaps
-        Whether it may be NaN in places, which the process then fills.
+        Whether it may be NaN in places, which the process then fills. With "rows", a curve may be
+        NaN only for whole species, as for one that is added to the model.
     trait
         A column of the species table, which takes the place of `default` if the model has it.
     replaces

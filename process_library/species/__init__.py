@@ -8,7 +8,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._hooks import note_repairs, reopens_traits, revises_traits
+from process_library.kit._hooks import note_doubts, note_repairs, reopens_traits, revises_traits
 from process_library.kit._spec import TraitTable, specified
 from process_library.species._defaults import (
     FOUNDATIONS,
@@ -22,7 +22,7 @@ from process_library.species._defaults import (
     overruled,
     usual,
 )
-from process_library.species._idle import idle
+from process_library.species._idle import idle, other_alphas
 from process_library.species._limits import MAX_SPECIES, check_species_count
 
 __all__ = ["Series", "Single", "Species", "Traits"]
@@ -226,6 +226,7 @@ class Traits(Species):
     given_selectivities = xs.group("_given_selectivity")
     given_plankton = xs.group("_given_plankton")
     plankton_regrowths = xs.group("_plankton_regrowth")
+    own_alphas = xs.group("_own_alpha")  # of energy budgets that do not take the trait
 
     _process_facts = {
         "usual_traits": usual,
@@ -245,6 +246,7 @@ class Traits(Species):
                 kit.unused(self, trait, why, where)
         np.copyto(table, _PLAIN, where=np.isnan(table))
         note_repairs(self, derive(traits, self.species, self.scaling, self.decline))
+        note_doubts(self, other_alphas(traits["alpha"], self.own_alphas))
         return table
 
     def _names(self) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from process_library import kit
-from process_library.kit._stored import given_rows
+from process_library.species._defaults import PLAIN_DEFAULTS
 
 # Traits that serve to derive others, and those others. Any process that reads them says so itself.
 _DERIVES = {
@@ -25,8 +25,20 @@ def _no_formula(curves: Any) -> Any:
     """The species for which all these curves are given, which holds too if there are none."""
     given = np.array(True)
     for curve in curves:
-        given = given & given_rows(np.atleast_1d(curve))
+        given = given & ~np.isnan(np.atleast_1d(curve)[..., 0])
     return given
+
+
+def other_alphas(alpha: np.ndarray, of_budgets: Any) -> list[str]:
+    """Tell where the table has chosen an `alpha`, and the energy budget goes by another."""
+    for own in (np.resize(values, len(alpha)) for values in of_budgets):
+        for s in np.flatnonzero((alpha != PLAIN_DEFAULTS["alpha"]) & ~np.isclose(alpha, own)):
+            return [
+                f"species__alpha is {alpha[s]:g}, but this growth process has a share of its own, "
+                f"{own[s]:g}, so alpha serves only to derive other traits. Give that process the "
+                "same value."
+            ]
+    return []
 
 
 def idle(self: Any, given: Mapping[str, np.ndarray]) -> Iterator[tuple[str, str, Any]]:

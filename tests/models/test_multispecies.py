@@ -130,6 +130,7 @@ def test_nothing_larger_than_the_one_predator_class_is_eaten(classes):
 
 
 @pytest.mark.filterwarnings("ignore:the grid is too coarse")
+@pytest.mark.filterwarnings("ignore:.*no effect, as the preference is (not )?a box")
 @given(st.integers(0, 2**32), st.integers(1, 7), st.integers(12, 130))
 def test_the_sums_on_random_communities(seed, count, classes):
     rng = np.random.default_rng(seed)

@@ -91,11 +91,18 @@ def test_a_growth_process_without_a_share_is_asked_for_one():
 
 @pytest.mark.filterwarnings("ignore:so many .* grow out")
 @pytest.mark.parametrize(
-    ("budget", "rest"), [(growth.FixedEfficiency, 1.0), (growth.KappaRule, 0.65 * 4 / 11)]
+    ("budget", "name", "rest"),
+    [
+        (growth.FixedEfficiency, "efficiency", 1.0),
+        (growth.KappaRule, "assimilation", 0.65 * 4 / 11),
+    ],
 )
-def test_every_budget_takes_the_trait_alpha(budget, rest):
+def test_a_budget_with_another_share_than_the_trait_alpha_is_told(budget, name, rest):
     model = MULTI.update_processes({"growth": budget, "reproduction": reproduction.Allometric})
     inputs = {"species__alpha": 0.3, "species__ks": 0.0}
+    with pytest.warns(UserWarning, match="species__alpha is 0.3, but this growth process has"):
+        xss.create_setup(model, inputs=inputs)
+    inputs[f"growth__{name}"] = 0.3
     first = simulate(model, 0.1, inputs, outputs=["growth__rate", "feeding__intake"]).isel(time=0)
     close(first["growth__rate"], 0.3 * rest * first["feeding__intake"], rtol=1e-12)
 
@@ -155,3 +162,16 @@ def test_a_completed_table_draws_no_warning_from_its_model(name):
         table = table.drop(columns=["r_max", "fc", "f0"])
     setup = xss.create_setup(model, inputs=xss.read_species(table))
     assert setup["species"].values.tolist() == table["species"].tolist()
+
+
+def test_a_users_doubt_is_raised_once_for_a_sweep():
+    @xs.process
+    class Doubtful(growth.Allocation):
+        def initialize(self):
+            kit.warn(self, "this is odd")
+            super().initialize()
+
+    model = MULTI.update_processes({"growth": Doubtful})
+    with pytest.warns(UserWarning, match="this is odd") as said:
+        out = simulate(model, 0.1, sweep={"fishing__effort": [0, 1, 2]})
+    assert len(said) == 1 and (out["reason"] == "this is odd").all()

@@ -77,6 +77,7 @@ RATES = [
     name
     for name in xss.create_setup(FISHED, years=1)
     if not FISHED.cache[tuple(name.split("__"))]["metadata"]["static"]
+    and name != "encounter__temperature_power"  # which needs a temperature
 ]
 
 

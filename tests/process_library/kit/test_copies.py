@@ -144,6 +144,7 @@ def assert_alike(found, expected, what):
 
 @FORMS
 @pytest.mark.parametrize("cls", [c for c in library_processes() if not is_base(c)], ids=label)
+@pytest.mark.filterwarnings("ignore:no process of this model reads species__r_max")
 def test_numbers_units_and_indicators_are_the_same(cls, form):
     model, key, inputs, expected = in_a_host(cls)
     found = short_run(with_own(model, key, form(cls)), inputs)

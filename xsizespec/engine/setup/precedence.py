@@ -148,9 +148,8 @@ def _name_axis(found: Resolved, naming: Variable, keep_examples: bool) -> None:
         if {*old}.isdisjoint(former.values()):
             del found.kept[name]
         elif found.given.get(name, value) is not None:
-            array = own.array(name) if value is own.model.reference_inputs[name] else value
-            assert array is not None
-            array = relabelled(inputs[name], array, dims, np.array([*former.values()], object))
+            held: Any = own.array(name) if value is own.model.reference_inputs[name] else value
+            array = relabelled(inputs[name], held, dims, np.array([*former.values()], object))
             labels = {d: np.array(new, object) for d in dims if d in array.dims}
             found.kept[name] = array.assign_coords(labels)
     lost = [name for name in chosen if name != naming.name]

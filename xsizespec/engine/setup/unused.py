@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -223,13 +224,15 @@ class _Effects:
         )
 
 
+def _everywhere() -> xr.Variable:
+    return xr.Variable((), True)
+
+
 def find_unused(
     composition: Composition, noted: Noted, key: str, arrays: Given, labels: Labels
 ) -> Reason | None:
     """Find why no value under a key has any effect, if so. The processes have `noted` some."""
-    return _Effects(composition, noted, arrays).why_unused(
-        key, labels, lambda: xr.Variable((), True)
-    )
+    return _Effects(composition, noted, arrays).why_unused(key, labels, _everywhere)
 
 
 def _stored_before(values: Values, variable: Variable) -> list[Variable]:
@@ -294,14 +297,9 @@ def unused_in_setup(values: Values, noted: Noted, given: Given, tried: Given) ->
         in_table = key not in tried and variable.key[0] in tables
         is_routine = in_table and was_read and variable.key[1] in composition.traits.routine
 
-        def cells(name: str = variable.name, in_table: bool = in_table) -> xr.Variable:
-            """Of a table for the model's own species, only what it changes counts."""
-            return (
-                changed_cells(values, name)
-                if in_table and resolved.named
-                else xr.Variable((), True)
-            )
-
+        # Of what the model has values for, only a change is news.
+        is_own = resolved.named if in_table else key in model.reference_inputs and key not in tried
+        cells = partial(changed_cells, values, variable.name) if is_own else _everywhere
         why = effects.why_unused(key, values.labels, cells)
         if in_table and why and not (cells() & _unusual(values, variable)).any():
             # A default that no process reads is still told, unless it follows from another trait.
@@ -317,7 +315,7 @@ def unused_in_setup(values: Values, noted: Noted, given: Given, tried: Given) ->
     for name in model.reference_inputs.keys() - variables.keys():
         is_trait = composition.inputs[name].key[0] == table and name in values.arrays
         if is_trait and model._origin(name) == Origin.GIVEN:
-            why = effects.why_unused(name, values.labels, lambda: xr.Variable((), True))
+            why = effects.why_unused(name, values.labels, _everywhere)
             if isinstance(why, NotRead) or (isinstance(why, Replaced) and not why.is_curve):
                 found[name] = why
     return found
