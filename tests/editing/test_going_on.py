@@ -313,3 +313,54 @@ def test_a_setup_and_its_results_share_no_memory():
     assert not any(np.shares_memory(v.values, x) for v in setup.data_vars.values() for x in arrays)
     rebuilt = xss.rebuild(out)[0].data_vars.values()
     assert not any(np.shares_memory(v.values, x.values) for v in rebuilt for x in out.values())
+
+
+def test_a_selected_model_goes_on_as_itself_unless_it_is_given_edited():
+    a, b = calibrated(), calibrated(recruitment=recruitment.Ricker)
+    member = simulate(a, 1, sweep={"model": {"a": a, "b": b}}).sel(model="b")
+    level, own = {"plankton__level": 0.5}, simulate(b, 1)
+    close(biomass(b.with_inputs(level), initial=member), biomass(b, level, initial=own))
+    with pytest.warns(UserWarning, match="each member goes on with its own, not with the one"):
+        close(biomass(a.with_inputs(level), initial=member), biomass(b, initial=own))
+
+
+def test_a_selected_class_goes_on_where_the_models_are_given_again():
+    models = {"model": {"one": MODEL, "other": MODEL.with_inputs({"fishing__effort": 1})}}
+    past = simulate(MODEL, 1, sweep=models | THEORIES).sel(recruitment="Ricker")
+    found = biomass(MODEL, years=2, initial=past, sweep=models)
+    close(found.sel(model="other"), biomass(RICKER, {"fishing__effort": 1}))
+
+
+def test_a_list_is_refused_for_models_with_their_species_in_other_orders():
+    other = calibrated().with_inputs({"species__name": ["Maw", "Mull", "Dart"]})
+    sweep = {"model": {"one": calibrated(), "other": other}}
+    with pytest.raises(ValueError, match="species__z0 is a list.*dict by name"):
+        xss.create_setup(other, years=1, inputs={"species__z0": [1, 2, 3]}, sweep=sweep)
+
+
+def test_a_run_goes_on_from_the_latest_time_in_any_order():
+    past = simulate(MODEL, 2)
+    close(biomass(MODEL, years=1, initial=past.isel(time=[2, 0, 1])), biomass(MODEL))
+
+
+def test_a_member_of_a_swept_part_is_rebuilt_and_goes_on_beside_an_edit_of_another():
+    member = simulate(MODEL, 1, sweep={"species__beta[Shoaler]": [50, 2000]}).isel(
+        species__beta_Shoaler=1
+    )
+    exactly(xss.run(*xss.rebuild(member)).sizespec.biomass(), member.sizespec.biomass())
+    edited = MODEL.with_inputs({"species__beta[Bigmouth]": 500})
+    beta = xss.create_setup(edited, years=1, initial=member)["species__beta"]
+    assert beta.sel(species=["Shoaler", "Bigmouth"]).values.tolist() == [2000, 500]
+
+
+def test_an_edited_start_that_a_continued_run_passes_over_is_said():
+    edited = calibrated().with_inputs({"community__abundance[Dart]": 0.0})
+    with pytest.warns(UserWarning, match="goes on from its own community__abundance"):
+        xss.create_setup(edited, years=1, initial=simulate(calibrated(), 1))
+    xss.create_setup(edited, years=1, initial=simulate(edited, 1))
+
+
+def test_stacked_variants_are_refused_with_the_way_out():
+    past = simulate(MODEL, 1, sweep={"model": {"a": MODEL, "b": RICKER}, "fishing__effort": [0, 1]})
+    with pytest.raises(ValueError, match="along .*member.*nstack it"):
+        xss.create_setup(MODEL, years=1, initial=past.stack(member=["model", "fishing__effort"]))

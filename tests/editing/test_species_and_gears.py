@@ -260,3 +260,49 @@ def test_a_fitted_model_keeps_its_estimates_through_an_edit():
 def test_a_wrong_edit_is_refused(edit, message):
     with pytest.raises(ValueError, match=message):
         edit(calibrated())
+
+
+def test_a_preset_without_a_species_is_no_longer_an_example():
+    model = PRESET.drop_species("Silverling")
+    table = model.reference_inputs["species__w_inf"].rename("w_inf").to_dataframe().reset_index()
+    exactly(biomass(model, xss.read_species(table)), biomass(model))
+
+
+def test_calibrating_an_edited_model_keeps_its_reproduction_levels():
+    def levels(model):
+        report = xss.calibrate(xss.create_setup(model), model).report
+        return report["reproduction_level"].values
+
+    setup = xss.create_setup(PRESET, inputs=inputs())
+    model = xss.calibrate(setup, PRESET, OBSERVED, reproduction_level=[0.3, 0.5, 0.7]).model
+    assert not [name for name in model.observations if name.startswith("_")]
+    edited = model.drop_species("Mull").add_species(SHARK.assign(biomass_observed=1e10))
+    close(levels(edited), [0.3, 0.7, 0.25], 1e-9)
+    assert levels(model.with_inputs({"species__r_max[Maw]": np.inf})).tolist() == [0.3, 0.5, 0]
+
+
+def test_a_fits_draws_leave_an_edit_of_another_species_alone():
+    setup = xss.create_setup(calibrated(), years=3)
+    values = xss.run(setup, calibrated()).sizespec.biomass()[1:]
+    seen = {"biomass": {"values": values, "error": 0.01}}
+    fitted = xss.fit(setup, calibrated(), {"species__r_max[Maw]": (1e3, 1e12)}, seen)
+    edited, draws = fitted.model.with_inputs({"species__r_max[Dart]": 1e9}), fitted.draws(3)
+    r_max = xss.create_setup(edited, sweep=draws)["species__r_max"]
+    assert (r_max.sel(species="Dart") == 1e9).all()
+    exactly(r_max.sel(species="Maw"), draws["species__r_max"].sel(species="Maw"))
+
+
+def test_a_run_goes_on_with_a_species_more_or_fewer():
+    model = calibrated()
+    past = simulate(model, 2, sweep={"fishing__effort[net]": [0.0, 1.0]})
+    last = past.sizespec.biomass().isel(time=-1)
+    invaded = simulate(model.add_species(SHARK), 1, initial=past).sizespec.biomass().isel(time=0)
+    close(invaded.drop_sel(species="Shark"), last, 1e-11)
+    close(
+        invaded.sel(species="Shark"),
+        simulate(model.add_species(SHARK), 1).sizespec.biomass()[0, -1],
+    )
+    gone = biomass(model, {"community__abundance[Maw]": 0.0}, initial=past).drop_sel(species="Maw")
+    close(biomass(model.drop_species("Maw"), initial=past), gone, 1e-10)
+    with pytest.raises(ValueError, match="initial has the species Maw, where the model has Cod"):
+        xss.create_setup(model.rename({"Maw": "Cod"}), years=1, initial=past)

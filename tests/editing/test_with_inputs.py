@@ -19,7 +19,7 @@ from tests.editing.models import (
     calibrated,
     inputs,
 )
-from tests.helpers import close, exactly, simulate
+from tests.helpers import Senescence, close, exactly, simulate
 from tests.io.mizer.helpers import SPECIES, saved
 
 CURVES = ["encounter__curve", "feeding__curve", "metabolism__curve", "mortality__curve"]
@@ -249,3 +249,42 @@ def test_a_printed_model_shows_where_each_value_came_from(tmp_path):
         assert "from its setup: classes = 40" in text
         assert "calibrated and edited" in one._repr_html_()
     assert "from its file: masses" in repr(saved("plain"))
+
+
+def test_a_setup_from_before_an_edit_or_a_swap_is_said():
+    setup = xss.create_setup(calibrated(), years=1)
+    with pytest.warns(UserWarning, match="not made for this model, and its own species__alpha"):
+        xss.run(setup, calibrated().with_inputs({"species__alpha[Maw]": 0.5}))
+    with pytest.warns(UserWarning, match="not made for this model.*species__r_max"):
+        xss.run(xss.create_setup(PRESET, years=1, inputs=inputs()), calibrated())
+    with pytest.warns(UserWarning, match="calibrated before its old_age changed"):
+        setup = setup.assign(old_age__rate=0.2)
+        xss.run(setup, calibrated().update_processes({"old_age": Senescence}))
+
+
+def test_a_table_in_another_order_leaves_the_model_its_own():
+    edited = calibrated().with_inputs(xss.read_species(TABLE[::-1].assign(z0=[0.3, 0.2, 0.1])))
+    assert edited.reference_inputs["species__name"] == ["Dart", "Mull", "Maw"]
+    exactly(biomass(edited), biomass(calibrated(), {"species__z0": [0.1, 0.2, 0.3]}))
+
+
+def test_a_gear_table_without_curves_keeps_them_and_says_what_it_changes_in_vain():
+    columns = GEARS[["gear", "species", "catchability", "knife_edge_size"]]
+    as_observed(biomass(calibrated(), xss.read_species(TABLE, gears=columns)))
+    changed = xss.read_species(TABLE, gears=columns.assign(knife_edge_size=[5, 70, 4000]))
+    with pytest.warns(UserWarning, match=r"knife_edge_size\[Dart\] has no effect"):
+        xss.create_setup(calibrated(), inputs=changed)
+    assert xr.Dataset(changed)["fishing__catchability"].shape == (2, 3)
+
+
+def test_a_gear_table_that_lacks_a_pair_is_said():
+    with pytest.warns(UserWarning, match=r"does not list \[net, Dart\], so .* is now 0"):
+        xss.create_setup(calibrated(), inputs=xss.read_species(TABLE, gears=GEARS[1:]))
+
+
+def test_a_trait_acts_without_a_word_once_its_curve_is_given_back():
+    model = saved("arrays")
+    later = model.with_inputs({"species__w_mat[Dart]": 20, "growth__maturity[Dart]": None})
+    mature = simulate(later, 0.1)["growth__mature"].sel(species="Dart")
+    steepness = np.log(3) / np.log(20 / model.reference_inputs["species__w_mat25"].values[0])
+    close(mature[mature > 0], (1 / (1 + (20 / mature["size"]) ** steepness))[mature > 0])

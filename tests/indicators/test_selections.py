@@ -197,3 +197,26 @@ def test_a_spectrum_per_cm_uses_the_species_own_length():
     with pytest.warns(UserWarning, match="differ in their length"):
         usual = result.sizespec.spectrum("numbers", "cm")
     close(result.sizespec.spectrum("numbers", "cm", condition=0.01), usual)
+
+
+def test_the_difference_of_two_runs_has_amounts_and_no_traits():
+    model = xss.models.multispecies
+    a, b = (simulate(model, 2, {"fishing__effort": x, "grid__classes": 30}) for x in (0, 1))
+    close((b - a).sizespec.biomass(), b.sizespec.biomass() - a.sizespec.biomass(), atol=1)
+    for ask in (lambda r: r.sizespec.ssb(), lambda r: r.sizespec.biomass(min_length=20)):
+        with pytest.raises(ValueError, match="a difference of runs"):
+            ask(b - a)
+
+
+def test_a_kept_indicator_follows_a_mean_of_its_kept_outputs():
+    model, states = xss.models.multispecies, ["community__abundance", "plankton__abundance"]
+    setup = xss.create_setup(model, years=6, inputs={"grid__classes": 30})
+    whole, kept = xss.run(setup, model), xss.run(setup, model, keep=["slope", "cv", *states])
+    close(kept.mean("time").sizespec.slope(), whole.mean("time").sizespec.slope())
+    smooth = [result.rolling(time=3, min_periods=1).mean() for result in (kept, whole)]
+    close(smooth[0].sizespec.cv(), smooth[1].sizespec.cv())
+    alone = xss.run(setup, model, keep=["biomass", "cv"])
+    close(alone.rolling(time=3, min_periods=1).mean().sizespec.cv(), smooth[1].sizespec.cv())
+    alone = xss.run(setup, model, keep=["slope", "cv"])
+    with pytest.raises(ValueError, match="cv that was kept is for all of 'time'"):
+        alone.where(alone["time"] > 2).sizespec.cv()

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xsizespec._messages import listed
-from xsizespec.calibration.parameters import reproduction_levels
+from xsizespec.calibration.levels import reproduction_levels
 from xsizespec.calibration.rates import Array, Rates
 from xsizespec.calibration.spectra import age_at_maturity
 from xsizespec.calibration.targets import Targets

@@ -12,6 +12,7 @@ import xsimlab as xs
 from xsizespec._messages import nearest
 from xsizespec.calibration import parameters
 from xsizespec.calibration.findings import Choices, MatchReport, match_report
+from xsizespec.calibration.levels import usual_levels, with_levels
 from xsizespec.calibration.obstacles import checked_plan, refuse_fixed_growth, refuse_obstacles
 from xsizespec.calibration.parameters import Inputs
 from xsizespec.calibration.rates import Array, Rates
@@ -136,7 +137,7 @@ def calibrate(
     columns = read_observations(table, rates.names)
     has_state = _has_state(rates, given)
     targets = find_targets(rates, columns, has_state)
-    usual = parameters.usual_levels(rates, has_state)
+    usual = usual_levels(rates, has_state, model._observations)
     choices = Choices(
         aged=_species_with_ages(rates, targets) & growth,
         level=_levels(reproduction_level, rates.names, usual),
@@ -156,8 +157,9 @@ def calibrate(
     rates, changed, outcome = _match(rates, given, changed, targets, catches, choices)
     report = match_report(rates, targets, catches, choices, *outcome, plan.amounts_per)
     is_own = observed is None and gears is None
-    observations = None if is_own else _observations(rates, targets, catches)
-    matched = plan.to_model(changed, rates.member.labels, observations)
+    observations = table if is_own else _observations(rates, targets, catches)
+    assert isinstance(observations, pd.DataFrame)
+    matched = plan.to_model(changed, rates.member.labels, with_levels(rates, observations))
     release(rates.member)
     return Calibration(matched, report)
 

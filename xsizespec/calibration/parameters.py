@@ -10,7 +10,6 @@ from xsizespec.calibration.states import OtherStates
 from xsizespec.dynamics.accelerators.secant import positive_roots
 
 Inputs = dict[str, Any]  # plain values, with their dims in the order that the variable declares
-DEFAULT_LEVEL = 0.25
 
 
 def _widened(rates: Rates, name: str, value: Any) -> Array:
@@ -93,21 +92,6 @@ def _own_recruits(rates: Rates, recruits: Array) -> Array:
             f"{recruits[s]:.3g} a year that its observation allows"
         )
     return own
-
-
-def reproduction_levels(rates: Rates) -> Array:
-    """The share of the eggs that density dependence takes, for the rates last evaluated."""
-    recruits = dict(rates.member.terms("recruitment")).get(
-        "recruitment", rates.total("recruitment")
-    )
-    with np.errstate(all="ignore"):
-        return 1 - (recruits + np.zeros(len(rates.names))) / rates.total("eggs")
-
-
-def usual_levels(rates: Rates, has_state: bool) -> Array:
-    """Choose the default reproduction levels. A model with a state keeps its own, as if tuned."""
-    levels = reproduction_levels(rates) if has_state else np.full(len(rates.names), np.nan)
-    return np.where((levels > -1e-12) & (levels < 1), np.maximum(levels, 0.0), DEFAULT_LEVEL)
 
 
 def with_reproduction(

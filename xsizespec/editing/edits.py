@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xsizespec._messages import nearest
+from xsizespec.calibration.levels import DEFAULT_LEVEL, LEVEL
 from xsizespec.editing.axes import Axis, named_axes, own_axis
 from xsizespec.editing.gears import with_gears
 from xsizespec.editing.species import as_plain_table, interaction_with, with_start_for
@@ -42,8 +43,8 @@ def add_species(model: Model, table: Any, interaction: Any, gears: Any) -> Model
     longer = with_start_for(edited(model, inputs, of_axes=True), new)
     if fishing:
         longer = with_gears(longer, fishing, new)
-    if len(observed.columns):
-        longer._observations = pd.concat([model.observations, observed]).reindex(names)
+    observed = observed.assign(**{LEVEL: DEFAULT_LEVEL})  # its sparse start implies no level
+    longer._observations = pd.concat([model._observations, observed]).reindex(names)
     return longer
 
 
@@ -107,7 +108,7 @@ def _renamed(model: Model, axis: Axis, changes: Mapping[str, str]) -> Model:
         labels = {dim: np.array([changes.get(x, x) for x in xs], object) for dim, xs in old.items()}
         inputs[name] = array.assign_coords(labels)
     origins = {axis.input: model._origin(axis.input) | Origin.EDITED}
-    observations = model.observations
+    observations = model._observations
     if observations is not None and axis.dim == "species":
         observations = observations.rename(index=changes)
     renamed = model._with_inputs(inputs | {axis.input: names}, origins, observations)

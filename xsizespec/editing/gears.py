@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsizespec._messages import muted
 from xsizespec.editing.axes import own_axis
-from xsizespec.engine.api import ASSUMED, LISTS_PAIRS, Model, Own, edited
+from xsizespec.engine.api import LISTS_PAIRS, Model, Own, edited
 
 _PAIRS = ("gear", "species")
 
@@ -28,9 +28,7 @@ def with_gears(model: Model, table: Mapping[str, xr.DataArray], new_species: lis
     """Add the pairs that a table lists. `new_species` are caught only as it says."""
     axis, own = own_axis(model, "gear", "a gear table"), Own(model)
     role, species = axis.input.partition("__")[0], own.labels["species"]
-    columns = {
-        name.partition("__")[2]: v.drop_vars(ASSUMED, errors="ignore") for name, v in table.items()
-    }
+    columns = {name.partition("__")[2]: values.drop_attrs() for name, values in table.items()}
     added = [gear for gear in columns.pop("name").values if gear not in axis.names]
     gears = [*axis.names, *added]
     is_listed = (columns["sel_func"] != "").reindex(gear=gears, species=species, fill_value=False)

@@ -21,7 +21,6 @@ from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import (
-    ASSUMED,
     FAILED,
     LISTS_PAIRS,
     PENDING,
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
     from xsizespec.engine.member.spare import release
     from xsizespec.engine.results.outputs import Output
     from xsizespec.engine.setup.arrays import evaluate_on_grid, labelled_inputs
+    from xsizespec.engine.setup.assumed import with_assumed
     from xsizespec.engine.setup.cells import InputCells
     from xsizespec.engine.setup.create import create_setup
     from xsizespec.engine.setup.edits import edited
@@ -62,6 +62,7 @@ _LAZY = {
     "member.spare": ["release"],
     "results.outputs": ["Output"],
     "setup.arrays": ["evaluate_on_grid", "labelled_inputs"],
+    "setup.assumed": ["with_assumed"],
     "setup.cells": ["InputCells"],
     "setup.create": ["create_setup"],
     "setup.edits": ["edited"],

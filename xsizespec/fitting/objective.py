@@ -19,6 +19,7 @@ from xsizespec.engine.api import (
     labelled_inputs,
     plan_of,
     release,
+    with_assumed,
 )
 from xsizespec.fitting.parameters import Floats, Parameters
 from xsizespec.fitting.posterior import Posterior
@@ -195,7 +196,9 @@ class Objective:
         changes = self._parameters.inputs(points) | {n: found[n] for n in self._trials.carried}
         labels = {**self._trials.labels, "draw": np.arange(len(points))}
         self._parameters.check(changes)
-        return labelled_inputs(self._model._composition, changes, labels, outer=("draw",))
+        sweep = labelled_inputs(self._model._composition, changes, labels, outer=("draw",))
+        others = self._parameters.other_cells()
+        return sweep | {name: with_assumed(sweep[name], cells) for name, cells in others.items()}
 
 
 def _unpickled(packed: bytes) -> Objective:

@@ -91,6 +91,10 @@ class Parameters:
             for name, one in self._inputs.items()
         }
 
+    def other_cells(self) -> dict[str, NDArray[np.bool_]]:
+        """Mark the cells of each input that are not estimated."""
+        return {name: one.owner < 0 for name, one in self._inputs.items()}
+
     def check(self, inputs: Mapping[str, Floats]) -> None:
         """Refuse inputs beyond their limits, which only a factor can overstep."""
         for name, one in self._inputs.items():

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -26,11 +27,13 @@ class OfResult:
         return Record(self._given).plain()
 
 
-def _changed_axis(kept: xr.Dataset, dims: tuple[str, ...]) -> str | None:
+def _changed_axis(kept: xr.Dataset, name: str, dims: tuple[str, ...]) -> str | None:
     """Name the first of these axes that is no longer as long as when it was kept."""
     record = Record(kept)
     held = (dim for dim in dims if dim in kept.coords)
-    return next((d for d in held if record.kept_size(d) not in (None, kept[d].size)), None)
+    changed = (d for d in held if record.kept_size(d) not in (None, kept[d].size))
+    # A mask spreads the indicator along an axis that it has summed up.
+    return next(changed, None) or next((dim for dim in dims if dim in kept[name].dims), None)
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,12 @@ class indicator:
             if record.is_kept and name in result.data_vars:
                 given = dict(zip(list(defaults)[1:], args, strict=False)) | options
                 is_usual = all(np.array_equal(x, defaults.get(key)) for key, x in given.items())
-                if is_usual and not (changed := _changed_axis(result, over)):
+                if is_usual and not (changed := _changed_axis(result, name, over)):
+                    # If what it reads was kept too, that may have been averaged or masked since.
+                    kept = record.kept.get("names", ())
+                    if (kept and "time" in over) or any("__" in other for other in kept):
+                        with suppress(ValueError):
+                            return record.apply(lambda one: of_one(one, type(self)))
                     return result[name]
             try:
                 return record.apply(lambda one: of_one(one, type(self), *args, **options))

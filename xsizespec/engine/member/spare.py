@@ -114,7 +114,7 @@ def axes_of(
 
     `unread` names inputs that a run will have, but whose values need the coordinates first.
     """
-    own = {n: x for n, x in inputs.items() if composition.inputs[n].key[0] in composition.shaping}
+    own = {name: x for name, x in inputs.items() if name in composition.read_in_shaping}
     if not composition.shaping.isdisjoint(composition.users_processes):
         return _find_axes(composition, own, unread)
     asked, last = {name: signature(value) for name, value in own.items()}, _last_axes(composition)

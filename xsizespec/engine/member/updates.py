@@ -111,7 +111,9 @@ class Updater:
                 renew(reader.key for reader in composition.readers.get(trait, ()))
 
         renew(changed)
-        revised = self._revise_table(pending.get(table, ()), inputs)
+        # What the table says of its traits depends on some inputs of other processes.
+        is_reached = any(key[0] != table and key in reads.get(table, ()) for key in changed)
+        revised = None if is_reached else self._revise_table(pending.get(table, ()), inputs)
         if revised is not None:
             replaced += pending.pop(table, ())
             pass_on([*revised, *composition.trait_arrays] if revised else ())

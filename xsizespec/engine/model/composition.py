@@ -179,6 +179,13 @@ class Composition:
         return all(is_repeatable(declared_class(cls)) for cls in self.classes.values())
 
     @cached_property
+    def read_in_shaping(self) -> set[str]:
+        """The inputs of the processes that shape the model, and those that they take in groups."""
+        targets = (target for key in self.shaping for target in self.state_keys[key].values())
+        keys = {key for target in targets if isinstance(target, list) for key in target}
+        return {n for n, v in self.inputs.items() if v.key[0] in self.shaping or v.key in keys}
+
+    @cached_property
     def after_initialize(self) -> list[tuple[str, str]]:
         """The processes and methods with that hook, in order."""
         return [(k, name) for k in self.order for name in hooked(self.classes[k], after_initialize)]

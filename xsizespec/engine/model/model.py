@@ -12,12 +12,15 @@ import xsimlab as xs
 
 from process_library.kit._help import explain
 from xsizespec.engine.compiler.bytecode import in_library
-from xsizespec.engine.model.catalogue import declared_class, public_module
+from xsizespec.engine.model.catalogue import class_name, declared_class, public_module
 from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.digest import digest_of_all
 from xsizespec.engine.model.editable import Editable
 from xsizespec.engine.model.origin import CHOSEN, MATCHED, NOWHERE, Origin
 from xsizespec.engine.model.reference import Reference
 from xsizespec.engine.model.wiring import check_wiring, with_helpers
+
+_GENERATIONS = 100
 
 
 class Model(Editable, xs.Model):
@@ -41,7 +44,7 @@ class Model(Editable, xs.Model):
     _amounts_per = ""  # the water that it stands for, such as "m3"; see setup/amounts.py
     # The roles that were swapped since it was calibrated. None unless it then met its observations.
     _swapped: frozenset[str] | None = None
-    _digest: int | None = None  # of its classes and values, once that is needed
+    _ancestors: tuple[int, ...] = ()  # the digests of the last models that it was made from
     # How models look, which the display package sets when xsizespec is imported.
     _as_text: ClassVar[Callable[["Model"], str]]
     _as_html: ClassVar[Callable[["Model"], str]]
@@ -94,10 +97,23 @@ class Model(Editable, xs.Model):
     @property
     def observations(self) -> pd.DataFrame | None:
         """What was observed of each species, in mizer's column names, or None."""
-        return None if self._observations is None else self._observations.copy()
+        if self._observations is None:
+            return None
+        # Columns that begin with an underscore are calibration's own notes on each species.
+        public = self._observations.filter(regex="^[^_]").copy()
+        return public if len(public.columns) else None
 
     def _origin(self, name: str) -> Origin:
         return self._origins.get(name, NOWHERE)
+
+    @cached_property
+    def _digest(self) -> int:
+        classes = {key: class_name(cls) for key, cls in self._chosen.items()}
+        return digest_of_all(classes, self._inputs)
+
+    @property
+    def _lineage(self) -> tuple[int, ...]:
+        return (*self._ancestors[-_GENERATIONS:], self._digest)
 
     @property
     def _is_preset(self) -> bool:
@@ -121,9 +137,10 @@ class Model(Editable, xs.Model):
         for name in inputs:
             self._composition.input(name)
         # The composition is shared, and with it all that is ready to run.
-        model = Model.__new__(Model)
+        model, lineage = Model.__new__(Model), self._lineage
         model.__dict__.update(vars(self), _inputs=dict(inputs), _replaced={}, _variants={})
-        model._origins, model._digest = self._origins | dict(origins), None
+        model._origins, model._ancestors = self._origins | dict(origins), lineage
+        del model._digest
         if observations is not None:
             model._observations = observations
         return model
@@ -153,6 +170,7 @@ class Model(Editable, xs.Model):
         names = [*self._inputs, *sorted(kept)]
         model._inputs = {n: kept[n] for n in names if n in kept and n in inputs}
         model._observations, model._amounts_per = self._observations, self._amounts_per
+        model._ancestors = self._lineage
         old, new_classes = self._chosen, model._chosen
         swapped = {key for key in {*old, *new_classes} if old.get(key) is not new_classes.get(key)}
         # A class that comes back may take up its values again.
@@ -247,7 +265,10 @@ class Model(Editable, xs.Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         facts = self._replaced, self._doubts, self._observations
-        state = {name: getattr(self, name) for name in ("_amounts_per", "_origins", "_swapped")}
+        state = {
+            name: getattr(self, name)
+            for name in ("_amounts_per", "_origins", "_swapped", "_ancestors")
+        }
         return _unpickled, (self._chosen, self._inputs, *facts), state
 
 

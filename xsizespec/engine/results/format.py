@@ -33,7 +33,7 @@ SAVED_AT = "saved_at"
 SWEPT_AS = "swept_as"
 # On a table's text over pairs, such as gears and species: it is empty where no pair is listed.
 LISTS_PAIRS = "lists_pairs"
-# A coordinate of such an input: what the table's reader assumed, where the table said nothing.
+# On an input: its cells that only fill it up, as where a gear table said nothing.
 ASSUMED = "assumed"
 # On a setup and its result: which values the setup gave, and where the model had its own from.
 ORIGINS = "xsizespec_origins"

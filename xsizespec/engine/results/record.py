@@ -219,6 +219,9 @@ class Record:
         gone = [dim for dim in self.sweep if dim not in data.dims and dim not in data.coords]
         if gone and status is not None and status.dtype == np.int64:
             return f"a sum over {gone[0]!r}"
+        # Arithmetic drops the attributes in which two runs differ.
+        if self.has("formulas") and not self.has("contents"):
+            return "a difference of runs or the like"
         if misfits.has_no_input_left(data, self.fact_or("contents", {}).get("inputs", {})):
             return "a spread, a difference or the like"
         return None

@@ -91,9 +91,9 @@ def create_setup(
     sweep = {key: sweep[key] for key in keys if key != MODEL} if models and sweep else sweep
     roles = swept_roles(sweep)
     warn_of_stand_in_classes(model, initial, {*roles, *[MODEL] * bool(models)})
-    selected = {} if models else selected_classes(initial, model, roles)
-    initial = readable_start(initial, sweep)
+    with_all_variants, initial = initial, readable_start(initial, sweep)
     as_recorded = not models and goes_on_as_recorded(initial, model)
+    selected = selected_classes(with_all_variants, model, roles, bool(models) or as_recorded)
     if not (models or roles or selected or as_recorded or Record(initial).has_variants):
         with suppress(GridChange):
             setup, unused = single_setup(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xsizespec._messages import muted
@@ -66,11 +67,26 @@ def _origins(model: Model, draft: Draft, values: Mapping[str, Any]) -> dict[str,
     for name in {*map(input_name, resolved.given)} - origins.keys():
         before = model._origin(name)
         is_new = resolved.are_examples_gone or name not in values or Origin.SWEPT in before
+        if model._composition.inputs[name].names_an_axis and name in values:
+            is_new |= {*np.ravel(values[name])} != {*np.ravel(model.reference_inputs[name])}
         if is_new or (changed := changed_cells(draft.values, name)).all():
             origins[name] = Origin.EDITED
         elif changed.any():
             origins[name] = before | Origin.EDITED
     return origins
+
+
+def _former_order(model: Model, draft: Draft) -> dict[str, list[str]]:
+    """Find the inputs that name the model's own species or gears in another order."""
+    resolved, found = draft.values.resolved, {}
+    for variable in model._composition.inputs.values():
+        if variable.names_an_axis and variable.widest and variable.widest[0] in resolved.named:
+            old, new = (
+                resolved.own.labels[variable.widest[0]].tolist(),
+                [*resolved.named[variable.widest[0]]],
+            )
+            found |= {variable.name: old} if old != new and {*old} == {*new} else {}
+    return found
 
 
 def edited(model: Model, inputs: Mapping[Any, Any], of_axes: bool = False) -> Model:
@@ -87,6 +103,12 @@ def edited(model: Model, inputs: Mapping[Any, Any], of_axes: bool = False) -> Mo
     new = with_amounts_per(model, stated_per(given, model))
     new = new._with_inputs(values, _origins(model, draft, values))
     new._observations = _observations(model, draft)
+    if len(given) > 1 and (order := _former_order(model, draft)):
+        with muted():  # a table's order is no reason to change that of later lists
+            for name, names in order.items():
+                new = edited(new, {name: names}, of_axes=True)
+        new._ancestors = model._lineage
+        return new
     if model._swapped == frozenset():  # a later swap is not to blame for what this edit moves
         with muted():
             new._swapped = None if what_moves(Draft(new).plan) else model._swapped

@@ -28,6 +28,8 @@ def holders_in(setup: xr.Dataset, composition: Composition) -> Iterator[tuple[Va
         if (
             "__" in name
             and name not in setup.dims
+            # The label of a swept part stays behind when members are selected or stacked.
+            and not (name in setup.coords and name.startswith(tuple(f"{n}_" for n in inputs)))
             and name.removesuffix(VALUES) not in inputs
             and name not in inputs
         ):

@@ -12,11 +12,12 @@ from xsizespec._messages import warn_user
 from xsizespec.cf.clock import TOLERANCE, to_years
 from xsizespec.engine.model.catalogue import class_name, declared_class
 from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.digest import digest_of
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import SAVED_AT, START, SWEPT_AS, VALUES
 from xsizespec.engine.results.record import Record, at_saved_times
 from xsizespec.engine.results.variants import stacked_dims
-from xsizespec.engine.setup.origins import digest_of_value, origins_in
+from xsizespec.engine.setup.origins import origins_in
 from xsizespec.engine.setup.parts import input_name, sweep_dim, values_of
 
 
@@ -32,6 +33,13 @@ class Earlier:
     last: xr.Dataset | None = None  # the result at its last time
 
 
+def at_latest_time(result: xr.Dataset) -> xr.Dataset:
+    """Select the latest time, in whatever order the times are."""
+    if "time" in result.dims:
+        result = result.isel(time=np.argsort(result["time"].values, kind="stable")[-1])
+    return at_saved_times(result)
+
+
 def taken_over(
     initial: Any, composition: Composition, given: Mapping[str, Any], tried: Mapping[str, Any]
 ) -> Earlier:
@@ -41,8 +49,7 @@ def taken_over(
         raise TypeError(
             f"initial must be an earlier result, a Dataset, not {type(initial).__name__}"
         )
-    last = initial.isel(time=-1) if "time" in initial.dims else initial
-    last = at_saved_times(last)
+    last = at_latest_time(initial)
     time = last["time"].values[None] if "time" in last.coords else None
     stacked = stacked_dims(last)
     last = last.drop_vars("time", errors="ignore")
@@ -166,7 +173,7 @@ def _is_given_anew(variable: Variable, last: xr.Dataset, given: Mapping[str, Any
     if variable.name not in given or "given" not in facts:  # earlier releases do not tell
         return False
     before = facts.get("beside_sweep", {}).get(variable.name)
-    return before != digest_of_value(variable, given[variable.name])
+    return before != digest_of(given[variable.name])
 
 
 def _one_value_for_all_pairs(part: xr.DataArray, key: str, variable: Variable) -> xr.DataArray:

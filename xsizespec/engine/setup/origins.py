@@ -1,7 +1,6 @@
 """What a setup records of where its values came from, for `initial=` and `rebuild` to go by."""
 
 import json
-import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -9,45 +8,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsizespec._shortcuts import is_lazy
-from xsizespec.engine.model.catalogue import class_name
+from xsizespec.engine.model.digest import digest_of
 from xsizespec.engine.model.model import Model
-from xsizespec.engine.model.origin import MATCHED, as_words
+from xsizespec.engine.model.origin import MATCHED, Origin, as_words
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import ORIGINS
 from xsizespec.engine.results.kept_inputs import from_entry, to_entry
 from xsizespec.engine.results.record import Record
-from xsizespec.engine.setup.arrays import labelled_array
 from xsizespec.engine.setup.parts import input_name
 
 _MOST_VALUES = 500  # of an input whose value without the sweep is recorded
 
 
-def digest_of_value(variable: Variable, value: Any) -> int:
-    """Sum up a value, alike in any order of its labels. It is 0 if there is none."""
-    if value is None or callable(value) or (isinstance(value, xr.DataArray) and is_lazy(value)):
-        return int(value is not None)
-    if not (np.isscalar(value) or isinstance(value, list | np.ndarray | xr.DataArray)):
-        value = labelled_array(variable, value)
-    values = np.asarray(value)
-    for axis, dim in enumerate(getattr(value, "dims", ())):
-        if dim in value.coords and value.coords[dim].dtype.kind in "OU" and dim != "time":
-            values = values.take(np.argsort(value.coords[dim].values.astype(str)), axis)
-    if values.dtype.kind in "fiub":
-        return zlib.crc32(np.where(values == values, values, np.nan).astype("<f8").tobytes())
-    return zlib.crc32(json.dumps(list(map(str, values.flat))).encode())
-
-
 def digest(model: Model, name: str) -> int:
-    return digest_of_value(model._composition.inputs[name], model.reference_inputs.get(name))
+    return digest_of(model.reference_inputs.get(name))
 
 
-def digest_of_model(model: Model) -> int:
-    if model._digest is None:
-        classes = sorted((key, class_name(cls)) for key, cls in model._chosen.items())
-        values = [(name, digest(model, name)) for name in sorted(model.reference_inputs)]
-        model._digest = zlib.crc32(json.dumps([classes, values]).encode())
-    return model._digest
+def edited_starts(model: Model) -> list[Variable]:
+    return [v for v in model._composition.states if Origin.EDITED in model._origin(v.name)]
 
 
 def _entry(array: Any) -> dict[str, Any] | None:
@@ -67,15 +45,16 @@ def origins_of_setup(
 
     `unswept` has, on the model's axes, what each swept input would be without the sweep.
     """
-    inputs, chosen, entries = model._composition.inputs, {*map(input_name, given), *swept}, {}
+    chosen, entries = {*map(input_name, given), *swept}, {}
     for name, array in unswept.items():
         with suppress(TypeError):
             entries[name] = _entry(array)
     facts = {
         "given": {name: digest(model, name) for name in sorted(chosen)},
-        "beside_sweep": {n: digest_of_value(inputs[n], given[n]) for n in sorted(swept & {*given})},
+        "beside_sweep": {n: digest_of(given[n]) for n in sorted(swept & {*given})},
         "unswept": entries,
-        "model": not model._is_preset and digest_of_model(model),
+        "model": not model._is_preset and model._digest,
+        "edited_starts": {v.name: digest(model, v.name) for v in edited_starts(model)},
         "matched": as_words({n: o & MATCHED for n, o in model._origins.items() if o & MATCHED}),
     }
     facts = {key: value for key, value in facts.items() if value}

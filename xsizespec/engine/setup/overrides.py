@@ -1,6 +1,6 @@
-"""Tells the user where a setup loses a value that was calibrated, or that an earlier run had."""
+"""Tells the user where a setup overrides a value that was calibrated, fitted or edited."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,14 @@ import xarray as xr
 
 from xsizespec._messages import listed, warn_user
 from xsizespec._shortcuts import is_lazy
-from xsizespec.engine.model.catalogue import class_name
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.origin import CHOSEN, MATCHED, Origin
 from xsizespec.engine.model.variable import Variable
-from xsizespec.engine.results.format import VALUES
-from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.arrays import align_to_model
-from xsizespec.engine.setup.initial import Earlier
-from xsizespec.engine.setup.origins import digest, digest_of_model, origins_in
-from xsizespec.engine.setup.parts import cells_of, input_name
+from xsizespec.engine.setup.origins import origins_in
+from xsizespec.engine.setup.own import Own
+from xsizespec.engine.setup.parts import input_name
 from xsizespec.engine.setup.values import Values
 
 
@@ -107,62 +104,6 @@ def warn_of_overrides(values: Values, given: Collection[str], tried: Collection[
     return set(found)
 
 
-def _earlier_value(last: xr.Dataset, name: str) -> xr.DataArray | None:
-    return next((last[held] for held in (name + VALUES, name) if held in last.variables), None)
-
-
-def _has_changed(values: Values, name: str, old: xr.DataArray, chosen: Collection[str]) -> bool:
-    """Whether an input now starts with another value, in cells that are not given."""
-    variable = values.resolved.own.composition.inputs[name]
-    new = xr.DataArray(values.arrays.get(name, np.nan)).isel(time=0, missing_dims="ignore")
-    try:
-        changed = differing(new, align_to_model(name, old, values.labels))
-    except ValueError:  # it was for other species or gears
-        return True
-    for key in chosen:
-        if input_name(key) == name:
-            changed = changed & ~cells_of(key, variable, values.labels).variable
-    return bool(changed.any())
-
-
-def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str]) -> None:
-    """Warn of the earlier run's values that a continued one has lost, and not on purpose."""
-    if (last := earlier.last) is None:
-        return
-    model, record = values.resolved.own.model, Record(last)
-    was_given: Mapping[str, int] = origins_in(last).get("given", {})
-    # Then whatever differs came from elsewhere, such as an edit of the setup, or a join.
-    is_same_model = origins_in(last).get("model") == digest_of_model(model)
-    classes, lost = record.fact_or("processes", {}), []
-    for name, variable in model._composition.inputs.items():
-        if variable.is_state or name in chosen or name in record.outputs:
-            continue
-        origin, old = model._origin(name), _earlier_value(last, name)
-        if name in was_given or name in record.sweep:
-            if origin & CHOSEN and was_given.get(name) != digest(model, name):
-                continue  # the model was changed in this since
-        elif (
-            old is None
-            or not (is_same_model or origin in Origin.PRESET | Origin.DEFAULT)
-            or classes.get(variable.key[0]) != class_name(model._classes[variable.key[0]])
-        ):
-            continue
-        if old is None or _has_changed(values, name, old, chosen):
-            lost.append(name)
-    if lost:
-        warn_user(
-            f"initial was run with other values of {listed(lost, 9)}, and this run falls back to "
-            "the model's own or the defaults. Give the old values or the new ones in inputs."
-        )
-    carried = {*map(input_name, [*earlier.values, *earlier.sweep])}
-    edited = [n for n in carried if Origin.EDITED in model._origin(n) and n in was_given]
-    if edited := sorted(name for name in edited if was_given[name] != digest(model, name)):
-        warn_user(
-            f"initial goes on with its swept {listed(edited)}, and not with what the model was "
-            "given since. To change that, select one member and give it in inputs."
-        )
-
-
 def warn_of_stand_ins(model: Model, chosen: Collection[str]) -> None:
     """Warn of what a rebuilt model has only from the first member of a sweep."""
     names = {*map(input_name, chosen)}
@@ -171,4 +112,30 @@ def warn_of_stand_ins(model: Model, chosen: Collection[str]) -> None:
         warn_user(
             f"this model was rebuilt from a sweep, and has its first member's {listed(swept)}. "
             "Sweep that again, or rebuild the member that you mean."
+        )
+
+
+def warn_of_later_edits(setup: xr.Dataset, model: Model) -> None:
+    """Warn where a model was edited, calibrated or fitted after its setup was made."""
+    facts, inputs = origins_in(setup), model._composition.inputs
+    names = [n for n, origin in model._origins.items() if origin & CHOSEN and n in inputs]
+    if not names or facts.get("model") == model._digest or "models" in facts:
+        return
+    own, lost = Own(model), []
+    labels = {dim: setup[dim].values for dim in model._composition.dims & {*setup.coords}}
+    for name in (name for name in names if name not in facts.get("given", ())):
+        held, given = own.array(name), setup.variables.get(name, xr.Variable((), np.nan))
+        if callable(model.reference_inputs.get(name)) or not {*given.dims} <= {
+            *inputs[name].widest
+        }:
+            continue
+        try:
+            held = xr.DataArray(np.nan) if held is None else align_to_model(name, held, labels)
+            lost += [name] * bool(differing(given, held).any())
+        except ValueError:  # it is for other species or another grid
+            lost.append(name)
+    if lost:
+        warn_user(
+            f"the setup was not made for this model, and its own {listed(lost)} will be used in "
+            "place of the model's. Make the setup anew with xss.create_setup."
         )

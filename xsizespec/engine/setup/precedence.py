@@ -16,8 +16,9 @@ from xsizespec._messages import listed
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable
-from xsizespec.engine.results.format import ASSUMED, LISTS_PAIRS
+from xsizespec.engine.results.format import LISTS_PAIRS
 from xsizespec.engine.setup.arrays import labelled_array
+from xsizespec.engine.setup.assumed import assumed_cells
 from xsizespec.engine.setup.own import Own, class_defaults, dims_of, relabelled, spread, with_labels
 from xsizespec.engine.setup.parts import input_name
 
@@ -177,8 +178,8 @@ def _fill_gaps(found: Resolved, name: str) -> None:
     is_example = not found.named and own.model._origin(name) in Origin.PRESET | Origin.DEFAULT
     if is_example or not isinstance(value, xr.DataArray) or "time" in value.dims:
         return
-    if ASSUMED in value.coords:
-        is_open, held = value == value[ASSUMED], _pairs_in_model(found, variable)
+    if (is_open := assumed_cells(value)) is not None:
+        held = _pairs_in_model(found, variable)
     elif variable.has_gaps or (variable.spec.text and not value.attrs.get(LISTS_PAIRS)):
         held = found.kept.get(name)
         is_open = value == "" if variable.spec.text else value.isnull()
@@ -190,6 +191,23 @@ def _fill_gaps(found: Resolved, name: str) -> None:
     if held is not None and {*held.dims} <= {*value.indexes}:
         held = held.reindex({dim: value[dim].values for dim in held.dims})
         found.given[name] = value.where(~(is_open & held.notnull()), held)
+
+
+def _note_unlisted_pairs(found: Resolved, variable: Variable) -> None:
+    """Tell of the pairs that a model has in use, and that a table for the same gears leaves out."""
+    role, given = variable.key[0], found.given
+    values, listing = given[variable.name], given.get(f"{role}__{variable.spec.listed_by}")
+    is_table = isinstance(listing, xr.DataArray) and listing.attrs.get(LISTS_PAIRS)
+    if not (is_table and isinstance(values, xr.DataArray) and variable.widest[0] in found.named):
+        return
+    if (held := _pairs_in_model(found, variable)) is None or "time" in held.dims:
+        return
+    lost = ((held > 0) & (values == 0) & (listing == "")).transpose(*variable.widest).to_series()
+    if pairs := [f"[{', '.join(pair)}]" for pair in lost.index[lost]]:
+        found.losses.append(
+            f"the table does not list {listed(pairs)}, so the model's {variable.name} is now 0 "
+            f"there. To change one pair alone, give a name such as '{variable.name}{pairs[0]}'."
+        )
 
 
 def resolve(model: Model, given: Mapping[str, Any], keep_examples: bool = False) -> Resolved:
@@ -204,4 +222,7 @@ def resolve(model: Model, given: Mapping[str, Any], keep_examples: bool = False)
     for name in wholes:
         if inputs[name].key[0] in tables and inputs[name] not in naming:
             _fill_gaps(found, name)
+    for name in wholes:
+        if inputs[name].spec.listed_by:
+            _note_unlisted_pairs(found, inputs[name])
     return found

@@ -26,10 +26,11 @@ from xsizespec.engine.setup.amounts import accepting_true_units, stated_by, warn
 from xsizespec.engine.setup.arrays import coords_of, flatten, labelled_inputs
 from xsizespec.engine.setup.at_observations import doubt_about_swap, what_moves
 from xsizespec.engine.setup.crossing import check_crossing
+from xsizespec.engine.setup.fallbacks import warn_of_fallbacks
 from xsizespec.engine.setup.initial import Earlier, left_to_find, taken_over
 from xsizespec.engine.setup.limits import bounded
 from xsizespec.engine.setup.origins import origins_of_setup, with_origins
-from xsizespec.engine.setup.overrides import warn_of_fallbacks, warn_of_overrides, warn_of_stand_ins
+from xsizespec.engine.setup.overrides import warn_of_overrides, warn_of_stand_ins
 from xsizespec.engine.setup.parts import Labels, input_name, with_parts
 from xsizespec.engine.setup.plan import Plan, remember
 from xsizespec.engine.setup.schedule import clock_coordinates, output_attrs
@@ -96,7 +97,7 @@ class Draft:
             saved = dict.fromkeys(found.values()) | saved
             attrs = {FOUND: json.dumps(list(found))} | attrs
         coords |= clock_coordinates(saved_times, ticks, saved)
-        swept = {*map(input_name, [*earlier.values, *all_tried])}
+        swept = {*map(input_name, [*earlier.values, *earlier.states, *all_tried])}
         attrs |= origins_of_setup(model, given, swept, self.values.unswept)
         setup = new_dataset(variables, coords, attrs | output_attrs(saved, None))
         self.setup = setup.set_index(earlier.stacked) if earlier.stacked else setup

@@ -10,9 +10,10 @@ from xsizespec.engine.model.catalogue import class_name, library_classes
 from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.wiring import HELPER_MODULES
-from xsizespec.engine.results.record import Record, at_saved_times
+from xsizespec.engine.results.record import Record
 from xsizespec.engine.results.variants import VARIANT, class_for_role, class_variables
-from xsizespec.engine.setup.origins import digest_of_model, origins_in
+from xsizespec.engine.setup.initial import at_latest_time
+from xsizespec.engine.setup.origins import origins_in
 from xsizespec.engine.setup.recorded import recorded_model
 from xsizespec.engine.setup.swept_roles import Cases
 
@@ -38,27 +39,29 @@ def swept_models(sweep: Any, model: Model) -> Models:
     return {name: as_model(case) for name, case in given.items()}
 
 
-def models_in(initial: Any) -> list[list[int]]:
-    """For a result of a sweep over models, the digests of the model passed and of each case."""
+def models_in(initial: Any) -> list[dict[str, Any]]:
+    """For each variant of a sweep over models, the digests of its "own" model and of "all"."""
     records = Record(initial).by_variant().values()
     return [found for record in records if (found := origins_in(record).get("models"))]
 
 
 def goes_on_as_recorded(initial: Any, model: Model) -> bool:
-    """Whether members of a sweep over models go on with their own, and not with this one."""
+    """Whether members of a sweep over models go on with their own, and not with this one.
+
+    One that was selected goes on with this model if that was made from its own.
+    """
     if not (digests := models_in(initial)):
         return False
-    passed = digest_of_model(model)
-    is_stand_in = Origin.SWEPT in model._origin(MODEL)
-    if MODEL in initial.dims:
-        if not (is_stand_in or any(passed in pair for pair in digests)):
-            warn_user(
-                "initial is a sweep over models, whose members go on with their own, and not with "
-                f"the one given here. To change them, give them again in sweep, under {MODEL!r}."
-            )
+    if Origin.SWEPT in model._origin(MODEL) or model._digest in digests[0]["all"]:
         return True
-    is_own = len(digests) == 1 and passed == digests[0][1]
-    return is_stand_in or (passed == digests[0][0] and not is_own)
+    owns = {one["own"] for one in digests}
+    if MODEL not in initial.dims and len(owns) == 1 and owns.pop() in model._ancestors:
+        return False
+    warn_user(
+        "initial is from a sweep over models, and each member goes on with its own, not with the "
+        f"one given here. To change them, give edited ones in sweep, under {MODEL!r}."
+    )
+    return True
 
 
 def carried_models(initial: Any, models: Models) -> Models:
@@ -85,8 +88,7 @@ def model_of_start(start: xr.Dataset, known: list[type]) -> Model:
             )
         if by_name[name].__module__ not in HELPER_MODULES:
             classes[key] = by_name[name]
-    last = at_saved_times(start.isel(time=-1, missing_dims="ignore"))
-    return recorded_model(classes, last, states=False)
+    return recorded_model(classes, at_latest_time(start), states=False)
 
 
 def own_class_name(model: Model, role: str) -> str:
@@ -98,10 +100,13 @@ def swept_classes_in(result: Any) -> dict[str, str]:
     return origins_in(next(iter(Record(result).by_variant().values()))).get("in_model", {})
 
 
-def selected_classes(initial: Any, model: Model, roles: Mapping[str, Cases]) -> dict[str, Any]:
+def selected_classes(
+    initial: Any, model: Model, roles: Mapping[str, Cases], of_models: bool
+) -> dict[str, Any]:
     """Find the classes that were selected from a sweep, where the model has others.
 
-    A role that the user has swapped since then keeps its new class.
+    A role that the user has swapped since then keeps its new class. In a sweep `of_models`, the
+    classes hold whatever this model has.
     """
     if not Record(initial).has_variants or VARIANT not in (plain := Record(initial).plain()):
         return {}
@@ -109,10 +114,11 @@ def selected_classes(initial: Any, model: Model, roles: Mapping[str, Cases]) -> 
     in_model, variables, found = swept_classes_in(plain), class_variables(plain), {}
     for role in {*in_model, *variables} - {*roles} if first else ():
         name, own = first.process(role), own_class_name(model, role)  # type: ignore[union-attr]
-        if name == own or (role in variables and variables[role].dims):
+        if (name == own and not of_models) or (role in variables and variables[role].dims):
             continue
-        if role in in_model and (in_model[role] == own or Origin.SWEPT in model._origin(role)):
-            found[role] = class_for_role(role, name)
+        is_unswapped = in_model.get(role) == own or Origin.SWEPT in model._origin(role)
+        if role in in_model and (of_models or is_unswapped):
+            found[role] = model._chosen.get(role) if name == own else class_for_role(role, name)
         elif not (in_model or models_in(plain)):  # earlier releases did not record the model's
             warn_user(
                 f"initial had {name or 'no process'} as its {role!r}, and this run has "

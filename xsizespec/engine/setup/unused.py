@@ -278,6 +278,24 @@ def _unusual(values: Values, variable: Variable) -> xr.Variable:
     return column.notnull().variable & (is_other | values.resolved.is_kept("species"))
 
 
+def _unused_for_some(values: Values, effects: _Effects, variable: Variable) -> dict[str, Reason]:
+    """Find the model's own species for which a table changes a column without effect."""
+    unused, why = effects.of(variable)
+    if not unused.ndim or not unused.any() or variable.widest[-1] != "species":
+        return {}
+    if variable.key[0] == effects.composition.table and effects.hidden_readers():
+        return {}
+    cells = (
+        changed_cells(values, variable.name)
+        & xr.DataArray(values.arrays[variable.name]).notnull().variable
+    )
+    for dim in {*values.resolved.named} & {*cells.dims}:
+        cells = cells & values.resolved.is_kept(dim)
+    cells = cells & xr.Variable(variable.widest[-unused.ndim :], unused)
+    names = values.labels["species"][cells.any([d for d in cells.dims if d != "species"]).values]
+    return {f"{variable.name}[{listed(names)}]": why} if len(names) else {}
+
+
 def unused_in_setup(values: Values, noted: Noted, given: Given, tried: Given) -> dict[str, Reason]:
     """Find each input of which no new value is used, or which the model's own values hide."""
     resolved, found = values.resolved, dict[str, Reason]()
@@ -312,6 +330,8 @@ def unused_in_setup(values: Values, noted: Noted, given: Given, tried: Given) ->
             why = why if is_news and not varies & {variable.key[0], table} else None
         if why := _why_stored(values, effects, key, why):
             found[key] = why
+        elif in_table and is_own:
+            found |= _unused_for_some(values, effects, variable)
     for name in model.reference_inputs.keys() - variables.keys():
         is_trait = composition.inputs[name].key[0] == table and name in values.arrays
         if is_trait and model._origin(name) == Origin.GIVEN:

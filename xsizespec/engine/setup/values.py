@@ -17,6 +17,7 @@ from xsizespec.engine.setup.arrays import (
     sweep_array,
 )
 from xsizespec.engine.setup.axes import labels_of, sweep_sizes_of
+from xsizespec.engine.setup.carried import states_on_edited_axes, with_edited_cells
 from xsizespec.engine.setup.crossing import in_one_order
 from xsizespec.engine.setup.initial import Earlier
 from xsizespec.engine.setup.limits import check_members
@@ -50,6 +51,7 @@ def values_on_axes(
     arrays = {n: single_array(inputs[n], v) for n, v in found.wholes(earlier.values).items()}
     states = {n: labelled_array(inputs[n], a) for n, a in earlier.states.items()}
     swept = {name: swept_array(composition, name, values) for name, values in tried.items()}
+    swept = {name: with_edited_cells(found, name, array) for name, array in swept.items()}
     swept = in_one_order(swept, states.values(), composition.dims)
     without = {name: arrays.get(name) for name in map(input_name, [*states, *swept])}
     arrays |= states
@@ -69,6 +71,7 @@ def values_on_axes(
         table, kept = on_same_grid(found, arrays, parts, chosen)
         arrays |= kept
     labels = labels_of(composition, arrays | table)
+    arrays |= states_on_edited_axes(found, states, labels)
     arrays = {name: _on_grid(composition, name, value, labels) for name, value in arrays.items()}
     for name in arrays.keys() & chosen.keys():
         if inputs[name].spec.listed_by:

@@ -30,13 +30,19 @@ from xsizespec.engine.results.variants import (
 )
 from xsizespec.engine.setup.arrays import flatten
 from xsizespec.engine.setup.limits import check_members
-from xsizespec.engine.setup.origins import digest_of_model, with_origins
+from xsizespec.engine.setup.origins import with_origins
 from xsizespec.engine.setup.parts import input_name
 from xsizespec.engine.setup.single import output_clocks, single_setup
 from xsizespec.engine.setup.survey import GridChange
-from xsizespec.engine.setup.swept_models import MODEL, Models, model_of_start, own_class_name
+from xsizespec.engine.setup.swept_models import (
+    MODEL,
+    Models,
+    model_of_start,
+    models_in,
+    own_class_name,
+)
 from xsizespec.engine.setup.swept_roles import Cases, model_at, naming, role_dim
-from xsizespec.engine.setup.unused import Reason, report_unused
+from xsizespec.engine.setup.unused import Reason, Stored, report_unused
 from xsizespec.engine.setup.values import swept_array
 
 _MOST_VARIANTS = 10_000
@@ -210,7 +216,13 @@ class _VariantSweep:
         return self._with_classes_of_models(frame, made), made
 
     def _start(self, place: Place) -> Any:
-        return next(start for at, start in self.starts if at.items() <= place.items())
+        for at, start in self.starts:
+            if at.items() <= place.items():
+                return start
+        raise ValueError(
+            f"initial has its variants along {[*self.starts[0][0]]}, as after a stack. Unstack it, "
+            "or select one member at a time."
+        )
 
     def _before_swaps(self, place: Place) -> Model:
         """Return a variant's model, before any of its swept roles gets its class."""
@@ -218,6 +230,14 @@ class _VariantSweep:
             return model_of_start(self._start(place), self.cases.classes())
         own = list(self.cases.models.values())[place[MODEL]] if self.cases.models else None
         return self.cases.model if own is None else own
+
+    def _digests(self, place: Place) -> dict[str, Any]:
+        """Identify a variant's whole model, and all those that may be passed in its place."""
+        if self.cases.as_recorded:
+            [before] = models_in(self._start(place))
+            return before | {"all": sorted({*before["all"], self.cases.model._digest})}
+        every = (self.cases.model, *filter(None, self.cases.models.values()))
+        return {"own": self._before_swaps(place)._digest, "all": sorted({m._digest for m in every})}
 
     def _with_classes_of_models(self, frame: xr.Dataset, made: list[_VariantSetup]) -> xr.Dataset:
         """Add the roles in which whole models differ from the one that `run` will be given."""
@@ -245,8 +265,7 @@ class _VariantSweep:
         if roles:
             setup = with_origins(setup, in_model={r: own_class_name(passed, r) for r in roles})
         if self.cases.models or self.cases.as_recorded:
-            own = digest_of_model(self._before_swaps(place))
-            setup = with_origins(setup, models=[digest_of_model(passed), own])
+            setup = with_origins(setup, models=self._digests(place))
             if model._amounts_per != passed._amounts_per:
                 setup.attrs.setdefault(PER, model._amounts_per)
         return _VariantSetup(model, setup, unused)
@@ -288,10 +307,31 @@ def setup_of_variants(
     unused = {name: why for one in made for name, why in one.unused.items()}
     for one in made:
         for name in _inputs_of_model(one.model, unused).keys() - one.unused.keys():
-            del unused[name]
+            if not isinstance(unused[name], Stored):  # each model's own values hide it or not
+                del unused[name]
     report_unused(unused, tried)
     setups = [one.setup for one in made]
+    _refuse_lists_for_other_labels(made, ensemble.given, tried)
     return joined_setup(setups, frame, _order(keys, frame, setups, initial))
+
+
+def _refuse_lists_for_other_labels(
+    made: list[_VariantSetup], given: Mapping[str, Any], tried: Mapping[str, Any]
+) -> None:
+    """Refuse values by position, where they would go to other species in each variant."""
+    cases = {n: v.values() if isinstance(v, Mapping) else v for n, v in tried.items()}
+    cases = {n: v for n, v in cases.items() if not isinstance(v, xr.DataArray | xr.Variable)}
+    for key, values in ({name: [value] for name, value in given.items()} | cases).items():
+        if not any(isinstance(value, list | np.ndarray) and np.ndim(value) for value in values):
+            continue
+        having = [one for one in made if key in one.model._composition.inputs]
+        for dim in having[0].model._composition.inputs[key].widest if having else ():
+            found = (one.setup[dim].values for one in having if dim in one.setup.coords)
+            if len({tuple(labels) for labels in found if labels.dtype.kind == "O"}) > 1:
+                raise ValueError(
+                    f"{key} is a list, and the variants have other {dim} or another order of "
+                    "them. Give it as a dict by name."
+                )
 
 
 def _one_clock(ticks: list[np.ndarray]) -> np.ndarray:

@@ -53,7 +53,7 @@ def _labelled(model: Model) -> dict[str, xr.DataArray]:
 
 
 def _header(model: Model, inputs: dict[str, xr.DataArray]) -> dict[str, Any]:
-    table = model.observations
+    table = model._observations
     return {
         "format": _FORMAT,
         PER: model._amounts_per,
@@ -69,6 +69,7 @@ def _header(model: Model, inputs: dict[str, xr.DataArray]) -> dict[str, Any]:
         },
         "defaults": {name: np.asarray(x).tolist() for name, x in _defaults_of_users(model).items()},
         "origins": as_words(model._origins),
+        "ancestors": model._ancestors,
         "swapped": None if model._swapped is None else sorted(model._swapped),
         "observations": None
         if table is None
@@ -190,4 +191,5 @@ def load_model(path: str | os.PathLike[str], processes: Mapping[str, type] | Non
             inputs[name], origins[name] = value, Origin.DEFAULT
     model = model._with_inputs(inputs, origins, _observations(header["observations"]))
     model._swapped = None if header.get("swapped") is None else frozenset(header["swapped"])
+    model._ancestors = tuple(header.get("ancestors", ()))
     return model

@@ -10,8 +10,7 @@ import xsimlab as xs
 from xsizespec._messages import warn_user
 from xsizespec.engine.member.runtime_hooks import collect_hooks
 from xsizespec.engine.model.model import as_model
-from xsizespec.engine.setup.origins import origins_in
-from xsizespec.engine.setup.plans import plans_of
+from xsizespec.engine.setup.plans import doubt_about, plans_of
 from xsizespec.engine.setup.unfinished import finished
 from xsizespec.engine.store.staging import loaded
 from xsizespec.engine.sweep.execution import check_size, compute
@@ -48,9 +47,8 @@ def map_members(
     with target.claim.held() if target else nullcontext():
         readable = target.with_copies(setup) if target else loaded(setup)
         plans = plans_of(readable, model)
-        for doubt in dict.fromkeys(origins_in(plan.setup).get("doubt") for plan in plans):
-            if doubt:
-                warn_user(doubt)
+        for doubt in filter(None, dict.fromkeys(map(doubt_about, plans))):
+            warn_user(doubt)
         if keep:
             plans = [with_needs(plan, keep, method) for plan in plans]
         work = Work(

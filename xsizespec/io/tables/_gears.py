@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec._messages import nearest, warn_user
-from xsizespec.engine.api import ASSUMED, LISTS_PAIRS
+from xsizespec.engine.api import LISTS_PAIRS, with_assumed
 from xsizespec.io.tables._files import Source
 from xsizespec.io.tables._limits import check_shape
 from xsizespec.io.tables._names import Names, folded
@@ -65,7 +65,7 @@ def _check_curves(records: Records) -> None:
     for name in SELECTIVITY:
         users = [curve for curve, needed in CURVES.items() if name in needed] or ["knife_edge"]
         idle = ~np.isin(curves, users)
-        note_idle(records, name, idle & unnamed, "without a sel_func the gear is a knife edge")
+        note_idle(records, name, idle & unnamed, "without a sel_func a new gear is a knife edge")
         note_idle(records, name, idle & ~unnamed, f"sel_func is not {' or '.join(users)}")
 
 
@@ -89,14 +89,10 @@ def _arrays(
         return xr.DataArray(grid, coords, ("gear", "species"))
 
     # Where the table is silent, a model that has values of its own keeps those.
-    given = records.get("catchability")
-    assumed = spread(np.where(np.isnan(given), 1.0, np.nan), np.nan if lists_all else 0.0)
-    catchability = spread(np.nan_to_num(given, nan=1.0), 0.0).assign_coords({ASSUMED: assumed})
-    is_open = (np.array(_texts(records, "sel_func")) == "") & np.isnan(
-        records.get("knife_edge_size")
-    )
-    assumed = spread(np.where(is_open, "knife_edge", "-"), "-" if lists_all else "")
-    curves = spread(_curves(records), "").assign_coords({ASSUMED: assumed})
+    given, unnamed = records.get("catchability"), np.array(_texts(records, "sel_func")) == ""
+    catchability = spread(np.nan_to_num(given, nan=1.0), 0.0)
+    catchability = with_assumed(catchability, spread(np.isnan(given), not lists_all).values > 0)
+    curves = with_assumed(spread(_curves(records), ""), spread(unnamed, not lists_all).values > 0)
     return {
         "fishing__name": xr.DataArray(labels, {"gear": labels}, "gear"),
         "fishing__catchability": catchability,

@@ -1,0 +1,112 @@
+"""Tells the user where a continued run loses an earlier value, or one that an edit has set."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import xarray as xr
+
+from xsizespec._messages import listed, warn_user
+from xsizespec.engine.model.catalogue import class_name
+from xsizespec.engine.model.origin import CHOSEN, Origin
+from xsizespec.engine.results.record import Record
+from xsizespec.engine.setup.arrays import align_to_model
+from xsizespec.engine.setup.initial import Earlier
+from xsizespec.engine.setup.origins import digest, edited_starts, origins_in, unswept_value
+from xsizespec.engine.setup.overrides import differing
+from xsizespec.engine.setup.parts import cells_of, input_name
+from xsizespec.engine.setup.values import Values
+
+
+def _differs_from_earlier(
+    values: Values, name: str, new: xr.DataArray, old: xr.DataArray
+) -> xr.Variable:
+    """Mark the cells that have changed, among the species and gears that both runs have."""
+    shared = xr.Variable((), True)
+    for dim in map(str, old.indexes):
+        if dim in values.labels and values.labels[dim].dtype.kind == "O":
+            shared = shared & xr.Variable(dim, np.isin(values.labels[dim], old[dim].values))
+            old = old.reindex({dim: values.labels[dim]})
+    try:
+        return differing(new, align_to_model(name, old, values.labels)) & shared
+    except ValueError:  # it was for another grid
+        return shared
+
+
+def _has_changed(values: Values, name: str, old: xr.DataArray, chosen: Collection[str]) -> bool:
+    """Whether an input now starts with another value, in cells that are not given."""
+    variable = values.resolved.own.composition.inputs[name]
+    new = xr.DataArray(values.arrays.get(name, np.nan)).isel(time=0, missing_dims="ignore")
+    changed = _differs_from_earlier(values, name, new, old)
+    for key in chosen:
+        if input_name(key) == name:
+            changed = changed & ~cells_of(key, variable, values.labels).variable
+    return bool(changed.any())
+
+
+def _fallen_back(values: Values, last: xr.Dataset, chosen: Collection[str]) -> list[str]:
+    """Name the earlier run's values that this one has lost, and not on purpose."""
+    model, record = values.resolved.own.model, Record(last)
+    was_given: Mapping[str, int] = origins_in(last).get("given", {})
+    # Then whatever differs came from elsewhere, such as an edit of the setup, or a join.
+    is_same_model = origins_in(last).get("model") == model._digest
+    classes, lost = record.fact_or("processes", {}), []
+    for name, variable in model._composition.inputs.items():
+        if variable.is_state or name in chosen or name in record.outputs:
+            continue
+        origin = model._origin(name)
+        old = next(
+            (last[held] for held in record.holder_names(name) if held in last.variables), None
+        )
+        if name in was_given or name in record.sweep:
+            if origin & CHOSEN and was_given.get(name) != digest(model, name):
+                continue  # the model was changed in this since
+        elif (
+            old is None
+            or not (is_same_model or origin in Origin.PRESET | Origin.DEFAULT)
+            or classes.get(variable.key[0]) != class_name(model._classes[variable.key[0]])
+        ):
+            continue
+        if old is None or _has_changed(values, name, old, chosen):
+            lost.append(name)
+    return lost
+
+
+def _is_edited_since(values: Values, key: str, last: xr.Dataset) -> bool:
+    """Whether the model has been given other values for the cells that a sweep has set."""
+    name, facts, own = input_name(key), origins_in(last), values.resolved.own
+    was = facts.get("given", {}).get(name)
+    if Origin.EDITED not in own.model._origin(name) or was in (None, digest(own.model, name)):
+        return False
+    if (
+        "[" not in key
+        or name not in facts.get("unswept", {})
+        or name in facts.get("beside_sweep", {})
+    ):
+        return True
+    old, new = xr.DataArray(unswept_value(facts["unswept"][name])), own.array(name)
+    old = old.assign_coords({dim: last[dim] for dim in old.dims if dim in last.coords})
+    new = xr.DataArray(np.nan) if new is None else align_to_model(name, new, values.labels)
+    cells = cells_of(key, own.composition.inputs[name], values.labels).variable
+    return bool((_differs_from_earlier(values, name, new, old) & cells).any())
+
+
+def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str]) -> None:
+    if (last := earlier.last) is None:
+        return
+    if lost := _fallen_back(values, last, chosen):
+        warn_user(
+            f"initial was run with other values of {listed(lost, 9)}, and this run falls back to "
+            "the model's own or the defaults. Give the old values or the new ones in inputs."
+        )
+    if swept := [k for k in [*earlier.values, *earlier.sweep] if _is_edited_since(values, k, last)]:
+        warn_user(
+            f"initial goes on with its swept {listed(swept)}, and not with what the model was "
+            "given since. To change that, select one member and give it in inputs."
+        )
+    model, before = values.resolved.own.model, origins_in(last).get("edited_starts", {})
+    starts = [v.name for v in edited_starts(model) if v.name in earlier.states]
+    if starts := [name for name in starts if before.get(name) != digest(model, name)]:
+        warn_user(
+            f"initial goes on from its own {listed(starts)}, and not from what the model was given "
+            "since. To change a species' abundance, give it in inputs with its name in brackets."
+        )
