@@ -1,5 +1,7 @@
 """Adding, dropping and renaming species and gears."""
 
+from io import StringIO
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -164,7 +166,7 @@ def test_the_interaction_is_of_all_species_or_of_the_new_ones(matrix, expected):
 
 
 def test_observations_follow_the_species_and_calibrate_the_edited_model():
-    shark = SHARK.assign(biomass_observed=1e10)
+    shark = StringIO(SHARK.assign(biomass_observed=1e10).to_csv(sep=";", decimal=",", index=False))
     model = calibrated().drop_species("Dart").add_species(shark).rename({"Maw": "Cod"})
     assert model.observations["biomass_observed"].to_dict() == {
         "Mull": 1.5e12,

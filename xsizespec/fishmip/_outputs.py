@@ -103,6 +103,8 @@ def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset
 
 
 outputs.needs = (_ABUNDANCE, _MORTALITY, _CAUGHT)  # type: ignore[attr-defined]
+# Itself, and not True, as functools.wraps would pass that on to a user's function.
+outputs._keeps_apart = outputs  # type: ignore[attr-defined]
 
 
 def _bounded(biomass: NDArray[Any]) -> NDArray[Any]:

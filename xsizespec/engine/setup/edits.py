@@ -78,14 +78,13 @@ def _origins(model: Model, draft: Draft, values: Mapping[str, Any]) -> dict[str,
 
 def _former_order(model: Model, draft: Draft) -> dict[str, list[str]]:
     """Find the inputs that name the model's own species or gears in another order."""
-    resolved, found = draft.values.resolved, {}
+    resolved, found = draft.values.resolved, dict[str, list[str]]()
     for variable in model._composition.inputs.values():
         if variable.names_an_axis and variable.widest and variable.widest[0] in resolved.named:
-            old, new = (
-                resolved.own.labels[variable.widest[0]].tolist(),
-                [*resolved.named[variable.widest[0]]],
-            )
-            found |= {variable.name: old} if old != new and {*old} == {*new} else {}
+            old = resolved.own.labels[variable.widest[0]].tolist()
+            new = list(resolved.named[variable.widest[0]])
+            if old != new and {*old} == {*new}:
+                found[variable.name] = old
     return found
 
 

@@ -1,6 +1,5 @@
 """Reads a species table, with its interaction matrix and gears, into model inputs."""
 
-from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from xsizespec.io.tables._gears import read_gears
 from xsizespec.io.tables._interaction import Matrix, read_interaction
 from xsizespec.io.tables._lengths import convert_lengths
 from xsizespec.io.tables._names import folded
-from xsizespec.io.tables._observations import read_observations
 from xsizespec.io.tables._records import Records, header_with, heading, read_records
 from xsizespec.io.tables._schema import (
     FALSE_FRIENDS,
@@ -23,6 +21,7 @@ from xsizespec.io.tables._schema import (
     SCHOOLS,
     SCHOOLS_REQUIRED,
     TRAITS,
+    Schema,
 )
 from xsizespec.io.tables._table import Table, load
 from xsizespec.io.tables._unused import note_dropped, note_idle_traits, note_unread_by_mizer
@@ -57,8 +56,8 @@ def _schools(table: Table) -> Records:
     return records
 
 
-def _traits(table: Table, read_elsewhere: Collection[str]) -> Records:
-    records = read_records(table, TRAITS | GEARS, SCHOOLS)
+def _traits(table: Table, further: Schema) -> Records:
+    records = read_records(table, TRAITS | GEARS | further, SCHOOLS)
     note_unread_by_mizer(records, _SIZES)
     convert_lengths(records)
     largest = next((name for name in LARGEST if name in records.numbers), None)
@@ -81,7 +80,7 @@ def _traits(table: Table, read_elsewhere: Collection[str]) -> Records:
                 f"If it is {theirs}, call it {meant!r}."
             )
             table.note(cause, column=table.header.index(letter))
-    note_dropped(records, read_elsewhere, matched=OBSERVATIONS)
+    note_dropped(records, matched=OBSERVATIONS)
     note_idle_traits(records)
     return records
 
@@ -124,26 +123,20 @@ def read_species(
     >>> setup["species"].values.tolist()
     ['Sprat', 'Cod']
     """
-    return _read(species, interaction, gears)[0]
+    return _read(species, interaction, gears, {})
 
 
 def read_with_observations(species: Source) -> tuple[dict[str, xr.DataArray], pd.DataFrame]:
     """Read a species table as inputs, and its observations by species."""
-    inputs, table = _read(species, None, None, OBSERVATIONS)
-    names = inputs["species__name"].values.tolist()
-    has_any = any(heading(cell)[0] in OBSERVATIONS for cell in table.header)
-    columns = read_observations(species, names) if has_any else {}
-    observed = {name: values for name, values in columns.items() if name in OBSERVATIONS}
-    frame = pd.DataFrame(observed, pd.Index(names, name="species"))
-    return inputs, frame.dropna(axis=1, how="all")
+    inputs = _read(species, None, None, OBSERVATIONS)
+    observed = {n: inputs.pop(f"species__{n}") for n in OBSERVATIONS if f"species__{n}" in inputs}
+    frame = pd.DataFrame(observed, pd.Index(inputs["species__name"].values, name="species"))
+    return inputs, frame.where(frame != 0).dropna(axis=1, how="all")  # as mizer reads a 0
 
 
 def _read(
-    species: Source,
-    interaction: Matrix | None,
-    gears: Source | None,
-    read_elsewhere: Collection[str] = (),
-) -> tuple[dict[str, xr.DataArray], Table]:
+    species: Source, interaction: Matrix | None, gears: Source | None, further: Schema
+) -> dict[str, xr.DataArray]:
     finders = [
         header_with(["species"], _SIZES),
         header_with(_SIZES),
@@ -158,7 +151,7 @@ def _read(
     schools = any(heading(cell)[0] == "fecundity" for cell in table.header)
     if schools and not (interaction is None and gears is None):
         raise table.error(f"{_SCHOOLS}, which takes no interaction or gear table.")
-    records = _schools(table) if schools else _traits(table, read_elsewhere)
+    records = _schools(table) if schools else _traits(table, further)
     _refuse_duplicates(records)
 
     names = np.array(records.species, dtype=object)
@@ -176,4 +169,4 @@ def _read(
     inputs |= read_gears(records, gears)
     for note in table.notes:
         warn_user(note)
-    return inputs, table
+    return inputs

@@ -81,7 +81,7 @@ class Keeper:
     def reduced(self, result: xr.Dataset, block: Block, index: Index) -> xr.Dataset:
         """Reduce a block's result. A user's function is checked on the member at `index`."""
         kept = self._reduced(result)
-        if self.keep.function:
+        if self.keep.may_mix_members:
             places = {dim: cut.start for dim, cut in zip(self.sweep, block, strict=True)}
             member = dict(zip(self.sweep, index, strict=True))
             refuse_mixing(self._reduced, result, kept, member, places, self.sweep, self.template)

@@ -52,6 +52,12 @@ class Keep:
                     f"from a result to a Dataset, not {given!r}"
                 )
 
+    @property
+    def may_mix_members(self) -> bool:
+        """Whether it is a function that our own tests have not shown to keep members apart."""
+        function = getattr(self.function, "func", self.function)
+        return function is not None and getattr(function, "_keeps_apart", None) is not function
+
     def needs(self, skeleton: Callable[[], xr.Dataset]) -> list[str]:
         """Name the outputs and groups that it says it reads. A function may have `needs` too."""
         if self.function:
