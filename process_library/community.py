@@ -215,7 +215,7 @@ class Prescribed(Community):
     reach = kit.by_species(0.0, "mass that a species' classes must reach", "g", static=True)
 
     def _stop(self, stop: np.ndarray) -> np.ndarray:
-        needed = np.searchsorted(self.mass, self.reach, "right")
+        needed = np.searchsorted(self.mass, self.reach * (1 + 1e-12), "right")
         kit.unused(self, "reach", "the classes reach that far already", needed <= stop)
         return np.maximum(stop, needed)
 

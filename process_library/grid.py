@@ -25,6 +25,15 @@ def _steps_beyond(ratio: float, step: float) -> int:
     return max(ceil(log(ratio) / step - 1e-6), 0)
 
 
+def _just_above(mass: float, largest: np.ndarray) -> float:
+    """Raise the once last class above a largest mass that is on it but for rounding.
+
+    That species then ends there still, and gains none of the classes that are added above.
+    """
+    on_it = largest[np.isclose(largest, mass, 1e-12, 0)]
+    return max(mass, np.nextafter(on_it.max(initial=0.0), np.inf))
+
+
 @kit.base
 @xs.process
 class Grid:
@@ -287,6 +296,9 @@ class SpeciesRange(_AboveZero):
         first = len(plankton) - _steps_beyond(low / self.smallest.min(), step * log(10))
         if first < len(plankton):  # rounding must not put the eggs at `low` into the class below
             mass[len(plankton)] = low
+        if count > self.classes:
+            last = len(plankton) + self.classes - 1
+            mass[last] = _just_above(mass[last], self.largest)
         self.build(np.append(mass, mass[-1] * 10**step), mass, first, step * log(10))
 
 
@@ -332,6 +344,8 @@ class Prescribed(_AboveZero):
             mass, was_first = mass.copy(), mass[self.plankton_classes]
             near = self.smallest[np.isclose(self.smallest, was_first, 1e-13, 0)]
             mass[self.plankton_classes] = near.min(initial=was_first)
+        if more:
+            mass = np.append(mass[:-1], _just_above(mass[-1], self.largest))
         return {
             "masses": np.append(mass, mass[-1] * ratio ** np.arange(1, more + 1)),
             "plankton_classes": min(self.plankton_classes, int(below)),

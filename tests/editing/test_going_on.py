@@ -364,3 +364,19 @@ def test_stacked_variants_are_refused_with_the_way_out():
     past = simulate(MODEL, 1, sweep={"model": {"a": MODEL, "b": RICKER}, "fishing__effort": [0, 1]})
     with pytest.raises(ValueError, match="along .*member.*nstack it"):
         xss.create_setup(MODEL, years=1, initial=past.stack(member=["model", "fishing__effort"]))
+
+
+def test_a_whole_input_that_is_given_anew_goes_before_a_swept_part():
+    past = simulate(calibrated(), 1, sweep={"fishing__effort[net]": [0.5, 2.0]})
+    for options in ({"inputs": {"fishing__effort": 0}}, {"sweep": {"fishing__effort": [0.0]}}):
+        assert not simulate(calibrated(), 1, initial=past, **options).sizespec.catch().any()
+
+
+def test_a_table_that_changes_other_cells_leaves_a_swept_part_going():
+    def table(*w_mat):
+        return xss.read_species(TABLE.assign(w_mat=w_mat))
+
+    past = simulate(MODEL, 1, table(11, 110, 2500), sweep={"species__w_mat[Maw]": [2000, 3000]})
+    for w_mat, expected in [((12, 110, 2500), [2000, 3000]), ((11, 110, 6000), 6000)]:
+        setup = xss.create_setup(MODEL, years=1, inputs=table(*w_mat), initial=past)
+        exactly(setup["species__w_mat"].sel(species="Maw"), expected)

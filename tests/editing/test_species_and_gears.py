@@ -5,6 +5,7 @@ from io import StringIO
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 import xsimlab as xs
 
 import xsizespec as xss
@@ -308,3 +309,53 @@ def test_a_run_goes_on_with_a_species_more_or_fewer():
     close(biomass(model.drop_species("Maw"), initial=past), gone, 1e-10)
     with pytest.raises(ValueError, match="initial has the species Maw, where the model has Cod"):
         xss.create_setup(model.rename({"Maw": "Cod"}), years=1, initial=past)
+
+
+def test_swept_values_go_on_for_the_species_that_had_them():
+    alpha = xr.DataArray([[0.5, 0.6, 0.7]], dims=("sample", "species"))
+    sweep = {"fishing__catchability[line]": [0.5, 0.9], "species__alpha": alpha}
+    past = simulate(calibrated(), 1, sweep=sweep)
+    line = pd.DataFrame({"gear": ["line"], "species": ["Shark"], "catchability": [0.01]})
+    invaded = calibrated().add_species(SHARK.assign(alpha=0.4), gears=line)
+    for start in (past, past.isel(fishing__catchability_line=1, sample=0)):
+        setup = xss.create_setup(invaded, years=1, initial=start)
+        exactly(setup["species__alpha"].values.ravel(), [0.5, 0.6, 0.7, 0.4])
+        exactly(
+            setup["fishing__catchability"].sel(gear="line").values.ravel()[-4:], [0, 0, 0.9, 0.01]
+        )
+
+
+def test_a_fits_draws_pass_through_an_invasion_and_an_extinction():
+    setup = xss.create_setup(calibrated(), years=3)
+    seen = {
+        "biomass": {"values": xss.run(setup, calibrated()).sizespec.biomass()[1:], "error": 0.01}
+    }
+    fitted = xss.fit(setup, calibrated(), {"species__r_max[Maw]": (1e3, 1e12)}, seen, spin_up=1)
+    draws = fitted.draws(2)
+    r_max = xss.create_setup(fitted.model.add_species(SHARK), sweep=draws)["species__r_max"]
+    exactly(r_max.drop_sel(species="Shark"), draws["species__r_max"])
+    exactly(r_max.sel(species="Shark"), 1e6)
+    none = biomass(fitted.model, {"community__abundance[Dart]": 0.0}, sweep=draws)
+    close(
+        biomass(fitted.model.drop_species("Dart"), sweep=draws),
+        none.drop_sel(species="Dart"),
+        1e-10,
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*grow out of")
+@pytest.mark.parametrize("rounding", [1 - 2e-15, 1.0, 1 + 2e-15])
+def test_the_largest_species_gains_no_class_from_a_longer_grid(rounding):
+    top = saved("plain").reference_inputs["grid__masses"].values[-1]
+    growing = {f"species__w_max[{SPECIES[2]}]": top * rounding, "growth__allocation": 0.5}
+    model = saved("plain").with_inputs(growing)
+    close(
+        biomass(model.add_species(SHARK).drop_species("Shark"), years=8),
+        biomass(model, years=8),
+        1e-10,
+    )
+
+
+def test_an_interaction_is_added_to_a_model_that_has_one_number():
+    matrix = calibrated().add_species(SHARK, [[0.2]]).reference_inputs["species__interaction"]
+    exactly(matrix, [[1] * 4] * 3 + [[1, 1, 1, 0.2]])

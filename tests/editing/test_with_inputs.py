@@ -112,6 +112,13 @@ def test_a_calibrated_model_still_knows_which_pairs_its_gears_list():
     assert setup["fishing__catchability"].values.tolist() == [[2, 2, 0], [0, 0, 2]]
 
 
+def test_a_saved_model_takes_wholly_other_species_and_gears_with_a_warning():
+    table = xss.read_species(TABLE.assign(w_inf=[40, 400, 8000], species=list("abc"), gear="seine"))
+    with pytest.warns(UserWarning, match="has other (species|gears) than the model") as said:
+        setup = xss.create_setup(saved("arrays"), inputs=table)
+    assert len(said) == 2 and "mortality__curve" not in setup and "plankton__capacity" in setup
+
+
 def test_a_presets_example_species_give_way_wholesale():
     table = TABLE.assign(species=["Silverling", "Shoaler", "Bigmouth"])
     setup = xss.create_setup(PRESET, inputs=xss.read_species(table))
@@ -229,7 +236,7 @@ def test_a_larger_species_extends_the_grid_of_a_calibrated_model(processes):
     close(after["size"][: before.sizes["size"]], before["size"], 1e-12)
     assert after["edge"][-1] > 1.5 * 9e4
     close(after.sizespec.biomass()[0], before.sizespec.biomass()[0], 1e-11)
-    exactly(biomass(model, larger), biomass(model.with_inputs(larger)))
+    exactly(biomass(model, larger | COARSE), biomass(model.with_inputs(larger)))
 
 
 def test_an_edited_model_shares_no_memory_with_what_it_was_given():

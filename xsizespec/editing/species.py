@@ -1,13 +1,12 @@
 """What adding or dropping species needs, beyond their columns."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from process_library import community
-from xsizespec.engine.api import Model, Own, Preview, edited
+from xsizespec.engine.api import Model, Origin, Own, Preview, edited
 from xsizespec.io.tables._interaction import read_interaction_among
 
 _SERIES = ("count", "min_w_inf", "max_w_inf")
@@ -31,8 +30,9 @@ def as_plain_table(model: Model, columns: dict[str, xr.DataArray]) -> Model:
     is_series = f"{table}__count" in model._composition.inputs and f"{table}__w_inf" not in given
     traits = [f"{table}__{trait}" for trait in ["w_inf", *["w_max", "r_max"] * is_series]]
     inputs = {n: x for n, x in given.items() if n not in (f"{table}__{key}" for key in _SERIES)}
-    inputs |= {f"{table}__name": own.labels["species"].tolist()}
-    return model._with_inputs(inputs | {name: own.traits[name] for name in traits}, {})
+    written = {f"{table}__name": own.labels["species"].tolist()}
+    written |= {name: own.traits[name] for name in traits}
+    return model._with_inputs(inputs | written, dict.fromkeys(written, Origin.EDITED))
 
 
 def interaction_with(model: Model, matrix: Any, new: list[str]) -> dict[str, xr.DataArray]:
@@ -44,7 +44,9 @@ def interaction_with(model: Model, matrix: Any, new: list[str]) -> dict[str, xr.
     held = own.array(name)
     assert held is not None
     usual = held.min().item() if held.min() == held.max() else 1.0
-    held = held.reindex(names, fill_value=usual) if held.dims else xr.DataArray(usual, names)
+    held = (
+        held.reindex(names, fill_value=usual) if held.dims else xr.DataArray(usual, names, [*names])
+    )
     return {name: read_interaction_among(matrix, old, new).reindex(names).fillna(held)}
 
 
@@ -58,11 +60,10 @@ def with_start_for(model: Model, new: list[str]) -> Model:
         curve = own.array(name)
         if curve is None or "species" not in curve.dims:
             continue
-        table = model._composition.table
-        classes = {**model._chosen, name.partition("__")[0]: community.Juveniles}
-        keys = model._composition.ancestors({name.partition("__")[0]})
-        inputs: Mapping[str, Any] = own.plain(keys - {name.partition("__")[0]} | {table})
-        start = Preview(Model(classes), inputs, keys)
+        role = name.partition("__")[0]
+        keys = model._composition.ancestors({role})
+        sparse = Model({**model._chosen, role: community.Juveniles})
+        start = Preview(sparse, own.plain(keys - {role}), keys)
         density = start.value("default_abundance") / start.value("width")
         juveniles = xr.DataArray(density, {d: own.labels[d] for d in ("species", "size")})
         is_new = xr.DataArray(np.isin(curve["species"], new), dims="species")

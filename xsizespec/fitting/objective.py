@@ -197,8 +197,9 @@ class Objective:
         labels = {**self._trials.labels, "draw": np.arange(len(points))}
         self._parameters.check(changes)
         sweep = labelled_inputs(self._model._composition, changes, labels, outer=("draw",))
-        others = self._parameters.other_cells()
-        return sweep | {name: with_assumed(sweep[name], cells) for name, cells in others.items()}
+        others = {name: np.zeros(array.shape[1:], bool) for name, array in sweep.items()}
+        others |= self._parameters.other_cells()
+        return {name: with_assumed(sweep[name], cells) for name, cells in others.items()}
 
 
 def _unpickled(packed: bytes) -> Objective:

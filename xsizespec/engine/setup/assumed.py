@@ -15,7 +15,7 @@ from xsizespec.engine.results.format import ASSUMED
 def with_assumed(array: xr.DataArray, cells: np.ndarray) -> xr.DataArray:
     """Mark some cells along an array's last dims, which must have labels."""
     dims = array.dims[array.ndim - cells.ndim :]
-    if not (cells.any() and dims and {*dims} <= {*array.indexes}):
+    if not (dims and {*dims} <= {*array.indexes}):
         return array
     values = array.values[(0,) * (array.ndim - cells.ndim)]
     labels = {dim: array[dim].values.tolist() for dim in dims}

@@ -11,21 +11,62 @@ from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import same_labels
 from xsizespec.engine.setup.assumed import assumed_cells
-from xsizespec.engine.setup.own import on_longer_grid, relabelled
-from xsizespec.engine.setup.parts import Labels
+from xsizespec.engine.setup.own import on_longer_grid, relabelled, spread
+from xsizespec.engine.setup.parts import Labels, input_name, values_of
 from xsizespec.engine.setup.precedence import Resolved
+
+
+def _edited_dims(found: Resolved) -> list[str]:
+    """Name the dims of the species or gears whose names an edit has changed."""
+    own = found.own
+    naming = (v for v in own.composition.inputs.values() if v.names_an_axis and v.widest)
+    edited = [v for v in naming if Origin.EDITED in own.model._origin(v.name)]
+    return [dim for v in edited if v.widest[0] in own.labels for dim in own.dims_named_by(v)]
+
+
+def _with_new_labels(
+    found: Resolved, key: str, array: xr.DataArray, before: Mapping[Any, Any]
+) -> xr.DataArray:
+    """Leave out the species or gears that were dropped, and give those added the model's values."""
+    own, variable = found.own, found.own.composition.inputs[input_name(key)]
+    dims = [dim for dim in _edited_dims(found) if dim in variable.widest and dim in before]
+    if not (dims := [dim for dim in dims if {*before[dim]} != {*own.labels[dim]}]):
+        return array
+    held = own.array(variable.name)
+    held = spread(xr.DataArray(np.nan) if held is None else held, dims, own.labels)
+    held = held.sel({dim: own.labels[dim] for dim in dims})
+    if "[" in key:
+        held = spread(held, variable.widest, own.labels)
+        held = held.sel({dim: own.labels[dim] for dim in variable.widest if dim in held.indexes})
+        held = values_of(key, held, variable, own.labels)
+    for dim in (dim for dim in dims if dim in held.dims):
+        is_new = ~held[dim].isin(before[dim])
+        if is_new.any() and not {*before[dim]} <= {*own.labels[dim]}:
+            continue  # they may have been renamed, which is refused
+        array = array.reindex({dim: own.labels[dim]}) if dim in array.dims else array
+        array = array.where(~(is_new & held.notnull()), held) if is_new.any() else array
+    return array
+
+
+def continued_on_edited_axes(
+    found: Resolved, values: Mapping[str, xr.DataArray], last: xr.Dataset | None
+) -> dict[str, xr.DataArray]:
+    """Keep an earlier run's swept values to the species and gears that it had."""
+    before = {dim: index.values for dim, index in last.indexes.items()} if last else {}
+    return {key: _with_new_labels(found, key, array, before) for key, array in values.items()}
 
 
 def with_edited_cells(found: Resolved, name: str, swept: xr.DataArray) -> xr.DataArray:
     """Give the cells that only fill up a swept input the values that an edit has set."""
     own = found.own
-    if Origin.EDITED not in own.model._origin(name) or (cells := assumed_cells(swept)) is None:
+    if (cells := assumed_cells(swept)) is None or own.composition.inputs[input_name(name)].is_state:
         return swept
-    held = own.array(name)
-    held = xr.DataArray(np.nan) if held is None else held
-    if not all({*held[d].values} == {*swept.coords.get(d, held[d][:0]).values} for d in held.dims):
-        return swept  # they are for other species, which is refused
-    return swept.where(~cells, held.reindex({dim: swept[dim].values for dim in held.dims}))
+    if Origin.EDITED in own.model._origin(name):
+        held = own.array(name)
+        held = xr.DataArray(np.nan) if held is None else held
+        if {*held.dims} <= {*swept.indexes}:
+            swept = swept.where(~cells, held.reindex({d: swept[d].values for d in held.dims}))
+    return _with_new_labels(found, name, swept, {d: x.values for d, x in swept.indexes.items()})
 
 
 def _on_edited_axis(
@@ -52,10 +93,9 @@ def states_on_edited_axes(
 ) -> dict[str, Any]:
     """Fit an earlier run's states to a model that has since gained or lost species or gears."""
     model, inputs = found.own.model, found.own.composition.inputs
-    edited = [inputs[name] for name in inputs if Origin.EDITED in model._origin(name)]
-    dims = [v.widest[0] for v in edited if v.names_an_axis and v.widest and v.widest[0] in labels]
-    fitted = dict(states)
-    for name, state in states.items() if edited else ():
+    is_edited = any(Origin.EDITED in origin for origin in model._origins.values())
+    fitted, dims = dict(states), _edited_dims(found) if states else []
+    for name, state in states.items() if is_edited else ():
         if "size" in state.indexes and same_labels(
             state["size"].values, labels["size"][: state.sizes["size"]]
         ):

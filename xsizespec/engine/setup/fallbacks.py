@@ -77,17 +77,17 @@ def _is_edited_since(values: Values, key: str, last: xr.Dataset) -> bool:
     was = facts.get("given", {}).get(name)
     if Origin.EDITED not in own.model._origin(name) or was in (None, digest(own.model, name)):
         return False
-    if (
-        "[" not in key
-        or name not in facts.get("unswept", {})
-        or name in facts.get("beside_sweep", {})
-    ):
+    if name not in facts.get("unswept", {}) or name in facts.get("beside_sweep", {}):
         return True
     old, new = xr.DataArray(unswept_value(facts["unswept"][name])), own.array(name)
     old = old.assign_coords({dim: last[dim] for dim in old.dims if dim in last.coords})
     new = xr.DataArray(np.nan) if new is None else align_to_model(name, new, values.labels)
-    cells = cells_of(key, own.composition.inputs[name], values.labels).variable
-    return bool((_differs_from_earlier(values, name, new, old) & cells).any())
+    changed = _differs_from_earlier(values, name, new, old)
+    if "[" in key:
+        changed = changed & cells_of(key, own.composition.inputs[name], values.labels).variable
+    for dim in {*changed.dims} & {*last.indexes} & {*values.labels}:  # new ones take the model's
+        changed = changed & xr.Variable(dim, np.isin(values.labels[dim], last[dim].values))
+    return bool(changed.any())
 
 
 def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str]) -> None:

@@ -17,8 +17,10 @@ from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import SAVED_AT, START, SWEPT_AS, VALUES
 from xsizespec.engine.results.record import Record, at_saved_times
 from xsizespec.engine.results.variants import stacked_dims
-from xsizespec.engine.setup.origins import origins_in
-from xsizespec.engine.setup.parts import input_name, sweep_dim, values_of
+from xsizespec.engine.setup.arrays import labelled_array
+from xsizespec.engine.setup.assumed import assumed_cells
+from xsizespec.engine.setup.origins import origins_in, unswept_value
+from xsizespec.engine.setup.parts import Labels, cells_of, input_name, sweep_dim, values_of
 
 
 @dataclass
@@ -158,22 +160,37 @@ def _continued_sweep(
             continue
         if variable.is_state:
             continue
-        if is_selected and _is_given_anew(variable, last, given):
-            continue
         holder = last[holder_name]
-        for key in _keys(holder, name, last):
-            if key not in tried and _sweep_continues(key, holder, composition, given):
+        keys = _keys(holder, name, last)
+        for key in () if name in tried and name not in keys else keys:
+            is_anew = name in given and _is_given_anew(key, variable, last, given[name], labels)
+            if key not in tried and _sweep_continues(key, holder, composition, given, is_anew):
                 carried = values_of(key, holder, variable, labels) if "[" in key else holder
                 yield key, _one_value_for_all_pairs(carried, key, variable).compute()
 
 
-def _is_given_anew(variable: Variable, last: xr.Dataset, given: Mapping[str, Any]) -> bool:
-    """Whether a whole input is given, and not merely again as it stood beside the sweep."""
+def _is_given_anew(
+    key: str, variable: Variable, last: xr.Dataset, value: Any, labels: Labels
+) -> bool:
+    """Whether a whole input says something new of swept cells, and not only what it said before."""
     facts = origins_in(last)
-    if variable.name not in given or "given" not in facts:  # earlier releases do not tell
-        return False
     before = facts.get("beside_sweep", {}).get(variable.name)
-    return before != digest_of(given[variable.name])
+    if "given" not in facts or before == digest_of(value):  # earlier releases do not tell
+        return False
+    if value is None or callable(value):
+        return True
+    array = labelled_array(variable, value)
+    assumed = assumed_cells(array)
+    says = array.notnull() if assumed is None else array.notnull() & ~assumed
+    if before is not None and variable.name in facts.get("unswept", {}):
+        old = xr.DataArray(unswept_value(facts["unswept"][variable.name]))
+        old = old.assign_coords({dim: labels[str(dim)] for dim in old.dims if dim in labels})
+        if all(array.sizes.get(d, n) == n or d in array.indexes for d, n in old.sizes.items()):
+            says = says & (array != old.reindex_like(array))
+    if "[" in key:
+        cells = cells_of(key, variable, labels)
+        says = says & cells.assign_coords({dim: labels[str(dim)] for dim in cells.dims})
+    return bool(says.any())
 
 
 def _one_value_for_all_pairs(part: xr.DataArray, key: str, variable: Variable) -> xr.DataArray:
@@ -190,13 +207,20 @@ def _one_value_for_all_pairs(part: xr.DataArray, key: str, variable: Variable) -
 
 
 def _sweep_continues(
-    key: str, holder: xr.DataArray, composition: Composition, given: Mapping[str, Any]
+    key: str,
+    holder: xr.DataArray,
+    composition: Composition,
+    given: Mapping[str, Any],
+    is_anew: bool,
 ) -> bool:
     """Whether a sweep goes on, where the user may have given its input a new value."""
     if key not in given:
-        return True
-    # A column that comes with a whole table gives way, as it does to a new sweep.
-    if "species" in getattr(given[key], "dims", ()) and f"{composition.table}__name" in given:
+        return not is_anew
+    # A column that comes again with a whole table gives way, as it does to a new sweep.
+    in_table = (
+        "species" in getattr(given[key], "dims", ()) and f"{composition.table}__name" in given
+    )
+    if in_table and not is_anew:
         return True
     if sweep_dim(key, composition) in holder.dims:
         raise ValueError(

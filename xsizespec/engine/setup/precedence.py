@@ -7,6 +7,7 @@ and nothing else. So naming species or gears keeps what the model holds for thos
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -140,7 +141,7 @@ def _name_axis(found: Resolved, naming: Variable, keep_examples: bool) -> None:
                 f"{listed(old)}, in that order"
             )
     if {*former.values()} - {*old}:  # what was saved with a curve holds only where the curve does
-        for name in (name for names in _saved_with_curves(own.model).values() for name in names):
+        for name in found.kept.keys() & {*chain(*_saved_with_curves(own.model).values())}:
             array = with_labels(inputs[name], found.kept[name], own.labels)
             found.kept[name] = spread(array, [dim] * (dim in inputs[name].widest), own.labels)
     for name, value in list(found.kept.items()):

@@ -62,7 +62,8 @@ def on_same_grid(
     by_class = [n for n in own.along([*filter(is_size_dim, composition.dims)]) if n in found.kept]
     grid = next(v.key[0] for v in composition.indexes if v.widest == ("size",)) if by_class else ""
     hooks = hooked(composition.classes[grid], keeps_classes) if grid else ()
-    regridded = any(composition.inputs[input_name(key)].key[0] == grid for key in chosen)
+    of_grid = (key for key in chosen if composition.inputs[input_name(key)].key[0] == grid)
+    regridded = any(not np.array_equal(chosen[key], found.kept.get(key, ())) for key in of_grid)
     if regridded or not (hooks and own.labels):
         return table, {}
     keys = composition.ancestors({grid})

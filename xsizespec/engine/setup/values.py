@@ -9,6 +9,7 @@ import xarray as xr
 from xsizespec._messages import nearest, warn_user
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.model import Model
+from xsizespec.engine.results.format import ASSUMED
 from xsizespec.engine.setup.arrays import (
     align_to_model,
     evaluate_on_grid,
@@ -17,7 +18,11 @@ from xsizespec.engine.setup.arrays import (
     sweep_array,
 )
 from xsizespec.engine.setup.axes import labels_of, sweep_sizes_of
-from xsizespec.engine.setup.carried import states_on_edited_axes, with_edited_cells
+from xsizespec.engine.setup.carried import (
+    continued_on_edited_axes,
+    states_on_edited_axes,
+    with_edited_cells,
+)
 from xsizespec.engine.setup.crossing import in_one_order
 from xsizespec.engine.setup.initial import Earlier
 from xsizespec.engine.setup.limits import check_members
@@ -48,7 +53,9 @@ def values_on_axes(
     for loss in () if is_edit_of_axes else found.losses:
         warn_user(loss)
     inputs = composition.inputs
-    arrays = {n: single_array(inputs[n], v) for n, v in found.wholes(earlier.values).items()}
+    continued = continued_on_edited_axes(found, earlier.values, earlier.last)
+    tried = {**tried, **continued_on_edited_axes(found, earlier.sweep, earlier.last)}
+    arrays = {n: single_array(inputs[n], v) for n, v in found.wholes(continued).items()}
     states = {n: labelled_array(inputs[n], a) for n, a in earlier.states.items()}
     swept = {name: swept_array(composition, name, values) for name, values in tried.items()}
     swept = {name: with_edited_cells(found, name, array) for name, array in swept.items()}
@@ -60,7 +67,7 @@ def values_on_axes(
     check_members(sweep_sizes_of(composition, [*earlier.states.values(), *swept.values()]))
     parts = {
         key: _part(composition, key, value)
-        for key, value in {**earlier.values, **found.given}.items()
+        for key, value in {**continued, **found.given}.items()
         if "[" in key
     }
     parts |= {key: array for key, array in swept.items() if "[" in key}
@@ -71,7 +78,9 @@ def values_on_axes(
         table, kept = on_same_grid(found, arrays, parts, chosen)
         arrays |= kept
     labels = labels_of(composition, arrays | table)
-    arrays |= states_on_edited_axes(found, states, labels)
+    drawn = {n: a for n, a in swept.items() if ASSUMED in a.attrs and n in inputs}
+    starts = states | {name: array for name, array in drawn.items() if inputs[name].is_state}
+    arrays |= states_on_edited_axes(found, starts, labels)
     arrays = {name: _on_grid(composition, name, value, labels) for name, value in arrays.items()}
     for name in arrays.keys() & chosen.keys():
         if inputs[name].spec.listed_by:

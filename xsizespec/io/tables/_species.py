@@ -1,6 +1,5 @@
 """Reads a species table, with its interaction matrix and gears, into model inputs."""
 
-
 import numpy as np
 import pandas as pd
 import xarray as xr
