@@ -85,7 +85,7 @@ def _is_edited_since(values: Values, key: str, last: xr.Dataset) -> bool:
     changed = _differs_from_earlier(values, name, new, old)
     if "[" in key:
         changed = changed & cells_of(key, own.composition.inputs[name], values.labels).variable
-    for dim in {*changed.dims} & {*last.indexes} & {*values.labels}:  # new ones take the model's
+    for dim in values.labels.keys() & {*changed.dims} & {*last.indexes}:  # not those added since
         changed = changed & xr.Variable(dim, np.isin(values.labels[dim], last[dim].values))
     return bool(changed.any())
 
