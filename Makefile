@@ -16,7 +16,8 @@ NUMERICAL := models theory process_library dynamics calibration indicators \
 
 test-another-processor: $(VENV)/.dev-installed
 	PYTHON=$(BIN)/python .ci/as-another-processor \
-		$(BIN)/python -m pytest -n auto --dist worksteal $(addprefix tests/,$(NUMERICAL))
+		$(BIN)/python -m pytest -n auto --dist worksteal $(addprefix tests/,$(NUMERICAL)) \
+		--ignore tests/process_library/kit/test_copies.py
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

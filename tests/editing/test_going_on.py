@@ -324,6 +324,29 @@ def test_a_selected_model_goes_on_as_itself_unless_it_is_given_edited():
         close(biomass(a.with_inputs(level), initial=member), biomass(b, initial=own))
 
 
+def test_an_edit_of_a_selected_model_acts_even_if_it_gives_another_case():
+    fished = MODEL.with_inputs({"fishing__effort": 0.4})
+    closed = fished.with_inputs({"fishing__effort": 0.0})
+    past = simulate(fished, 1, sweep={"model": {"closed": closed, "fished": fished}})
+    reopened = closed.with_inputs({"fishing__effort": 0.4})
+    expected = biomass(reopened, initial=simulate(closed, 1))
+    close(biomass(reopened, initial=past.sel(model="closed")), expected)
+    close(biomass(closed, years=2, initial=past.sel(model="fished")), biomass(fished))
+    with pytest.warns(UserWarning, match="each member goes on with its own"):
+        xss.create_setup(reopened, years=1, initial=past)
+
+
+def test_a_swept_part_goes_with_its_species_when_that_is_dropped():
+    past = simulate(calibrated(), 1, sweep={"species__alpha[Maw]": [0.5, 0.6]})
+    fewer, alone = calibrated().drop_species("Maw"), {"species__alpha[Maw]": 0.5}
+    expected = biomass(fewer, initial=simulate(calibrated(), 1, alone))
+    close(biomass(fewer, initial=past.isel(species__alpha_Maw=0)), expected)
+    close(biomass(fewer, initial=past)[0], expected)
+    renamed = calibrated().rename({"Maw": "Gape"})
+    with pytest.raises(ValueError, match="sweep over species__alpha.*another species in its place"):
+        xss.create_setup(renamed, years=1, initial=past)
+
+
 def test_a_selected_class_goes_on_where_the_models_are_given_again():
     models = {"model": {"one": MODEL, "other": MODEL.with_inputs({"fishing__effort": 1})}}
     past = simulate(MODEL, 1, sweep=models | THEORIES).sel(recruitment="Ricker")

@@ -23,7 +23,8 @@ def shared(one, other):
 
 @pytest.mark.parametrize("sweep", SWEEPS, ids=["single", "values", "processes"])
 def test_a_run_and_its_continuation(sweep):
-    setup = xss.create_setup(SEA, years=1, inputs={"fishing__effort": [0.5]}, sweep=sweep)
+    inputs = {"fishing__effort": [0.5]}
+    setup = xss.create_setup(SEA, years=1, inputs=inputs, sweep=sweep)
     result = xss.run(setup, SEA)
     assert shared(setup, result) == []
-    assert shared(xss.create_setup(SEA, years=1, initial=result), result) == []
+    assert shared(xss.create_setup(SEA, years=1, inputs=inputs, initial=result), result) == []

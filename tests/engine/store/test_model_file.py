@@ -35,7 +35,8 @@ def test_tables_forcing_observations_and_a_process_of_your_own(tmp_path):
     dates = xr.date_range("2000", periods=3, freq="YS", calendar="360_day", use_cftime=True)
     effort = {"fishing__effort": xr.DataArray([0.1, 1 / 3, 2], {"time": dates})}
     seen = pd.DataFrame({"biomass_observed": [1 / 3, None]}, pd.Index(names, name="species"))
-    model = model._with_inputs(plan_of(setup, model).to_model().reference_inputs | effort, {}, seen)
+    model = plan_of(setup, model).to_model()
+    model = model._with_inputs(model.reference_inputs | effort, {}, seen)
     with pytest.raises(ValueError, match="Senescence, which is not in the library"):
         reloaded(model, tmp_path)
     again = reloaded(model, tmp_path, processes={"old": Senescence})

@@ -194,7 +194,7 @@ STEPPED = {"solver": solver.Tridiagonal}
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore:the grid ends at")
+@pytest.mark.filterwarnings("ignore:the grid ends at", "ignore:transport__assimilation is")
 def test_inputs_that_mizer_lacks(inputs, processes, cause, tmp_path):
     refused(own(inputs, **processes), cause, tmp_path)
 

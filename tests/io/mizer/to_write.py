@@ -4,6 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+import pytest
 import xsimlab as xs
 
 import xsizespec as xss
@@ -67,10 +68,15 @@ def calibrated(cls=recruitment.BevertonHolt):
     model = SEA.update_processes({"recruitment": cls})
     inputs = with_gears()
     if cls is recruitment.Constant:
-        del inputs["species__r_max"]
+        del inputs["species__r_max"], inputs["species__erepro"]
     setup = xss.create_setup(model, years=1, inputs=inputs)
     observed = OBSERVED.assign(yield_observed=YIELDS)
     return xss.calibrate(setup, model, observed=observed, yields=True).model
+
+
+def with_m_below_n():
+    with pytest.warns(UserWarning, match="species__m has no effect"):
+        return changed({"species__m": 0.5, "growth__allocation": lambda w: w > 30})
 
 
 def odd_names():
@@ -116,7 +122,7 @@ MODELS = {
         fishing=fishing.Balanced,
         transport=transport.Jump,
     ),
-    "m below n": lambda: changed({"species__m": 0.5, "growth__allocation": lambda w: w > 30}),
+    "m below n": with_m_below_n,
     "never sated, unfished": lambda: changed(feeding=feeding.Linear, fishing=fishing.Unfished),
     "logistic and diffusive": lambda: changed(
         {"solver__dt": 0.1},

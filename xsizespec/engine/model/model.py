@@ -14,7 +14,7 @@ from process_library.kit._help import explain
 from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import class_name, declared_class, public_module
 from xsizespec.engine.model.composition import Composition
-from xsizespec.engine.model.digest import digest_of_all
+from xsizespec.engine.model.digest import digest_of, digest_of_all
 from xsizespec.engine.model.editable import Editable
 from xsizespec.engine.model.origin import CHOSEN, MATCHED, NOWHERE, Origin
 from xsizespec.engine.model.reference import Reference
@@ -114,6 +114,11 @@ class Model(Editable, xs.Model):
     @property
     def _lineage(self) -> tuple[int, ...]:
         return (*self._ancestors[-_GENERATIONS:], self._digest)
+
+    @property
+    def _lineage_digest(self) -> int:
+        """A checksum that tells equal models apart, if they were made from different ones."""
+        return digest_of(self._lineage)
 
     @property
     def _is_preset(self) -> bool:

@@ -221,7 +221,7 @@ class Record:
             return f"a sum over {gone[0]!r}"
         # Arithmetic drops the attributes in which two runs differ.
         if self.has("formulas") and not self.has("contents"):
-            return "a difference of runs or the like"
+            return "a difference of runs, a mean of them or the like"
         if misfits.has_no_input_left(data, self.fact_or("contents", {}).get("inputs", {})):
             return "a spread, a difference or the like"
         return None

@@ -1,6 +1,7 @@
 """Lets an edit of a model act on values that were made before it: a fit's draws, or a state."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import same_labels
 from xsizespec.engine.setup.assumed import assumed_cells
+from xsizespec.engine.setup.initial import Earlier
 from xsizespec.engine.setup.own import on_longer_grid, relabelled, spread
-from xsizespec.engine.setup.parts import Labels, input_name, values_of
+from xsizespec.engine.setup.parts import Labels, cells_of, input_name, values_of
 from xsizespec.engine.setup.precedence import Resolved
 
 
@@ -48,12 +50,36 @@ def _with_new_labels(
     return array
 
 
-def continued_on_edited_axes(
-    found: Resolved, values: Mapping[str, xr.DataArray], last: xr.Dataset | None
-) -> dict[str, xr.DataArray]:
-    """Keep an earlier run's swept values to the species and gears that it had."""
-    before = {dim: index.values for dim, index in last.indexes.items()} if last else {}
-    return {key: _with_new_labels(found, key, array, before) for key, array in values.items()}
+def _names_a_dropped_label(found: Resolved, key: str, before: Labels) -> bool:
+    if "[" not in key or not (edited := _edited_dims(found)):
+        return False
+    cells = cells_of(key, found.own.composition.inputs[input_name(key)], before)
+    for dim in {*edited} & {*cells.dims}:
+        is_named = cells.any([other for other in cells.dims if other != dim]).values
+        if {*before[dim][is_named]}.isdisjoint(now := {*found.own.labels[dim]}):
+            if not now <= {*before[dim]}:
+                raise ValueError(
+                    f"initial is a sweep over {key}, and the model has another {dim} in its place. "
+                    "Rename or replace it before the first run."
+                )
+            return True
+    return False
+
+
+def continued_on_edited_axes(found: Resolved, earlier: Earlier) -> Earlier:
+    """Keep an earlier run's swept values to the species and gears that it had, and that remain."""
+    if earlier.last is None:
+        return earlier
+    before = {str(dim): index.values for dim, index in earlier.last.indexes.items()}
+    values, sweep = (
+        {
+            key: _with_new_labels(found, key, array, before)
+            for key, array in arrays.items()
+            if not _names_a_dropped_label(found, key, before)
+        }
+        for arrays in (earlier.values, earlier.sweep)
+    )
+    return replace(earlier, values=values, sweep=sweep)
 
 
 def with_edited_cells(found: Resolved, name: str, swept: xr.DataArray) -> xr.DataArray:

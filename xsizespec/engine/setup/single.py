@@ -25,6 +25,7 @@ from xsizespec.engine.results.format import (
 from xsizespec.engine.setup.amounts import accepting_true_units, stated_by, warn_of_other_volumes
 from xsizespec.engine.setup.arrays import coords_of, flatten, labelled_inputs
 from xsizespec.engine.setup.at_observations import doubt_about_swap, what_moves
+from xsizespec.engine.setup.carried import continued_on_edited_axes
 from xsizespec.engine.setup.crossing import check_crossing
 from xsizespec.engine.setup.fallbacks import warn_of_fallbacks
 from xsizespec.engine.setup.initial import Earlier, left_to_find, taken_over
@@ -33,6 +34,7 @@ from xsizespec.engine.setup.origins import origins_of_setup, with_origins
 from xsizespec.engine.setup.overrides import warn_of_overrides, warn_of_stand_ins
 from xsizespec.engine.setup.parts import Labels, input_name, with_parts
 from xsizespec.engine.setup.plan import Plan, remember
+from xsizespec.engine.setup.precedence import resolve
 from xsizespec.engine.setup.schedule import clock_coordinates, output_attrs
 from xsizespec.engine.setup.survey import Survey
 from xsizespec.engine.setup.unused import (
@@ -65,9 +67,13 @@ class Draft:
         attrs = stated_by(given | tried, initial)
         refuse_replaced(composition, given, tried)
         earlier = taken_over(initial, composition, given, tried)
-        all_tried = earlier.sweep | tried
         with accepting_true_units(composition, attrs.get(PER, model._amounts_per)):
-            self.unclocked = values_on_axes(model, given, all_tried, earlier, is_edit_of_axes)
+            resolved = resolve(model, given, keep_examples=is_edit_of_axes)
+            for loss in () if is_edit_of_axes else resolved.losses:  # an edit means to lose them
+                warn_user(loss)
+            earlier = continued_on_edited_axes(resolved, earlier)
+            all_tried = earlier.sweep | tried
+            self.unclocked = values_on_axes(resolved, all_tried, earlier)
         arrays, parts, labels = (
             {**self.unclocked.arrays},
             {**self.unclocked.parts},

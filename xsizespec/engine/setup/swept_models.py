@@ -52,11 +52,13 @@ def goes_on_as_recorded(initial: Any, model: Model) -> bool:
     """
     if not (digests := models_in(initial)):
         return False
-    if Origin.SWEPT in model._origin(MODEL) or model._digest in digests[0]["all"]:
+    cases, owns = {*digests[0]["all"]}, {one["own"] for one in digests}
+    if Origin.SWEPT in model._origin(MODEL) or model._lineage_digest in cases:
         return True
-    owns = {one["own"] for one in digests}
     if MODEL not in initial.dims and len(owns) == 1 and owns.pop() in model._ancestors:
         return False
+    if model._digest in cases and cases.isdisjoint(model._ancestors):  # a case, made anew
+        return True
     warn_user(
         "initial is from a sweep over models, and each member goes on with its own, not with the "
         f"one given here. To change them, give edited ones in sweep, under {MODEL!r}."

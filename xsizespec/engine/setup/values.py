@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from xsizespec._messages import nearest, warn_user
+from xsizespec._messages import nearest
 from xsizespec.engine.model.composition import Composition
-from xsizespec.engine.model.model import Model
 from xsizespec.engine.results.format import ASSUMED
 from xsizespec.engine.setup.arrays import (
     align_to_model,
@@ -18,16 +17,12 @@ from xsizespec.engine.setup.arrays import (
     sweep_array,
 )
 from xsizespec.engine.setup.axes import labels_of, sweep_sizes_of
-from xsizespec.engine.setup.carried import (
-    continued_on_edited_axes,
-    states_on_edited_axes,
-    with_edited_cells,
-)
+from xsizespec.engine.setup.carried import states_on_edited_axes, with_edited_cells
 from xsizespec.engine.setup.crossing import in_one_order
 from xsizespec.engine.setup.initial import Earlier
 from xsizespec.engine.setup.limits import check_members
 from xsizespec.engine.setup.parts import Labels, input_name, on_listed_pairs, sweep_dim
-from xsizespec.engine.setup.precedence import Resolved, resolve
+from xsizespec.engine.setup.precedence import Resolved
 from xsizespec.engine.setup.same_grid import may_change_axes, on_same_grid
 
 
@@ -41,20 +36,10 @@ class Values(NamedTuple):
     unswept: dict[str, Any]  # what inputs that differ between members would be without the sweep
 
 
-def values_on_axes(
-    model: Model,
-    given: Mapping[str, Any],
-    tried: Mapping[str, Any],
-    earlier: Earlier,
-    is_edit_of_axes: bool = False,
-) -> Values:
-    """Find every input's values. An edit of the species or gears is meant to lose or add some."""
-    composition, found = model._composition, resolve(model, given, keep_examples=is_edit_of_axes)
-    for loss in () if is_edit_of_axes else found.losses:
-        warn_user(loss)
+def values_on_axes(found: Resolved, tried: Mapping[str, Any], earlier: Earlier) -> Values:
+    """Find every input's values. `tried` has the sweep, with that of the earlier run."""
+    composition, continued = found.own.composition, earlier.values
     inputs = composition.inputs
-    continued = continued_on_edited_axes(found, earlier.values, earlier.last)
-    tried = {**tried, **continued_on_edited_axes(found, earlier.sweep, earlier.last)}
     arrays = {n: single_array(inputs[n], v) for n, v in found.wholes(continued).items()}
     states = {n: labelled_array(inputs[n], a) for n, a in earlier.states.items()}
     swept = {name: swept_array(composition, name, values) for name, values in tried.items()}

@@ -233,11 +233,12 @@ class _VariantSweep:
 
     def _digests(self, place: Place) -> dict[str, Any]:
         """Identify a variant's whole model, and all those that may be passed in its place."""
+        models = (self.cases.model, *filter(None, self.cases.models.values()))
+        every = {digest for m in models for digest in (m._digest, m._lineage_digest)}
         if self.cases.as_recorded:
             [before] = models_in(self._start(place))
-            return before | {"all": sorted({*before["all"], self.cases.model._digest})}
-        every = (self.cases.model, *filter(None, self.cases.models.values()))
-        return {"own": self._before_swaps(place)._digest, "all": sorted({m._digest for m in every})}
+            return before | {"all": sorted({*before["all"], *every})}
+        return {"own": self._before_swaps(place)._digest, "all": sorted(every)}
 
     def _with_classes_of_models(self, frame: xr.Dataset, made: list[_VariantSetup]) -> xr.Dataset:
         """Add the roles in which whole models differ from the one that `run` will be given."""
