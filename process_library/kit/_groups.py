@@ -24,6 +24,7 @@ class Group:
 
 _BY_CLASS, _BY_SPECIES, _BY_SIZE, _SINGLE = (SPECTRA,), (("species",),), (("size",),), ((),)
 _ANY = (*_SINGLE, *_BY_SPECIES, *_BY_CLASS)
+_BY_PREY = (("species", "prey"), ("species", "prey", "size"), ("species", "prey", "prey_size"))
 _FACTOR = Group(_ANY, multiplies=True, if_ignored="refuse")
 
 GROUPS: dict[str, Group] = {
@@ -37,6 +38,7 @@ GROUPS: dict[str, Group] = {
         _BY_SPECIES, amounts=True, zero_is_sound=True, if_ignored="allow", returns_mass=True
     ),
     "recruitment": Group(_BY_SPECIES, amounts=True, zero_is_sound=True, returns_mass=True),
+    "arrivals": Group(_BY_CLASS, amounts=True, zero_is_sound=True, if_ignored="refuse"),
     "catch": Group(_BY_SPECIES, amounts=True, only_reports=True, takes_mass=True),
     "recycled": Group(
         _SINGLE, amounts=True, zero_is_sound=True, returns_mass=True, feeds_closed_loop=True
@@ -50,6 +52,7 @@ GROUPS: dict[str, Group] = {
     "intake_factor": _FACTOR,
     "metabolism_factor": _FACTOR,
     "mortality_factor": _FACTOR,
+    "availability_factor": Group(_BY_PREY, multiplies=True, if_ignored="refuse"),
     "blend_weight": Group(_BY_SIZE),
     "blend_inflow": Group(_BY_CLASS, amounts=True, zero_is_sound=True),
     "blend_outflow": Group(_BY_SIZE, zero_is_sound=True),
