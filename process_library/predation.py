@@ -1,5 +1,6 @@
 """Deaths by being eaten."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import fourier
+from process_library._numerics.availability import has_factors, reach
 from process_library._numerics.sums import Plan, Weights, run_jobs, spans, sum_larger
 from process_library.kit._hooks import use_kernel
 from process_library.kit._spec import specified
@@ -18,11 +20,12 @@ __all__ = ["FixedRatio", "FromFeeding", "Prescribed"]
 class FromFeeding(kit.Sized):
     r"""Prey lose exactly what their predators eat.
 
-    $$ μ_{p,j}(w_p) = \sum_i θ_{ij} \sum_w φ_i(w, w_p) C_i(w) N_i(w) $$
+    $$ μ_{p,j}(w_p) = \sum_i θ_{ij} A_{ij} \sum_w φ_i(w, w_p) C_i(w) N_i(w) $$
 
     - $μ_{p,j}$ is the predation mortality of species $j$ at mass $w_p$. The plankton's is found
       in the same way.
     - $θ_{ij}$ is the availability of that prey to predators of species $i$.
+    - $A_{ij}$ is the product of the group `availability_factor`. The plankton has none.
     - $φ_i$ is the preference of a predator of mass $w$, from the `preference` process.
     - $C_i$ is the volume that it clears in a year, from the `feeding` process.
     - $N_i$ is the number of such predators in the class.
@@ -44,6 +47,7 @@ class FromFeeding(kit.Sized):
     unresolved_weights = xs.global_ref("unresolved_preference")
     log_step = xs.global_ref("log_step")
     overlap = xs.global_ref("overlap")
+    availability_factors = xs.group("availability_factor")
 
     def initialize(self) -> None:
         count, length = len(self.first), len(self.mass)
@@ -54,26 +58,40 @@ class FromFeeding(kit.Sized):
             plan.spectra(count),
             plan.spectra(count + 1),
         )
-        reach = plan.weigh(pressure, self.weights.transposed(), cleared, ranges, whole * count)
+        filled = plan.weigh(pressure, self.weights.transposed(), cleared, ranges, whole * count)
         weighing = len(plan.jobs)
         if count > 1:
-            plan.mix(deaths, self.overlap.T, pressure, reach, ranges + whole)
+            plan.mix(deaths, self.overlap.T, pressure, filled, ranges + whole)
         self._work, self._jobs = plan.build()
         self._cleared, self.pressure = plan.view(cleared, count), plan.view(pressure, count)
         self._deaths = plan.view(deaths, count + 1)
         self._has_unresolved = bool(self.unresolved_weights.any())
-        if plan.prefers_fft(count):
+        self._has_factors = has_factors(self)
+        if uses_fft := plan.prefers_fft(count):
             # Cleared volume per class falls as about w^-0.3.
             hunters, tilt = (self.first.min(), self.stop.max()), 0.3 * self.log_step
             fourier.prepare(self, self.weights.transposed().values, hunters, whole[0], tilt)
             self._mixing = self._jobs[weighing:]
-            use_kernel(self, _deaths_by_fft)
+        use_kernel(self, _quickest(uses_fft, self._has_factors))
 
     @kit.kernel
     def run_step(self) -> None:
-        _gather(self)
-        run_jobs(self._work, self._jobs)
-        _hand_out(self)
+        _deaths(self)
+        if self._has_factors:
+            _apply_factors(self)
+
+
+def _quickest(uses_fft: bool, with_factors: bool) -> Callable[[Any], None]:
+    """Choose a kernel with no more code than the model needs."""
+    if with_factors:
+        return _deaths_by_fft_within_reach if uses_fft else FromFeeding.run_step
+    return _deaths_by_fft if uses_fft else _deaths
+
+
+def _deaths(self: FromFeeding) -> None:
+    _gather(self)
+    run_jobs(self._work, self._jobs)
+    _hand_out(self)
 
 
 def _deaths_by_fft(self: FromFeeding) -> None:
@@ -81,6 +99,22 @@ def _deaths_by_fft(self: FromFeeding) -> None:
     fourier.convolve(self, self._cleared, self.pressure)
     run_jobs(self._work, self._mixing)
     _hand_out(self)
+
+
+def _deaths_by_fft_within_reach(self: FromFeeding) -> None:
+    _deaths_by_fft(self)
+    _apply_factors(self)
+
+
+def _apply_factors(self: FromFeeding) -> None:
+    """Add up each species' predators again, with the availability factors."""
+    count = len(self.first)
+    for j in range(count):
+        for i in kit.occupied(self, j):
+            deaths = 0.0
+            for s in range(count):
+                deaths += self.overlap[s, j] * reach(self, s, j, i) * self.pressure[s, i]
+            self.mortality[j, i] = deaths
 
 
 def _gather(self: FromFeeding) -> None:
@@ -126,6 +160,11 @@ class _ByNumbers(kit.Sized):
                     f"this predation does not tell species or sizes apart, so the rate_factor of "
                     f"{key!r} must be one number"
                 )
+        for key, _ in rates.terms("availability_factor"):
+            raise ValueError(
+                f"this predation does not tell species apart, so it would ignore the "
+                f"availability_factor of {key!r}"
+            )
 
 
 def _count_all(self: _ByNumbers, numbers: np.ndarray) -> None:

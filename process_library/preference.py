@@ -12,8 +12,9 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import fourier, prey_sums
+from process_library._numerics.availability import has_factors, reach
 from process_library._numerics.memory import require_memory
-from process_library._numerics.sums import Plan, Weights, run_jobs, spans
+from process_library._numerics.sums import Plan, Weights, spans
 from process_library.kit._hooks import note_doubts, use_kernel
 from process_library.kit._sized import averaging, sample_offsets
 from process_library.kit._spec import specified
@@ -28,13 +29,14 @@ _TINY = 1e-100  # products of smaller weights would be subnormal, and slow
 class Preference(kit.Sized):
     r"""The base of every size preference, which sums the food that is available to a predator.
 
-    $$ Φ_i(w) = \sum_{w_p} φ_i(w, w_p) w_p (θ_{iP} P(w_p) + \sum_j θ_{ij} N_j(w_p)) $$
+    $$ Φ_i(w) = \sum_{w_p} φ_i(w, w_p) w_p (θ_{iP} P(w_p) + \sum_j θ_{ij} A_{ij} N_j(w_p)) $$
 
     - $Φ_i$ is the food available to a predator of species $i$ and mass $w$.
     - $φ_i$ is its preference for prey of mass $w_p$, which a subclass gives as the method
       `curve`.
     - $P$ and $N_j$ are the numbers of plankton and of species $j$ in the prey's class.
     - $θ_{iP}$ and $θ_{ij}$ are their availabilities, from the `species` process.
+    - $A_{ij}$ is the product of the group `availability_factor`, which may depend on $w_p$.
 
     A further `resource.Spectrum` is added like the plankton. A `resource.Pool` adds its biomass
     times its availability.
@@ -62,7 +64,7 @@ class Preference(kit.Sized):
             description="food from each species, from plankton, and from each further resource",
             attrs={"units": "g"},
         ),
-        saved_with=(("extra_food", "search_volume"),),
+        saved_with=(("extra_food", "search_volume"), ("availability_factor",)),
         amount=True,
     )
     by_size = specified(
@@ -84,6 +86,7 @@ class Preference(kit.Sized):
     spectrum_availabilities = xs.group("_spectrum_availability")
     resource_pools = xs.group("_resource_pool")
     pool_availabilities = xs.group("_pool_availability")
+    availability_factors = xs.group("availability_factor")
 
     def curve(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         """The preference φ of one species, for predator and prey masses that broadcast."""
@@ -97,12 +100,22 @@ class Preference(kit.Sized):
         """The θ that the diet shows: to each species (rows), of each and then of the plankton."""
         return self.overlap
 
+    def _within_reach(self, species: int, biomass: np.ndarray) -> np.ndarray:
+        """The biomass by source and class, with the availability factors of one predator."""
+        reached = biomass.copy()
+        for j in range(len(self.first)) if has_factors(self) else ():
+            reached[j] *= reach(self, species, j, slice(None))
+        return reached
+
     @diet.compute
     def _diet(self) -> np.ndarray:
         biomass = np.vstack([self.abundance, self.plankton, *self.resource_spectra]) * self.mass
         overlap = np.column_stack([self.availability(), *self.spectrum_availabilities])
         food = np.array(
-            [self.weights.weigh(s, biomass).T * shares for s, shares in enumerate(overlap)]
+            [
+                self.weights.weigh(s, self._within_reach(s, biomass)).T * shares
+                for s, shares in enumerate(overlap)
+            ]
         )
         plankton, index = len(self.first), np.arange(len(self.mass))
         food[:, :, plankton] += self.unresolved_weights * biomass[plankton, 0]
@@ -197,19 +210,21 @@ class Preference(kit.Sized):
         self._biomass, self._prey = plan.view(biomass, sources), plan.view(prey, count)
         self._shares = self._work[shares].reshape(-1, sources)
         self._sums = plan.view(food, count)
-        if plan.prefers_fft(count):
+        self._mixing, self._weighing = self._jobs[:mixing], self._jobs[mixing:]
+        self._has_factors = has_factors(self)
+        if uses_fft := plan.prefers_fft(count):
             # Biomass per class is nearly flat as it is.
             fourier.prepare(
                 self, self.weights.values, whole[0], (self.first.min(), self.stop.max()), 0.0
             )
-            self._mixing = self._jobs[:mixing]
-            use_kernel(self, prey_sums.by_fft)
+        use_kernel(self, prey_sums.quickest(uses_fft, self._has_factors))
 
     @kit.kernel
     def run_step(self) -> None:
-        prey_sums.gather(self)
-        run_jobs(self._work, self._jobs)
-        prey_sums.hand_out(self)
+        if self._has_factors:
+            prey_sums.directly_within_reach(self)
+        else:
+            prey_sums.directly(self)
 
 
 def _has_own_curve(cls: type) -> bool:

@@ -1,4 +1,4 @@
-"""Totals by species for other processes to read. A model adds these when a process asks."""
+"""Totals by species, and labels for prey. A model adds these when a process needs them."""
 
 import xsimlab as xs
 
@@ -58,3 +58,30 @@ class SpawningBiomass(kit.Sized):
                     share = kit.where(kit.summed(self.spawning, s, i) > 0.0, 1.0, 0.0)
                 biomass += share * self.mass[i] * self.abundance[s, i]
             self.total[s] = kit.total(biomass)
+
+
+@xs.process
+class _PreyNames:
+    """Labels the dim `prey` with the species."""
+
+    prey = xs.index("prey", description="prey species", attrs={"units": "1"})
+
+    names = xs.global_ref("species")
+
+    def initialize(self) -> None:
+        self.prey = self.names
+
+
+@xs.process
+class _PreySizes:
+    """Labels the dim `prey_size` with the masses of the classes."""
+
+    prey_size = xs.index("prey_size", description="body mass of the prey", attrs={"units": "g"})
+
+    mass = xs.global_ref("mass")
+
+    def initialize(self) -> None:
+        self.prey_size = self.mass
+
+
+LABELS_BY_DIM: dict[str, type] = {"prey": _PreyNames, "prey_size": _PreySizes}

@@ -13,6 +13,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library._numerics.availability import reach
 from process_library._numerics.sums import Plan, run_jobs, spans
 from process_library.kit._sized import averaging
 
@@ -185,8 +186,9 @@ class DiffusiveFromFeeding(Diffusive):
       individuals as in `transport.Diffusive`.
     - $D_0$ is `curve`, the variance from other causes, and $α$ is `assimilation`.
     - $C_i$ is the volume cleared, and $φ_i$ the preference for prey of mass $w_p$.
-    - $N_j$ is the number of prey $j$ in the class, and $θ_{ij}$ their availability. The prey
-      are the consumers, the plankton and any further resource that has sizes.
+    - $N_j$ is the number of prey $j$ in the class, and $θ_{ij}$ their availability, with any
+      `availability_factor`. The prey are the consumers, the plankton and any further resource
+      that has sizes.
 
     If `assimilation` is unset, it is the share of a meal that the `growth` process turns into a
     juvenile's body mass. That is $α$ in `growth.Allocation`, $ε_g$ in `growth.FixedEfficiency`
@@ -205,6 +207,7 @@ class DiffusiveFromFeeding(Diffusive):
     overlap = xs.global_ref("overlap")
     resource_spectra = xs.group("_resource_spectrum")
     spectrum_availabilities = xs.group("_spectrum_availability")
+    availability_factors = xs.group("availability_factor")
     meal_shares = xs.group("_meal_share")
     traits = xs.global_ref("traits")
 
@@ -245,7 +248,7 @@ class DiffusiveFromFeeding(Diffusive):
                 prey[s, i] = self.overlap[s, count] * self.plankton[i]
             for k in range(count):
                 for i in kit.occupied(self, k):
-                    prey[s, i] += self.overlap[s, k] * self.abundance[k, i]
+                    prey[s, i] += self.overlap[s, k] * reach(self, s, k, i) * self.abundance[k, i]
             for numbers, share in zip(self.resource_spectra, self.spectrum_availabilities):  # noqa: B905
                 for i in kit.classes(0, length):
                     prey[s, i] += share[s] * numbers[i]

@@ -1,19 +1,48 @@
 """The steps around a preference's sums over prey, and a check that the grid resolves them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from process_library import kit
 from process_library._numerics import fourier
+from process_library._numerics.availability import reach
 from process_library._numerics.sums import run_jobs
 
 _SWING = 0.2
 
 
+def quickest(uses_fft: bool, has_factors: bool) -> Callable[[Any], None]:
+    """Choose a kernel with no more code than the model needs."""
+    if has_factors:
+        return by_fft_within_reach if uses_fft else directly_within_reach
+    return by_fft if uses_fft else directly
+
+
+def directly(self: Any) -> None:
+    gather(self)
+    run_jobs(self._work, self._jobs)
+    hand_out(self)
+
+
+def directly_within_reach(self: Any) -> None:
+    gather(self)
+    mix_within_reach(self)
+    run_jobs(self._work, self._weighing)
+    hand_out(self)
+
+
 def by_fft(self: Any) -> None:
     gather(self)
     run_jobs(self._work, self._mixing)
+    fourier.convolve(self, self._prey, self._sums)
+    hand_out(self)
+
+
+def by_fft_within_reach(self: Any) -> None:
+    gather(self)
+    mix_within_reach(self)
     fourier.convolve(self, self._prey, self._sums)
     hand_out(self)
 
@@ -40,6 +69,24 @@ def gather(self: Any) -> None:
             for s in range(count):
                 self._shares[s, row] = availability[s]
             row += 1
+
+
+def mix_within_reach(self: Any) -> None:
+    """Add up each predator's prey as the mixing jobs do, with the availability factors."""
+    count, mass, prey = len(self.first), self.mass, self._prey
+    if not self._mixes:
+        for i in kit.classes(0, len(mass)):
+            own, plankton = self.overlap[0, 0] * reach(self, 0, 0, i), self.overlap[0, 1]
+            prey[0, i] = mass[i] * (own * self.abundance[0, i] + plankton * self.plankton[i])
+        return
+    for s in range(count):
+        for i in kit.classes(0, len(mass)):
+            biomass = 0.0
+            for j in range(count):
+                biomass += self._shares[s, j] * reach(self, s, j, i) * self._biomass[j, i]
+            for j in range(count, len(self._biomass)):
+                biomass += self._shares[s, j] * self._biomass[j, i]
+            prey[s, i] = biomass
 
 
 def hand_out(self: Any) -> None:

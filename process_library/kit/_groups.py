@@ -20,6 +20,11 @@ class Group:
     takes_mass: bool = False  # mass leaves the spectrum through it
     returns_mass: bool = False
     feeds_closed_loop: bool = False  # a process that reads it keeps the model's total mass
+    never_negative: bool = False  # a term that is negative or not finite stops the run
+    # The processes that must all read it if it has terms: those in these roles, and any that has
+    # all the names of one entry among the shared variables that it reads and the groups it joins.
+    binds_roles: tuple[str, ...] = ()
+    binds_users_of: tuple[tuple[str, ...], ...] = ()
 
 
 _BY_CLASS, _BY_SPECIES, _BY_SIZE, _SINGLE = (SPECTRA,), (("species",),), (("size",),), ((),)
@@ -52,7 +57,14 @@ GROUPS: dict[str, Group] = {
     "intake_factor": _FACTOR,
     "metabolism_factor": _FACTOR,
     "mortality_factor": _FACTOR,
-    "availability_factor": Group(_BY_PREY, multiplies=True, if_ignored="refuse"),
+    "availability_factor": Group(
+        _BY_PREY,  # "size" is the prey's here
+        multiplies=True,
+        if_ignored="refuse",
+        never_negative=True,
+        binds_roles=("preference", "predation"),
+        binds_users_of=(("overlap",), ("preference", "mortality")),
+    ),
     "blend_weight": Group(_BY_SIZE),
     "blend_inflow": Group(_BY_CLASS, amounts=True, zero_is_sound=True),
     "blend_outflow": Group(_BY_SIZE, zero_is_sound=True),

@@ -24,6 +24,8 @@ class TwoHabitats(kit.Sized):
       volume that each clears in a year.
     - $n_x$ is `excess_exponent`. A predator kills $w^{n_x}$ times the benthos that it eats.
 
+    The group `availability_factor` multiplies both rates, but not the plankton's.
+
     If `spare_eggs` is 1, the egg class of the benthos is eaten but does not die of it. The
     benthos loses exactly what is eaten only if both inputs are 0.
     """
@@ -45,6 +47,7 @@ class TwoHabitats(kit.Sized):
     weights = xs.global_ref("preference")
     share = xs.global_ref("seabed_share")
     forced_plankton = xs.group("_forced_plankton")
+    availability_factors = xs.group("availability_factor")
 
     def initialize(self) -> None:
         self._excess = self.mass**self.excess_exponent
@@ -65,7 +68,7 @@ class TwoHabitats(kit.Sized):
         kit.run_sums(self._work, self._jobs)
         for s in range(2):
             for i in kit.occupied(self, s):
-                self.mortality[s, i] = self._sums[s, i]
+                self.mortality[s, i] = kit.product(self.availability_factors, 0, s, i) * self._sums[s, i]
         if self.spare_eggs:
             self.mortality[1, self.first[1]] = 0.0
         if self._depletes:

@@ -6,6 +6,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit, preference
+from process_library._numerics.availability import has_factors
 
 __all__ = ["TwoHabitats"]
 
@@ -24,6 +25,8 @@ class TwoHabitats(preference.Lognormal):
     - $φ$ is the preference, a normal density in $\log_{10}(w / w_p)$. It is 0 unless the prey
       is lighter than the predator.
     - $β$ is `ratio`, $n_β$ is `ratio_exponent` and $σ$ is `sigma`.
+
+    The group `availability_factor` multiplies $N_{pelagic}$ and $N_{benthic}$.
 
     A pool such as the detritus adds its biomass times its availability to the food of either
     community. That counts as food from the seabed, and is all that benthic animals eat.
@@ -48,6 +51,7 @@ class TwoHabitats(preference.Lognormal):
         if self.unresolved.size:
             raise ValueError("the grid must hold all the plankton; unset grid__unresolved_min_mass")
         self.tabulate()
+        has_factors(self)  # refuses any of the wrong shape
         for name in ("ratio", "ratio_exponent", "sigma"):
             if np.ptp(getattr(self, name)):
                 kit.unused(self, name, "benthic animals do not choose by size", self.on_seabed > 0)
@@ -60,9 +64,11 @@ class TwoHabitats(preference.Lognormal):
     def run_step(self) -> None:
         share = self.share
         for i in kit.classes(0, len(self.mass)):
-            self._prey[0, i] = self.mass[i] * (self.plankton[i] + self.abundance[0, i])
+            fish = kit.product(self.availability_factors, 0, 0, i) * self.abundance[0, i]
+            self._prey[0, i] = self.mass[i] * (self.plankton[i] + fish)
         for i in kit.occupied(self, 1):
-            self._prey[1, i] = self.mass[i] * self.abundance[1, i]
+            animals = kit.product(self.availability_factors, 0, 1, i) * self.abundance[1, i]
+            self._prey[1, i] = self.mass[i] * animals
         kit.run_sums(self._work, self._jobs)
         for i in kit.occupied(self, 0):
             benthos = share * self._sums[1, i]

@@ -34,6 +34,7 @@ def _levels(
     fish: Array,  # biomass by species and size
     spectra: Array,  # biomass of the plankton and of each further resource
     eaten: Array,  # by an individual on its way through each class
+    *factors: Array,  # on the availability, by species, prey species and prey size
     plankton_level: Array,
     own_share: float,  # of a class's food, how much its members have already eaten
 ) -> Array:
@@ -46,7 +47,10 @@ def _levels(
     total = food.sum(axis=2, keepdims=True)
     shares = food / np.where(total > 0, total, 1)
     eaten = np.where(total[..., 0] > 0, eaten, 0)
-    offered = preference @ biomass.T
+    reach = np.ones((count if factors else 1, *biomass.shape))
+    for factor in factors:
+        reach[:, :count] *= factor
+    offered = preference @ (reach * biomass).transpose(0, 2, 1)
     weights = shares[..., :sized] / np.where(offered > 0, offered, 1)
     # Food without a size has the level 1. What lies below the grid has that of the first class.
     fixed = shares[..., sized:].sum(axis=2)
@@ -60,7 +64,11 @@ def _levels(
         before = levels[:count].copy()
         mass, weighted = np.zeros(count), np.zeros(count)
         for i in classes:
-            prey = fixed[:, i] + (weights[:, i] * (preference[:, i] @ carried.T)).sum(axis=1)
+            if factors:
+                found = np.einsum("sk,sjk,jk->sj", preference[:, i], reach, carried)
+            else:
+                found = preference[:, i] @ carried.T
+            prey = fixed[:, i] + (weights[:, i] * found).sum(axis=1)
             now = own_share * eaten[:, i]
             mean = np.divide(weighted + now * prey, mass + now, prey.copy(), where=mass + now > 0)
             levels[:count, i] = 1 + mean
@@ -70,6 +78,16 @@ def _levels(
             has_eaten = np.cumsum(total[..., 0], axis=1) > 0
             return np.where(has_eaten & (fish > 0), levels[:count], np.nan)
     return np.full(fish.shape, np.nan)  # fish that live on each other alone have no level
+
+
+def _factors_by_size(result: xr.Dataset, food: xr.DataArray) -> list[xr.DataArray]:
+    """The availability factors that depend on the prey's size. The diet shows all of the others."""
+    found = []
+    for name in group_variables(result, "availability_factor"):
+        factor = saved_beside(result, name, food)
+        for dim in {"size", "prey_size"}.intersection(factor.dims):
+            found.append(factor.reset_coords(drop=True).drop_vars(["prey", dim], errors="ignore").rename({"prey": "prey_species", dim: "prey_size"}))
+    return found
 
 
 def _by_size(result: xr.Dataset, producer_mass: float, plankton_ratio: float) -> xr.DataArray:
@@ -95,7 +113,7 @@ def _by_size(result: xr.Dataset, producer_mass: float, plankton_ratio: float) ->
     spectra = xr.concat(others, "spectrum", coords="minimal", compat="override")
     plankton_level = 1 + np.log(mass.values / producer_mass).clip(0) / np.log(plankton_ratio)
     own_share = 0.5 if SPAN in result.coords else 1.0
-    by_class = ["species", "size"]
+    by_class, factors = ["species", "size"], _factors_by_size(result, food)
     return xr.apply_ufunc(
         partial(_levels, plankton_level=plankton_level, own_share=own_share),
         food,
@@ -103,12 +121,14 @@ def _by_size(result: xr.Dataset, producer_mass: float, plankton_ratio: float) ->
         numbers * mass,
         spectra * mass,
         ratio(intake * result["width"], growth).fillna(0),
+        *factors,
         input_core_dims=[
             [*by_class, "prey"],
             [*by_class, "prey_size"],
             by_class,
             ["spectrum", "size"],
             by_class,
+            *[["species", "prey_species", "prey_size"]] * len(factors),
         ],
         output_core_dims=[by_class],
         vectorize=True,

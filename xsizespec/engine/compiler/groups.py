@@ -51,11 +51,12 @@ def _define(function: Any, combine: Any, neutral: float) -> None:
             ndim, term = getattr(kind, "ndim", 0), (kind, value)
             if ndim >= len(args):
                 continue
-            if ndim:
-                place = call.args[1], args[1]
-                if ndim > 1:
-                    kinds = types.Tuple(call.args[1 : 1 + ndim])
-                    place = kinds, context.make_tuple(builder, kinds, args[1 : 1 + ndim])
+            places = list(zip(call.args[1 : 1 + ndim], args[1:], strict=False))
+            if ndim > 1:  # vectors are loaded from two dims at most, so any others go first
+                kinds = types.Tuple(call.args[ndim - 1 : ndim + 1])
+                pair = context.make_tuple(builder, kinds, args[ndim - 1 : ndim + 1])
+                places[-2:] = [(kinds, pair)]
+            for place in places:
                 term = _apply(context, builder, operator.getitem, term, place)
             result = term if result is None else _apply(context, builder, combine, result, term)
         kind, value = result or (types.float64, context.get_constant(types.float64, neutral))

@@ -17,6 +17,7 @@ from xsizespec.engine.member.instance import Instance
 from xsizespec.engine.member.runtime_hooks import Hooks
 from xsizespec.engine.member.seeding import seed_kernel
 from xsizespec.engine.member.states import own_states
+from xsizespec.engine.member.term_checks import term_checks
 from xsizespec.engine.model.variable import Key
 
 Row = tuple[int, int]
@@ -59,7 +60,8 @@ class Program:
         finals = {key: self._rows(key, SimulationStage.FINALIZE_STEP) for key in instance.processes}
         for wanted in self.binder.on_demand:
             rates[wanted[0]].append(self.python(partial(self.compute, wanted)))
-        self.rates = [row for rows in rates.values() for row in rows]
+        self._term_checks = dict(term_checks(self.binder, context))
+        self.rates = [row for rows in [*rates.values(), self._term_checks] for row in rows]
         self._unvarying = self._run_only_at_ticks(rates, finals)
         self.varying = [row for row in self.rates if row not in self._unvarying]
         self.solver = finals.pop(solver)
@@ -190,6 +192,8 @@ class Program:
         argument = table[cursor[loop.ROW] - 1, 1]
         if outcome == loop.WANTS_PYTHON:
             return self.actions[argument]()
+        if report := self._term_checks.get(tuple(table[cursor[loop.ROW] - 1])):
+            return report()
         # Compiled code leaves no traceback, so let Python meet the same error.
         key, stage = self._kernels[argument]
         self.interpret(key, stage)

@@ -69,6 +69,29 @@ def _fits(variable: Metadata, group: str) -> bool:
     return all(dims in GROUPS[group].dims for dims in shapes)
 
 
+def _unlabelled_dims(variables: list[Metadata]) -> set[str]:
+    """The dims that terms of the library's groups lie along, and that no process labels."""
+    terms = (v for v in variables if not GROUPS.keys().isdisjoint(v.get("groups", ())))
+    labelled = {v["dims"][0][0] for v in variables if v["var_type"] is VarType.INDEX}
+    return {dim for v in terms for dims in v.get("dims", ()) for dim in dims} - labelled
+
+
+def _check_bound_readers(classes: Mapping[str, type], group: str, term: str) -> None:
+    """Refuse a process that must read a group, which has this term, and does not declare it."""
+    facts = group_facts(group)
+    for key, cls in classes.items() if facts.binds_roles else ():
+        own = declared_variables(cls).values()
+        names = {name for v in own for _, name in _reads(v)}
+        names |= {name for v in own for name in v.get("groups", ())}
+        is_bound = key in facts.binds_roles or any(map(names.issuperset, facts.binds_users_of))
+        if is_bound and group not in names:
+            raise ValueError(
+                f"process {key!r} ({label(cls)}) does not read the group {group!r}, so it would "
+                f"ignore {term}. Swap in a process that does. In one of your own, declare "
+                f"xs.group({group!r}) and multiply by its kit.product."
+            )
+
+
 def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
     """Add the library's processes that provide what is asked for by name, or seed what is drawn."""
     variables = [v for cls in classes.values() for v in declared_variables(cls).values()]
@@ -85,6 +108,10 @@ def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
             if name
         }
         helpers |= {f"total_{name}": by_name[name] for name in asked & by_name.keys()}
+    if (dims := _unlabelled_dims(variables)) and CONSUMERS.first in provided:
+        from process_library.totals import LABELS_BY_DIM
+
+        helpers |= {f"{dim}_labels": LABELS_BY_DIM[dim] for dim in dims & LABELS_BY_DIM.keys()}
     if any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
         from process_library import random
 
@@ -123,6 +150,7 @@ def check_wiring(classes: Mapping[str, type], advise: bool = True) -> list[str]:
     for who, name, variable in variables:
         groups = variable.get("groups", ())
         for group in groups:
+            _check_bound_readers(classes, group, f"{name} of {who}")
             if ("group", group) in read and not _fits(variable, group):
                 allowed = " or ".join(map(str, GROUPS[group].dims))
                 raise ValueError(

@@ -43,6 +43,6 @@ def ignored_groups(usage: Usage, key: str) -> Iterator[str]:
             f"{usage.who(key)} never reads its group {name!r}, so it ignores {', '.join(terms)}. "
             f"In run_step, {' or '.join(ways or [f'use self.{name}'])}."
         )
-        if GROUPS[group].if_ignored == "refuse" and not elsewhere:
+        if GROUPS[group].if_ignored == "refuse" and (GROUPS[group].binds_roles or not elsewhere):
             raise ValueError(message)
         yield message
