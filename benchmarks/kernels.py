@@ -7,7 +7,6 @@ import numpy as np
 
 import xsizespec as xss
 from benchmarks.timing import best, report
-from process_library.kit._hooks import chosen_kernel
 from process_library.kit._loops import LANES
 from xsizespec.engine.api import plan_of
 from xsizespec.engine.compiler import vectors
@@ -58,7 +57,7 @@ def report_sums(model, years, **options):
     for key in ("preference", "predation"):
         seconds += times.get(key, 0.0)
         process = simulation.instance.processes.get(key)
-        if hasattr(process, "_jobs") and not chosen_kernel(process):
+        if hasattr(process, "_jobs") and not hasattr(process, "_transfer"):
             work += (process._jobs[:, 2] * process._jobs[:, 5]).sum() * LANES
     report("  kernel sums' share of the rates", 100 * seconds / sum(times.values()), "%")
     if work:

@@ -12,7 +12,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import fourier, prey_sums
-from process_library._numerics.availability import has_factors, reach
+from process_library._numerics.availability import has_factors
 from process_library._numerics.memory import require_memory
 from process_library._numerics.sums import Plan, Weights, spans
 from process_library.kit._hooks import note_doubts, use_kernel
@@ -64,7 +64,7 @@ class Preference(kit.Sized):
             description="food from each species, from plankton, and from each further resource",
             attrs={"units": "g"},
         ),
-        saved_with=(("extra_food", "search_volume"), ("availability_factor",)),
+        saved_with=(("extra_food", "search_volume"), ("availability_factor", "within_reach")),
         amount=True,
     )
     by_size = specified(
@@ -74,6 +74,11 @@ class Preference(kit.Sized):
             attrs={"units": "1"},
         ),
         fixed=True,
+    )
+    within_reach = xs.on_demand(
+        ("species", "food_source", "prey_size"),
+        description="product of the availability factors for each source of food (A)",
+        attrs={"units": "1"},
     )
 
     abundance = xs.global_ref("abundance")
@@ -100,22 +105,22 @@ class Preference(kit.Sized):
         """The θ that the diet shows: to each species (rows), of each and then of the plankton."""
         return self.overlap
 
-    def _within_reach(self, species: int, biomass: np.ndarray) -> np.ndarray:
-        """The biomass by source and class, with the availability factors of one predator."""
-        reached = biomass.copy()
-        for j in range(len(self.first)) if has_factors(self) else ():
-            reached[j] *= reach(self, species, j, slice(None))
-        return reached
+    @within_reach.compute
+    def _within_reach(self) -> np.ndarray:
+        count = len(self.first)
+        others = [self.plankton, *self.resource_spectra, *self.resource_pools]
+        product = np.ones((count, count + len(others), len(self.mass)))
+        for factor in self.availability_factors:
+            product[:, :count] *= np.atleast_3d(factor)
+        return product
 
     @diet.compute
     def _diet(self) -> np.ndarray:
         biomass = np.vstack([self.abundance, self.plankton, *self.resource_spectra]) * self.mass
         overlap = np.column_stack([self.availability(), *self.spectrum_availabilities])
+        reached = biomass * self._within_reach()[:, : len(biomass)]
         food = np.array(
-            [
-                self.weights.weigh(s, self._within_reach(s, biomass)).T * shares
-                for s, shares in enumerate(overlap)
-            ]
+            [self.weights.weigh(s, reached[s]).T * shares for s, shares in enumerate(overlap)]
         )
         plankton, index = len(self.first), np.arange(len(self.mass))
         food[:, :, plankton] += self.unresolved_weights * biomass[plankton, 0]

@@ -57,7 +57,8 @@ class Spec:
     table: TraitTable | None = None  # the variable is a dict of these traits
     whole_steps: bool = False  # on a solver's dt: every tick must be a multiple of it
     seeds: bool = False  # the variable is the seed of the model's random draws
-    # Each entry is a group and shared variables, all saved with this one if the group has terms.
+    # Each entry is a group, and variables that are shared or of the same process. All are saved
+    # with this one if the group has terms. Of a group of factors, only those variables are.
     saved_with: tuple[tuple[str, ...], ...] = ()
     amount: Amount = False
 

@@ -68,7 +68,8 @@ class TwoHabitats(kit.Sized):
         kit.run_sums(self._work, self._jobs)
         for s in range(2):
             for i in kit.occupied(self, s):
-                self.mortality[s, i] = kit.product(self.availability_factors, 0, s, i) * self._sums[s, i]
+                reach = kit.product(self.availability_factors, 0, s, i)
+                self.mortality[s, i] = reach * self._sums[s, i]
         if self.spare_eggs:
             self.mortality[1, self.first[1]] = 0.0
         if self._depletes:

@@ -96,7 +96,8 @@ def matrix(count):
 def with_mixed_factors(model, count, inputs=None, outputs=()):
     """The last record of a short run, and the product of its factors."""
     inputs = {"given__factor": matrix(count), **(inputs or {})}
-    result = simulate(model.update_processes(MIXED), 0.01, inputs, outputs=[*RATES, *outputs])
+    outputs = [*RATES, "uneven__factor", *outputs]
+    result = simulate(model.update_processes(MIXED), 0.01, inputs, outputs=outputs)
     end = result.isel(time=-1)
     return end, matrix(count)[:, :, None] * end["uneven__factor"].values
 
@@ -194,11 +195,7 @@ def test_a_constant_factor_scales_the_interaction():
 
 @pytest.mark.parametrize(
     ("process", "inputs"),
-    [
-        (Refuge, {"hide__shelter": 1.0}),
-        (GivenBySize, {"hide__factor": lambda mass: mass >= 1}),
-        (GivenBySize, {f"hide__factor[{s}]": lambda mass: mass >= 1 for s in range(1)}),
-    ][:2],
+    [(Refuge, {"hide__shelter": 1.0}), (GivenBySize, {"hide__factor": lambda mass: mass >= 1})],
 )
 def test_the_trophic_level_leaves_out_hidden_prey(process, inputs):
     model = SEA.update_processes({"hide": process})
@@ -245,12 +242,22 @@ def test_the_recipes(process, name, values, tmp_path):
     setup = xss.create_setup(model, years=2, inputs=plain, sweep={name: values})
     stored = xss.run(setup, model, store=tmp_path / "run.zarr").load()
     close(stored[FISH].isel({name: 0}), simulate(SEA, 2, plain)[FISH], rtol=1e-10)
-    continued = simulate(model, 2, initial=stored.isel({name: 1}))
+    continued = simulate(model, 2, plain, initial=stored.isel({name: 1}))
     close(continued[FISH].isel(time=-1), end[FISH], rtol=1e-10)
 
     steady = xss.steady_state(xss.create_setup(model, years=200, inputs=inputs), model)
-    later = simulate(model, 5, initial=steady)
+    later = simulate(model, 5, inputs, initial=steady)
     close(later.sizespec.biomass().isel(time=-1), steady.sizespec.biomass(), rtol=1e-5)
+
+
+def test_a_sweep_over_the_factor_and_over_its_process():
+    model = XIA.update_processes({"given": Given})
+    swept = simulate(model, 0.01, sweep={"given__factor": [0.0, 1.0]}, outputs="preference__diet")
+    assert swept.sizespec.diet().sel(given__factor=0, prey="community").max() == 0
+    outputs = ["preference__diet", "preference__by_size", "feeding__intake", "mass_gain"]
+    both = simulate(XIA, 0.01, sweep={"given": {"with": Given, "without": None}}, outputs=outputs)
+    for found in (both.sizespec.diet(), both.sizespec.trophic_level()):
+        np.testing.assert_allclose(found.sel(given="with"), found.sel(given="without"), rtol=1e-10)
 
 
 def test_a_store_with_added_labels_is_resumed_and_rebuilt(tmp_path):
@@ -297,9 +304,9 @@ class OwnSums:
     [
         (xss.models.arino, {}, r"'predation' \(predation.Prescribed\) does not read"),
         (xss.models.shin_cury, {}, r"'predation' \(.*Opportunistic\) does not read"),
-        (SEA, {"predation": predation.FixedRatio}, r"FixedRatio\) does not read"),
+        (xss.models.arino, {"predation": predation.FixedRatio}, r"FixedRatio\) does not read"),
         (SEA, {"seals": predation.FixedRatio}, "seals: .* ignore the availability_factor"),
-        (SEA, {"predation": Deaf}, "Deaf.* never reads its group 'availability_factor'"),
+        (SEA, {"predation": Deaf}, "Deaf.* ignores given__factor"),
         (SEA, {"seals": OwnSums}, "'seals' .* does not read"),
     ],
 )

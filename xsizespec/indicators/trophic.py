@@ -24,7 +24,7 @@ from xsizespec.indicators.reading import (
 from xsizespec.indicators.selections import constant
 
 Array = NDArray[Any]
-_PREFERENCE = "preference__by_size"
+_PREFERENCE, _REACH = "preference__by_size", "preference__within_reach"
 _MOST_PASSES, _TOLERANCE = 1000, 1e-11
 
 
@@ -34,7 +34,8 @@ def _levels(
     fish: Array,  # biomass by species and size
     spectra: Array,  # biomass of the plankton and of each further resource
     eaten: Array,  # by an individual on its way through each class
-    *factors: Array,  # on the availability, by species, prey species and prey size
+    reach: Array | None = None,  # species, prey, prey size: the availability factors, if any
+    *,
     plankton_level: Array,
     own_share: float,  # of a class's food, how much its members have already eaten
 ) -> Array:
@@ -47,10 +48,8 @@ def _levels(
     total = food.sum(axis=2, keepdims=True)
     shares = food / np.where(total > 0, total, 1)
     eaten = np.where(total[..., 0] > 0, eaten, 0)
-    reach = np.ones((count if factors else 1, *biomass.shape))
-    for factor in factors:
-        reach[:, :count] *= factor
-    offered = preference @ (reach * biomass).transpose(0, 2, 1)
+    reached = biomass if reach is None else reach[:, :sized] * biomass
+    offered = preference @ reached.swapaxes(-1, -2)
     weights = shares[..., :sized] / np.where(offered > 0, offered, 1)
     # Food without a size has the level 1. What lies below the grid has that of the first class.
     fixed = shares[..., sized:].sum(axis=2)
@@ -64,10 +63,10 @@ def _levels(
         before = levels[:count].copy()
         mass, weighted = np.zeros(count), np.zeros(count)
         for i in classes:
-            if factors:
-                found = np.einsum("sk,sjk,jk->sj", preference[:, i], reach, carried)
-            else:
+            if reach is None:
                 found = preference[:, i] @ carried.T
+            else:
+                found = np.einsum("sk,sjk,jk->sj", preference[:, i], reach[:, :sized], carried)
             prey = fixed[:, i] + (weights[:, i] * found).sum(axis=1)
             now = own_share * eaten[:, i]
             mean = np.divide(weighted + now * prey, mass + now, prey.copy(), where=mass + now > 0)
@@ -80,14 +79,8 @@ def _levels(
     return np.full(fish.shape, np.nan)  # fish that live on each other alone have no level
 
 
-def _factors_by_size(result: xr.Dataset, food: xr.DataArray) -> list[xr.DataArray]:
-    """The availability factors that depend on the prey's size. The diet shows all of the others."""
-    found = []
-    for name in group_variables(result, "availability_factor"):
-        factor = saved_beside(result, name, food)
-        for dim in {"size", "prey_size"}.intersection(factor.dims):
-            found.append(factor.reset_coords(drop=True).drop_vars(["prey", dim], errors="ignore").rename({"prey": "prey_species", dim: "prey_size"}))
-    return found
+def _reach_if_any(result: xr.Dataset) -> list[str]:
+    return [_REACH] if group_variables(result, "availability_factor") else []
 
 
 def _by_size(result: xr.Dataset, producer_mass: float, plankton_ratio: float) -> xr.DataArray:
@@ -113,7 +106,8 @@ def _by_size(result: xr.Dataset, producer_mass: float, plankton_ratio: float) ->
     spectra = xr.concat(others, "spectrum", coords="minimal", compat="override")
     plankton_level = 1 + np.log(mass.values / producer_mass).clip(0) / np.log(plankton_ratio)
     own_share = 0.5 if SPAN in result.coords else 1.0
-    by_class, factors = ["species", "size"], _factors_by_size(result, food)
+    by_class = ["species", "size"]
+    reach = [saved_beside(result, name, food) for name in _reach_if_any(result)]
     return xr.apply_ufunc(
         partial(_levels, plankton_level=plankton_level, own_share=own_share),
         food,
@@ -121,14 +115,14 @@ def _by_size(result: xr.Dataset, producer_mass: float, plankton_ratio: float) ->
         numbers * mass,
         spectra * mass,
         ratio(intake * result["width"], growth).fillna(0),
-        *factors,
+        *reach,
         input_core_dims=[
             [*by_class, "prey"],
             [*by_class, "prey_size"],
             by_class,
             ["spectrum", "size"],
             by_class,
-            *[["species", "prey_species", "prey_size"]] * len(factors),
+            *[["species", "food_source", "prey_size"]] * len(reach),
         ],
         output_core_dims=[by_class],
         vectorize=True,
@@ -140,7 +134,8 @@ def _by_size(result: xr.Dataset, producer_mass: float, plankton_ratio: float) ->
 
 def needs(result: xr.Dataset, **options: Any) -> list[str]:
     spectra = [FISH, PLANKTON, *resources(result)]
-    return [*diets.needs(result), _PREFERENCE, "feeding__intake", "mass_gain", *spectra]
+    rates = [_PREFERENCE, *_reach_if_any(result), "feeding__intake", "mass_gain"]
+    return [*diets.needs(result), *rates, *spectra]
 
 
 def trophic_level(

@@ -10,6 +10,7 @@ import xsimlab as xs
 from xsimlab.variable import VarType
 
 from process_library._shared import SPECTRUM_STATES
+from process_library.kit._groups import group_facts
 from process_library.kit._hooks import after_initialize, hooked, is_base
 from process_library.kit._process_facts import ProcessFacts, process_facts
 from process_library.kit._spec import TraitTable
@@ -220,12 +221,14 @@ class Composition:
 
     def saved_with(self, variable: Variable) -> list[str]:
         """The outputs without which a saved one could not be read."""
-        return [
-            name
-            for group, *shared in variable.spec.saved_with
-            if group in self.groups
-            for name in [*self.groups[group], *(self.shared[other].name for other in shared)]
-        ]
+        names = []
+        for group, *others in variable.spec.saved_with:
+            if group in self.groups:
+                names += [] if group_facts(group).multiplies else self.groups[group]
+                for other in others:
+                    found = self.shared.get(other) or self.by_key[variable.key[0], other]
+                    names.append(found.name)
+        return names
 
     def input(self, name: str) -> Variable:
         """Look up an input, or say why there is none of that name."""
