@@ -177,6 +177,19 @@ def test_prey_has_labels_where_the_species_process_gives_none():
         assert diet.sel(prey="benthic").max() == 0 < diet.sel(prey="pelagic").max()
 
 
+def test_a_process_with_a_dim_of_its_own_is_initialised_after_the_labels():
+    @xs.process
+    class Zoned(Refuge):
+        zone = xs.index("zone")
+
+        def initialize(self):
+            self.zone = np.arange(2)
+            super().initialize()
+
+    result = simulate(XIA.update_processes({"hide": Zoned}), 0.01, outputs="hide__factor")
+    close(result["hide__factor"].min(), 0.2)
+
+
 @pytest.mark.parametrize("model", [SEA, XIA, DBPM], ids=["multispecies", "xia", "dbpm"])
 def test_a_factor_of_one_changes_nothing(model):
     with_one = simulate(model.update_processes({"given": Given}), 0.5)

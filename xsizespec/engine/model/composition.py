@@ -88,6 +88,11 @@ class Composition:
         for v in self.inputs.values():
             if v.derived and v.key[0] != self.table:
                 self._after[v.key[0]].add(self.table)
+        for index in self.indexes:
+            # A term has its shape only once its dims are labelled.
+            terms = (v for v in self.by_key.values() if v.groups and index.widest[0] in v.widest)
+            for key in {v.key[0] for v in terms} - self.ancestors({index.key[0]}):
+                self._after[key].add(index.key[0])
         self.shaping = self.ancestors({v.key[0] for v in self.indexes})
         self.order = self._order()
 
