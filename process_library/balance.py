@@ -21,11 +21,13 @@ class Balance(kit.Sized):
 
     $$ dN_k / dt = Γ_k + J^{up}_{k-1} N_{k-1} - Λ_k N_k $$
 
-    $$ Γ_k = J^{down}_{k+1} N_{k+1} + R, \quad Λ_k = μ_k + J^{out}_k + J^{down}_k $$
+    $$ Γ_k = J^{down}_{k+1} N_{k+1} + R + M_k, \quad Λ_k = μ_k + J^{out}_k + J^{down}_k $$
 
     - $N_k$ is the number of a species' individuals in class $k$.
     - $Γ_k$ is the `source`. It holds the recruits $R$ only in the egg class.
-    - $Λ_k$ is the `loss`, and $μ_k$ is the sum of the group `mortality`.
+    - $M_k$ is the sum of the group `arrivals`, which is negative where more leave than join.
+    - $Λ_k$ is the `loss`, and $μ_k$ is the sum of the group `mortality`. Where that sum is
+      negative, it counts in the source.
     - $J^{up}$, $J^{out}$ and $J^{down}$ are the rates of moving between classes, from the
       `transport` process. In the last class, the `large_animals` process replaces $J^{out}$.
 
@@ -48,7 +50,7 @@ class Balance(kit.Sized):
             description="terms of the change in biomass",
             attrs={"units": "g yr-1"},
         ),
-        saved_with=((STATE_CHANGE,),),
+        saved_with=((STATE_CHANGE,), ("_flows", "plankton_classes")),
         amount=True,
     )
 
@@ -63,6 +65,7 @@ class Balance(kit.Sized):
     gains = xs.group("mass_gain")
     losses = xs.group("mass_loss")
     recruits = xs.group("recruitment")
+    arrivals = xs.group("arrivals")
     blend_weights = xs.group("blend_weight")
     blend_inflows = xs.group("blend_inflow")
     blend_outflows = xs.group("blend_outflow")
@@ -74,16 +77,17 @@ class Balance(kit.Sized):
     def initialize(self) -> None:
         self._blended = bool(list(self.blend_weights))
         self.weight[:] = 1.0
+        self._strays = np.zeros(len(self.first))
 
     @kit.kernel
     def run_step(self) -> None:
         n = self.abundance
         for s in range(len(self.first)):
             egg, last = self.first[s], self.stop[s] - 1
-            arrivals = self.sinking[s, egg + 1] * n[s, egg + 1]
+            joining = self.sinking[s, egg + 1] * n[s, egg + 1]
             for recruits in self.recruits:
-                arrivals += recruits[s]
-            _add_up(self, s, egg, self.leaving[s, egg], 0.0, arrivals)
+                joining += recruits[s]
+            _add_up(self, s, egg, self.leaving[s, egg], 0.0, joining)
             for i in kit.classes(egg + 1, last):
                 below, above = kit.shifted(i, -1), kit.shifted(i, 1)
                 grown = self.rising[s, below] * n[s, below]
@@ -91,11 +95,23 @@ class Balance(kit.Sized):
                 _add_up(self, s, i, self.leaving[s, i], grown, sunk)
             grown = self.rising[s, last - 1] * n[s, last - 1]
             _add_up(self, s, last, self.exit_rate[s], grown, 0.0)
+            for arrivals in self.arrivals:
+                for j in range(len(self.mass)):
+                    if not egg <= j <= last and arrivals[s, j] > 0.0:
+                        self._strays[s] = self.mass[j]
 
     def finalize(self) -> None:
         # The papers' models end their spectrum on purpose.
         is_cut = "w_max" in self.traits and not self._blended and (self.exit_rate > 0).any()
-        note_doubts(self, self._cut_off() if is_cut else [])
+        note_doubts(self, (self._cut_off() if is_cut else []) + self._lost_arrivals())
+
+    def _lost_arrivals(self) -> list[str]:
+        return [
+            f"arrivals of {self.names[s]} at {self._strays[s]:.3g} g are lost, as its classes go "
+            f"from {self.mass[self.first[s]]:.3g} to {self.mass[self.stop[s] - 1]:.3g} g. Keep "
+            "them within kit.occupied"
+            for s in np.flatnonzero(self._strays)
+        ]
 
     def _cut_off(self) -> list[str]:
         """Those that grow out would live on for 1 / μ years, or for ten at most."""
@@ -112,7 +128,11 @@ class Balance(kit.Sized):
 
 def _add_up(self: Balance, s: int, i: Any, leaving: Any, grown: Any, source: Any) -> None:
     n = self.abundance[s, i]
-    loss = kit.summed(self.deaths, s, i) + self.sinking[s, i] + leaving
+    # An implicit step would multiply all that grows through a class by a negative mortality.
+    mortality = kit.summed(self.deaths, s, i)
+    deaths = kit.positive(mortality)
+    loss, source = deaths + self.sinking[s, i] + leaving, source + (deaths - mortality) * n
+    source = source + kit.summed(self.arrivals, s, i)
     if self._blended:
         weight, outflow = 1.0, 0.0
         for factor in self.blend_weights:

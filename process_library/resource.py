@@ -41,6 +41,8 @@ class Spectrum(kit.Sized):
 
     pressure = xs.global_ref("predation_pressure")
 
+    _process_facts = {"formulas": {"rates": "may be frozen"}}
+
     @kit.kernel
     def run_step(self) -> None:
         for i in kit.classes(0, len(self.mass)):
@@ -162,6 +164,8 @@ class Pool(kit.Sized):
 
     consumers = xs.global_ref("abundance")
     clearance = xs.global_ref("clearance")
+
+    _process_facts = {"formulas": {"rates": "may be frozen"}}
 
     @kit.kernel
     def run_step(self) -> None:

@@ -7,36 +7,37 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library._numerics import own_states, tridiagonal
+from process_library._numerics import carried, coupled, own_states, semi_implicit, tridiagonal
 from process_library._numerics.control import (
     CELLS,
     EXTINCT,
     FAULT,
     NEGATIVE,
     OFFSET,
-    REMAINING,
+    SHORTEST,
     TAKEN,
 )
 from process_library._numerics.own_states import OwnState
 from process_library._numerics.stepping import (
+    ROUNDING,
     Stepping,
     accept,
     change,
+    count_step,
     fault,
     flaws,
+    halve,
+    next_step,
     present,
     put,
     relative,
-    relax,
-    sweep_up,
+    undoes,
 )
+from process_library.kit._hooks import note_doubts
 
 __all__ = ["RK4", "Euler", "ForwardStates", "SemiImplicit", "Solver", "Tridiagonal"]
 
-_SHORTEST = 1e-9  # of dt
-_QUIET_STEPS = 500  # before a shortened step is doubled again
 _LOOK_EVERY = 15  # steps
-_ROUNDING = 1e-13  # relative changes below this are noise
 
 
 @kit.base
@@ -62,28 +63,22 @@ class Solver:
 class _Explicit(Solver, Stepping):
     shortened_steps = kit.output((), "number of steps shortened so far", "1", saved=True)
 
-    def initialize(self) -> None:
-        super().initialize()
-        self._longest, self._quiet = inf, 0.0
+    _process_facts = {"is_explicit": True}
+
+    def _lay_out(self, states: list[OwnState]) -> None:
+        super()._lay_out(carried.as_amounts(self, states))
 
 
-def _first_try(self: _Explicit) -> float:
-    remaining = self.step_control[REMAINING]
-    return self._longest if remaining > 1.001 * self._longest else remaining
-
-
-def _halve(self: _Explicit, step: float) -> float:
-    self._longest, self._quiet = 0.5 * step, 0.0
-    return 0.5 * step
+def _add_up(self: _Explicit) -> None:
+    own_states.add_up(self, self._own_rows)
+    own_states.add_flows(self, self._links)
 
 
 def _take(self: _Explicit, step: float) -> None:
     accept(self, 1.0)
+    carried.share_out(self)
     self.step_control[TAKEN] = step
-    self.shortened_steps += step < self.step_control[REMAINING]
-    self._quiet += 1
-    if self._quiet >= _QUIET_STEPS:
-        self._longest, self._quiet = 2 * self._longest, 0.0
+    count_step(self, step)
 
 
 @xs.process
@@ -108,13 +103,13 @@ class Euler(_Explicit):
 
     @kit.kernel
     def finalize_step(self) -> None:
-        own_states.add_up(self, self._own_rows)
-        step = _first_try(self)
+        _add_up(self)
+        step = next_step(self, self._longest)
         while True:
             problem = _propose(self, step)
-            if problem != NEGATIVE or step < _SHORTEST * self.dt:
+            if problem != NEGATIVE or step < SHORTEST * self.dt:
                 break
-            step = _halve(self, step)
+            step = halve(self, step)
             self._last_size = 0.0
         self.step_control[FAULT] = problem
         if problem:
@@ -128,7 +123,7 @@ class Euler(_Explicit):
         _take(self, step)
         if self._reversals == 2:
             self._reversals = 0.0
-            _halve(self, step)
+            halve(self, step)
 
 
 def _propose(self: Euler, step: float) -> float:
@@ -156,7 +151,7 @@ def _reverses(self: Euler) -> bool:
             self._last_change[row, i] = moved
         overlap, size = overlap + kit.total(products), size + kit.total(squares)
     last_size, self._last_size = self._last_size, size
-    return last_size > _ROUNDING**2 and overlap < -0.95 * last_size
+    return undoes(overlap, last_size)
 
 
 @xs.process
@@ -184,7 +179,7 @@ class RK4(_Explicit):
 
     @kit.kernel
     def finalize_step(self) -> None:
-        own_states.add_up(self, self._own_rows)
+        _add_up(self)
         control, stage = self.step_control, self._stage
         slope = self._slopes[stage]
         for row in range(len(self._lo)):
@@ -193,20 +188,21 @@ class RK4(_Explicit):
                 if stage == 0:
                     self._begin[row, i] = present(self, row, i)
         if stage == 0:
-            self._step = _first_try(self)
+            self._step = next_step(self, self._longest)
         elif stage == 3:
             problem, unstable = _combine(self)
-            can_halve = self._step >= _SHORTEST * self.dt
+            can_halve = self._step >= SHORTEST * self.dt
             if not ((problem or unstable) and can_halve):
                 control[FAULT], control[OFFSET], self._stage = problem, 0.0, 0
                 if not problem:
                     _take(self, self._step)
                 return
-            self._step, stage = _halve(self, self._step), 0
+            self._step, stage = halve(self, self._step), 0
         ahead, slope = self._step * (1.0 if stage == 2 else 0.5), self._slopes[stage]
         for row in range(len(self._lo)):
             for i in kit.classes(self._lo[row], self._hi[row]):
                 put(self, row, i, self._begin[row, i] + ahead * slope[row, i])
+        carried.share_out(self)
         control[TAKEN], control[OFFSET], self._stage = 0.0, ahead, stage + 1
 
 
@@ -230,7 +226,7 @@ def _combine(self: RK4) -> tuple[float, bool]:
         if row < self._positive:
             early, late = early + kit.total(firsts), late + kit.total(seconds)
     # The ratio of the two differences is half the step times the fastest rate; RK4 allows 2.785.
-    return (fault(self) if found != 0.0 else 0.0), early > _ROUNDING**2 and late > 1.35**2 * early
+    return (fault(self) if found != 0.0 else 0.0), early > ROUNDING**2 and late > 1.35**2 * early
 
 
 @xs.process
@@ -250,8 +246,9 @@ class SemiImplicit(Solver, Stepping):
 
     This step does not conserve mass, so a closed loop is then rescaled to its total.
 
-    A state of your own is stepped like the plankton if it has a loss rate. If it has only a
-    change, the rates are computed a second time, at a trial value, to find that loss rate.
+    The states of your own processes move by their changes at the mean state over the step, which
+    takes several looks at the rates. A step is halved if they, or the group `arrivals`, change
+    too fast for it.
     """
 
     dt = kit.parameter(0.01, "longest time step (Δt)", "yr", static=True, strict=True)
@@ -262,19 +259,25 @@ class SemiImplicit(Solver, Stepping):
     weight = xs.global_ref("blend_weight")
     closed = xs.global_ref("closed_loop")
     supply = xs.global_ref("loop_supply")
+    arrivals = xs.group("arrivals")
+    births = xs.group("_births")
+    shrinking = xs.group("_shrinking")
 
+    _step: float
     _process_facts = {"takes_any_step": True, "suits_averaged_grids": True}
 
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)
-        self._flaws, self._waiting = 0.0, False
+        semi_implicit.lay_out(self, states)
 
     @kit.kernel
     def finalize_step(self) -> None:
-        step = self.step_control[REMAINING]
-        if not self._waiting:
-            self._flaws = _propose_spectra(self, step)
-        _conclude(self, step)
+        if semi_implicit.wants_proposal(self):
+            self._flaws = semi_implicit.propose(self, self._step)
+        semi_implicit.conclude(self)
+
+    def finalize(self) -> None:
+        note_doubts(self, coupled.doubts(self))
 
 
 @xs.process
@@ -305,64 +308,14 @@ class Tridiagonal(SemiImplicit):
 
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)
-        self._from_above = np.zeros(len(self.mass))
+        self._from_above, self._shrinks_implicitly = np.zeros(len(self.mass)), True
         self._has_top, self._is_logistic = bool([*self.top_classes]), bool([*self.crowdings])
 
     @kit.kernel
     def finalize_step(self) -> None:
-        step = self.step_control[REMAINING]
-        if not self._waiting:
-            self._flaws = tridiagonal.propose(self, step)
-        _conclude(self, step)
-
-
-def _conclude(self: SemiImplicit, step: float) -> None:
-    """Step the processes' own states too, and accept the whole if all is well."""
-    self._waiting = not own_states.propose_implicitly(self, self._own_rows, step)
-    if self._waiting:
-        return
-    own_states.count_implicit_deaths(self, self._own_rows)
-    self.step_control[FAULT] = (
-        fault(self) if self._flaws != 0.0 else own_states.fault(self, self._own_rows)
-    )
-    if not self.step_control[FAULT]:
-        accept(self, _mass_correction(self, step) if self.closed else 1.0)
-        self.step_control[TAKEN] = step
-
-
-def _propose_spectra(self: SemiImplicit, step: float) -> float:
-    """Put the consumers and the plankton in `_next`, and return 0 if all is well with them."""
-    new, count, found = self._next, len(self.first), 0.0
-    for s in range(count):
-        arriving, row_flaws = 0.0, 0.0
-        for i in kit.occupied(self, s):
-            # A negative loss is a gain, and is taken explicitly.
-            loss, n = kit.positive(self.loss[s, i]), self.abundance[s, i]
-            kept = 1.0 / (1.0 + step * loss)
-            own = kept * (n + step * (self.source[s, i] + (loss - self.loss[s, i]) * n))
-            share = kept * step * self.weight[i]
-            value, arriving = sweep_up(own, share, self.rising[s, i], arriving)
-            new[s, i] = value
-            row_flaws += flaws(value)
-        found += kit.total(row_flaws)
-    row_flaws = 0.0
-    for i in kit.classes(0, self.plankton_classes):
-        value = relax(self.plankton[i], self.plankton_gain[i], self.plankton_loss[i], step)
-        new[count, i] = value
-        row_flaws += flaws(value)
-    return found + kit.total(row_flaws)
-
-
-def _mass_correction(self: SemiImplicit, step: float) -> float:
-    due, proposed = own_states.masses(self, self._own_rows)
-    due += step * self.supply
-    for row in range(len(self.first) + 1):
-        row_due, row_proposed = 0.0, 0.0
-        for i in kit.classes(self._lo[row], self._hi[row]):
-            row_due += self.mass[i] * present(self, row, i)
-            row_proposed += self.mass[i] * self._next[row, i]
-        due, proposed = due + kit.total(row_due), proposed + kit.total(row_proposed)
-    return due / proposed if proposed else 1.0
+        if semi_implicit.wants_proposal(self):
+            self._flaws = tridiagonal.propose(self, self._step)
+        semi_implicit.conclude(self)
 
 
 @xs.process
@@ -371,16 +324,22 @@ class ForwardStates(SemiImplicit):
 
     $$ B^{new} = B + Δt (Γ_B - Λ_B B) $$
 
-    - $B$ is a state that a process declares with a loss rate, such as the biomass of a pool.
+    - $B$ is the biomass of a pool, or a class of a further resource, from the library.
     - $Γ_B$ is its change and $Λ_B$ its loss rate.
     - $Δt$ is at most `dt`.
 
     Where $Λ_B Δt$ exceeds 1, the state stops at the balance $Γ_B / Λ_B$, and so stays positive
-    and stable. The rest is as in `solver.SemiImplicit`.
+    and stable. Where predators are never sated, a long step lets them eat more than their prey
+    lose. So a step is halved if it would change the biomass of a species by more than a factor of
+    1.5, or if that oscillates from step to step. After 500 steps without trouble it is doubled
+    again. The rest is as in `solver.SemiImplicit`.
     """
+
+    shortened_steps = kit.output((), "number of steps shortened so far", "1", saved=True)
 
     _process_facts = {"takes_any_step": False}
 
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)
         own_states.step_forward(self)
+        semi_implicit.watch_swings(self)

@@ -6,7 +6,7 @@ import numpy as np
 
 from process_library.kit._loops import Array
 
-# One term for each cause of death follows these.
+# One term for each cause of death follows these, and then one for all arrivals if there are any.
 TERMS = ("growth", "shrinkage", "recruitment", "outgrown", "shrunk_out", "scheme", "boundaries")
 
 
@@ -21,7 +21,8 @@ def budget(self: Any) -> Array:
     moved = np.roll(up, 1, axis=1) - leaving + np.roll(down * ~egg, -1, axis=1) - down
     recruits = egg * sum(self.recruits, np.zeros(len(rows)))[:, None]
     deaths = [-rate * n for rate in self.deaths]
-    ecology = moved + recruits + sum(deaths)
+    arrivals = [inside * sum(self.arrivals)] if list(self.arrivals) else []
+    ecology = moved + recruits + sum(deaths) + sum(arrivals)
     relaxation = inside * (sum(self.blend_inflows) - sum(self.blend_outflows) * n)
     terms = {
         "growth": sum(self.gains) * n * ~last,
@@ -33,7 +34,7 @@ def budget(self: Any) -> Array:
     terms["recruitment"] = recruits * mass
     terms["boundaries"] = ((self.weight - 1) * ecology + relaxation) * mass
     return (
-        np.array([*(terms[name] for name in TERMS), *(dead * mass for dead in deaths)])
+        np.array([*(terms[name] for name in TERMS), *(x * mass for x in deaths + arrivals)])
         .sum(axis=2)
         .T
     )

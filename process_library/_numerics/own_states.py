@@ -6,7 +6,7 @@ drops their bodies before it compiles them, so a model without such states pays 
 """
 
 from dataclasses import dataclass
-from math import exp, expm1, inf
+from math import exp, expm1, inf, nan
 from typing import Any
 
 import numpy as np
@@ -18,17 +18,40 @@ from process_library._numerics.control import (
     NOT_FINITE,
     OWN_STATE,
     SPECIES,
-    TAKEN,
 )
 from process_library.kit._loops import Array
 
-# How the semi-implicit step treats a row.
-_FROZEN_RATES, _PROBED, _INTEGRAL, _FORWARD = range(4)
+# How a semi-implicit step treats a row. `coupled` steps the last kind.
+FROZEN_RATES, FORWARD, INTEGRAL, COUPLED = range(4)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Moves a share a year of some cells into others. Each such pair of cells is a link."""
+
+    name: str
+    target: str  # the name of a state
+    rates: Array  # flat and live
+    # These have a value for each link.
+    rate_cells: Array
+    source_cells: Array
+    target_cells: Array
+    conversion: Array  # what one unit of the source is in the target's units
+
+
+@dataclass(frozen=True)
+class Carried:
+    """What goes with a state that each fish carries. All arrays are flat and live."""
+
+    in_eggs: Array  # one value, or one for each species
+    amounts: Array  # in all the fish of each class
+    amount_change: Array
+    eaten: tuple[tuple[Array, Array], ...]  # an output, and what a gram of plankton holds
 
 
 @dataclass(frozen=True)
 class OwnState:
-    """d values / dt = Σ changes - Σ loss_rates values. All arrays are flat and live."""
+    """d values / dt = Σ changes - Σ loss_rates values, and its flows. Arrays are flat and live."""
 
     name: str
     values: Array
@@ -38,10 +61,17 @@ class OwnState:
     grams: Array | None = None  # in each unit, if it holds mass
     is_integral: bool = False  # an output alone, on which no rate depends
     deaths: Array | None = None  # the mortality, by species and size, behind an integral
+    shape: tuple[int, ...] = ()
+    flows: tuple[Flow, ...] = ()  # those out of it
+    carried: Carried | None = None
+    # Its equations are known to be safe with their rates frozen for a step, as the plankton's are.
+    has_frozen_rates: bool = False
+    is_plankton: bool = False  # which counts as an own state only where a flow reaches it
 
-    @property
-    def change(self) -> Array:
-        return sum(self.changes) - sum(self.loss_rates) * self.values
+
+def linked_names(states: list[OwnState]) -> set[str]:
+    """Name the states that flows leave or enter."""
+    return {name for state in states for flow in state.flows for name in (state.name, flow.target)}
 
 
 class Arrays(list[Array]):
@@ -52,12 +82,18 @@ class Arrays(list[Array]):
         self.ndim = ndim
 
 
+def table(rows: Any, columns: int) -> Array:
+    """Make a table of whole numbers, which has its columns even if it has no rows."""
+    return np.array([*rows], dtype=np.int64).reshape(-1, columns)
+
+
 class Rows:
     """A base class for processes that `lay_out` sets up, with what they may use of that."""
 
     _own: Arrays
     _own_rows: Any
     _own_positive: int
+    _links: Any
 
 
 def lay_out(process: Any, states: list[OwnState], width: int) -> None:
@@ -71,12 +107,11 @@ def lay_out(process: Any, states: list[OwnState], width: int) -> None:
     process._own_rows = np.int64(len(rows)) if rows else None
     process._own_positive = sum(not state.signed for _, state, _ in rows)
     process._own_gain, process._own_loss = np.zeros((2, len(rows), width))
+    process._links = None
     if not rows:
         return
-    process._own_next, process._own_begin, process._own_slope, process._own_grams = np.zeros(
-        (4, len(rows), width)
-    )
-    process._own_origin = np.array([(number, cut.start) for number, _, cut in rows])
+    process._own_next, process._own_grams = np.zeros((2, len(rows), width))
+    process._own_origin = table(((number, cut.start) for number, _, cut in rows), 2)
     terms = [
         (term[cut], row, is_loss)
         for row, (_, state, cut) in enumerate(rows)
@@ -84,14 +119,9 @@ def lay_out(process: Any, states: list[OwnState], width: int) -> None:
         for term in listed
     ]
     process._own_terms = Arrays(term for term, _, _ in terms)
-    process._own_targets = np.array([(row, is_loss) for _, row, is_loss in terms])
-    process._own_kind = np.array(
-        [
-            _INTEGRAL if state.is_integral else _FROZEN_RATES if state.loss_rates else _PROBED
-            for _, state, _ in rows
-        ]
-    )
-    process._own_probing = False
+    process._own_targets = table(((row, is_loss) for _, row, is_loss in terms), 2)
+    linked = linked_names(states)
+    process._own_kind = np.array([_kind(state, linked) for _, state, _ in rows])
     for row, (_, state, cut) in enumerate(rows):
         if state.grams is not None:
             process._own_grams[row, : len(process._own[row])] = state.grams[cut]
@@ -99,12 +129,41 @@ def lay_out(process: Any, states: list[OwnState], width: int) -> None:
     killing = [(row, deaths) for row, deaths in killing if deaths is not None]
     process._own_deaths = Arrays((deaths for _, deaths in killing), ndim=2)
     process._own_killing = np.array([row for row, _ in killing], dtype=np.int64)
+    if linked:
+        _lay_out_links(process, states)
+
+
+def _kind(state: OwnState, linked: set[str]) -> int:
+    if state.is_integral:
+        return INTEGRAL
+    return FROZEN_RATES if state.has_frozen_rates and state.name not in linked else COUPLED
+
+
+def places(process: Any, number: int, cells: Array) -> Array:
+    """Find the row and the column of some cells of the state with this number."""
+    rows, columns = np.divmod(cells, process._own_gain.shape[1])
+    return np.column_stack([rows + (process._own_origin[:, 0] == number).argmax(), columns])
+
+
+def _lay_out_links(process: Any, states: list[OwnState]) -> None:
+    numbers = {state.name: number for number, state in enumerate(states)}
+    flows = [(numbers[state.name], flow) for state in states for flow in state.flows]
+    process._flow_rates = Arrays(flow.rates for _, flow in flows)
+    process._flow_stops = np.cumsum([0, *(len(flow.rate_cells) for _, flow in flows)])
+    process._link_rate_cell = np.concatenate([flow.rate_cells for _, flow in flows])
+    process._link_conversion = np.concatenate([flow.conversion for _, flow in flows])
+    process._link_source = np.vstack([places(process, n, f.source_cells) for n, f in flows])
+    process._link_target = np.vstack(
+        [places(process, numbers[f.target], f.target_cells) for _, f in flows]
+    )
+    process._link_rate = np.zeros(len(process._link_rate_cell))
+    process._links = np.int64(len(process._link_rate))
 
 
 def step_forward(process: Any) -> None:
-    """After `lay_out`, have the states with a loss rate take a plain forward step."""
+    """After `lay_out`, have the states with frozen rates take a plain forward step."""
     if process._own_rows is not None:
-        process._own_kind[process._own_kind == _FROZEN_RATES] = _FORWARD
+        process._own_kind[process._own_kind == FROZEN_RATES] = FORWARD
 
 
 def add_up(self: Any, rows: Any) -> None:
@@ -121,11 +180,35 @@ def add_up(self: Any, rows: Any) -> None:
             sums[row, i] += term[i]
 
 
+def read_flows(self: Any, links: Any) -> None:
+    """Copy the rate of each link. A negative one becomes NaN, which stops the run."""
+    if links is None:
+        return
+    for number in range(len(self._flow_stops) - 1):
+        rates = self._flow_rates[number]
+        for link in range(self._flow_stops[number], self._flow_stops[number + 1]):
+            rate = rates[self._link_rate_cell[link]]
+            self._link_rate[link] = rate if rate >= 0.0 else nan
+
+
+def add_flows(self: Any, links: Any) -> None:
+    """After `add_up`, count the flows among the changes and the loss rates."""
+    if links is None:
+        return
+    read_flows(self, links)
+    for link in range(links):
+        row, i = self._link_source[link, 0], self._link_source[link, 1]
+        self._own_loss[row, i] += self._link_rate[link]
+        moved = self._link_rate[link] * self._own[row][i] * self._link_conversion[link]
+        self._own_gain[self._link_target[link, 0], self._link_target[link, 1]] += moved
+
+
 def mass_gained(self: Any, rows: Any) -> float:
     """The grams a year that the states gain."""
     if rows is None:
         return 0.0
     add_up(self, rows)
+    add_flows(self, self._links)
     gained = 0.0
     for row in range(rows):
         values = self._own[row]
@@ -187,62 +270,21 @@ def relaxed(start: float, gain: float, loss: float, step: float) -> float:
     return start * (1.0 - gone) + gain * (gone / loss if loss else step)
 
 
-def propose_implicitly(self: Any, rows: Any, step: float) -> bool:
-    """Propose a first-order step that is positive and stable. False if it needs the rates again.
-
-    A state with a loss rate follows the exact solution for its frozen rates. One with only a
-    change is first moved to a trial value, and the rates there tell how fast it relaxes. With that
-    as its loss rate, the step is exact for a change that is linear in the state.
-    """
+def propose(self: Any, rows: Any, step: float) -> None:
+    """Propose a step for the rows that are not coupled, with their rates as they are now."""
     if rows is None:
-        return True
+        return
     add_up(self, rows)
-    second_look, probing = self._own_probing, False
     for row in range(rows):
         values, kind = self._own[row], self._own_kind[row]
-        for i in range(len(values)):
+        for i in range(len(values) if kind != COUPLED else 0):
             now, gain, loss = values[i], self._own_gain[row, i], self._own_loss[row, i]
-            floored = row < self._own_positive
-            if kind == _FORWARD and not (floored and gain < 0.0):
-                if not second_look:
-                    # A longer step would overshoot the balance of gain and loss.
-                    span = step if loss * step < 1.0 else 1.0 / loss
-                    self._own_next[row, i] = now * max(1.0 - step * loss, 0.0) + span * gain
-            elif not second_look:
-                self._own_next[row, i] = _kept_positive(now, gain, loss, step, floored)
-                if kind == _PROBED:
-                    self._own_begin[row, i], self._own_slope[row, i] = now, gain
-                    probing = True
-            elif kind == _PROBED:
-                begin, slope = self._own_begin[row, i], self._own_slope[row, i]
-                rate = (slope - gain) / (now - begin) if now != begin else 0.0
-                value = begin + slope * (-expm1(-rate * step) / rate if rate > 0.0 else step)
-                # A trial of zero from a start of zero is a true fault, and must show.
-                keeps_trial = floored and value < 0.0 and begin > 0.0
-                self._own_next[row, i] = now if keeps_trial else value + 0.0 * gain
-                values[i] = begin
-    if probing:
-        probing = _move_to_trial(self, rows)
-        self.step_control[TAKEN] = 0.0
-    self._own_probing = probing
-    return not probing
-
-
-def _kept_positive(now: float, gain: float, loss: float, step: float, floored: bool) -> float:
-    if floored and gain < 0.0 < now:  # a drain is taken as a share of what there is
-        return now * exp((gain / now - loss) * step)
-    return relaxed(now, gain, loss, step)
-
-
-def _move_to_trial(self: Any, rows: int) -> bool:
-    if fault(self, rows):
-        return False  # the solver reports it
-    for row in range(rows):
-        if self._own_kind[row] == _PROBED:
-            values = self._own[row]
-            for i in range(len(values)):
-                values[i] = self._own_next[row, i]
-    return True
+            if kind == FORWARD:
+                # A longer step would overshoot the balance of gain and loss.
+                span = step if loss * step < 1.0 else 1.0 / loss
+                self._own_next[row, i] = now * max(1.0 - step * loss, 0.0) + span * gain
+            else:
+                self._own_next[row, i] = relaxed(now, gain, loss, step)
 
 
 def count_implicit_deaths(self: Any, rows: Any) -> None:

@@ -11,13 +11,21 @@ from process_library._numerics import own_states
 from process_library._numerics.control import (
     CLASS,
     EXTINCT,
+    FAULT,
+    MOST_GRAMS,
+    MOST_GROWTH,
     NEGATIVE,
     NOT_FINITE,
     PLANKTON,
+    REMAINING,
+    RUNAWAY,
     SPECIES,
 )
 from process_library.kit._hooks import with_own_states
 from process_library.kit._loops import in_loop, native
+
+_QUIET_STEPS = 500  # before a shortened step is doubled again
+ROUNDING = 1e-13  # relative changes below this are noise
 
 
 @xs.process
@@ -34,9 +42,34 @@ class Stepping(kit.Sized, own_states.Rows):
         own_states.lay_out(self, states, len(self.mass))
         lengths, spectra = [len(row) for row in self._own], len(self.first) + 1
         self._lo = np.array([*self.first, 0, *(0 for _ in lengths)])
-        self._hi = np.array([*self.stop, self.plankton_classes, *lengths])
+        plankton = self.plankton_classes * (not any(state.is_plankton for state in states))
+        self._hi = np.array([*self.stop, plankton, *lengths])
         self._next = np.zeros((len(self._lo), len(self.mass)))
         self._own_next, self._positive = self._next[spectra:], spectra + self._own_positive
+        self._longest, self._quiet, self._biomass, self._most_biomass = inf, 0.0, 0.0, 0.0
+
+
+def next_step(self: Any, longest: float) -> float:
+    remaining = self.step_control[REMAINING]
+    return longest if remaining > 1.001 * longest else remaining
+
+
+def halve(self: Any, step: float) -> float:
+    """Shorten this step, and those after it."""
+    self._longest, self._quiet = 0.5 * step, 0.0
+    return 0.5 * step
+
+
+def count_step(self: Any, step: float) -> None:
+    self.shortened_steps += step < self.step_control[REMAINING]
+    self._quiet += 1
+    if self._quiet >= _QUIET_STEPS:
+        self._longest, self._quiet = 2 * self._longest, 0.0
+
+
+def undoes(overlap: float, last_size: float) -> bool:
+    """Whether a change undoes the last, from their dot product and the square of the last."""
+    return last_size > ROUNDING**2 and overlap < -0.95 * last_size
 
 
 # The length of `_own` is known to the compiler, which drops these branches if it is zero.
@@ -116,9 +149,26 @@ def fault(self: Any) -> float:
 
 
 def accept(self: Any, scale: float) -> None:
-    """Make the proposed state, times `scale`, the state."""
+    """Make the proposed state, times `scale`, the state. Report a fault if that has blown up."""
     own_states.accept(self, self._own_rows, scale)
+    biomass = 0.0
     for row in range(len(self.first) + 1):
         for i in kit.classes(self._lo[row], self._hi[row]):
             value = scale * self._next[row, i]
             put(self, row, i, kit.where(value > EXTINCT, value, 0.0))
+            biomass += value * self.mass[i]
+    self._biomass = kit.total(biomass)
+    if not self._most_biomass:
+        self._most_biomass = max(MOST_GRAMS, MOST_GROWTH * self._biomass)
+    elif self._biomass > self._most_biomass:
+        _report_heaviest(self)
+
+
+def _report_heaviest(self: Any) -> None:
+    most, self.step_control[FAULT] = 0.0, RUNAWAY
+    for row in range(len(self.first) + 1):
+        for i in range(self._lo[row], self._hi[row]):
+            if self._next[row, i] * self.mass[i] > most:
+                most = self._next[row, i] * self.mass[i]
+                self.step_control[SPECIES] = row if row < len(self.first) else PLANKTON
+                self.step_control[CLASS] = i

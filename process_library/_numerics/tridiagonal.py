@@ -12,11 +12,11 @@ def propose(self: Any, step: float) -> float:
     count, found = len(self.first), 0.0
     for s in range(count):
         _solve(self, s, step)
-    for i in kit.classes(0, self.plankton_classes):
+    for i in kit.classes(0, self._hi[count]):
         gain, loss = self.plankton_gain[i], self.plankton_loss[i]
         self._next[count, i] = relax(self.plankton[i], gain, loss, step)
     if self._is_logistic:
-        for j in range(self.plankton_classes):
+        for j in range(self._hi[count]):
             if self.plankton[j] > 0.0:
                 crowding = kit.summed(self.crowdings, j)
                 rate = self.plankton_gain[j] / self.plankton[j]
@@ -48,7 +48,9 @@ def _solve(self: Any, s: int, step: float) -> None:
         loss, source, down = max(self.loss[s, i], 0.0), self.source[s, i], 0.0
         if i + 1 < self.stop[s]:
             down = self.weight[i] * self.sinking[s, i + 1]
-            source = max(source - down * n[i + 1], min(source, 0.0))
+            source -= down * n[i + 1]
+            if -1e-12 * down * n[i + 1] < source < 0.0:  # by rounding alone
+                source = 0.0
         own, pivot = n[i] + step * (source + (loss - self.loss[s, i]) * n[i]), 1.0 + step * loss
         if i > first:
             up = step * self.weight[i] * self.rising[s, i - 1]

@@ -18,19 +18,24 @@ from process_library.kit._loops import (
 )
 from process_library.kit._sized import Sized, averaged, egg_mass
 from process_library.kit._spec import SPECTRA
+from process_library.kit._states import (
+    carried,
+    change_of,
+    eaten,
+    flow,
+    integral_of,
+    loss_rate_of,
+    state,
+)
 from process_library.kit._sums import plan_sums, run_sums
 from process_library.kit._variables import (
     UNSET,
     by_species,
-    change_of,
     curve,
     exponent,
-    integral_of,
     is_set,
-    loss_rate_of,
     output,
     parameter,
-    state,
     term,
     trait,
 )
@@ -43,11 +48,14 @@ __all__ = [
     "averaged",
     "base",
     "by_species",
+    "carried",
     "change_of",
     "classes",
     "curve",
+    "eaten",
     "egg_mass",
     "exponent",
+    "flow",
     "integral_of",
     "is_set",
     "kernel",

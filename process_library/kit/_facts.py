@@ -80,9 +80,11 @@ def _declared(field: Any, fields: dict[str, Any]) -> Declared:
         default = f"trait `{spec.trait}`" + ("" if default == "required" else f", else {default}")
     units, dims = about.get("attrs", {}).get("units", ""), about.get("dims", ())
     # These take after another variable, which only a model knows if it is another process's.
-    if other := fields.get(spec.change_of or spec.loss_rate_of or spec.integral_of):
+    if other := fields.get(spec.about):
         dims = other.metadata.get("dims", ())
-        if spec.change_of and (unit := other.metadata.get("attrs", {}).get("units")):
+        if (spec.change_of or spec.eaten) and (
+            unit := other.metadata.get("attrs", {}).get("units")
+        ):
             units = f"{unit} yr-1".removeprefix("1 ")
     return Declared(
         name=field.name,

@@ -69,6 +69,8 @@ GROUPS: dict[str, Group] = {
     "blend_inflow": Group(_BY_CLASS, amounts=True, zero_is_sound=True),
     "blend_outflow": Group(_BY_SIZE, zero_is_sound=True),
     # The library's own wiring, which is not public.
+    "_births": Group(_BY_SPECIES),
+    "_shrinking": Group(_BY_CLASS),
     "_egg_share": Group(_BY_SPECIES),
     # Their product is the share of a meal that becomes body mass in a well-fed juvenile.
     "_meal_share": Group(_BY_SPECIES),

@@ -15,7 +15,7 @@ Class = TypeVar("Class", bound=type)
 _HOOK, _BASE = "__xsizespec_hook__", "__xsizespec_base__"
 _DOUBTS, _WARNINGS = "__xsizespec_doubts__", "__xsizespec_warnings__"
 _CHOSEN, _NOTES = "__xsizespec_chosen_kernel__", "__xsizespec_notes__"
-_UNUSED = "__xsizespec_unused__"
+_UNUSED, _BEFORE = "__xsizespec_unused__", "__xsizespec_before_step__"
 
 
 def kernel(method: Method) -> Method:
@@ -174,6 +174,15 @@ def use_kernel(process: Any, function: Callable[[Any], None]) -> None:
 
 def chosen_kernel(process: Any) -> Any:
     return vars(process).get(_CHOSEN)
+
+
+def run_before_step(solver: Any, functions: list[Callable[[Any], None]]) -> None:
+    """In `with_own_states`, have further kernels run before a solver's `finalize_step`."""
+    vars(solver)[_BEFORE] = functions
+
+
+def kernels_before_step(solver: Any) -> list[Callable[[Any], None]]:
+    return vars(solver).get(_BEFORE, [])
 
 
 def note_repairs(process: Any, notes: list[str]) -> None:

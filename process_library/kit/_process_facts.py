@@ -37,8 +37,13 @@ class ProcessFacts:
 
     # Of a solver.
     order: int = 1
+    is_explicit: bool = False  # its steps must be shorter than the fastest rate allows
     takes_any_step: bool = False  # no step is too long for it, or moves its fixed points
     suits_averaged_grids: bool = False
+
+    # Of the processes that a model adds for what fish carry.
+    follows_carried: bool = False  # it runs after those that declare a `kit.carried`
+    writes_eaten: bool = False  # it runs before those that declare a `kit.eaten`
 
     # Of a grid.
     undivided_classes: int = 0  # how many of `classes` remain when the others are divided

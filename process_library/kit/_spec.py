@@ -28,6 +28,16 @@ class TraitTable:
 
 
 @dataclass(frozen=True)
+class Route:
+    """Where a flow goes, by the names that its process has for the states."""
+
+    source: str
+    target: str
+    along: str
+    backwards: bool
+
+
+@dataclass(frozen=True)
 class Spec:
     minimum: float = -inf
     maximum: float = inf
@@ -53,6 +63,12 @@ class Spec:
     loss_rate_of: str = ""
     integral_of: str = ""
     deaths: str = ""  # the mortality behind the rate that `integral_of` names
+    eaten: str = ""  # a carried state, of which this is the intake
+
+    flow: Route | None = None
+    # Either is a number, or the name of a variable of the same process.
+    in_eggs: float | str | None = None  # only a state that each fish carries has this
+    in_plankton: float | str | None = None
 
     table: TraitTable | None = None  # the variable is a dict of these traits
     whole_steps: bool = False  # on a solver's dt: every tick must be a multiple of it
@@ -68,7 +84,15 @@ class Spec:
 
     def __getstate__(self) -> dict[str, Any]:
         # Stores hold hashes of users' declarations, which a newer field at its default must keep.
-        return {name: value for name, value in vars(self).items() if name != "amount" or value}
+        newer = ("amount", "eaten", "flow", "in_eggs", "in_plankton")
+        unset = [name for name in newer if getattr(self, name) is getattr(Spec, name)]
+        return {name: value for name, value in vars(self).items() if name not in unset}
+
+    @property
+    def about(self) -> str:
+        """The name of the variable that this one changes, drains, integrates or is eaten of."""
+        source = self.flow.source if self.flow else ""
+        return self.change_of or self.loss_rate_of or self.integral_of or self.eaten or source
 
     def limits(self) -> list[tuple[Callable[[Any], Any], str]]:
         """List a test for the values that break each limit, and what they must be instead."""

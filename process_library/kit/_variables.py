@@ -8,7 +8,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library.kit._groups import GROUPS
-from process_library.kit._spec import SPECTRA, STATE_CHANGE, Amount, specified
+from process_library.kit._spec import SPECTRA, Amount, specified
 
 UNSET = nan
 
@@ -29,7 +29,7 @@ def is_set(value: Any) -> bool:
     return not np.isnan(value).all()
 
 
-def _variable(description: str, units: str, **options: Any) -> Any:
+def plain_variable(description: str, units: str, **options: Any) -> Any:
     return xs.variable(description=description, attrs={"units": units}, **options)
 
 
@@ -102,7 +102,7 @@ def parameter(
     """
     shared = {"groups": groups, "global_name": global_name}
     return specified(
-        _variable(description, units, default=default, dims=dims, static=static, **shared),
+        plain_variable(description, units, default=default, dims=dims, static=static, **shared),
         minimum=minimum,
         maximum=maximum,
         strict=strict,
@@ -256,7 +256,7 @@ def output(
         An xarray-simlab variable, to assign in the body of the class.
     """
     shared = {"groups": groups, "global_name": global_name}
-    variable = _variable(description, units, intent="out", dims=dims, **shared)
+    variable = plain_variable(description, units, intent="out", dims=dims, **shared)
     return specified(variable, saved=saved, fixed=fixed, needs_reader=needs_reader, amount=amount)
 
 
@@ -287,136 +287,3 @@ def term(group: str, description: str, units: str, *, dims: Any = None, **option
         raise ValueError(f"the library has no group {group!r}. It has {known}.")
     dims = GROUPS[group].dims[0] if dims is None else dims
     return output(dims, description, units, groups=group, **options)
-
-
-def state(
-    dims: Any,
-    description: str,
-    units: str,
-    *,
-    default: float = UNSET,
-    signed: bool = False,
-    holds_mass: bool = False,
-    fixed: bool = False,
-    groups: Any = None,
-    global_name: str | None = None,
-    amount: Amount = False,
-) -> Any:
-    """Declare a part of the model's state. It is saved, and `initial=` goes on from it.
-
-    The solver advances it if it has a `change_of` or a `loss_rate_of`. Otherwise it changes only
-    when a `finalize_step` sets it.
-
-    Parameters
-    ----------
-    dims
-        Its dims, such as "species" or `SPECTRA`. A single number has `()`.
-    description
-        What it is, in a few words.
-    units
-        Its units, such as "g". A pure number has "1".
-    default
-        Its start, unless that is given as an input. If it is `UNSET`, `initialize` must set it.
-    signed
-        Whether it may be negative.
-    holds_mass
-        Whether it counts in a closed loop and in the mass budget. Its units must then be "g",
-        or "1" for individuals in each class of `size`.
-    fixed
-        Whether to save only its last value.
-    groups
-        The groups that it joins, by name.
-    global_name
-        The name by which other processes read it, with `xs.global_ref`.
-    amount
-        True if it is counted for the water that the model stands for, as a biomass is. In a model
-        per m3, its "g" is then labelled "g m-3". A factor on an amount is "inverse".
-
-    Returns
-    -------
-    variable
-        An xarray-simlab variable, to assign in the body of the class.
-    """
-    dims = (dims,) if isinstance(dims, str) else tuple(dims)
-    if holds_mass and units != "g" and (units != "1" or "size" not in dims):
-        raise ValueError(
-            f"a state that holds mass must be in 'g', or in '1' for individuals over size, not "
-            f"in {units!r}"
-        )
-    shared = {"groups": groups, "global_name": global_name}
-    shapes = [(), dims] if dims else ()
-    return specified(
-        _variable(
-            description, units, intent="inout", default=default, dims=shapes, static=True, **shared
-        ),
-        minimum=-inf if signed else 0.0,
-        broadcast=True,
-        saved=True,
-        fixed=fixed,
-        holds_mass=holds_mass,
-        amount=amount,
-    )
-
-
-def change_of(name: str) -> Any:
-    """Declare the change a year of a `state`, which `run_step` must set.
-
-    The state may be another process's, through `xs.global_ref`. Several changes add up.
-
-    Parameters
-    ----------
-    name
-        The name that the state has in this process.
-
-    Returns
-    -------
-    variable
-        An xarray-simlab variable, to assign in the body of the class.
-    """
-    variable = output((), f"change of {name}", f"[{name}] yr-1", groups=STATE_CHANGE)
-    return specified(variable, change_of=name)
-
-
-def loss_rate_of(name: str) -> Any:
-    """Declare the share of a `state` that is lost a year, which `run_step` must set.
-
-    The state then changes by its `change_of`, less this rate times the state. Giving a loss in this
-    way spares `solver.SemiImplicit` a second look at the rates.
-
-    Parameters
-    ----------
-    name
-        The name that the state has in this process.
-
-    Returns
-    -------
-    variable
-        An xarray-simlab variable, to assign in the body of the class.
-    """
-    variable = output((), f"rate of loss of {name}", "yr-1", groups=STATE_CHANGE)
-    return specified(variable, loss_rate_of=name)
-
-
-def integral_of(name: str, description: str, units: str, *, deaths: str = "") -> Any:
-    """Declare the total of a yearly rate since the last saved time.
-
-    The solver integrates it if it is among the run's outputs.
-
-    Parameters
-    ----------
-    name
-        The name that the rate has in this process.
-    description
-        What it is, in a few words.
-    units
-        Its units, in grams and years, such as "g yr-1". A pure number has "1".
-    deaths
-        If the rate is a biomass killed, with species as its last dim, the name of the mortality
-        behind it. The total is then what the solver really took, even at a long step.
-
-    Returns
-    -------
-    variable
-        An xarray-simlab variable, to assign in the body of the class.
-    """
-    return specified(output((), description, units), integral_of=name, deaths=deaths)

@@ -1,5 +1,6 @@
 """Plankton that is fed a flow of mass: primary production, or what the consumers lose."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -48,7 +49,11 @@ class Recycling(Plankton, own_states.Rows):
 
     @with_own_states
     def _follow(self, states: list[OwnState]) -> None:
-        own_states.lay_out(self, [s for s in states if s.grams is not None], len(self.mass))
+        linked = own_states.linked_names(states)
+        counted = (s for s in states if s.grams is not None or s.name in linked)
+        # Of the plankton's own change, only the flows are not yet in the balance.
+        states = [replace(s, changes=[], loss_rates=[]) if s.is_plankton else s for s in counted]
+        own_states.lay_out(self, states, len(self.mass))
 
     @kit.kernel
     def run_step(self) -> None:

@@ -6,9 +6,10 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library._numerics import own_states
-from process_library._numerics.control import FAULT, REMAINING, TAKEN
-from process_library.kit._hooks import with_own_states
+from process_library._numerics import coupled, own_states
+from process_library._numerics.control import FAULT, IS_NEW, REMAINING, TAKEN
+from process_library._numerics.coupled import AGAIN, AHEAD, FIRST, TOO_LONG
+from process_library.kit._hooks import note_doubts, with_own_states
 from process_library.kit._spec import specified
 from process_library.solver import Solver
 
@@ -53,6 +54,8 @@ class HalfSteps(Solver, own_states.Rows):
     @with_own_states
     def _take_on(self, states: list[own_states.OwnState]) -> None:
         own_states.lay_out(self, states, width=256)
+        coupled.lay_out(self, states)
+        self._step = self._due = 0.0
 
     @xs.runtime(args=("step", "step_start"))
     @kit.kernel
@@ -60,11 +63,43 @@ class HalfSteps(Solver, own_states.Rows):
         feeding = round(2 * time / self.dt)
         self.step, self.half = feeding // 2, feeding % 2
         taken = self.step_control[REMAINING] * (1.0 if self.half else 0.5)
-        if not own_states.propose_implicitly(self, self._own_rows, taken):
+        if not _follow_states(self, self._cells, taken):
+            self.step_control[TAKEN] = 0.0
             return
+        own_states.propose(self, self._own_rows, taken)
         self.step_control[FAULT] = own_states.fault(self, self._own_rows)
         own_states.accept(self, self._own_rows, 1.0)
         self._feedings = self._feedings + 1 if tick == self._tick else 1.0
         self._tick = tick
         self.keep, self.per_year = 1 - 1 / self._feedings, 2 / (self._feedings * self.dt)
         self.step_control[TAKEN] = taken
+
+    def finalize(self) -> None:
+        note_doubts(self, coupled.doubts(self))
+
+
+def _follow_states(self: Any, cells: Any, span: float) -> bool:
+    """Take the coupled states through a feeding, in parts if need be. False until that is done."""
+    if cells is None:
+        return True
+    if self._phase == FIRST or self.step_control[IS_NEW]:
+        self._step = self._due = span
+    else:
+        verdict = coupled.verdict(self, cells)
+        if verdict == AGAIN:
+            coupled.show(self, cells, True, True)
+            return False
+        coupled.show(self, cells, False, False)
+        if verdict == TOO_LONG:
+            self._step *= 0.5
+        else:
+            coupled.count_rough_step(self, self._is_rough)
+            if self._step == self._due or own_states.fault(self, self._own_rows):
+                self._phase = FIRST
+                return True
+            coupled.move_to_end(self)
+            self._due -= self._step
+            self._step = 2 * self._step if self._due > 2.001 * self._step else self._due
+    coupled.begin(self, cells)
+    self._phase = AHEAD
+    return False

@@ -79,19 +79,32 @@ class Spectra:
         added = (self.lacking / rates.crossing).take(cells)
         loss, rising, sinking = (rate.take(cells) for rate in self._moves)
         up, down = (rising + added)[:-1] * self._joined, sinking[1:] * self._joined
-        *_, per_recruit, singular = dgtsv(-up, loss + added, -down, self._eggs)
+        joining, leaving = self._arrivals()
+        sources = np.column_stack([self._eggs, joining])
+        *_, steady, singular = dgtsv(-up, loss + added + leaving, -down, sources)
         if singular:
             return np.full(len(x), np.nan)
-        self.recruits = self.targets.amount / np.add.reduceat(
-            per_recruit * self._weights, self._starts
-        )
-        numbers = per_recruit * self.recruits[self._species]
+        per_recruit, arrived = np.add.reduceat(steady * self._weights[:, None], self._starts).T
+        self.recruits = np.maximum(self.targets.amount - arrived, 0.0) / per_recruit
+        numbers = steady[:, 0] * self.recruits[self._species] + steady[:, 1]
         rates.abundance.put(cells, numbers)
         if catching.size:
             rates.evaluate()
             shortfall = np.log(yields.observed / yields.modelled())[yields.free]
             catching = np.clip(catching + shortfall, -50.0, yields.limit)
         return np.concatenate([np.log(numbers / self._unit + _RARE), pace, catching])
+
+    def _arrivals(self) -> tuple[Array, Array]:
+        """The fish that join each class other than as recruits, and the share of it that leaves.
+
+        A negative mortality counts among them, as the balance keeps that out of its loss.
+        """
+        rates, numbers = self.rates, self.rates.abundance.take(self._cells)
+        nothing = np.zeros(rates.inside.shape)
+        net = (nothing + rates.total("arrivals")).take(self._cells)
+        gain = np.maximum(nothing - rates.total("mortality"), 0.0).take(self._cells)
+        leaving = np.maximum(-net, 0.0) / np.where(numbers > 0, numbers, np.inf)
+        return np.maximum(net, 0.0), leaving - gain
 
     def _set_pace(self, logs: Array) -> None:
         self.pace[self.aged] = np.exp(logs)
@@ -106,6 +119,11 @@ class Spectra:
                 x, is_fixed = fixed_point(self._pass, x)
                 if not is_fixed:
                     raise starved or self._no_convergence(x)
+                if (self.recruits == 0).any():
+                    raise ValueError(
+                        f"the arrivals of {listed(self.rates.names[self.recruits == 0])} alone "
+                        "give more than was observed, so no recruitment can match that"
+                    )
                 if not self.lacking.any():
                     self.others.settle()
                     return

@@ -27,7 +27,7 @@ class Dynamics:
         self.state, self.put, self.change = member.get_state, member.set_state, member.derivative
         self.row, self.grams, self.closed = layout.row, layout.grams, layout.conserves_mass
         self.inside, self.signed, self.events = layout.inside, layout.signed, layout.set_by_events
-        self.weight = np.where(self.grams > 0, self.grams, 1.0)
+        self.weight = layout.weight
         in_order = (self.row[1:] >= self.row[:-1]).all()
         self._by_row = slice(None) if in_order else np.argsort(self.row, kind="stable")
         self._row_starts = np.searchsorted(self.row[self._by_row], np.arange(self.row.max() + 1))

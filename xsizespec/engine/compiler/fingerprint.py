@@ -29,6 +29,7 @@ from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.compiler.inheritance import with_parent
 
 _EMBEDDED_BYTES = 10**6  # numba refers to a larger array by its address
+_DECLARING = ("process_library.kit._variables", "process_library.kit._states")
 _WATCHED_BYTES = 2**16  # a larger array takes too long to compare at every step
 
 
@@ -58,7 +59,7 @@ def members(space: Any, names: tuple[str, ...]) -> dict[str, Any]:
     return {
         name: value
         for name, value in found.items()
-        if getattr(value, "__module__", None) != "process_library.kit._variables"
+        if getattr(value, "__module__", None) not in _DECLARING
     }
 
 

@@ -122,7 +122,10 @@ def shifted(typing: Any, i: Any, by: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
-    return values(flags, values, values), lambda context, builder, call, args: builder.select(*args)
+    call = values(flags, values, values)
+    if isinstance(condition, types.Boolean):  # a helper may serve for a single class too
+        call = types.float64(condition, types.float64, types.float64)
+    return call, lambda context, builder, call, args: builder.select(*args)
 
 
 @intrinsic

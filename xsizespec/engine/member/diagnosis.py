@@ -24,11 +24,26 @@ def diagnosis(program: Program, outcome: int) -> str:
         advice = "; if it may, declare it with signed=True"
     else:
         place = _control.faulty_class(control, coordinates)
-    if outcome == loop.STALLED:
+    flows = (flow for state in program.own_states for flow in state.flows)
+    if backward := [flow.name for flow in flows if (flow.rates[flow.rate_cells] < 0).any()]:
+        cause = f"the flow {backward[0]} is negative. Declare a second flow for the way back"
+    elif outcome == loop.STALLED and composition.facts(composition.solver).is_explicit:
         cause = (
             f"keeping {place} positive took over {loop.MOST_PASSES} short steps within one "
             "solver__dt. "
             "Its rates are too fast for an explicit solver; try solver.SemiImplicit"
+        )
+    elif outcome == loop.STALLED:
+        cause = (
+            f"one solver__dt took over {loop.MOST_PASSES} looks at the rates, as the states or "
+            "arrivals of your processes change so fast. Lower solver__dt, and give any fast "
+            "transfer between states as a kit.flow"
+        )
+    elif control[_control.FAULT] == _control.RUNAWAY:
+        cause = (
+            f"the biomass has blown up, to over {_control.MOST_GRAMS:g} g and "
+            f"{_control.MOST_GROWTH:g} times its start. Most is {place}. Try a shorter solver__dt. "
+            "If that does not help, nothing in the model limits its growth"
         )
     elif control[_control.FAULT] == _control.NEGATIVE:
         cause = f"{place} goes negative however short the step{advice}"

@@ -20,13 +20,15 @@ class StateLayout:
 
     Cells that add up to a biomass make a *row*: each species, the plankton, and each spectrum of a
     state that holds mass. Any other cell is a row by itself, as nothing says how it compares with
-    its neighbours. Every array has one value for each cell.
+    its neighbours. What fish carry is in the vector as its amount in each class, and makes a row
+    for each species. Every array has one value for each cell.
     """
 
     cells: Mapping[str, slice]  # where each state lies, by its name
     rows: Mapping[str, slice]  # and which rows it has
     row: NDArray[np.intp]
     grams: Array  # in one unit of the cell, or 0 if it holds no mass
+    weight: Array  # of one unit of the cell, in the total of its row
     inside: NDArray[np.bool_]  # false for a class outside its species' range
     signed: NDArray[np.bool_]  # it may be negative
     is_own: NDArray[np.bool_]  # it is a state of a process's own, and not one of the two spectra

@@ -14,7 +14,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
 from process_library._numerics import control as _control
-from process_library._numerics.control import FAULT, OFFSET, REMAINING, TAKEN
+from process_library._numerics.control import FAULT, IS_NEW, OFFSET, REMAINING, TAKEN
 from xsizespec.engine.compiler.addresses import call_kernel, copy_bytes
 from xsizespec.engine.compiler.bytecode import digest, file_digest
 from xsizespec.engine.compiler.cache import compile_cached, toolchain
@@ -68,6 +68,7 @@ def _advance(
                 clock[LENGTH] = (ticks[span + 1] - ticks[span]) / steps[span]
             else:
                 row += program[row - 1, 1]  # past the rows that run only at ticks
+            control[IS_NEW], control[FAULT] = cursor[PASSES] == 0, 0.0
             if cursor[PASSES] == 0:
                 clock[BEGUN] = ticks[tick] + cursor[STEP] * clock[LENGTH]
                 control[REMAINING] = clock[LENGTH]

@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from xsimlab.process import SimulationStage
 
-from process_library.kit._hooks import at_ticks, hooked, is_kernel, with_own_states
+from process_library.kit._hooks import (
+    at_ticks,
+    hooked,
+    is_kernel,
+    kernels_before_step,
+    with_own_states,
+)
 from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.member import loop
 from xsizespec.engine.member.context import Context
@@ -64,7 +70,8 @@ class Program:
         self.rates = [row for rows in [*rates.values(), self._term_checks] for row in rows]
         self._unvarying = self._run_only_at_ticks(rates, finals)
         self.varying = [row for row in self.rates if row not in self._unvarying]
-        self.solver = finals.pop(solver)
+        earlier: list[Any] = kernels_before_step(instance.processes[solver])
+        self.solver = [*(self.binder.bind(solver, k, {}) for k in earlier), *finals.pop(solver)]
         self.finals = [row for rows in finals.values() for row in rows]
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -31,9 +30,14 @@ class _Part:
     default: Array
     signed: bool = False
     is_own: bool = False
+    carriers: str = ""  # if `values` is for one individual, the state that counts those
+    weight: Array | None = None  # if that is not `grams`, or else 1
+
+    def weights(self) -> Array:
+        return np.where(self.grams > 0, self.grams, 1.0) if self.weight is None else self.weight
 
     def change(self) -> Array:
-        gain: Any = sum(self.gains[1:], self.gains[0]) if self.gains else 0.0
+        gain = sum(self.gains[1:], self.gains[0]) if self.gains else np.zeros(self.values.size)
         return gain - sum(self.loss_rates) * self.values if self.loss_rates else gain
 
 
@@ -77,6 +81,12 @@ def _own_part(state: OwnState, program: Program) -> _Part:
     return _Part(state.name, *arrays, signed=state.signed, is_own=True)
 
 
+def _carried_part(state: OwnState, change: Array, fish: _Part) -> _Part:
+    zeros = np.zeros(len(fish.cells))
+    arrays = state.values, [change], [], fish.cells, fish.rows, zeros, fish.inside, zeros
+    return _Part(state.name, *arrays, state.signed, True, fish.name, fish.grams)
+
+
 def _set_by_events(program: Program, parts: list[_Part]) -> tuple[str, ...]:
     """Name the states whose rates, if they have any, do not tell all that happens to them."""
     composition = program.instance.composition
@@ -92,6 +102,10 @@ def _set_by_events(program: Program, parts: list[_Part]) -> tuple[str, ...]:
     return tuple(state.name for state in others if program.binder.buffer(state.key) is not None)
 
 
+def _added(values: Array, cells: Array, more: Array) -> Array:
+    return values + np.bincount(cells, more, len(values))
+
+
 def _slices(names: Iterable[str], lengths: Iterable[int]) -> dict[str, slice]:
     spans = pairwise(accumulate(lengths, initial=0))
     return {name: slice(*span) for name, span in zip(names, spans, strict=True)}
@@ -99,10 +113,13 @@ def _slices(names: Iterable[str], lengths: Iterable[int]) -> dict[str, slice]:
 
 class StateVector:
     def __init__(self, program: Program) -> None:
-        parts = self._parts = [
-            *(_spectrum_part(spectrum, program) for spectrum in SPECTRUM_STATES),
-            *(_own_part(state, program) for state in program.own_states if not state.is_integral),
-        ]
+        parts = self._parts = [_spectrum_part(spectrum, program) for spectrum in SPECTRUM_STATES]
+        for state in program.own_states:
+            if state.carried:
+                parts.append(_carried_part(state, state.carried.amount_change, parts[0]))
+            elif not (state.is_integral or state.is_plankton):
+                parts.append(_own_part(state, program))
+        self._flows = [(state.name, flow) for state in program.own_states for flow in state.flows]
         self.memory = {part.name: part.values for part in parts}
         lengths = [len(part.cells) for part in parts]
         rows = _slices(self.memory, (int(part.rows.max(initial=-1)) + 1 for part in parts))
@@ -111,6 +128,7 @@ class StateVector:
             rows=rows,
             row=np.concatenate([part.rows + rows[part.name].start for part in parts]),
             grams=np.concatenate([part.grams for part in parts]),
+            weight=np.concatenate([part.weights() for part in parts]),
             inside=np.concatenate([part.inside for part in parts]),
             signed=np.repeat([part.signed for part in parts], lengths),
             is_own=np.repeat([part.is_own for part in parts], lengths),
@@ -122,16 +140,31 @@ class StateVector:
 
     def gathered(self, arrays: Mapping[str, Array]) -> Array:
         """Make vectors out of arrays that are like `memory` along their last axis."""
+        amounts = {p.name: arrays[p.name] * arrays[p.carriers] for p in self._parts if p.carriers}
+        return self._joined({**arrays, **amounts})
+
+    def _joined(self, arrays: Mapping[str, Array]) -> Array:
         return np.concatenate([arrays[p.name].take(p.cells, -1) for p in self._parts], axis=-1)
 
     def put(self, state: Array) -> None:
         for part in self._parts:
-            part.values[part.cells] = state[self.layout.cells[part.name]]
+            cells, values = part.cells, state[self.layout.cells[part.name]]
+            if part.carriers:
+                numbers = self.memory[part.carriers][cells]
+                cells, values = cells[numbers != 0], values[numbers != 0] / numbers[numbers != 0]
+            part.values[cells] = values
 
     def change(self) -> Array:
-        return self.gathered({part.name: part.change() for part in self._parts})
+        changes = {part.name: part.change() for part in self._parts}
+        for source, flow in self._flows:
+            moved = flow.rates[flow.rate_cells] * self.memory[source][flow.source_cells]
+            changes[source] = _added(changes[source], flow.source_cells, -moved)
+            arriving = moved * flow.conversion
+            changes[flow.target] = _added(changes[flow.target], flow.target_cells, arriving)
+        return self._joined(changes)
 
     def loss_rates(self) -> Array:
-        return self.gathered(
-            {p.name: sum(p.loss_rates, np.zeros(p.values.size)) for p in self._parts}
-        )
+        rates = {p.name: sum(p.loss_rates, np.zeros(p.values.size)) for p in self._parts}
+        for source, flow in self._flows:
+            rates[source] = _added(rates[source], flow.source_cells, flow.rates[flow.rate_cells])
+        return self._joined(rates)

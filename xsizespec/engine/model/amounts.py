@@ -34,7 +34,7 @@ def units_per(amount: Amount, units: str, per: str) -> str:
 
 def _amount(variable: Variable) -> Amount:
     """Find whether a variable is an amount: by its declaration, or by what it is shared as."""
-    if variable.about and not variable.spec.loss_rate_of:
+    if variable.about and not (variable.spec.loss_rate_of or variable.spec.flow):
         return _amount(variable.about)
     in_group = any(group_facts(group).amounts for group in variable.groups)
     return (

@@ -41,9 +41,11 @@ def class_name(cls: type) -> str:
 @cache
 def library_classes() -> dict[str, type]:
     """Map names to the library's classes, the only ones that a name in a file can stand for."""
+    from process_library._carrying import Carrying, Eating
     from process_library.totals import LABELS_BY_DIM
 
-    return {class_name(cls): cls for cls in [*library_processes(), *LABELS_BY_DIM.values()]}
+    helpers = Carrying, Eating, *LABELS_BY_DIM.values()
+    return {class_name(cls): cls for cls in [*library_processes(), *helpers]}
 
 
 def classes_named(names: Mapping[str, str], supplied: Mapping[str, type]) -> dict[str, type]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import attr
 import xsimlab as xs
-from xsimlab.variable import VarType
+from xsimlab.variable import VarIntent, VarType
 
 from process_library._shared import SPECTRUM_STATES
 from process_library.kit._groups import group_facts
@@ -18,6 +18,8 @@ from xsizespec._messages import nearest
 from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_class, label, library_processes, public_module
 from xsizespec.engine.model.code import reach, reach_in_steps
+from xsizespec.engine.model.flows import check_flow, ends
+from xsizespec.engine.model.formulas import formulas
 from xsizespec.engine.model.purity import adds_to_parents, is_repeatable
 from xsizespec.engine.model.variable import Key, Variable
 
@@ -78,11 +80,8 @@ class Composition:
         }
         self.shared = {name: v for v in self.by_key.values() if (name := v.shared_as)}
         self.seed = next((v.key for v in self.by_key.values() if v.spec.seeds), None)
-        # For each state that the solver advances, the variables that change it.
-        self.changes: dict[Key, list[Variable]] = {}
-        for v in self.by_key.values():
-            if v.about and not v.spec.integral_of:
-                self.changes.setdefault(v.about.key, []).append(v)
+        self.flows = [v for v in self.by_key.values() if v.spec.flow]
+        self.changes = self._changes()
         self._check_states()
         self._after = {key: set(keys) for key, keys in model.dependent_processes.items()}
         for v in self.inputs.values():
@@ -93,22 +92,89 @@ class Composition:
             terms = (v for v in self.by_key.values() if v.groups and index.widest[0] in v.widest)
             for key in {v.key[0] for v in terms} - self.ancestors({index.key[0]}):
                 self._after[key].add(index.key[0])
+        self._order_around_carried()
         self.shaping = self.ancestors({v.key[0] for v in self.indexes})
         self.order = self._order()
 
     def _resolved(self, variable: Variable) -> Variable:
         """Complete a variable with what follows from the rest of the model."""
         spec = variable.spec
-        if name := spec.change_of or spec.loss_rate_of or spec.integral_of:
-            about = self.referred(variable.key[0], name)
-            if about is None or not (spec.integral_of or about.is_state):
-                kind = "variable" if spec.integral_of else "kit.state"
-                raise ValueError(
-                    f"{variable.name} is about {name!r}, which is no {kind} of that process."
-                    + nearest(name, self.state_keys[variable.key[0]].keys() - {name})
-                )
-            return replace(variable, about=about)
+        for name, dim in [(spec.in_eggs, "species"), (spec.in_plankton, "size")]:
+            if isinstance(name, str):
+                self._check_content(variable, self._named(variable, name, "variable"), dim)
+        if spec.about:
+            kind = "variable" if spec.integral_of else "kit.carried" if spec.eaten else "kit.state"
+            variable = replace(variable, about=self._named(variable, spec.about, kind))
+        if spec.flow:
+            target = self._named(variable, spec.flow.target or spec.about, "kit.state")
+            check_flow(variable := replace(variable, target=target))
         return replace(variable, derived=True) if spec.trait in self.traits.names else variable
+
+    def _named(self, variable: Variable, name: str, kind: str) -> Variable:
+        """Look up another variable that a declaration names, which must be of some kind."""
+        found = self.referred(variable.key[0], name)
+        if found and {"kit.state": found.is_state, "kit.carried": found.is_carried}.get(kind, True):
+            return found
+        raise ValueError(
+            f"{variable.name} is about {name!r}, which is no {kind} of that process."
+            + nearest(name, self.state_keys[variable.key[0]].keys() - {name})
+        )
+
+    @staticmethod
+    def _check_content(variable: Variable, content: Variable, dim: str) -> None:
+        """Check the variable that tells how much of a carried quantity eggs or plankton hold."""
+        if content.widest not in [(), (dim,)]:
+            raise ValueError(
+                f"{variable.name} needs {content.name} to have one value, or the dim {dim!r} alone"
+            )
+        is_computed = content.field.metadata["intent"] is VarIntent.OUT
+        if variable.spec.eaten and is_computed and content.key[0] == variable.key[0]:
+            raise ValueError(
+                f"{variable.name} is computed before {content.name}, so it cannot depend on it. "
+                "Make that an input, a state, or an output of another process."
+            )
+
+    def _changes(self) -> dict[Key, list[Variable]]:
+        """For each own state that the solver advances, its changes and its loss rates."""
+        found: dict[Key, list[Variable]] = {}
+        for v in self.by_key.values():
+            if v.about and (v.spec.change_of or v.spec.loss_rate_of):
+                found.setdefault(v.about.key, []).append(v)
+        linked = (s for flow in self.flows for s in ends(flow) if not s.shared_facts.is_stepped)
+        for state in (*linked, *(v for v in self.states if v.is_carried)):
+            found.setdefault(state.key, [])
+        return found
+
+    @cached_property
+    def with_frozen_rates(self) -> set[Key]:
+        """The own states whose changes all come from equations that allow that for a step."""
+
+        def allows(term: Variable) -> bool:
+            return "rates" in formulas(declared_class(self.classes[term.key[0]]))
+
+        return {key for key, terms in self.changes.items() if terms and all(map(allows, terms))}
+
+    def _order_around_carried(self) -> None:
+        for v in self.by_key.values():
+            owner = v.key[0]
+            for key in self.classes if v.is_carried else ():
+                if self.facts(key).follows_carried:
+                    self._after[key].add(owner)
+            for key in self.classes if v.spec.eaten else ():
+                if self.facts(key).writes_eaten:
+                    content = self.referred(owner, str(v.spec.in_plankton))
+                    if (
+                        content
+                        and content.key in self.written[content.key[0]]
+                        and not content.is_state
+                    ):
+                        self._after[key].add(content.key[0])
+                    if owner in self.ancestors({key}):
+                        raise ValueError(
+                            f"{v.name} needs the feeding rates, which need an output of the same "
+                            "process. Split it in two, and share the carried state by global_name."
+                        )
+                    self._after[owner].add(key)
 
     def referred(self, process: str, name: str) -> Variable | None:
         """The variable that a process knows by a name, whether its own or another's."""
@@ -277,7 +343,18 @@ class Composition:
         """Whether any process looks at an input again after `initialize`."""
         if variable.field.metadata["static"] or variable.is_state:
             return False
-        return bool(self.read_in_steps(variable))
+        return bool(self.read_in_steps(variable)) or variable.key in self._contents
+
+    @cached_property
+    def _contents(self) -> set[Key]:
+        """The variables that tell how much of a carried quantity eggs or plankton hold."""
+        named = (
+            self.referred(v.key[0], name)
+            for v in self.by_key.values()
+            for name in (v.spec.in_eggs, v.spec.in_plankton)
+            if isinstance(name, str)
+        )
+        return {variable.key for variable in named if variable}
 
 
 def _sorted_groups(keys: dict[str, Any]) -> dict[str, Any]:

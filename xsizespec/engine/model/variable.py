@@ -28,6 +28,7 @@ class Variable:
     field: Any
     derived: bool = False  # the model's species have the trait that it defaults to
     about: "Variable | None" = None  # the state that it changes, or the rate that it integrates
+    target: "Variable | None" = None  # the state that a flow enters
 
     @cached_property
     def name(self) -> str:
@@ -40,6 +41,10 @@ class Variable:
     @cached_property
     def dims(self) -> tuple[tuple[str, ...], ...]:
         """The shapes that it may have."""
+        if self.about and self.target:
+            fewer, more = sorted([self.target.widest, self.about.widest], key=len)
+            both = (*self.about.widest, *self.target.widest)
+            return (more if {*fewer} <= {*more} else tuple(dict.fromkeys(both)),)
         return (self.about.widest,) if self.about else self.field.metadata.get("dims", ())
 
     @cached_property
@@ -81,6 +86,10 @@ class Variable:
     def is_state(self) -> bool:
         return self.field.metadata["intent"] is VarIntent.INOUT
 
+    @property
+    def is_carried(self) -> bool:
+        return self.spec.in_eggs is not None
+
     @cached_property
     def default(self) -> Any:
         return UNSET if self.derived else self.field.default
@@ -109,7 +118,7 @@ class Variable:
         description = self.field.metadata["description"]
         described = {"description": description, "long_name": description} if description else {}
         attrs = {**described, **self.field.metadata["attrs"]}
-        if self.about and self.spec.change_of:
+        if self.about and (self.spec.change_of or self.spec.eaten):
             attrs["units"] = f"{self.about.attrs.get('units', '1')} yr-1".removeprefix("1 ")
         return attrs
 

@@ -13,7 +13,8 @@ from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import Metadata, declared_variables, label, library_processes
 from xsizespec.engine.model.code import reach
 
-HELPER_MODULES = ("process_library.totals", "process_library.random")  # see `with_helpers`
+# See `with_helpers`.
+HELPER_MODULES = ("process_library.totals", "process_library.random", "process_library._carrying")
 
 
 def _provides(variable: Metadata) -> str | None:
@@ -112,6 +113,15 @@ def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
         from process_library.totals import LABELS_BY_DIM
 
         helpers |= {f"{dim}_labels": LABELS_BY_DIM[dim] for dim in dims & LABELS_BY_DIM.keys()}
+    specs = [v[SPEC] for v in variables if SPEC in v]
+    if any(spec.in_eggs is not None for spec in specs):
+        from process_library._carrying import Carrying, Eating
+
+        if CONSUMERS.gain not in provided:
+            raise ValueError("kit.carried needs a model whose fish grow through size classes")
+        helpers["what_fish_carry"] = Carrying
+        if any(spec.eaten for spec in specs):
+            helpers["what_prey_carry"] = Eating
     if any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
         from process_library import random
 

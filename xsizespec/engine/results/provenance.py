@@ -5,27 +5,25 @@ import platform
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
-from numbers import Number
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from process_library._shared import SPECTRUM_STATES
 from process_library.kit._groups import group_facts
-from process_library.kit._process_facts import process_facts
-from process_library.kit._spec import SPEC
-from xsizespec.engine.compiler.bytecode import code_digest, in_library, references
+from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.model.catalogue import (
     class_name,
     declared_class,
-    declared_variables,
     label,
-    library_classes,
 )
-from xsizespec.engine.model.code import reach
 from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.flows import ends
+from xsizespec.engine.model.formulas import formulas
 from xsizespec.engine.model.per_model import per_model
+from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.first_hash import method_hash
 from xsizespec.engine.results.format import AXES, FORCING_TIME, FORMAT, FORMAT_KEY, PER, PREFIX
 from xsizespec.engine.results.variants import CLASS
@@ -37,21 +35,13 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
-def _equations(cls: type) -> Any:
-    """Describe the code and constants behind a process's rates, and the traits of its inputs."""
-    functions = reach(cls).functions
-    numbers = {item for f in functions for item in references(f) if isinstance(item[1], Number)}
-    traits = {n: v[SPEC].trait for n, v in declared_variables(cls).items() if SPEC in v}
-    return {code_digest(function.__code__) for function in functions}, numbers, traits
-
-
-def _formulas(cls: type) -> Mapping[str, Any]:
-    """Return the formulas that a class declares, unless a user has changed the code behind them."""
-    declared = process_facts(cls).formulas
-    if not declared or in_library(cls):
-        return declared
-    originals = (c for c in library_classes().values() if process_facts(c).formulas == declared)
-    return declared if _equations(cls) in map(_equations, originals) else {}
+def _route(flow: Variable, composition: Composition) -> dict[str, Any]:
+    """Describe a flow. `stops` names what counts the classes of a spectrum at either end."""
+    assert flow.spec.flow
+    source, target = ends(flow)
+    spectra = (s for s in SPECTRUM_STATES if s.state in (source.shared_as, target.shared_as))
+    stops = [composition.shared[spectrum.stop].name for spectrum in spectra]
+    return vars(flow.spec.flow) | {"source": source.name, "target": target.name, "stops": stops}
 
 
 @per_model
@@ -69,7 +59,7 @@ def _model_attributes(composition: Composition) -> tuple[dict[str, type], dict[s
     facts = {
         "processes": {key: class_name(cls) for key, cls in classes.items()},
         "groups": groups | named,
-        "formulas": {key: found for key, cls in classes.items() if (found := _formulas(cls))},
+        "formulas": {key: found for key, cls in classes.items() if (found := formulas(cls))},
         "states": {
             "__".join(key): {
                 "changes": [v.name for v in changes if v.spec.change_of],
@@ -80,6 +70,8 @@ def _model_attributes(composition: Composition) -> tuple[dict[str, type], dict[s
         },
         "versions": _versions(),
     }
+    if composition.flows:
+        facts["flows"] = {flow.name: _route(flow, composition) for flow in composition.flows}
     # The same again for people, who see these in place of the JSON when they print a result.
     plain = {key + CLASS: label(cls) for key, cls in classes.items()}
     own = {key: cls for key, cls in classes.items() if not in_library(cls)}
