@@ -6,7 +6,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit, preference
-from process_library._numerics.availability import has_factors
 
 __all__ = ["TwoHabitats"]
 
@@ -51,7 +50,6 @@ class TwoHabitats(preference.Lognormal):
         if self.unresolved.size:
             raise ValueError("the grid must hold all the plankton; unset grid__unresolved_min_mass")
         self.tabulate()
-        has_factors(self)  # refuses any of the wrong shape
         for name in ("ratio", "ratio_exponent", "sigma"):
             if np.ptp(getattr(self, name)):
                 kit.unused(self, name, "benthic animals do not choose by size", self.on_seabed > 0)
