@@ -178,7 +178,7 @@ class Preference(kit.Sized):
 
     def tabulate(self) -> None:
         """Set `weights` from the curve. A subclass with sums of its own needs only this."""
-        self._has_factors = has_factors(self)
+        has_factors(self)  # refuses any of the wrong shape, also for such a subclass
         mass, count = self.mass, len(self.first)
         if self.log_step > 0 and self.by_ratio_alone():
             ratio = mass / mass[0]
@@ -217,6 +217,7 @@ class Preference(kit.Sized):
         self._shares = self._work[shares].reshape(-1, sources)
         self._sums = plan.view(food, count)
         self._mixing, self._weighing = self._jobs[:mixing], self._jobs[mixing:]
+        self._has_factors = has_factors(self)
         if uses_fft := plan.prefers_fft(count):
             # Biomass per class is nearly flat as it is.
             fourier.prepare(
