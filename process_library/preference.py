@@ -178,6 +178,7 @@ class Preference(kit.Sized):
 
     def tabulate(self) -> None:
         """Set `weights` from the curve. A subclass with sums of its own needs only this."""
+        has_factors(self)  # refuses any of the wrong shape, also for such a subclass
         mass, count = self.mass, len(self.first)
         if self.log_step > 0 and self.by_ratio_alone():
             ratio = mass / mass[0]
