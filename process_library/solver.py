@@ -274,7 +274,7 @@ class SemiImplicit(Solver, Stepping):
     def finalize_step(self) -> None:
         if semi_implicit.wants_proposal(self):
             self._flaws = semi_implicit.propose(self, self._step)
-        semi_implicit.conclude(self)
+            semi_implicit.conclude(self)
 
     def finalize(self) -> None:
         note_doubts(self, coupled.doubts(self))
@@ -315,7 +315,7 @@ class Tridiagonal(SemiImplicit):
     def finalize_step(self) -> None:
         if semi_implicit.wants_proposal(self):
             self._flaws = tridiagonal.propose(self, self._step)
-        semi_implicit.conclude(self)
+            semi_implicit.conclude(self)
 
 
 @xs.process
@@ -331,8 +331,8 @@ class ForwardStates(SemiImplicit):
     Where $Λ_B Δt$ exceeds 1, the state stops at the balance $Γ_B / Λ_B$, and so stays positive
     and stable. Where predators are never sated, a long step lets them eat more than their prey
     lose. So a step is halved if it would change the biomass of a species by more than a factor of
-    1.5, or if that oscillates from step to step. After 500 steps without trouble it is doubled
-    again. The rest is as in `solver.SemiImplicit`.
+    1.5, or if that oscillates from step to step. From then on the limit is 1% a step. After 500
+    steps without trouble the step is doubled again. The rest is as in `solver.SemiImplicit`.
     """
 
     shortened_steps = kit.output((), "number of steps shortened so far", "1", saved=True)

@@ -5,8 +5,7 @@ state loses another gains, and steady states are true ones. A cell's mean is tha
 approach, which makes the step exact for one linear equation. The means are found by trials, each
 with the rates computed anew. Cells of what fish carry come last, and `carried` solves for them.
 
-`gather` and `try_again` are kernels of their own, which run before the solver's. The second uses
-only flat arrays, so it is compiled once for all models.
+`gather` and `try_again` are kernels of their own, so that other models need not compile them.
 """
 
 from math import inf
@@ -17,7 +16,7 @@ import numpy as np
 from process_library._numerics import carried, flows, mixing, own_states
 from process_library._numerics.control import EXTINCT, IS_NEW, SHORTEST
 from process_library._numerics.own_states import COUPLED, OwnState
-from process_library.kit._hooks import run_before_step
+from process_library.kit._hooks import Kernels
 from process_library.kit._loops import Array
 
 # What the present rates are for: a step's first trial, a later one, the spectra as they will be
@@ -35,8 +34,11 @@ _FEW = 8  # cells of a state, which are then probed and judged one by one
 _NUDGE = 1e-3
 
 
-def lay_out(process: Any, states: list[OwnState], inside: Array | None = None) -> None:
-    """After `own_states.lay_out`. `inside` has the classes, as flat indices, that fish live in."""
+def lay_out(process: Any, states: list[OwnState], inside: Array | None = None) -> Kernels:
+    """After `own_states.lay_out`, prepare and return the kernels to run before the solver's.
+
+    `inside` has the classes, as flat indices, that fish live in.
+    """
     linked, process._phase = own_states.linked_names(states), np.int64(FIRST)
     chosen = [
         (number, state, inside if state.carried else np.arange(state.values.size))
@@ -45,9 +47,8 @@ def lay_out(process: Any, states: list[OwnState], inside: Array | None = None) -
     ]
     process._cells = process._carried_cells = None
     process._rough_steps, process._most_rough_steps, process._is_rough = 0.0, 0.0, False
-    run_before_step(process, [gather, try_again] if chosen else [])
     if not chosen:
-        return
+        return []
     lengths = [len(cells) for _, _, cells in chosen]
     parts = [part for length in lengths for part in ([length] if length > _FEW else [1] * length)]
     process._cells, process._state_stops = np.int64(sum(lengths)), np.cumsum([0, *parts])
@@ -68,6 +69,7 @@ def lay_out(process: Any, states: list[OwnState], inside: Array | None = None) -
     _lay_out_flows(process, plain)
     carried.lay_out(process, [state for _, state, _ in chosen if state.carried], plain)
     mixing.lay_out(process, int(process._cells))
+    return [gather, try_again]
 
 
 def _lay_out_flows(process: Any, count: int) -> None:
@@ -104,20 +106,16 @@ def _colours(chosen: list[tuple[OwnState, Array]], linked: set[str]) -> Array:
     return np.array([np.concatenate(colours) for colours in found], dtype=np.int64)
 
 
-def begin(self: Any, cells: Any) -> None:
+def begin(self: Any) -> None:
     """Start the trials of a step from the present state."""
-    if cells is None:
-        return
     for row in range(self._own_rows):
         values = self._own[row]
         for i in range(len(values) if self._own_kind[row] == COUPLED else 0):
             self._own_next[row, i] = values[i]
-    for k in range(cells):
+    for k in range(self._cells):
         self._start[k] = self._trial[k] = self._own_next[self._place[k, 0], self._place[k, 1]]
         self._unstated[k] = 0.0
     self._round = self._colour = self._probes = 0
-    if self.step_control[IS_NEW]:
-        self._crawls = 0
 
 
 def take_rates(self: Any, cells: Any, frozen: bool) -> None:
@@ -141,10 +139,10 @@ def show(self: Any, cells: Any, trial: bool, frozen_too: bool) -> None:
 
 
 def verdict(self: Any, cells: Any) -> int:
-    """Return what came of the last trial. Unless another is needed, propose its end."""
+    """Return what came of the last trial. If it has held, propose its end."""
     if cells is None:
         return SETTLED
-    for k in range(cells if self._verdict != AGAIN else 0):
+    for k in range(cells if self._verdict == SETTLED else 0):
         self._own_next[self._place[k, 0], self._place[k, 1]] = self._end[k]
     return self._verdict
 
@@ -177,7 +175,14 @@ def doubts(self: Any) -> list[str]:
 
 
 def gather(self: Any) -> None:
-    if self._phase == AHEAD and not self.step_control[IS_NEW]:
+    """Take in the rates at a trial. If they are the spectra's, put the states back to the start."""
+    if self.step_control[IS_NEW]:
+        self._phase, self._crawls = FIRST, 0
+    if self._phase == FIRST:
+        begin(self)
+    elif self._phase != AHEAD:
+        show(self, self._cells, False, False)
+    else:
         own_states.add_up(self, self._own_rows)
         # Flows keep the rates of the second trial, so that they never hold up the search.
         if self._round < 2 and self._colour == 0:
@@ -186,7 +191,7 @@ def gather(self: Any) -> None:
 
 def try_again(self: Any) -> None:
     """Take in the rates at a trial, and give a verdict. For AGAIN, choose the next trial."""
-    if self._phase != AHEAD or self.step_control[IS_NEW]:
+    if self._phase != AHEAD:
         return
     take_rates(self, self._cells, False)
     self._verdict = AGAIN

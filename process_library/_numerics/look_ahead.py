@@ -12,21 +12,38 @@ import numpy as np
 
 from process_library import kit
 from process_library._numerics import carried, coupled
-from process_library._numerics.coupled import AHEAD, SETTLED, TOO_LONG
+from process_library._numerics.control import TAKEN
+from process_library._numerics.coupled import AHEAD, FIRST, TOO_LONG
 from process_library._numerics.flows import shares
-from process_library._numerics.own_states import FORWARD, FROZEN_RATES
+from process_library._numerics.own_states import FORWARD, FROZEN_RATES, OwnState
+from process_library.kit._hooks import run_around_step
 
 _RESPONSE = 0.5  # the most that arrivals may respond to a step's change, as a share of it
 _RARE = 1e-6  # of a species' biomass: smaller classes are measured against this
 _FINEST = coupled.FINEST / 16  # of dt, for arrivals, which are unstable at too long a step
 
 
-def lay_out(process: Any) -> None:
-    """After `coupled.lay_out`."""
+def lay_out(process: Any, states: list[OwnState]) -> None:
+    classes = np.arange(len(process.mass))
+    inside = (classes >= process.first[:, None]) & (classes < process.stop[:, None])
+    before = coupled.lay_out(process, states, np.flatnonzero(inside))
     process._has_arrivals = bool(list(process.arrivals))
-    process._looks_ahead = np.True_ if process._has_arrivals or process._cells else None
+    process._looks_ahead = process._has_arrivals or bool(before)
     process._begin, process._arrived = np.zeros((2, *process._next.shape))
     process._arrivals_are_rough = False
+    run_around_step(process, before, [turn] if process._looks_ahead else [])
+
+
+def turn(self: Any) -> None:
+    """After the solver's kernel, go from a step's start to its end, or back."""
+    if self._phase == AHEAD:
+        self._phase = _come_back(self)
+        if self._phase == TOO_LONG:
+            self._limit, self._phase = 0.5 * self._step, FIRST
+    elif self._is_proposed:
+        _go(self)
+    elif self.step_control[TAKEN]:
+        coupled.count_rough_step(self, self._arrivals_are_rough or self._is_rough)
 
 
 def _mean(start: float, end: float, decay: float) -> float:
@@ -34,10 +51,8 @@ def _mean(start: float, end: float, decay: float) -> float:
     return start + in_mean / in_end * (end - start)
 
 
-def go(self: Any, looks: Any) -> bool:
-    """Set the state to what the proposed step makes of it, if the model needs that."""
-    if looks is None:
-        return False
+def _go(self: Any) -> None:
+    """Set the state to what the proposed step makes of it."""
     carried.follow_fish(self, self._carried_cells)
     coupled.take_rates(self, self._cells, True)
     coupled.show(self, self._cells, True, True)
@@ -51,7 +66,6 @@ def go(self: Any, looks: Any) -> bool:
         self.plankton[j] = _mean(self.plankton[j], self._next[count, j], decay)
     _show_frozen_rows(self, self._own_rows, True)
     self._phase = AHEAD
-    return True
 
 
 def _show_frozen_rows(self: Any, rows: Any, at_mean: bool) -> None:
@@ -75,10 +89,8 @@ def _show_frozen_rows(self: Any, rows: Any, at_mean: bool) -> None:
                 values[i] += (1.0 - 1.0 / decay) * (end - begin[i])
 
 
-def come_back(self: Any, looks: Any) -> int:
+def _come_back(self: Any) -> int:
     """Put the spectra back, and return the verdict on the step."""
-    if looks is None:
-        return SETTLED
     verdict, count = coupled.verdict(self, self._cells), len(self.first)
     response = _response_of_arrivals(self) if self._has_arrivals else 0.0
     self._arrivals_are_rough = response > _RESPONSE
@@ -92,11 +104,6 @@ def come_back(self: Any, looks: Any) -> int:
     _show_frozen_rows(self, self._own_rows, False)
     coupled.show(self, self._cells, verdict != TOO_LONG, False)
     return verdict
-
-
-def count_rough_step(self: Any, looks: Any) -> None:
-    if looks is not None:
-        coupled.count_rough_step(self, self._arrivals_are_rough or self._is_rough)
 
 
 def _response_of_arrivals(self: Any) -> float:

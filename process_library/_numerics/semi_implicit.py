@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 
 from process_library import kit
-from process_library._numerics import coupled, look_ahead, own_states, stepping
+from process_library._numerics import look_ahead, own_states, stepping
 from process_library._numerics.control import EXTINCT, FAULT, IS_NEW, SHORTEST, TAKEN
-from process_library._numerics.coupled import AHEAD, FIRST, SETTLED, TOO_LONG
+from process_library._numerics.coupled import AHEAD, FIRST, SETTLED
 from process_library._numerics.stepping import flaws, present, relax, sweep_up
 
-_SWING = 0.2  # (new - old) / (new + old) of a community's biomass, which is a factor of 1.5
+# The most (new - old) / (new + old) of a biomass: a factor of 1.5, and then one of 1.01. A run that
+# once needed shorter steps has fast feedbacks, whose swings must be caught while they are small.
+_FIRST_SWING, _LATER_SWING = 0.2, 0.005
+_FINEST = 1e-4  # of dt: a swing shortens a step no further
 _RARE = 1e-9  # of all biomass: a community with less is measured against this
 
 
 def lay_out(process: Any, states: list[own_states.OwnState]) -> None:
-    classes = np.arange(len(process.mass))
-    inside = (classes >= process.first[:, None]) & (classes < process.stop[:, None])
-    coupled.lay_out(process, states, np.flatnonzero(inside))
-    look_ahead.lay_out(process)
+    look_ahead.lay_out(process, states)
     process._flaws, process._step, process._shrinks_implicitly = 0.0, 0.0, False
-    process._limit, process._last_swing = inf, None
+    process._limit, process._last_swing, process._is_proposed = inf, None, False
 
 
 def watch_swings(process: Any) -> None:
@@ -33,6 +33,7 @@ def wants_proposal(self: Any) -> bool:
     """Choose the step's length, and tell whether the rates are those of its start."""
     if self.step_control[IS_NEW]:
         self._limit, self._phase = inf, FIRST
+    self.step_control[TAKEN] = 0.0
     self._step = stepping.next_step(self, min(self._limit, self._longest))
     return self._phase != AHEAD
 
@@ -61,47 +62,28 @@ def propose(self: Any, step: float) -> float:
 
 
 def conclude(self: Any) -> None:
-    """Step the processes' own states too, and accept the whole if all is well."""
-    control, step = self.step_control, self._step
-    control[TAKEN], may_halve = 0.0, step >= SHORTEST * self.dt
-    if self._phase == AHEAD:
-        self._phase = look_ahead.come_back(self, self._looks_ahead)
-        if self._phase == TOO_LONG:
-            self._limit, self._phase = (0.5 * step, FIRST) if may_halve else (step, SETTLED)
-        return
+    """Step the own states too. Accept the whole if all is well, and no look ahead is due."""
+    step = self._step
     own_states.propose(self, self._own_rows, step)
-    if self._phase == FIRST:
-        coupled.begin(self, self._cells)
     problem = stepping.fault(self) if self._flaws != 0.0 else own_states.fault(self, self._own_rows)
-    if not problem and self._phase != SETTLED and look_ahead.go(self, self._looks_ahead):
+    self._is_proposed = self._looks_ahead and not problem and self._phase != SETTLED
+    if self._is_proposed:
         return
-    coupled.show(self, self._cells, False, False)
     self._phase = FIRST
-    if may_halve and _swings(self, self._last_swing, problem):
-        stepping.halve(self, step)
-    elif may_halve and problem:
-        self._limit = 0.5 * step
+    if problem and step < SHORTEST * self.dt:
+        self.step_control[FAULT] = problem
     elif problem:
-        control[FAULT] = problem
-    else:
+        self._limit = 0.5 * step
+    elif _is_calm(self, self._last_swing):
         own_states.count_implicit_deaths(self, self._own_rows)
-        look_ahead.count_rough_step(self, self._looks_ahead)
-        _count_step(self, self._last_swing)
         stepping.accept(self, _mass_correction(self, step) if self.closed else 1.0)
-        control[TAKEN], self._limit = step, 2 * self._limit
+        self.step_control[TAKEN], self._limit = step, 2 * self._limit
 
 
-def _count_step(self: Any, last_swing: Any) -> None:
-    if last_swing is not None:
-        stepping.count_step(self, self._step)
-
-
-def _swings(self: Any, last_swing: Any, problem: float) -> bool:
-    """Whether the step would change a biomass by half, or undo the last step a second time."""
+def _is_calm(self: Any, last_swing: Any) -> bool:
+    """Halve a step that would change a biomass too much, or undo the last step a second time."""
     if last_swing is None:
-        return False
-    if problem:
-        return False
+        return True
     overlap, last_size, largest, floor = 0.0, 0.0, 0.0, _RARE * self._biomass
     for s in range(len(self.first)):
         old, new = 0.0, 0.0
@@ -113,9 +95,12 @@ def _swings(self: Any, last_swing: Any, problem: float) -> bool:
         overlap, last_size = overlap + swing * last_swing[s], last_size + last_swing[s] ** 2
         largest, last_swing[s] = max(largest, abs(swing)), swing
     self._reversals = (self._reversals + 1) * stepping.undoes(overlap, last_size)
-    if (largest <= _SWING or self._step < coupled.FINEST * self.dt) and self._reversals < 2:
+    allowed = _LATER_SWING if self._longest < inf else _FIRST_SWING
+    if (largest > allowed or self._reversals >= 2) and self._step > _FINEST * self.dt:
+        self._reversals = 0.0
+        stepping.halve(self, self._step)
         return False
-    self._reversals = 0.0
+    stepping.count_step(self, self._step)
     return True
 
 

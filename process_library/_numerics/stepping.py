@@ -161,14 +161,4 @@ def accept(self: Any, scale: float) -> None:
     if not self._most_biomass:
         self._most_biomass = max(MOST_GRAMS, MOST_GROWTH * self._biomass)
     elif self._biomass > self._most_biomass:
-        _report_heaviest(self)
-
-
-def _report_heaviest(self: Any) -> None:
-    most, self.step_control[FAULT] = 0.0, RUNAWAY
-    for row in range(len(self.first) + 1):
-        for i in range(self._lo[row], self._hi[row]):
-            if self._next[row, i] * self.mass[i] > most:
-                most = self._next[row, i] * self.mass[i]
-                self.step_control[SPECIES] = row if row < len(self.first) else PLANKTON
-                self.step_control[CLASS] = i
+        self.step_control[FAULT] = RUNAWAY

@@ -11,11 +11,12 @@ import numpy as np
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
+Kernels = list[Any]  # functions of a process alone
 
 _HOOK, _BASE = "__xsizespec_hook__", "__xsizespec_base__"
 _DOUBTS, _WARNINGS = "__xsizespec_doubts__", "__xsizespec_warnings__"
 _CHOSEN, _NOTES = "__xsizespec_chosen_kernel__", "__xsizespec_notes__"
-_UNUSED, _BEFORE = "__xsizespec_unused__", "__xsizespec_before_step__"
+_UNUSED, _AROUND = "__xsizespec_unused__", "__xsizespec_around_step__"
 
 
 def kernel(method: Method) -> Method:
@@ -176,13 +177,13 @@ def chosen_kernel(process: Any) -> Any:
     return vars(process).get(_CHOSEN)
 
 
-def run_before_step(solver: Any, functions: list[Callable[[Any], None]]) -> None:
-    """In `with_own_states`, have further kernels run before a solver's `finalize_step`."""
-    vars(solver)[_BEFORE] = functions
+def run_around_step(solver: Any, before: Kernels, after: Kernels) -> None:
+    """In `with_own_states`, have further kernels run before and after a solver's step."""
+    vars(solver)[_AROUND] = before, after
 
 
-def kernels_before_step(solver: Any) -> list[Callable[[Any], None]]:
-    return vars(solver).get(_BEFORE, [])
+def kernels_around_step(solver: Any) -> tuple[Kernels, Kernels]:
+    return vars(solver).get(_AROUND, ([], []))
 
 
 def note_repairs(process: Any, notes: list[str]) -> None:

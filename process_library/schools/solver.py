@@ -7,9 +7,9 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import coupled, own_states
-from process_library._numerics.control import FAULT, IS_NEW, REMAINING, TAKEN
+from process_library._numerics.control import FAULT, REMAINING, TAKEN
 from process_library._numerics.coupled import AGAIN, AHEAD, FIRST, TOO_LONG
-from process_library.kit._hooks import note_doubts, with_own_states
+from process_library.kit._hooks import note_doubts, run_around_step, with_own_states
 from process_library.kit._spec import specified
 from process_library.solver import Solver
 
@@ -54,7 +54,7 @@ class HalfSteps(Solver, own_states.Rows):
     @with_own_states
     def _take_on(self, states: list[own_states.OwnState]) -> None:
         own_states.lay_out(self, states, width=256)
-        coupled.lay_out(self, states)
+        run_around_step(self, coupled.lay_out(self, states), [])
         self._step = self._due = 0.0
 
     @xs.runtime(args=("step", "step_start"))
@@ -82,7 +82,7 @@ def _follow_states(self: Any, cells: Any, span: float) -> bool:
     """Take the coupled states through a feeding, in parts if need be. False until that is done."""
     if cells is None:
         return True
-    if self._phase == FIRST or self.step_control[IS_NEW]:
+    if self._phase == FIRST:
         self._step = self._due = span
     else:
         verdict = coupled.verdict(self, cells)
@@ -100,6 +100,6 @@ def _follow_states(self: Any, cells: Any, span: float) -> bool:
             coupled.move_to_end(self)
             self._due -= self._step
             self._step = 2 * self._step if self._due > 2.001 * self._step else self._due
-    coupled.begin(self, cells)
+    coupled.begin(self)
     self._phase = AHEAD
     return False

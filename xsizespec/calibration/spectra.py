@@ -119,10 +119,10 @@ class Spectra:
                 x, is_fixed = fixed_point(self._pass, x)
                 if not is_fixed:
                     raise starved or self._no_convergence(x)
-                if (self.recruits == 0).any():
+                if names := [self.rates.names[s] for s in np.flatnonzero(self.recruits == 0)]:
                     raise ValueError(
-                        f"the arrivals of {listed(self.rates.names[self.recruits == 0])} alone "
-                        "give more than was observed, so no recruitment can match that"
+                        f"the arrivals of {listed(names)} alone give more than was observed, so "
+                        "no recruitment can match that"
                     )
                 if not self.lacking.any():
                     self.others.settle()

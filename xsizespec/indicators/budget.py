@@ -29,11 +29,15 @@ def _zeros(like: xr.DataArray) -> xr.DataArray:
 
 def _flows_of(result: xr.Dataset, name: str) -> dict[str, Any]:
     flows = Record(result).fact_or("flows", {})
-    return {flow: route for flow, route in flows.items() if name in (route["source"], route["target"])}
+    return {
+        flow: route for flow, route in flows.items() if name in (route["source"], route["target"])
+    }
 
 
 def _in_grams(result: xr.Dataset, name: str, change: xr.DataArray) -> xr.DataArray:
-    return change if saved(result, name).attrs["units"].split()[0] == "g" else change * result["size"]
+    return (
+        change if saved(result, name).attrs["units"].split()[0] == "g" else change * result["size"]
+    )
 
 
 def _flowing_in(result: xr.Dataset, name: str, budget: xr.DataArray) -> Iterator[xr.DataArray]:

@@ -6,7 +6,8 @@ can run any composition through function pointers. Arrays from a frame own no me
 cost no reference counting.
 
 Words of a frame, by field: a scalar has its address; an array its address and shape, and
-its strides if it has gaps; a group one such entry for each term.
+its strides if it has gaps; a group one such entry for each term. A list of arrays has the
+address of a table of such entries and their number, so that one compilation serves any number.
 """
 
 import operator
@@ -47,9 +48,12 @@ class Field(NamedTuple):
     writable: bool
     strided: bool = False  # a view with gaps, or in another order than C's
     locked: bool = False  # an array that NumPy would not write to
+    listed: bool = False  # a list of arrays, which is not empty
 
     @property
     def words(self) -> int:
+        if self.listed:
+            return 2
         ndims = (self.ndim,) if self.terms is None else self.terms
         return sum(1 + ndim * (1 + self.strided) for ndim in ndims) if self.dtype else 0
 
@@ -72,12 +76,11 @@ class Self(types.Type):
 
 
 class Terms(types.IteratorType):
-    """A group. Its length is part of the type, so that loops over it unroll."""
+    """A group or a list. A group's length is known to the compiler, which unrolls loops on it."""
 
     def __init__(self, field: Field) -> None:
         self.item = _value_type(field)
         self.kinds = [_value_type(field._replace(ndim=ndim)) for ndim in field.terms or ()]
-        self.count = len(self.kinds)
         types.Type.__init__(self, f"group({field.terms} of {self.item})")
 
     @property
@@ -102,7 +105,8 @@ class _TermsModel(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         words = types.CPointer(types.int64)
         position = types.EphemeralPointer(types.int64)
-        super().__init__(manager, kind, [("table", words), ("position", position)])
+        members = [("table", words), ("count", types.int64), ("position", position)]
+        super().__init__(manager, kind, members)
 
 
 @infer_getattr
@@ -183,7 +187,10 @@ def _get(context: Any, builder: Any, owner: Self, frame: Any, name: str) -> Any:
     if field.terms is None:
         return _read(context, builder, entry, _value_type(field), field.writable)
     terms = context.make_helper(builder, Terms(field))
-    terms.table = entry
+    terms.table, terms.count = entry, WORD(len(field.terms))
+    if field.listed:
+        terms.table = builder.inttoptr(_word(builder, entry, 0), WORD.as_pointer())
+        terms.count = _word(builder, entry, 1)
     terms.position = cgutils.alloca_once_value(builder, WORD(0))
     return terms._getvalue()
 
@@ -240,13 +247,13 @@ class _Item(AbstractTemplate):
 
 @lower_builtin(len, Terms)
 def _length(context: Any, builder: Any, call: Any, args: Any) -> Any:
-    return WORD(call.args[0].count)
+    return context.make_helper(builder, call.args[0], args[0]).count
 
 
 @lower_builtin(operator.getitem, Terms, types.intp)
 def _item(context: Any, builder: Any, call: Any, args: Any) -> Any:
     if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, args[1], WORD(call.args[0].count))
+        cgutils.do_boundscheck(context, builder, args[1], _length(context, builder, call, args))
     return _term(context, builder, call.args[0], *args)
 
 
@@ -255,7 +262,7 @@ def _item(context: Any, builder: Any, call: Any, args: Any) -> Any:
 def _next_term(context: Any, builder: Any, call: Any, args: Any, result: Any) -> None:
     terms = context.make_helper(builder, call.args[0], args[0])
     position = builder.load(terms.position)
-    more = builder.icmp_signed("<", position, WORD(call.args[0].count))
+    more = builder.icmp_signed("<", position, terms.count)
     result.set_valid(more)
     with builder.if_then(more):
         result.yield_(_term(context, builder, call.args[0], args[0], position))

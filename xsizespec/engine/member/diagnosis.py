@@ -3,13 +3,22 @@
 import numpy as np
 
 from process_library._numerics import control as _control
+from process_library._shared import CLASS_MASS, SPECTRUM_STATES
 from xsizespec.engine.member import loop
 from xsizespec.engine.member.program import Program
+
+
+def _point_at_heaviest_class(program: Program) -> None:
+    grams = np.vstack([program.value(s.state) for s in SPECTRUM_STATES]) * program.value(CLASS_MASS)
+    row, program.control[_control.CLASS] = np.unravel_index(grams.argmax(), grams.shape)
+    program.control[_control.SPECIES] = row if row < len(grams) - 1 else _control.PLANKTON
 
 
 def diagnosis(program: Program, outcome: int) -> str:
     instance, composition = program.instance, program.instance.composition
     control, coordinates = program.control, instance.labels()
+    if control[_control.FAULT] == _control.RUNAWAY:
+        _point_at_heaviest_class(program)
     species, i = int(control[_control.SPECIES]), int(control[_control.CLASS])
     advice = ""
     if species <= _control.OWN_STATE:

@@ -223,6 +223,11 @@ class Binder:
                 if value is None:
                     self._shown.setdefault(key, {})[name] = None
                     fields.append(Field(name, "", 0, None, False))
+                elif isinstance(value, Arrays) and value:
+                    field, entries = self._group(name, value, value.ndim)
+                    fields.append(field._replace(terms=(value.ndim,), listed=True))
+                    words.extend([self._entry(np.array(entries, dtype=np.int64))[0], len(value)])
+                    reads.update(map(id, value))
                 elif isinstance(value, Arrays):
                     add_group(name, value, value.ndim)
                 else:

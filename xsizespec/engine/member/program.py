@@ -12,7 +12,7 @@ from process_library.kit._hooks import (
     at_ticks,
     hooked,
     is_kernel,
-    kernels_before_step,
+    kernels_around_step,
     with_own_states,
 )
 from xsizespec.engine.compiler.bytecode import in_library
@@ -70,8 +70,11 @@ class Program:
         self.rates = [row for rows in [*rates.values(), self._term_checks] for row in rows]
         self._unvarying = self._run_only_at_ticks(rates, finals)
         self.varying = [row for row in self.rates if row not in self._unvarying]
-        earlier: list[Any] = kernels_before_step(instance.processes[solver])
-        self.solver = [*(self.binder.bind(solver, k, {}) for k in earlier), *finals.pop(solver)]
+        before, after = (
+            [self.binder.bind(solver, kernel, {}) for kernel in chosen]
+            for chosen in kernels_around_step(instance.processes[solver])
+        )
+        self.solver = [*before, *finals.pop(solver), *after]
         self.finals = [row for rows in finals.values() for row in rows]
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
 

@@ -95,7 +95,7 @@ def unwritten_outputs(usage: Usage, key: str) -> Iterator[str]:
     for name, declared in declared_variables(cls).items():
         if declared["intent"] is VarIntent.OUT and declared["var_type"] is not VarType.ON_DEMAND:
             variable = usage.composition.referred(key, name)
-            solved = variable is None or variable.spec.integral_of
+            solved = variable is None or variable.spec.integral_of or variable.spec.eaten
             if variable and not solved and not _is_written(usage, key, name, variable):
                 unwritten[name] = variable
     required: list[tuple[str, list[type]]] = []
