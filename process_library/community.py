@@ -7,6 +7,14 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._masses import (
+    count_at_most,
+    count_below,
+    is_at_least,
+    is_below,
+    is_on,
+    share_above,
+)
 from process_library.kit._sized import AVERAGING, averaging
 from process_library.kit._spec import specified
 
@@ -48,6 +56,7 @@ class Community:
     smallest = xs.global_ref("smallest_mass")
     largest = xs.global_ref("largest_mass")
     grid_averaging = xs.group(AVERAGING)
+    former_ends = xs.group("_former_end")
 
     _process_facts = {"shown_first": ("abundance",)}
 
@@ -69,12 +78,24 @@ class Community:
         if self._unset.any():
             self.abundance = np.where(self._unset, self.default, self.abundance)
 
+    def _lift_eggs(self) -> None:
+        """Take up a result in which an earlier release's rounding put the eggs a class too low."""
+        is_tied = is_on(self.smallest, self.mass[self.first]) & (self.first > self.first_consumer)
+        self.abundance = self.abundance.copy()
+        for s in np.flatnonzero(is_tied):
+            numbers, egg = self.abundance[s], self.first[s]
+            if numbers[egg - 1]:
+                numbers[egg], numbers[egg - 1] = numbers[egg] + numbers[egg - 1], 0.0
+                found = f"the start has {self.names[s]} one class below its eggs"
+                kit.warn(self, f"{found}, and those fish are moved up to the egg class")
+
     def initialize(self) -> None:
-        egg = np.maximum(
-            np.searchsorted(self.mass, self.smallest, "right") - 1, self.first_consumer
-        )
+        egg = np.maximum(count_at_most(self.mass, self.smallest) - 1, self.first_consumer)
         # The first class above the largest mass catches those that outgrow it.
-        stop = np.minimum(np.searchsorted(self.mass, self.largest, "right") + 1, len(self.mass))
+        stop = np.minimum(count_at_most(self.mass, self.largest) + 1, len(self.mass))
+        # A species that ended with the grid gains no class when the grid is extended.
+        for end in filter(np.isfinite, self.former_ends):
+            stop = np.where(is_on(self.largest, end), count_at_most(self.mass, end), stop)
         if grid := averaging(self):
             egg, stop = grid.first, grid.stop
         else:
@@ -86,6 +107,8 @@ class Community:
         self._inside = (classes >= egg[:, None]) & (classes < stop[:, None])
         self._unset = np.isnan(self.abundance)
         self._start(self.spectrum())
+        if self.abundance[~self._inside].any():
+            self._lift_eggs()
         if (stray := np.argwhere(~self._inside & (self.abundance != 0))).size:
             s, i = stray[0]
             raise ValueError(
@@ -164,9 +187,8 @@ class StationaryPowerLaw(PowerLaw):
         from scipy.optimize import brentq
 
         given = self.abundance.copy(), self.plankton.copy()
-        i = int(
-            np.clip(np.abs(np.log(self.mass)).argmin(), self.first.max() + 2, self.stop.min() - 2)
-        )
+        nearest = count_below(np.sqrt(self.mass[:-1] * self.mass[1:]), 1.0)
+        i = int(np.clip(nearest, self.first.max() + 2, self.stop.min() - 2))
 
         def imbalance(slope: float) -> float:
             trial = self._power_law(slope)
@@ -215,7 +237,7 @@ class Prescribed(Community):
     reach = kit.by_species(0.0, "mass that a species' classes must reach", "g", static=True)
 
     def _stop(self, stop: np.ndarray) -> np.ndarray:
-        needed = np.searchsorted(self.mass, self.reach * (1 + 1e-12), "right")
+        needed = count_at_most(self.mass, self.reach)
         kit.unused(self, "reach", "the classes reach that far already", needed <= stop)
         return np.maximum(stop, needed)
 
@@ -229,8 +251,8 @@ class Juveniles(Community):
 
     $$ ρ = \frac{κ}{1000} w_1^{2 + q - n - λ} w_{max}^{2n - q - 1.65} w^{-n - 0.35} $$
 
-    - $ρ$ is the number per gram of body mass at mass $w$, from the species' `w_min` to its
-      `w_max`, which is $w_{max}$.
+    - $ρ$ is the number per gram of body mass at mass $w$, from the species' `w_min` up to
+      its `w_max`, which is $w_{max}$. A class that begins at $w_{max}$ starts empty.
     - $κ$ and $λ$ give the background spectrum of the species table.
     - $n$ and $q$ are the first species' traits, which are used for all species.
     - $w_1$ is the mass of the grid's first class. With the default $q$ its exponent is 0.
@@ -249,10 +271,11 @@ class Juveniles(Community):
     def disturbance(self) -> Any:
         if grid := averaging(self):
             ends = np.minimum(grid.final, self.largest)[:, None]
-            inside = np.clip(np.log(ends / self.mass) / grid.step + 0.5, 0, 1)
+            inside = 1 - share_above(self.mass, ends, grid.step)
             return (
                 np.where(np.isinf(grid.final[:, None]), 1, inside)
                 * grid.crossing
                 / (grid.step * self.mass)
             )
-        return (self.mass >= self.smallest[:, None]) & (self.mass <= self.largest[:, None])
+        smallest, largest = self.smallest[:, None], self.largest[:, None]
+        return is_at_least(self.mass, smallest) & is_below(self.mass, largest)

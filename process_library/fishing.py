@@ -10,6 +10,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._masses import is_at_least
 
 __all__ = ["Balanced", "Fishing", "Gears", "LogLinear", "Unbalanced", "Unfished"]
 
@@ -50,7 +51,7 @@ def _fish(self: Any, scale: float) -> None:
 def _above(self: Fishing, threshold: float, pattern: Callable[[np.ndarray], Any]) -> np.ndarray:
     """A function of mass above a threshold, and zero below."""
     mass = self.mass
-    if threshold >= mass[-1]:
+    if is_at_least(threshold, mass[-1]):
         raise ValueError(
             f"min_mass ({threshold:g} g) is not below the largest class ({mass[-1]:g} g), "
             "so nothing would be caught"

@@ -1,7 +1,7 @@
 """The size axis, which plankton and consumers share."""
 
 from collections.abc import Mapping
-from math import ceil, exp, floor, log, log10
+from math import ceil, exp, log, log10
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,16 @@ import xsimlab as xs
 from process_library import kit
 from process_library._numerics.memory import require_memory
 from process_library.kit._hooks import keeps_classes
+from process_library.kit._masses import (
+    count_at_most,
+    count_below,
+    is_above,
+    is_at_least,
+    is_at_most,
+    is_below,
+    is_on,
+    steps_in,
+)
 from process_library.kit._sized import AVERAGING, Averaging
 
 __all__ = ["Averaged", "Grid", "LengthBased", "Linear", "Logarithmic", "Prescribed", "SpeciesRange"]
@@ -22,16 +32,7 @@ def _check_size(classes: float) -> None:
 
 def _steps_beyond(ratio: float, step: float) -> int:
     """Count the further classes, each `step` wide in ln mass, that span a ratio of masses."""
-    return max(ceil(log(ratio) / step - 1e-6), 0)
-
-
-def _just_above(mass: float, largest: np.ndarray) -> float:
-    """Raise the once last class above a largest mass that is on it but for rounding.
-
-    That species then ends there still, and gains none of the classes that are added above.
-    """
-    on_it = largest[np.isclose(largest, mass, 1e-12, 0)]
-    return max(mass, np.nextafter(on_it.max(initial=0.0), np.inf))
+    return max(ceil(steps_in(ratio, step)), 0)
 
 
 @kit.base
@@ -143,7 +144,7 @@ class Logarithmic(_AboveZero):
         log_step = float(np.log(ratio))
         self.build(nodes * log_step / (ratio - 1), nodes[:-1], self.plankton_classes, log_step)
         if not np.isnan(self.unresolved_min_mass):
-            count = round(np.log(nodes[0] / self.unresolved_min_mass) / log_step)
+            count = round(steps_in(nodes[0] / self.unresolved_min_mass, log_step))
             if count < 0:
                 raise ValueError(
                     f"unresolved_min_mass must be below the first class, {nodes[0]:g} g"
@@ -237,7 +238,8 @@ class SpeciesRange(_AboveZero):
     Further classes in the same ratio reach down to `min_mass`, for the plankton.
 
     If you give `from_mass` and `to_mass`, the classes divide that range, whatever the species.
-    Further classes in the same ratio then hold any fish that grow beyond it.
+    Further classes in the same ratio then hold any fish that grow beyond it. A species whose
+    `w_max` is `to_mass` gets none of them.
     """
 
     classes = kit.parameter(
@@ -248,7 +250,12 @@ class SpeciesRange(_AboveZero):
         kit.UNSET, "start of the range that the classes divide", "g", static=True, strict=True
     )
     to_mass = kit.parameter(
-        kit.UNSET, "end of the range that the classes divide", "g", static=True, strict=True
+        kit.UNSET,
+        "end of the range that the classes divide",
+        "g",
+        static=True,
+        strict=True,
+        groups="_former_end",
     )
 
     smallest = xs.global_ref("smallest_mass")
@@ -261,7 +268,7 @@ class SpeciesRange(_AboveZero):
         egg = float(self.smallest.min())
         low = egg if np.isnan(self.from_mass) else self.from_mass
         high = float(self.largest.max()) if np.isnan(self.to_mass) else self.to_mass
-        if self.min_mass >= min(low, egg):
+        if is_at_least(self.min_mass, min(low, egg)):
             raise ValueError(
                 f"min_mass ({self.min_mass:g} g) must be below the smallest egg "
                 f"({min(low, egg):g} g)"
@@ -282,23 +289,28 @@ class SpeciesRange(_AboveZero):
         low, high = (float(f"{mass:.13g}") for mass in self._points(labels)[[0, -1]])
         return {"from_mass": low, "to_mass": high}
 
+    def _plankton_classes(self, low: float, high: float, step: float) -> int:
+        """Count the classes below `low`, which reach down to `min_mass` or just beyond it."""
+        steps = steps_in(low / self.min_mass, step * log(10))
+        if steps != round(steps):
+            return ceil(steps)
+        # If a class is on `min_mass`, mizer adds another unless it hits that mass exactly. Arrays
+        # by size must fit its grid, so its sum is repeated, on masses without their last digits.
+        low, high, least = (float(f"{mass:.9g}") for mass in (low, high, self.min_mass))
+        count, step = round(steps), log10(high / low) / (self.classes - 1)
+        is_hit = 10 ** (log10(low) - (count - 1) * step - step) == least
+        return count if is_hit else count + 1
+
     def initialize(self) -> None:
         low, high = self._range()
-        # Scalar arithmetic in this order: the last bit decides which class a species ends in.
+        # Scalar arithmetic in this order keeps the last bit of every class as it was released.
         step = log10(high / low) / (self.classes - 1)
-        below = floor(log10(low / self.min_mass) / step + 1e-10) + 1
+        below = self._plankton_classes(low, high, step)
         count = self.classes + _steps_beyond(self.largest.max() / high, step * log(10))
         _check_size(count + below)
         plankton = [10 ** (log10(low) - j * step - step) for j in reversed(range(below))]
-        if len(plankton) > 1 and plankton[1] == self.min_mass:
-            del plankton[0]
         mass = np.array(plankton + [10 ** (log10(low) + j * step) for j in range(count)])
-        first = len(plankton) - _steps_beyond(low / self.smallest.min(), step * log(10))
-        if first < len(plankton):  # rounding must not put the eggs at `low` into the class below
-            mass[len(plankton)] = low
-        if count > self.classes:
-            last = len(plankton) + self.classes - 1
-            mass[last] = _just_above(mass[last], self.largest)
+        first = below - _steps_beyond(low / self.smallest.min(), step * log(10))
         self.build(np.append(mass, mass[-1] * 10**step), mass, first, step * log(10))
 
 
@@ -313,6 +325,9 @@ class Prescribed(_AboveZero):
 
     The grid may end above the largest fish. If `masses` is unset, there are 200 classes in a
     constant ratio from $10^{-12}$ g to the largest fish.
+
+    When a larger species extends the grid, `to_mass` records where it ended. A species whose
+    `w_max` is that mass gets none of the further classes.
     """
 
     masses = kit.parameter(
@@ -327,6 +342,14 @@ class Prescribed(_AboveZero):
     plankton_classes = kit.parameter(
         0, "number of classes too small for any egg", "1", static=True, integer=True
     )
+    to_mass = kit.parameter(
+        kit.UNSET,
+        "last class before the grid was extended",
+        "g",
+        static=True,
+        strict=True,
+        groups="_former_end",
+    )
 
     smallest = xs.global_ref("smallest_mass")
     largest = xs.global_ref("largest_mass")
@@ -335,21 +358,17 @@ class Prescribed(_AboveZero):
     @keeps_classes
     def _keep(self, labels: Mapping[str, np.ndarray]) -> dict[str, Any]:
         mass = labels["size"]
-        if (egg := self.smallest.min()) < mass[0]:
+        if is_below(egg := self.smallest.min(), mass[0]):
             raise ValueError(f"an egg of {egg:g} g is below the first class, {mass[0]:g} g")
         ratio = mass[-1] / mass[-2]
         more = _steps_beyond(self.largest.max() / mass[-1], log(ratio))
-        below = np.searchsorted(mass, egg * (1 + 1e-9), "right") - 1
-        if below < self.plankton_classes:  # rounding must not move the others' eggs down a class
-            mass, was_first = mass.copy(), mass[self.plankton_classes]
-            near = self.smallest[np.isclose(self.smallest, was_first, 1e-13, 0)]
-            mass[self.plankton_classes] = near.min(initial=was_first)
-        if more:
-            mass = np.append(mass[:-1], _just_above(mass[-1], self.largest))
-        return {
+        kept = {
             "masses": np.append(mass, mass[-1] * ratio ** np.arange(1, more + 1)),
-            "plankton_classes": min(self.plankton_classes, int(below)),
+            "plankton_classes": min(self.plankton_classes, int(count_at_most(mass, egg)) - 1),
         }
+        if more and is_on(self.largest, mass[-1]).any() and not kit.is_set(self.to_mass):
+            kept["to_mass"] = mass[-1]
+        return kept
 
     def initialize(self) -> None:
         is_given = kit.is_set(self.masses)
@@ -359,7 +378,7 @@ class Prescribed(_AboveZero):
         steps = np.diff(np.log(mass))
         log_step = float(steps.mean()) if np.ptp(steps) < 1e-12 else 0.0
         self.build(np.append(mass, mass[-1] ** 2 / mass[-2]), mass, self.plankton_classes, log_step)
-        if (largest := self.largest.max()) > self.edge[-1]:
+        if is_above(largest := self.largest.max(), self.edge[-1]):
             cut = f"the grid ends at {self.edge[-1]:.4g} g, so no fish reaches {largest:.4g} g"
             kit.warn(self, f"{cut}. Give grid__masses that go on to the largest w_max.")
 
@@ -403,15 +422,15 @@ class Averaged(SpeciesRange):
     def initialize(self) -> None:
         low, high = self._range()
         final = self.traits.get("w_repro_max", np.full(len(self.largest), np.inf))
-        final = np.where(final <= self.largest, final, np.inf)
+        final = np.where(is_at_most(final, self.largest), final, np.inf)
         step = log(high / low) / self.classes
         # Fish that stop growing gather at that mass, and need a class on either side of it.
         ends, count = final[np.isfinite(final)], self.classes
         if kit.is_set(self.to_mass):
             count += _steps_beyond(max(*self.largest, *ends * exp(step)) / high, step)
-        elif (ends * exp(step) > high).any():
+        elif is_above(ends * exp(step), high).any():
             step = log(high / low) / (self.classes - 1)
-        below = ceil(log(low / self.min_mass) / step - 1e-10)
+        below = _steps_beyond(low / self.min_mass, step)
         _check_size(count + below)
         edges = low * np.exp(step * np.arange(-below, count + 1))
         smaller = _steps_beyond(low / self.smallest.min(), step)
@@ -421,12 +440,11 @@ class Averaged(SpeciesRange):
             final[:] = np.inf  # nothing says that growth ends there
 
         # In classes from the grid's lower edge. Rounding keeps an end class from being a sliver.
-        begin, end = (below + np.log(mass / low) / step for mass in (self.smallest, self.largest))
+        begin = below + np.array([steps_in(mass / low, step) for mass in self.smallest])
+        end = below + np.array([steps_in(mass / low, step) for mass in self.largest])
         first, stop = np.round(begin).astype(np.int64), np.round(end).astype(np.int64)
         stops_growing = np.isfinite(final)
-        stop = np.where(
-            stops_growing, np.maximum(stop, np.searchsorted(self.size, final) + 1), stop
-        )
+        stop = np.where(stops_growing, np.maximum(stop, count_below(self.size, final) + 1), stop)
         species, widths = np.arange(len(first)), np.full((len(first), len(self.size)), step)
         if (stop - first >= 2).all():  # or else the community names the species
             widths[species, first] += step * (first - begin)

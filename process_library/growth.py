@@ -7,6 +7,8 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._masses import is_above, snapped
+from process_library.kit._sized import averaging
 
 __all__ = ["Allocation", "FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
 
@@ -217,11 +219,13 @@ class Allocation(_NetBudget):
 
     def _allocation(self, mass: np.ndarray, mature: Any) -> np.ndarray:
         largest = self._trait("w_repro_max", self.mass[-1])
-        rising = (mass / largest) ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
-        return np.where(mass > largest, 1.0, mature * rising)
+        # `read_mizer` may put it just off a class, which decides the side and nothing else.
+        relative = mass / snapped(largest, self.mass)
+        rising = relative ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
+        return np.where(is_above(mass, largest), 1.0, mature * rising)
 
     def _by_ogive(self, mass: np.ndarray) -> np.ndarray:
-        return self._allocation(mass, self.mature if mass is self.mass else self._ogive(mass))
+        return self._allocation(mass, self._ogive(mass) if averaging(self) else self.mature)
 
     def initialize(self) -> None:
         self.mature[:] = kit.averaged(self, self._ogive)

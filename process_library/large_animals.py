@@ -5,6 +5,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics.blending import Blending, relax, spline
+from process_library.kit._masses import is_at_least
 
 __all__ = ["Blended", "Closed", "LargeAnimals", "Outflow"]
 
@@ -104,7 +105,7 @@ class Blended(Outflow, Blending):
     def initialize(self) -> None:
         end = min(1e9, self.mass[-1]) if np.isnan(self.blend_end) else self.blend_end
         start = min(1e6, end / 30) if np.isnan(self.blend_start) else self.blend_start
-        if start >= self.mass[-1]:
+        if is_at_least(start, self.mass[-1]):
             raise ValueError(f"blend_start ({start:g} g) is beyond the grid ({self.mass[-1]:g} g)")
         self.weight = 1 - spline(self.mass, start, end)
 

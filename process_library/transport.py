@@ -14,6 +14,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics.sums import Plan, run_jobs, spans
+from process_library.kit._masses import count_at_most, count_below
 from process_library.kit._sized import averaging
 
 __all__ = [
@@ -148,7 +149,7 @@ class Diffusive(Upwind):
 
     def initialize(self) -> None:
         super().initialize()
-        self._top = np.minimum(np.searchsorted(self.mass, self.largest, "right"), self.stop - 1)
+        self._top = np.minimum(count_at_most(self.mass, self.largest), self.stop - 1)
         self.top = self._top.astype(float)
         self._up, self._down = (0.5 / (self.width * d) for d in (self.step_up, self.step_down))
 
@@ -275,7 +276,7 @@ class _Resolved(Transport):
         grid, count = averaging(self), len(self.first)
         self._per_crossing = 1 / (grid.crossing if grid else np.tile(self.width, (count, 1)))
         self._final = grid.final if grid else np.full(count, np.inf)
-        self._below_final = np.searchsorted(self.mass, self._final) - 1
+        self._below_final = count_below(self.mass, self._final) - 1
 
 
 def _gather_at_final_mass(self: _Resolved, s: int) -> None:

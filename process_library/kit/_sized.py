@@ -8,6 +8,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library.kit._loops import Array, product
+from process_library.kit._masses import Masses
 
 AVERAGING = "_averaging"  # a group that holds the grid's `Averaging`, if it has one
 
@@ -44,7 +45,7 @@ class Averaging:
 
     def mean(self, function: Callable[[Array], Any], mass: Array) -> Array:
         samples = (mass[:, None] * sample_offsets(self.step)).ravel()
-        values = np.asarray(function(samples), dtype=float)
+        values = np.asarray(function(samples.view(Masses)), dtype=float)
         values = np.broadcast_to(values, (*values.shape[:-1], samples.size))
         return values.reshape(*values.shape[:-1], len(mass), -1).mean(axis=-1)
 
@@ -59,6 +60,9 @@ def averaged(self: Any, function: Callable[[Array], Any]) -> Any:
     On `grid.Averaged` this is its mean over each class, which matters for what jumps or bends
     sharply. On other grids it is its value at the class's mass.
 
+    In the function's comparisons, a mass within a relative 1e-9 of a limit counts as equal to it.
+    So `mass >= 10` takes in a class at 10 g, however the grid was rounded.
+
     Parameters
     ----------
     self
@@ -72,8 +76,10 @@ def averaged(self: Any, function: Callable[[Array], Any]) -> Any:
     numpy.ndarray
         The values, with the classes along the last axis.
     """
-    grid = averaging(self)
-    return function(self.mass) if grid is None else grid.mean(function, self.mass)
+    if grid := averaging(self):
+        return grid.mean(function, self.mass)
+    values = function(self.mass.view(Masses))
+    return np.asarray(values) if isinstance(values, Masses) else values
 
 
 def egg_mass(self: Any, species: int) -> float:

@@ -7,6 +7,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics.blending import Blending, relax, spline
+from process_library.kit._masses import count_at_most, is_at_most
 from process_library.kit._sized import AVERAGING
 from process_library.plankton._base import Plankton
 
@@ -130,12 +131,12 @@ class Prescribed:
 
     def _share(self) -> np.ndarray:
         """The share of each class that holds plankton."""
-        if self.max_mass <= self.mass[0]:
+        if is_at_most(self.max_mass, self.mass[0]):
             raise ValueError(f"max_mass must be above the first class, {self.mass[0]:g} g")
         if not isnan(self.max_mass) or self.traits:
             top = 10.0 if isnan(self.max_mass) else self.max_mass
             return kit.averaged(self, lambda mass: mass < top) * 1.0
-        egg = np.searchsorted(self.mass, self.smallest.min(), "right") - 1
+        egg = count_at_most(self.mass, self.smallest.min()) - 1
         return (np.arange(len(self.mass)) < max(egg, self.first_consumer, 1)) * 1.0
 
     def initialize(self) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._masses import is_at_most
 from process_library.plankton._base import Plankton, classes_reached
 
 
@@ -67,7 +68,7 @@ class SemiChemostat(Plankton):
             return classes_reached(self, self.capacity)
         if np.isnan(self.max_mass) and not self.traits:
             return super().extent()
-        if self.max_mass <= self.mass[0]:
+        if is_at_most(self.max_mass, self.mass[0]):
             raise ValueError(f"max_mass must be above the first class, {self.mass[0]:g} g")
         return int(np.count_nonzero(self._share()))
 

@@ -4,6 +4,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library.kit._hooks import at_ticks
+from process_library.kit._masses import is_above, is_at_least, is_at_most, is_below
 from process_library.schools._stages import COHORTS, Stage, body_mass, waits
 
 __all__ = ["Census"]
@@ -38,7 +39,7 @@ class Census(Stage):
         t = self.traits
         lightest = (t["a"] * t["egg_length"] ** 3).min()
         heaviest = (t["a"] * (t["egg_length"] + 2 * self.increment.sum(axis=1)) ** 3).max()
-        if lightest < self.mass[0] or heaviest > self.mass[-1]:
+        if is_below(lightest, self.mass[0]) or is_above(heaviest, self.mass[-1]):
             raise ValueError(
                 f"the grid must span the fish, from {lightest:.3g} to {heaviest:.3g} g; set "
                 "grid__min_mass and grid__max_mass"
@@ -53,15 +54,18 @@ class Census(Stage):
         for school in range(len(self.number)):
             number, each = self.number[school], body_mass(self, school)
             if number > 0:
-                if not mass[0] <= each <= mass[-1]:
+                if not (is_at_least(each, mass[0]) and is_at_most(each, mass[-1])):
                     raise ValueError("a school's mass is off the grid; widen the grid")
-                while each > mass[i + 1]:
+                while is_above(each, mass[i + 1]):
                     i += 1
-                while each < mass[i]:
+                while is_below(each, mass[i]):
                     i -= 1
                 s, upper = self.species_of[school], (each - mass[i]) / (mass[i + 1] - mass[i])
                 # A mass that sits on a class must not leave rounding dust in the next.
-                upper = 0.0 if upper < 1e-13 else 1.0 if upper > 1 - 1e-13 else upper
+                if is_at_most(each, mass[i]):
+                    upper = 0.0
+                elif is_at_least(each, mass[i + 1]):
+                    upper = 1.0
                 self.abundance[s, i] += number * (1 - upper)
                 self.abundance[s, i + 1] += number * upper
                 self.numbers[s, self.age_of[school]] += number

@@ -6,6 +6,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library.kit._masses import count_at_most
 
 __all__ = ["FromAbundances", "FromSpectrum"]
 
@@ -72,7 +73,8 @@ class FromSpectrum(_Start):
     class_width = kit.parameter(10.0, "width of the length classes", "cm", static=True, strict=True)
 
     def cohorts(self, alive: np.ndarray) -> np.ndarray:
-        classes = (self.mean_length // self.class_width).astype(int)
+        edges = self.class_width * np.arange(self.mean_length.max() / self.class_width + 1)
+        classes = count_at_most(edges, self.mean_length) - 1
         numbers = np.full(alive.shape, np.inf)
         for k in np.unique(classes[alive]):
             members = alive & (classes == k)

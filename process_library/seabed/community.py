@@ -6,6 +6,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import community, kit
+from process_library.kit._masses import is_below
 
 __all__ = ["FromPlankton"]
 
@@ -35,8 +36,7 @@ class FromPlankton(community.Community):
         self._given = kit.is_set(self.abundance)
         super().initialize()
         classes = np.arange(len(self.mass))
-        # A class at the limit is left out, whichever way the grid was rounded.
-        self._light = self.mass < self.max_mass * (1 - 1e-9)
+        self._light = is_below(self.mass, self.max_mass)
         self._occupied = (classes >= self.first[:, None]) & (classes < self.stop[:, None])
         if not (self._light & self._occupied).any():
             raise ValueError(f"max_mass must be above the eggs, {self.mass[self.first[0]]:g} g")

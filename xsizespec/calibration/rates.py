@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from process_library.kit._masses import is_at_least, share_above
 from process_library.kit._sized import AVERAGING
 from xsizespec.dynamics.equations import Dynamics
 from xsizespec.engine.api import Composition, Member, Variable
@@ -103,6 +104,5 @@ class Rates:
         """How much of each occupied class is at or above a mass by species, as indicators count."""
         low = np.nan_to_num(cutoff, nan=0.0, posinf=np.inf)[:, None]
         if self._averaging is None:
-            return self.inside * (self.mass >= low * (1 - 1e-12)).astype(float)
-        with np.errstate(divide="ignore"):
-            return self.inside * np.clip(np.log(self.mass / low) / self._averaging.step + 0.5, 0, 1)
+            return self.inside * is_at_least(self.mass, low).astype(float)
+        return self.inside * share_above(self.mass, low, self._averaging.step)

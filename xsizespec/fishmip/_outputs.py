@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from process_library.kit._masses import count_at_most
 from xsizespec.cf.calendars import is_whole, to_months
 from xsizespec.engine.api import Record
 from xsizespec.fishmip._inputs import THICKNESS
@@ -74,8 +75,7 @@ def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset
 
     numbers = over_time(_ABUNDANCE, slice(1, None))
     mass = result["size"].values
-    # A class at an edge belongs to the bin above, however its mass was rounded.
-    bins = np.searchsorted(_EDGES, mass * (1 + 1e-9), "right")
+    bins = count_at_most(_EDGES, mass)  # a class on an edge belongs to the bin above
     weights = mass[:, None] * (bins[:, None] == np.arange(len(_EDGES) + 1))
     biomass = _binned(weights, numbers)
     held = xr.apply_ufunc(_bounded, biomass * layer, dask="parallelized", output_dtypes=[float])

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from process_library.kit._masses import is_above, is_below
 from xsizespec.engine.api import SPAN
 from xsizespec.indicators.rates import has_schools, saved_terms
 from xsizespec.indicators.reading import (
@@ -40,9 +41,9 @@ def _mass_at(
         return np.full(len(ages), np.nan)
     egg = moving.argmax()
     mass, growth = mass[egg:], growth[egg:]
-    below = mass < limit * (1 - 1e-9)
+    below = is_below(mass, limit)
     # On an averaged grid, the class that holds the limit still grows below it.
-    beyond = mass > limit * (1 + 1e-9) * np.exp(span / 2)
+    beyond = is_above(mass, limit * np.exp(span / 2))
     if below[0] and not below[-1] and (growth[beyond] <= 0).all():
         at_limit = min(np.interp(limit, mass, growth), 0.0)
         mass, growth = np.append(mass[below], limit), np.append(growth[below], at_limit)

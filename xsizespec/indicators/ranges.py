@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from process_library.kit._masses import is_above, is_at_least, is_at_most, share_above
 from xsizespec.engine.api import SPAN
 from xsizespec.indicators.lengths import length_weight
 
 Limit = float | None
-_ROUNDING = 1e-12
 
 
 class Range(NamedTuple):
@@ -68,9 +68,9 @@ def _checked(share: xr.Variable, sizes: Range) -> xr.Variable:
 
 
 def is_inside(values: xr.DataArray, sizes: Range) -> xr.Variable:
-    """Whether each class's mass is in a range, ends included however the grid was rounded."""
+    """Whether each class's mass is in a range, ends included."""
     mass, (low, high) = _mass(values), sizes.ends
-    return (mass >= low * (1 - _ROUNDING)) & (mass <= high * (1 + _ROUNDING))
+    return is_at_least(mass, low) & is_at_most(mass, high)
 
 
 def within(values: xr.DataArray, sizes: Range) -> xr.DataArray:
@@ -100,9 +100,8 @@ def in_range(numbers: xr.DataArray, sizes: Range) -> xr.DataArray:
 def _share_above(values: xr.DataArray, mass: Any) -> xr.Variable:
     """How much of each class is heavier than a mass."""
     if SPAN not in values.coords:
-        return _mass(values) > mass
-    ln_limit = np.log(np.maximum(mass, 1e-300))
-    return ((np.log(_mass(values)) - ln_limit) / values[SPAN].variable + 0.5).clip(0, 1)
+        return is_above(_mass(values), mass)
+    return share_above(_mass(values), mass, values[SPAN].variable.to_base_variable())
 
 
 def above(values: xr.DataArray, threshold: float, sizes: Range) -> xr.DataArray:

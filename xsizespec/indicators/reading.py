@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from process_library.kit._masses import count_at_most
 from xsizespec._messages import nearest
 from xsizespec.engine.api import NotSaved, Record, units_per
 from xsizespec.indicators.selections import at_last_time, constant, require_end, require_one_grid
@@ -103,7 +104,7 @@ def require_whole_grid(result: xr.Dataset, indicator: str, *, to_the_top: bool =
     """Refuse a selection of sizes, for what follows individuals or mass through all of them."""
     if "edge" not in result.dims:
         return
-    classes = np.searchsorted(result["edge"].values, np.atleast_1d(result["size"]), "right") - 1
+    classes = count_at_most(result["edge"].values, np.atleast_1d(result["size"])) - 1
     count = result.sizes["edge"] - 1 if to_the_top else len(classes)
     if not np.array_equal(classes, np.arange(count)):
         raise ValueError(f"{indicator} needs every size class, so do not select sizes before it")

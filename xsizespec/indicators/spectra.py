@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from process_library.kit._masses import count_at_most, snapped, steps_in
 from xsizespec.indicators.lengths import shared_length_weight
 from xsizespec.indicators.ranges import Limits, above, in_range, is_inside, within
 from xsizespec.indicators.reading import (
@@ -152,26 +153,24 @@ def large_share(result: xr.Dataset, threshold: float, limits: Limits) -> xr.Data
 def rebin(result: xr.Dataset, values: xr.DataArray, edges: Any) -> xr.DataArray:
     """Share each class among the bins that it overlaps, evenly in ln mass where the grid allows."""
     grid = np.unique(result.coords.get("edge", []))
-    below = np.searchsorted(grid, values["size"].values, "right") - 1
+    below = count_at_most(grid, values["size"].values) - 1
     inside = below.min() >= 0 and below.max() < len(grid) - 1
     if not (inside and np.allclose(np.diff(grid)[below], values["width"], rtol=1e-6, atol=0)):
         raise ValueError("rebin needs the edges of its classes. Select or merge sizes afterwards.")
     lower, upper = grid[below], grid[below + 1]
     if isinstance(edges, str):
         choice("edges", edges, ["decades"])
-        low, high = np.log10([lower.min() or upper.min(), upper.max()])
+        low, high = (steps_in(end, np.log(10)) for end in (lower.min() or upper.min(), upper.max()))
         edges = np.append(
             [0.0] if lower.min() == 0 else [],
-            10.0 ** np.arange(np.floor(low + 1e-9), np.ceil(high - 1e-9) + 1),
+            10.0 ** np.arange(np.floor(low), np.ceil(high) + 1),
         )
-        lower, upper = np.maximum(lower, edges[0]), np.minimum(upper, edges[-1])  # rounding only
     edges = np.asarray(edges, dtype=float)
     if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
         raise ValueError("edges must be 'decades', or at least two masses in rising order")
     scale: Any = np.log if grid[0] > 0 else np.asarray
-    shares = np.diff(scale(np.clip(edges[:, None], lower, upper)), axis=0) / (
-        scale(upper) - scale(lower)
-    )
+    cuts = np.clip(snapped(edges, grid)[:, None], lower, upper)
+    shares = np.diff(scale(cuts), axis=0) / (scale(upper) - scale(lower))
     weights = xr.DataArray(shares, dims=("bin", "size"))
     attrs = {"long_name": "lower edge of the bin", "units": "g"}
     binned = xr.dot(values.drop_vars("width"), weights, dim="size")

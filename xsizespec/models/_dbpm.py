@@ -71,7 +71,7 @@ MODEL = preset(
         "predation__excess_exponent": 0.07,
         "predation__spare_eggs": 1,
         "fishing__effort": 0.0,
-        "fishing__knife_edge_size": 9.99,  # takes in the class at 10 g, however that was rounded
+        "fishing__knife_edge_size": 9.99,  # from the class at 10 g up
         "solver__dt": 1 / 48,
     },
     per="m3",

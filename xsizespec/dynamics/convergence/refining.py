@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from process_library.kit._masses import is_above, is_below, snapped
 from xsizespec._messages import listed
 from xsizespec.engine.api import Plan, Preview, Survey, Variable, evaluate_on_grid, is_size_dim
 
@@ -66,7 +67,7 @@ def rebinned(
     Each class shares its biomass among those that it overlaps. The end classes take what lies
     beyond them.
     """
-    edges = new["edge"].copy()
+    edges = snapped(new["edge"], old["edge"])
     edges[: first + 1], edges[stop:] = old["edge"][0], old["edge"][-1]
     scale: Any = np.log if min(old["edge"][0], edges.min()) > 0 else np.asarray
     lower, upper = scale(old["edge"][:-1]), scale(old["edge"][1:])
@@ -132,8 +133,9 @@ class FinerGrids:
         old, new = self.labels["edge"], labels["edge"]
         if (
             len(new) <= len(old)
-            or new[0] > old[2]
-            or not old[-3] <= new[-1] <= self._next_edge(old)
+            or is_above(new[0], old[2])
+            or is_below(new[-1], old[-3])
+            or is_above(new[-1], self._next_edge(old))
         ):
             raise NotRefinable("More `classes` do not divide its range of masses more finely.")
         for variable, function in self.functions.items():

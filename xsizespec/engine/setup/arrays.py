@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from process_library.kit._masses import Masses
 from process_library.kit._sized import sample_offsets
 from xsizespec._messages import nearest, warn_user
 from xsizespec._shortcuts import array_in, coords_in, new_variable, on_dask, values_in
@@ -150,6 +151,7 @@ def _on_classes(function: Any, grids: Any, shape: tuple[int, ...], step: float) 
 
     The average is taken over its last argument.
     """
+    grids = [grid.view(Masses) for grid in grids]
     if not step:
         return np.array(np.broadcast_to(function(*grids), shape))
     values = (function(*grids[:-1], grids[-1] * offset) for offset in sample_offsets(step))

@@ -7,6 +7,7 @@ from process_library import fishing
 from xsizespec.engine.api import LISTS_PAIRS
 from xsizespec.io.mizer._draft import Draft
 from xsizespec.io.mizer._params import Params
+from xsizespec.io.mizer._ties import keep_above
 
 _PAIRS = ("gear", "species")
 
@@ -39,6 +40,7 @@ def _formulas(params: Params, gears: list[str]) -> dict[str, np.ndarray]:
             if not (isinstance(value := row.get(name), float) and value >= 0):
                 return {}
             inputs.setdefault(name, np.full(shape, np.nan))[pair] = value
+    inputs["knife_edge_size"] = keep_above(inputs["knife_edge_size"], params.mass)
     return inputs
 
 

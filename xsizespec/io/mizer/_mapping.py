@@ -3,6 +3,7 @@
 import numpy as np
 
 from process_library import encounter, mortality, plankton, recruitment, transport
+from process_library.kit._masses import count_below
 from process_library.solver import Tridiagonal
 from xsizespec.engine.api import Model
 from xsizespec.io.mizer import _thermizer
@@ -13,6 +14,7 @@ from xsizespec.io.mizer._kernels import add_preference
 from xsizespec.io.mizer._params import Params
 from xsizespec.io.mizer._resources import add_resources
 from xsizespec.io.mizer._species import add_grid, add_observations, add_species, add_start
+from xsizespec.io.mizer._ties import keep_below
 
 _SPECTRA = ("species", "size")
 
@@ -112,7 +114,7 @@ def _add_resource(draft: Draft) -> None:
     if filled and same(capacity, kappa * mass**-decline * (np.arange(len(mass)) < filled)):
         edges = np.append(mass, mass[-1] + params.width[-1])
         cutoff = params.resource("w_pp_cutoff")
-        is_stated = edges[filled - 1] < cutoff <= edges[filled]
+        is_stated = count_below(edges, cutoff) == filled
         draft.inputs["plankton__max_mass"] = cutoff if is_stated else float(edges[filled])
     else:
         draft.set("plankton__capacity", capacity, "size")
@@ -141,6 +143,9 @@ def _add_diffusion(draft: Draft) -> None:
         draft.processes |= {"transport": cls, "solver": Tridiagonal}
         stored = params.by_size(slot) if slot else 0 * params.by_size("psi")
         draft.set("transport__curve", stored, *_SPECTRA)
+        # Only with diffusion does mizer end a species at the first class above its w_max.
+        if (largest := draft.inputs.get("species__w_max")) is not None:
+            draft.set("species__w_max", keep_below(largest.values, params.mass[:-1]), "species")
 
 
 # In order: a part may use the inputs that earlier ones have set.

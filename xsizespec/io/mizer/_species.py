@@ -8,6 +8,7 @@ from process_library.kit._spec import SPEC
 from process_library.species import _COLUMNS, Traits
 from xsizespec.io.mizer._draft import Draft
 from xsizespec.io.mizer._gears import gear_table
+from xsizespec.io.mizer._ties import keep_below
 
 # No array stands in for these, so a value that is out of range is an error.
 _NEEDED = {"w_min", "w_max", "w_inf", "alpha", "erepro", "interaction_resource"}
@@ -42,6 +43,9 @@ def add_species(draft: Draft) -> None:
     # Until mizer 3 the largest mass, the asymptotic one and that of full reproduction were one.
     for name, other in [("w_max", "w_inf"), ("w_repro_max", "w_max"), ("w_inf", "w_repro_max")]:
         columns[name] = np.where(np.isnan(columns[name]), columns[other], columns[name])
+    # Eggs cannot be below the first class for fish, whatever the rounding.
+    columns["w_min"] = keep_below(columns["w_min"], params.mass[params.below + 1 :])
+    columns["w_repro_max"] = keep_below(columns["w_repro_max"], params.mass)
     for name, values in columns.items():
         values = values if name in _NEEDED else _allowed(name, values)
         if not np.isnan(values).all():

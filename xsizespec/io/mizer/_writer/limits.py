@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from process_library import plankton, transport
+from process_library.kit._masses import is_above, is_below
 from xsizespec.io.mizer._writer.gears import Gear
 from xsizespec.io.mizer._writer.rates import diffusion, regrowth
 from xsizespec.io.mizer._writer.roles import DIFFUSIVE
 from xsizespec.io.mizer._writer.source import Source
 
-_ROUNDING = 1e-12
 _FEWEST_CLASSES = 11
 
 
@@ -28,8 +28,8 @@ def _grid(source: Source) -> Iterator[str]:
 def _species(source: Source, t: dict[str, np.ndarray]) -> Iterator[str]:
     low, high = source.mass[source.fish][[0, -1]]
     for wrong, cause in [
-        (t["w_min"] < low * (1 - _ROUNDING), "a w_min below the first class for fish"),
-        (t["w_max"] > high * (1 + _ROUNDING), "a w_max above the last class"),
+        (is_below(t["w_min"], low), "a w_min below the first class for fish"),
+        (is_above(t["w_max"], high), "a w_max above the last class"),
         (t["w_mat25"] <= t["w_min"], "a w_mat25 that is not above w_min"),
         (t["w_mat"] >= t["w_max"], "a w_mat that is not below w_max"),
         (t["erepro"] == 0, "an erepro of 0"),

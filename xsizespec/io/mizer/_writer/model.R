@@ -65,7 +65,8 @@ local({
         class <- findInterval(x, mass) + 1
         pmin(pmax(x, c(0, w(params))[class]), c(w(params), Inf)[class] * (1 - 2^-53))
     }
-    species[c("w_min", "w_max")] <- lapply(species[c("w_min", "w_max")], in_same_class)
+    limits <- c("w_min", "w_max", "w_repro_max")
+    species[limits] <- lapply(species[limits], in_same_class)
     given_species_params(params) <- species
 
     # An array is set only where mizer's formula does not give it, as that freezes it.

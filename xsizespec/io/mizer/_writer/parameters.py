@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from process_library import transport
+from process_library.kit._masses import count_below
+from xsizespec.io.mizer._ties import for_mizer
 from xsizespec.io.mizer._writer.rates import Table, capacity, regrows
 from xsizespec.io.mizer._writer.roles import RECRUITMENT, RESOURCE
 from xsizespec.io.mizer._writer.source import Source
@@ -36,6 +38,10 @@ def _traits(source: Source) -> dict[str, np.ndarray]:
 def species_columns(source: Source, observations: pd.DataFrame | None) -> dict[str, np.ndarray]:
     """The columns of mizer's species table, some of which may be empty."""
     columns = _traits(source)
+    fish = source.mass[source.fish]
+    # The side makes no difference to eggs on the first class, or to a w_max on the last.
+    for name, classes in {"w_min": fish[1:], "w_max": fish[:-1], "w_repro_max": fish}.items():
+        columns[name] = for_mizer(columns[name], classes)
     columns["alpha"] = source.value("growth", "assimilation")
     # In mizer, half of the spawn is female.
     females, efficiency = (source.value("reproduction", x) for x in ("females", "efficiency"))
@@ -58,7 +64,7 @@ def _cutoff(source: Source) -> float:
     stated = float(source.value("plankton", "max_mass")) if regrows(source) else np.nan
     stated = 10.0 if np.isnan(stated) else stated
     filled = len(np.trim_zeros((capacity(source) > 0) | (source.plankton_start > 0), "b"))
-    if np.count_nonzero(source.mass < stated) == filled:
+    if count_below(source.mass, stated) == filled:
         return stated
     return source.mass[0] * np.exp(source.shared("log_step") * (filled - 0.5))
 
