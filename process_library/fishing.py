@@ -10,7 +10,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._masses import is_at_least
 
 __all__ = ["Balanced", "Fishing", "Gears", "LogLinear", "Unbalanced", "Unfished"]
 
@@ -51,7 +50,7 @@ def _fish(self: Any, scale: float) -> None:
 def _above(self: Fishing, threshold: float, pattern: Callable[[np.ndarray], Any]) -> np.ndarray:
     """A function of mass above a threshold, and zero below."""
     mass = self.mass
-    if is_at_least(threshold, mass[-1]):
+    if not kit.averaged(self, lambda mass: mass > threshold).any():
         raise ValueError(
             f"min_mass ({threshold:g} g) is not below the largest class ({mass[-1]:g} g), "
             "so nothing would be caught"

@@ -7,8 +7,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library.kit._masses import is_above, snapped
-from process_library.kit._sized import averaging
 
 __all__ = ["Allocation", "FixedEfficiency", "FromKills", "Growth", "KappaRule", "Prescribed"]
 
@@ -220,12 +218,13 @@ class Allocation(_NetBudget):
     def _allocation(self, mass: np.ndarray, mature: Any) -> np.ndarray:
         largest = self._trait("w_repro_max", self.mass[-1])
         # `read_mizer` may put it just off a class, which decides the side and nothing else.
-        relative = mass / snapped(largest, self.mass)
+        relative = mass / self._snapped_to_classes(largest)
         rising = relative ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
-        return np.where(is_above(mass, largest), 1.0, mature * rising)
+        return np.where(mass > largest, 1.0, mature * rising)
 
     def _by_ogive(self, mass: np.ndarray) -> np.ndarray:
-        return self._allocation(mass, self._ogive(mass) if averaging(self) else self.mature)
+        at_classes = mass.shape == self.mass.shape
+        return self._allocation(mass, self.mature if at_classes else self._ogive(mass))
 
     def initialize(self) -> None:
         self.mature[:] = kit.averaged(self, self._ogive)

@@ -8,7 +8,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library.kit._loops import Array, product
-from process_library.kit._masses import Masses
+from process_library.kit._masses import Masses, snapped
 
 AVERAGING = "_averaging"  # a group that holds the grid's `Averaging`, if it has one
 
@@ -26,6 +26,9 @@ class Sized:
     egg_shares = xs.group("_egg_share")
 
     _process_facts: dict[str, Any] = {}  # see _process_facts.py
+
+    def _snapped_to_classes(self, masses: Array) -> Array:
+        return snapped(masses, self.mass)
 
 
 def sample_offsets(step: float, points: int = 64) -> Array:

@@ -6,7 +6,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import community, kit
-from process_library.kit._masses import is_below
 
 __all__ = ["FromPlankton"]
 
@@ -36,7 +35,7 @@ class FromPlankton(community.Community):
         self._given = kit.is_set(self.abundance)
         super().initialize()
         classes = np.arange(len(self.mass))
-        self._light = is_below(self.mass, self.max_mass)
+        self._light = kit.averaged(self, lambda mass: mass < self.max_mass) > 0
         self._occupied = (classes >= self.first[:, None]) & (classes < self.stop[:, None])
         if not (self._light & self._occupied).any():
             raise ValueError(f"max_mass must be above the eggs, {self.mass[self.first[0]]:g} g")

@@ -87,6 +87,33 @@ def test_calibrated_communities(case, tmp_path):
     there_and_back(matched.model, tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:.*so many .* grow out")
+def test_masses_on_classes_keep_the_side_that_mizers_rounding_chose(tmp_path):
+    source = """
+        library(mizer)
+        setwd(commandArgs(TRUE))
+        w <- 10^(-3 + (0:35) * 0.2)
+        off <- 1 + c(-1, 1, -1) * 4e-15
+        largest <- w[c(26, 31, 36)] * off
+        table <- data.frame(
+            species = c("a", "b", "c"), w_min = c(w[6] * off[1], w[4] * off[2], 1e-3),
+            w_inf = largest, w_max = largest, w_mat = largest / 1.5, h = 30, R_max = 1e9,
+            knife_edge_size = w[c(21, 26, 31)] * off)
+        p <- newMultispeciesParams(table, no_w = 36, max_w = 1e4, w_pp_cutoff = w[21] * off[2])
+        initial_effort(p) <- 1
+        ext_diffusion(p)[] <- 0.1 * rep(w^1.5, each = 3)
+        saveRDS(p, "tied.rds")
+        sim <- project(setPredKernel(p, pred_kernel = getPredKernel(p)), t_max = 20)
+        biomass <- apply(N(sim), 1:2, function(n) sum(n * w(p) * dw(p)))
+        writeLines(sprintf("%.17g", t(biomass)), "tied.txt")
+    """
+    in_r(script(tmp_path, source, "tied.R"), tmp_path)
+    model = xss.read_mizer(tmp_path / "tied.rds")
+    close(biomass(model, 20), np.loadtxt(tmp_path / "tied.txt").reshape(-1, 3), rtol=1e-10)
+    for one in (model, there_and_back(model, tmp_path / "back")):
+        assert not {"growth__allocation", "fishing__curve"} & one.reference_inputs.keys()
+
+
 @pytest.mark.parametrize("locale", ["C", "C.UTF-8"])
 def test_names_come_back(locale, tmp_path):
     inputs = there_and_back(odd_names(), tmp_path, LC_ALL=locale).reference_inputs
