@@ -9,6 +9,7 @@ from process_library import kit
 from process_library._numerics import fourier
 from process_library._numerics.sums import Plan, Weights, run_jobs, spans, sum_larger
 from process_library.kit._hooks import use_kernel
+from process_library.kit._masses import snapped
 from process_library.kit._spec import specified
 
 __all__ = ["FixedRatio", "FromFeeding", "Prescribed"]
@@ -249,7 +250,7 @@ class FixedRatio(_ByNumbers):
     _process_facts = {"table_dims": {"_from_below": ("size",), "_from_above": ("size",)}}
 
     def initialize(self) -> None:
-        predator, count = self.ratio * self.mass, len(self.mass)
+        predator, count = snapped(self.ratio * self.mass, self.mass), len(self.mass)
         place = np.interp(predator, self.mass, np.arange(count))
         self._below = np.minimum(place.astype(np.int64), count - 2)
         share, inside = place - self._below, self.ratio * (predator <= self.mass[-1])

@@ -15,6 +15,7 @@ from process_library._numerics import fourier, prey_sums
 from process_library._numerics.memory import require_memory
 from process_library._numerics.sums import Plan, Weights, run_jobs, spans
 from process_library.kit._hooks import note_doubts, use_kernel
+from process_library.kit._masses import Masses, is_above, is_at_least, is_at_most, snapped
 from process_library.kit._sized import averaging, sample_offsets
 from process_library.kit._spec import specified
 
@@ -117,7 +118,7 @@ class Preference(kit.Sized):
 
     def _on_grid(self, species: int, predator: np.ndarray, prey: np.ndarray) -> np.ndarray:
         """The curve, which an averaged grid takes over the whole of the prey's class."""
-        grid = averaging(self)
+        grid, predator = averaging(self), predator.view(Masses)
         if grid is None or self._has_table(species):
             return self.curve(species, predator, prey)
         if prey.size == 1:
@@ -319,8 +320,7 @@ def _between(ratio: np.ndarray, least: float, most: float) -> np.ndarray:
         raise ValueError(
             f"the smallest mass ratio ({least:g}) must be below the largest ({most:g})"
         )
-    # A limit that falls on a class includes it, whichever way the grid was rounded.
-    return (ratio > 1) & (ratio >= least * (1 - 1e-12)) & (ratio <= most * (1 + 1e-12))
+    return is_above(ratio, 1.0) & is_at_least(ratio, least) & is_at_most(ratio, most)
 
 
 @xs.process
@@ -460,10 +460,9 @@ class BySpecies(Lognormal):
             raise ValueError("matrix must be an array or a function of predator and prey mass")
         if self._has_ratios[species]:
             # Rounding must not move a ratio off its class, as a curve may jump there.
-            known, wanted = np.log(self.mass / self.mass[0]), np.log(ratio)
-            place = np.interp(wanted, known, np.arange(len(known))).round(8)
-            values = np.interp(place, np.arange(len(known)), self.by_ratio[species])
-            return values * (wanted > -1e-12) * (wanted < known[-1] + 1e-9)
+            known = self.mass / self.mass[0]
+            values = np.interp(np.log(snapped(ratio, known)), np.log(known), self.by_ratio[species])
+            return values * is_at_least(ratio, 1.0) * is_at_most(ratio, known[-1])
         if self.kind[species] == "box":
             limits = self.min_ratio[species], self.max_ratio[species]
             if np.isnan(limits).any():
@@ -475,4 +474,4 @@ class BySpecies(Lognormal):
         if self.kind[species] == "lognormal":
             return values
         preferred = self.ratio[species] * predator ** self.ratio_exponent[species]
-        return values * (ratio <= preferred * np.exp(3 * self.sigma[species]))
+        return values * is_at_most(ratio, preferred * np.exp(3 * self.sigma[species]))
