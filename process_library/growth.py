@@ -217,11 +217,14 @@ class Allocation(_NetBudget):
 
     def _allocation(self, mass: np.ndarray, mature: Any) -> np.ndarray:
         largest = self._trait("w_repro_max", self.mass[-1])
-        rising = (mass / largest) ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
+        # `read_mizer` may put it just off a class, which decides the side and nothing else.
+        relative = mass / self._snapped_to_classes(largest)
+        rising = relative ** (self._trait("m", 1.0) - self._trait("n", 2 / 3))
         return np.where(mass > largest, 1.0, mature * rising)
 
     def _by_ogive(self, mass: np.ndarray) -> np.ndarray:
-        return self._allocation(mass, self.mature if mass is self.mass else self._ogive(mass))
+        at_classes = mass.shape == self.mass.shape
+        return self._allocation(mass, self.mature if at_classes else self._ogive(mass))
 
     def initialize(self) -> None:
         self.mature[:] = kit.averaged(self, self._ogive)

@@ -35,8 +35,7 @@ class FromPlankton(community.Community):
         self._given = kit.is_set(self.abundance)
         super().initialize()
         classes = np.arange(len(self.mass))
-        # A class at the limit is left out, whichever way the grid was rounded.
-        self._light = self.mass < self.max_mass * (1 - 1e-9)
+        self._light = kit.averaged(self, lambda mass: mass < self.max_mass) > 0
         self._occupied = (classes >= self.first[:, None]) & (classes < self.stop[:, None])
         if not (self._light & self._occupied).any():
             raise ValueError(f"max_mass must be above the eggs, {self.mass[self.first[0]]:g} g")
