@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.api import NotSaved, Record
-from xsizespec.indicators.selections import require_own_traits
+from xsizespec.indicators.selections import require_own_traits, warn_of_statistic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -68,12 +68,14 @@ class indicator:
                 if is_usual and not (changed := _changed_axis(result, name, over)):
                     # If what it reads was kept too, that may have been averaged or masked since.
                     kept = record.kept.get("names", ())
-                    if (kept and "time" in over) or any("__" in other for other in kept):
+                    has_outputs = (kept and "time" in over) or any("__" in other for other in kept)
+                    # But a statistic over members is that of their own indicators.
+                    if has_outputs and not (record.lost_sweep_dims or record.statistic()):
                         with suppress(ValueError):
                             return record.apply(lambda one: of_one(one, type(self)))
                     return result[name]
             try:
-                return record.apply(lambda one: of_one(one, type(self), *args, **options))
+                found = record.apply(lambda one: of_one(one, type(self), *args, **options))
             except NotSaved as error:
                 if not changed:
                     raise
@@ -81,6 +83,8 @@ class indicator:
                     f"the {name} that was kept is for all of {changed!r}, and that of a selection "
                     f"needs {error.name}. Add that to keep, or select within a keep function."
                 ) from None
+            warn_of_statistic(record, name)
+            return found
 
         for_any_result.declared = self  # type: ignore[attr-defined]
         return cast(Function, for_any_result)

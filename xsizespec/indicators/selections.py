@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from xsizespec._messages import warn_user
 from xsizespec.cf.clock import TOLERANCE, to_years
 from xsizespec.engine.api import Record
 
@@ -68,6 +69,15 @@ def require_own_traits(result: xr.Dataset) -> None:
         raise ValueError(
             f"this needs each species' own traits and rates, and the result is {how}. Take the "
             "indicator first, and then compute with that."
+        )
+
+
+def warn_of_statistic(record: Record, indicator: str) -> None:
+    if statistic := record.statistic():
+        warn_user(
+            f"this result holds the {statistic} of each cell, and the {indicator} of those need "
+            f"not be the {statistic} of {indicator}. Take result.sizespec.{indicator}() first, and "
+            f"then its {statistic}."
         )
 
 

@@ -53,6 +53,13 @@ def has_no_input_left(data: xr.Dataset, sums: Mapping[str, Any]) -> bool:
     return changed > 2
 
 
+def has_only_zero_inputs(data: xr.Dataset, sums: Mapping[str, Any]) -> bool:
+    """Whether the single numbers that a run was given are all zero, as their spread is."""
+    variables = (data.variables[name] for name in sums if name in data.data_vars)
+    numbers = [v.values for v in variables if not v.dims and v.dtype.kind == "f"]
+    return len(numbers) > 2 and not np.nan_to_num(numbers).any()
+
+
 def foreign_variables(data: xr.Dataset, processes: Mapping[str, str]) -> dict[str, Any]:
     """Find the variables of processes that the run did not have.
 

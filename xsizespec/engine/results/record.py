@@ -211,12 +211,31 @@ class Record:
         """The time in years of an output that changes, but was saved only at the end."""
         return self._data.variables[name].attrs.get(SAVED_AT)
 
+    @property
+    def lost_sweep_dims(self) -> list[str]:
+        """The dimensions of members that were reduced, or selected from without their labels."""
+        data = self._data
+        return [dim for dim in self.sweep if dim not in data.dims and dim not in data.coords]
+
+    def statistic(self) -> str | None:
+        """Name the statistic that was taken of each cell, if it shows and does not add up.
+
+        A median leaves the same traces as a mean, and a maximum the same as a selection.
+        """
+        data, contents = self._data, self.fact_or("contents", {})
+        if "quantile" in data.coords.keys() - {*self.sweep, *contents.get("coords", ())}:
+            return "quantile"
+        status = data.variables.get("status")
+        is_reduced = status is not None and status.dtype.kind == "f"  # and no mere difference
+        if is_reduced and misfits.has_only_zero_inputs(data, contents.get("inputs", {})):
+            return "spread"
+        return None
+
     def how_it_was_computed(self) -> str | None:
         """Say how its inputs and tables were mixed up along with its outputs, if they were."""
         data = self._data
         # Of all reductions, only a sum or a count turns `status` into wider integers.
-        status = data.variables.get("status")
-        gone = [dim for dim in self.sweep if dim not in data.dims and dim not in data.coords]
+        status, gone = data.variables.get("status"), self.lost_sweep_dims
         if gone and status is not None and status.dtype == np.int64:
             return f"a sum over {gone[0]!r}"
         # Arithmetic drops the attributes in which two runs differ.

@@ -17,6 +17,7 @@ from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import FORCING_TIME, NO_LABEL, SPAN, same_labels
 from xsizespec.engine.setup.amounts import also_accepted
+from xsizespec.engine.setup.crossing import in_one_order
 
 
 def flatten(given: Any, what: str) -> dict[str, Any]:
@@ -131,7 +132,8 @@ def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -
         if len({isinstance(case, str) for case in cases}) > 1:
             raise ValueError(f"the sweep of {variable.name} mixes numbers and text")
         return xr.DataArray(np.array(cases), {dim: cases if labels is None else labels}, dim)
-    arrays = [labelled_array(variable, case) for case in cases]
+    by_place = {str(k): labelled_array(variable, case) for k, case in enumerate(cases)}
+    arrays = list(in_one_order(by_place, (), ()).values())
     try:
         array = xr.concat([one.reset_coords(drop=True) for one in arrays], dim, join="exact")
     except xr.AlignmentError as error:

@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsizespec._messages import listed
+from xsizespec._messages import listed, warn_user
 from xsizespec.engine.model.origin import Origin
-from xsizespec.engine.model.variable import Variable
+from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import same_labels
 from xsizespec.engine.setup.assumed import assumed_cells
+from xsizespec.engine.setup.edited_cells import unseen_cells
 from xsizespec.engine.setup.initial import Earlier
-from xsizespec.engine.setup.own import on_longer_grid, relabelled, spread
+from xsizespec.engine.setup.origins import origins_in
+from xsizespec.engine.setup.own import for_a_new_label, on_resized_grid, relabelled, spread
 from xsizespec.engine.setup.parts import Labels, cells_of, input_name, values_of
 from xsizespec.engine.setup.precedence import Resolved
 
@@ -26,28 +30,83 @@ def _edited_dims(found: Resolved) -> list[str]:
     return [dim for v in edited if v.widest[0] in own.labels for dim in own.dims_named_by(v)]
 
 
-def _with_new_labels(
-    found: Resolved, key: str, array: xr.DataArray, before: Mapping[Any, Any]
-) -> xr.DataArray:
-    """Leave out the species or gears that were dropped, and give those added the model's values."""
-    own, variable = found.own, found.own.composition.inputs[input_name(key)]
-    dims = [dim for dim in _edited_dims(found) if dim in variable.widest and dim in before]
-    if not (dims := [dim for dim in dims if {*before[dim]} != {*own.labels[dim]}]):
+def _on_edited_grid(variable: Variable, array: xr.DataArray, labels: Labels) -> xr.DataArray:
+    """Follow a grid that has only gained or lost classes at its top."""
+    if "size" not in array.indexes or "size" not in labels:
         return array
-    held = own.array(variable.name)
-    held = spread(xr.DataArray(np.nan) if held is None else held, dims, own.labels)
-    held = held.sel({dim: own.labels[dim] for dim in dims})
-    if "[" in key:
-        held = spread(held, variable.widest, own.labels)
-        held = held.sel({dim: own.labels[dim] for dim in variable.widest if dim in held.indexes})
-        held = values_of(key, held, variable, own.labels)
-    for dim in (dim for dim in dims if dim in held.dims):
-        is_new = ~held[dim].isin(before[dim])
-        if is_new.any() and not {*before[dim]} <= {*own.labels[dim]}:
-            continue  # they may have been renamed, which is refused
-        array = array.reindex({dim: own.labels[dim]}) if dim in array.dims else array
-        array = array.where(~(is_new & held.notnull()), held) if is_new.any() else array
-    return array
+    shared = min(array.sizes["size"], len(labels["size"]))
+    is_same = same_labels(array["size"].values[:shared], labels["size"][:shared])
+    return on_resized_grid(variable, array, labels) if is_same else array
+
+
+def _under_key(found: Resolved, key: str, whole: xr.DataArray, dims: list[str]) -> xr.DataArray:
+    """Pick a key's cells out of an array on the model's axes, and spread them along `dims`."""
+    labels, variable = found.own.labels, found.own.composition.inputs[input_name(key)]
+    whole = spread(whole, [*cells_of(key, variable, labels).dims] if "[" in key else [], labels)
+    whole = spread(whole, dims, labels)
+    whole = whole.sel({d: labels[d] for d in whole.indexes if d in labels and not is_size_dim(d)})
+    return values_of(key, whole, variable, labels) if "[" in key else whole
+
+
+def _given_to_newcomers(
+    found: Resolved, key: str, held: xr.DataArray, dims: list[str], before: Labels, own: Any
+) -> xr.DataArray:
+    """Mark the cells of those added along `dims` that differ from what they get unasked.
+
+    `held` is the model's value, and `own` has the `cell_digests` of the earlier run's model.
+    """
+    labels, variable = found.own.labels, found.own.composition.inputs[input_name(key)]
+    is_new = _any_new(held, dims, before) & held.notnull()
+    may_be_renamed = any({*before[dim]} - {*labels[dim]} for dim in dims)
+    if variable.spec.listed_by and (held == 0).any() and not may_be_renamed:
+        return is_new  # a gear table has said which pairs are caught, and which are not
+    was_one = {*dims}.isdisjoint(own.get("labels", ())) if own else False
+    is_given = is_new
+    if own and (was_one or may_be_renamed):
+        is_given = is_given & _under_key(found, key, unseen_cells(found, variable.name, own), dims)
+    if not was_one and variable.has_default:
+        others = held.isel({dim: held[dim].isin(before[dim]) for dim in dims})
+        by_species = "species" in variable.widest  # a new gear's effort is 0
+        unasked = [for_a_new_label(variable, others, dim) if by_species else 0 for dim in dims]
+        is_given = is_given & ~held.isin(unasked)
+    was_set = is_given.any() or (was_one and variable.name in found.own.along(dims))
+    if was_set and (is_new & ~is_given).any() and not may_be_renamed:
+        warn_user(
+            f"initial goes on with its swept {key} wherever a new {dims[0]} has the value that it "
+            "would have got unasked. To keep that value, give those cells in inputs."
+        )
+    return is_given
+
+
+def _any_new(array: xr.DataArray, dims: list[str], before: Labels) -> xr.DataArray:
+    return reduce(or_, (~array[dim].isin(before[dim]) for dim in dims), xr.DataArray(False))
+
+
+def _with_new_labels(
+    found: Resolved, key: str, array: xr.DataArray, before: Mapping[Any, Any], own: Any = None
+) -> xr.DataArray:
+    """Leave out the species or gears that were dropped, and give values to those that were added.
+
+    These take the model's. But one value for all reaches them too, unless they were given another.
+    """
+    if not (edited := _edited_dims(found)):
+        return array
+    labels, variable = found.own.labels, found.own.composition.inputs[input_name(key)]
+    array = _on_edited_grid(variable, array, labels)
+    dims = [dim for dim in edited if dim in variable.widest and dim in before]
+    more = [dim for dim in dims if {*labels[dim]} - {*before[dim]}]
+    along = [dim for dim in dims if dim in array.dims]
+    if any(dim in more and {*before[dim]} - {*labels[dim]} for dim in along):
+        return array  # they may have been renamed, which is refused
+    array = array.reindex({dim: labels[dim] for dim in along})
+    if not more:
+        return array
+    held = found.own.array(variable.name)
+    held = _under_key(found, key, xr.DataArray(np.nan) if held is None else held, more)
+    takes = _any_new(held, [dim for dim in more if dim in along], before) & held.notnull()
+    if across := [dim for dim in more if dim in held.dims and dim not in along]:
+        takes = takes | _given_to_newcomers(found, key, held, across, before, own)
+    return array.where(~takes, held) if takes.any() else array
 
 
 def _names_a_dropped_label(found: Resolved, key: str, before: Labels) -> bool:
@@ -71,9 +130,10 @@ def continued_on_edited_axes(found: Resolved, earlier: Earlier) -> Earlier:
     if earlier.last is None:
         return earlier
     before = {str(dim): index.values for dim, index in earlier.last.indexes.items()}
+    own = origins_in(earlier.last).get("own", {})
     values, sweep = (
         {
-            key: _with_new_labels(found, key, array, before)
+            key: _with_new_labels(found, key, array, before, own.get(input_name(key)))
             for key, array in arrays.items()
             if not _names_a_dropped_label(found, key, before)
         }
@@ -122,10 +182,7 @@ def states_on_edited_axes(
     is_edited = any(Origin.EDITED in origin for origin in model._origins.values())
     fitted, dims = dict(states), _edited_dims(found) if states else []
     for name, state in states.items() if is_edited else ():
-        if "size" in state.indexes and same_labels(
-            state["size"].values, labels["size"][: state.sizes["size"]]
-        ):
-            state = on_longer_grid(inputs[name], state, labels)
+        state = _on_edited_grid(inputs[name], state, labels)
         for dim in dims:
             if dim in state.indexes and {*state[dim].values} != {*labels[dim]}:
                 state = _on_edited_axis(found, inputs[name], state, dim, labels)

@@ -8,39 +8,47 @@ import xarray as xr
 from xsizespec._messages import listed, warn_user
 from xsizespec.engine.model.catalogue import class_name
 from xsizespec.engine.model.origin import CHOSEN, Origin
+from xsizespec.engine.model.variable import is_size_dim
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.arrays import align_to_model
+from xsizespec.engine.setup.edited_cells import edited_cells
 from xsizespec.engine.setup.initial import Earlier
-from xsizespec.engine.setup.origins import digest, edited_starts, origins_in, unswept_value
+from xsizespec.engine.setup.origins import digest, edited_starts, origins_in
 from xsizespec.engine.setup.overrides import differing
 from xsizespec.engine.setup.parts import cells_of, input_name
 from xsizespec.engine.setup.values import Values
 
 
-def _differs_from_earlier(
-    values: Values, name: str, new: xr.DataArray, old: xr.DataArray
-) -> xr.Variable:
-    """Mark the cells that have changed, among the species and gears that both runs have."""
+def _in_both_runs(values: Values, name: str, last: xr.Dataset) -> xr.Variable:
+    """Mark an input's cells for the species and gears that were not added since."""
     shared = xr.Variable((), True)
-    for dim in map(str, old.indexes):
-        if dim in values.labels and values.labels[dim].dtype.kind == "O":
-            shared = shared & xr.Variable(dim, np.isin(values.labels[dim], old[dim].values))
-            old = old.reindex({dim: values.labels[dim]})
-    try:
-        return differing(new, align_to_model(name, old, values.labels)) & shared
-    except ValueError:  # it was for another grid
-        return shared
+    for dim in values.resolved.own.composition.inputs[name].widest:
+        if dim in last.indexes and dim in values.labels and not is_size_dim(dim):
+            shared = shared & xr.Variable(dim, np.isin(values.labels[dim], last[dim].values))
+    return shared
 
 
-def _has_changed(values: Values, name: str, old: xr.DataArray, chosen: Collection[str]) -> bool:
-    """Whether an input now starts with another value, in cells that are not given."""
-    variable = values.resolved.own.composition.inputs[name]
+def _changed_in_model(values: Values, name: str, last: xr.Dataset) -> xr.Variable:
+    """Mark the cells of an input that the model itself has changed since the earlier run."""
+    facts, model = origins_in(last), values.resolved.own.model
+    if facts.get("given", {}).get(name) in (None, digest(model, name)):
+        return xr.Variable((), False)
+    if name not in facts.get("own", {}):  # an older result tells only of the whole
+        return xr.Variable((), True)
+    return edited_cells(values.resolved, values.labels, name, facts["own"][name])
+
+
+def _differs_from_earlier(values: Values, name: str, old: xr.DataArray | None) -> xr.Variable:
+    """Mark the cells that now start with another value, or of which that is not known."""
+    if old is None:
+        return xr.Variable((), True)
     new = xr.DataArray(values.arrays.get(name, np.nan)).isel(time=0, missing_dims="ignore")
-    changed = _differs_from_earlier(values, name, new, old)
-    for key in chosen:
-        if input_name(key) == name:
-            changed = changed & ~cells_of(key, variable, values.labels).variable
-    return bool(changed.any())
+    named = (str(dim) for dim in old.indexes if dim in values.labels and not is_size_dim(dim))
+    old = old.reindex({d: values.labels[d] for d in named if values.labels[d].dtype.kind == "O"})
+    try:
+        return differing(new, align_to_model(name, old, values.labels))
+    except ValueError:  # it was for another grid
+        return xr.Variable((), True)
 
 
 def _fallen_back(values: Values, last: xr.Dataset, chosen: Collection[str]) -> list[str]:
@@ -57,36 +65,31 @@ def _fallen_back(values: Values, last: xr.Dataset, chosen: Collection[str]) -> l
         old = next(
             (last[held] for held in record.holder_names(name) if held in last.variables), None
         )
-        if name in was_given or name in record.sweep:
-            if origin & CHOSEN and was_given.get(name) != digest(model, name):
-                continue  # the model was changed in this since
-        elif (
+        if not (name in was_given or name in record.sweep) and (
             old is None
             or not (is_same_model or origin in Origin.PRESET | Origin.DEFAULT)
             or classes.get(variable.key[0]) != class_name(model._classes[variable.key[0]])
         ):
             continue
-        if old is None or _has_changed(values, name, old, chosen):
+        if not (changed := _differs_from_earlier(values, name, old)).any():
+            continue
+        for key in (key for key in chosen if input_name(key) == name):
+            changed = changed & ~cells_of(key, variable, values.labels).variable
+        if origin & CHOSEN:
+            changed = changed & ~_changed_in_model(values, name, last)
+        if (changed & _in_both_runs(values, name, last)).any():
             lost.append(name)
     return lost
 
 
 def _is_edited_since(values: Values, key: str, last: xr.Dataset) -> bool:
     """Whether the model has been given other values for the cells that a sweep has set."""
-    name, facts, own = input_name(key), origins_in(last), values.resolved.own
-    was = facts.get("given", {}).get(name)
-    if Origin.EDITED not in own.model._origin(name) or was in (None, digest(own.model, name)):
+    name, own = input_name(key), values.resolved.own
+    if Origin.EDITED not in own.model._origin(name):
         return False
-    if name not in facts.get("unswept", {}) or name in facts.get("beside_sweep", {}):
-        return True
-    old, new = xr.DataArray(unswept_value(facts["unswept"][name])), own.array(name)
-    old = old.assign_coords({dim: last[dim] for dim in old.dims if dim in last.coords})
-    new = xr.DataArray(np.nan) if new is None else align_to_model(name, new, values.labels)
-    changed = _differs_from_earlier(values, name, new, old)
+    changed = _changed_in_model(values, name, last) & _in_both_runs(values, name, last)
     if "[" in key:
         changed = changed & cells_of(key, own.composition.inputs[name], values.labels).variable
-    for dim in values.labels.keys() & {*changed.dims} & {*last.indexes}:  # not those added since
-        changed = changed & xr.Variable(dim, np.isin(values.labels[dim], last[dim].values))
     return bool(changed.any())
 
 

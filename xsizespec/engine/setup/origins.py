@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,11 @@ from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import ORIGINS
 from xsizespec.engine.results.kept_inputs import from_entry, to_entry
 from xsizespec.engine.results.record import Record
+from xsizespec.engine.setup.edited_cells import cell_digests
 from xsizespec.engine.setup.parts import input_name
+
+if TYPE_CHECKING:
+    from xsizespec.engine.setup.values import Values
 
 _MOST_VALUES = 500  # of an input whose value without the sweep is recorded
 
@@ -38,19 +42,20 @@ def _entry(array: Any) -> dict[str, Any] | None:
     return json.loads(json.dumps(entry))
 
 
-def origins_of_setup(
-    model: Model, given: Mapping[str, Any], swept: set[str], unswept: Mapping[str, Any]
-) -> dict[str, str]:
-    """Make the attribute for a setup that is `given` some inputs, and has some that were `swept`.
-
-    `unswept` has, on the model's axes, what each swept input would be without the sweep.
-    """
-    chosen, entries = {*map(input_name, given), *swept}, {}
-    for name, array in unswept.items():
+def origins_of_setup(values: "Values", given: Mapping[str, Any], swept: set[str]) -> dict[str, str]:
+    """Make the attribute for a setup that is `given` some inputs and has some that were `swept`."""
+    model, chosen, entries = values.resolved.own.model, {*map(input_name, given), *swept}, {}
+    inputs = model._composition.inputs
+    for name, array in values.unswept.items():
         with suppress(TypeError):
             entries[name] = _entry(array)
     facts = {
         "given": {name: digest(model, name) for name in sorted(chosen)},
+        "own": {
+            n: cell_digests(values.resolved, values.labels, n)
+            for n in sorted(chosen)
+            if not inputs[n].is_state
+        },
         "beside_sweep": {n: digest_of(given[n]) for n in sorted(swept & {*given})},
         "unswept": entries,
         "model": not model._is_preset and model._digest,

@@ -123,7 +123,7 @@ class Own:
         }
 
 
-def _for_a_new_label(variable: Variable, array: xr.DataArray, dim: str) -> Any:
+def for_a_new_label(variable: Variable, array: xr.DataArray, dim: str) -> Any:
     """Choose what a species or a gear starts with, where the others have these values."""
     if variable.spec.gaps or variable.derived:
         return np.nan
@@ -149,17 +149,18 @@ def relabelled(
         if {*new} <= {*array[dim].values}:
             array = array.sel({dim: new})
         else:
-            start = _for_a_new_label(variable, array, dim)
+            start = for_a_new_label(variable, array, dim)
             array = array.astype(object if variable.spec.text else float)
             array = array.reindex({dim: new}, fill_value=start)
     return array
 
 
-def on_longer_grid(variable: Variable, array: xr.DataArray, labels: Labels) -> xr.DataArray:
-    """Continue values by size class into the classes that a grid has gained at its top."""
+def on_resized_grid(variable: Variable, array: xr.DataArray, labels: Labels) -> xr.DataArray:
+    """Fit values by size class to a grid that has gained or lost classes at its top."""
     for dim in filter(is_size_dim, array.dims):
         new = labels.get(str(dim), labels["size"])
         if (more := len(new) - array.sizes[dim]) <= 0:
+            array = array.isel({dim: slice(len(new))})
             continue
         values = array.variable.transpose(..., dim).values.astype(float)
         last, before = values[..., -1:], values[..., -2:-1]

@@ -11,7 +11,7 @@ from xsizespec.engine.model.variable import is_size_dim
 from xsizespec.engine.results.format import same_labels
 from xsizespec.engine.setup.arrays import align_to_model, single_array
 from xsizespec.engine.setup.axes import inputs_of_processes, of_one_member, sweep_sizes_of
-from xsizespec.engine.setup.own import on_longer_grid, with_labels
+from xsizespec.engine.setup.own import on_resized_grid, with_labels
 from xsizespec.engine.setup.parts import input_name, with_parts
 from xsizespec.engine.setup.precedence import Resolved
 from xsizespec.engine.setup.preview import Preview
@@ -54,7 +54,7 @@ def on_same_grid(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the species table's inputs with their parts set, and the inputs that keep the grid.
 
-    The latter include the model's values, continued into any new classes, and also go into
+    The latter include the model's values, fitted to the grid's new top, and also go into
     `found.kept`. `chosen` has all that the user gives or sweeps.
     """
     table = _table_with_parts(found, arrays, parts)
@@ -76,10 +76,10 @@ def on_same_grid(
         np.array_equal(start.get(name, value), value) for name, value in changes.items()
     ):
         changes = {}
-    if len(labels["size"]) > len(own.labels["size"]):
+    if len(labels["size"]) != len(own.labels["size"]):
         for name in {*by_class} - changes.keys():
             array = with_labels(composition.inputs[name], found.kept[name], own.labels)
-            changes[name] = on_longer_grid(composition.inputs[name], array, labels)
+            changes[name] = on_resized_grid(composition.inputs[name], array, labels)
     found.kept |= changes
     return table, {
         name: single_array(composition.inputs[name], value)

@@ -104,7 +104,7 @@ class Draft:
             attrs = {FOUND: json.dumps(list(found))} | attrs
         coords |= clock_coordinates(saved_times, ticks, saved)
         swept = {*map(input_name, [*earlier.values, *earlier.states, *all_tried])}
-        attrs |= origins_of_setup(model, given, swept, self.values.unswept)
+        attrs |= origins_of_setup(self.values, given, swept)
         setup = new_dataset(variables, coords, attrs | output_attrs(saved, None))
         self.setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
         self.plan = Plan(self.setup, model, check_lazy=False)
