@@ -254,7 +254,7 @@ class Traits(Species):
             raise ValueError(
                 "name is missing. Pass inputs=xss.read_species(...), or list the names."
             )
-        return list(self.name)
+        return np.array(self.name, dtype=object).tolist()
 
     def _own_defaults(self, traits: dict[str, Any]) -> bool:
         """Fill gaps before the general rules do, and tell whether that was done."""
@@ -368,7 +368,7 @@ class Series(Traits):
             return [str(k + 1) for k in range(11 if np.isnan(self.count) else self.count)]
         if not np.isnan(self.count) and self.count != len(self.name):
             raise ValueError(f"count is {self.count}, but {len(self.name)} species are named")
-        return list(self.name)
+        return np.array(self.name, dtype=object).tolist()
 
     def _own_defaults(self, traits: dict[str, Any]) -> bool:
         if self.max_w_inf <= self.min_w_inf:

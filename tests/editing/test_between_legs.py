@@ -64,6 +64,7 @@ def test_a_trait_that_an_edit_only_writes_out_falls_back_with_a_warning():
         lambda m: invaded(m).with_inputs({f"{EFFORT}[net]": 0.1}),
         lambda m: invaded(m.with_inputs({f"{EFFORT}[net]": 2.0})),
         lambda m: m.drop_gears("net"),
+        lambda m: m.add_gears(HOOK).drop_gears("net"),
     ],
 )
 def test_an_input_whose_cells_were_edited_or_dropped_draws_no_warning(edit):
@@ -107,7 +108,9 @@ def test_swept_curves_and_sizes_go_on_into_a_longer_grid():
     found = biomass(invaded(calibrated()), initial=simulate(calibrated(), 0.5, sweep=sweep))
     alone = calibrated().with_inputs({"fishing__knife_edge_size": 90})
     alone = alone.with_inputs({"plankton__capacity": capacity / 2})
-    expected = biomass(invaded(alone), {"fishing__knife_edge_size": 90}, initial=simulate(alone, 0.5))
+    expected = biomass(
+        invaded(alone), {"fishing__knife_edge_size": 90}, initial=simulate(alone, 0.5)
+    )
     close(found[1, 0], expected)
 
 

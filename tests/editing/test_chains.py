@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
@@ -201,21 +202,22 @@ class Chains(RuleBasedStateMachine):
 
     @rule(
         kinds=st.lists(
-            st.sampled_from(["effort", "cell", "role", "model"]), max_size=2, unique=True
+            st.sampled_from(["number", "cell", "role", "model"]), max_size=2, unique=True
         ),
         place=places,
         kept=st.booleans(),
         stored=st.booleans(),
+        invaded=st.booleans(),
     )
-    def sweep(self, kinds, place, kept, stored):
+    def sweep(self, kinds, place, kept, stored, invaded):
         name, cell = self.species(place), sorted(CELLS)[place % 2]
         other = self.model.with_inputs({f"species__z0[{name}]": 0.7})
         other = other.update_processes({"recruitment": recruitment.Ricker})
         sweep, axes = {}, {}
         for kind in sorted(kinds, key="model".__ne__):  # the others change each model
-            if kind == "effort":
-                sweep["fishing__effort"] = [0.0, 1.0]
-                axes["fishing__effort"] = {x: ("set", "fishing__effort", x) for x in (0.0, 1.0)}
+            if kind == "number":
+                key = ["species__interaction", "fishing__effort"][place % 2]
+                sweep[key], axes[key] = [0.5, 0.9], {x: ("set", key, x) for x in (0.5, 0.9)}
             elif kind == "cell":
                 sweep[f"{cell}[{name}]"] = CELLS[cell]
                 axes[f"{cell}_{name}"] = {x: ("set", cell, x, name) for x in CELLS[cell]}
@@ -229,9 +231,10 @@ class Chains(RuleBasedStateMachine):
                     {"own": self.model, "other": other},
                     {"own": (), "other": ()},
                 )
-        self.members = []
+        self.members, self.given = [], {f"species__sigma[{name}]": 1.1}
         for chosen in product(*axes.values()):
             labels, plain = dict(zip(axes, chosen, strict=True)), self.plain
+            plain = plain.set("species__sigma", 1.1, name)
             if labels.get("model") == "other":
                 plain = plain.set("species__z0", 0.7, name).swapped(
                     "recruitment", recruitment.Ricker
@@ -241,9 +244,23 @@ class Chains(RuleBasedStateMachine):
             self.members.append((labels, plain.after_a_year()))
         self.options = {"keep": ["biomass", *STATES] if kept else None}
         store = {"store": self.path(".zarr")} if stored else {}
-        setup = xss.create_setup(self.model, years=1, sweep=sweep)
+        setup = xss.create_setup(self.model, years=1, inputs=self.given, sweep=sweep)
         self.result, self.made_by = xss.run(setup, self.model, **self.options, **store), self.model
         self.check_result(self.result)
+        if invaded and "model" not in kinds:
+            self.invade()
+
+    def invade(self):
+        """Go on with a species more, whose table has a column that the first part was given."""
+        table = pd.DataFrame({"species": ["Invader"], "w_inf": [900], "sigma": [1.5]})
+        self.made_by = self.made_by.add_species(table)
+        with pytest.warns(UserWarning, match="other values of species__sigma"):
+            xss.create_setup(self.made_by, years=1, initial=self.result)
+        for k, (labels, (plain, _)) in enumerate(self.members):
+            plain = replace(plain, names=[*plain.names, "Invader"])
+            plain = plain.set("species__w_inf", 900.0, "Invader")
+            self.members[k] = labels, (plain.set("species__sigma", 1.5, "Invader"), None)
+        self.go_on(rebuilt=False)
 
     def dim(self, place):
         dims = self.result["status"].dims
@@ -298,7 +315,7 @@ class Chains(RuleBasedStateMachine):
     @rule(rebuilt=st.booleans())
     def go_on(self, rebuilt):
         model = self.made_by = self.rebuilt()[1] if rebuilt else self.made_by
-        setup = xss.create_setup(model, years=1, initial=self.result)
+        setup = xss.create_setup(model, years=1, inputs=self.given, initial=self.result)
         self.result = xss.run(setup, model, **self.options)
         self.members = [(labels, plain.after_a_year()) for labels, (plain, _) in self.members]
         self.check_result(self.result)

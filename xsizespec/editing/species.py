@@ -32,7 +32,9 @@ def as_plain_table(model: Model, columns: dict[str, xr.DataArray]) -> Model:
     inputs = {n: x for n, x in given.items() if n not in (f"{table}__{key}" for key in _SERIES)}
     written = {f"{table}__name": own.labels["species"].tolist()}
     written |= {name: own.traits[name] for name in traits}
-    return model._with_inputs(inputs | written, dict.fromkeys(written, Origin.EDITED))
+    origins = dict.fromkeys(written, Origin.EDITED)
+    origins |= {name: Origin.EDITED | Origin.DEFAULT for name in traits if name not in given}
+    return model._with_inputs(inputs | written, origins)
 
 
 def interaction_with(model: Model, matrix: Any, new: list[str]) -> dict[str, xr.DataArray]:

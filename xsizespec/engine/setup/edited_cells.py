@@ -3,7 +3,7 @@
 Adding or dropping a species or a gear changes the whole array, but none of the others' cells.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from math import prod
 from typing import Any
 
@@ -13,6 +13,7 @@ import xarray as xr
 
 from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.model.digest import digest_of
+from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import is_size_dim
 from xsizespec.engine.setup.own import class_defaults, dims_of, with_labels
 from xsizespec.engine.setup.parts import Labels
@@ -45,11 +46,18 @@ def cell_digests(
     return {"digests": np.reshape(digests, shape).tolist(), "labels": names, "classes": lengths}
 
 
+def as_if_renamed(old: Collection[Any], now: Collection[Any]) -> list[Any]:
+    """Put the labels that have come in the places of those that have gone."""
+    added = (label for label in now if label not in old)
+    return [label if label in now else next(added, label) for label in old]
+
+
 def _as_array(entry: Mapping[str, Any], labels: Labels) -> xr.DataArray:
     """Lay the sums on a run's labels. They are NaN for a label that they lack."""
     names = entry.get("labels", {})
-    array = xr.DataArray(entry["digests"], names, list(names))
-    return array.reindex({dim: list(map(str, labels[dim])) for dim in names if dim in labels})
+    now = {dim: list(map(str, labels.get(dim, old))) for dim, old in names.items()}
+    renamed = {dim: as_if_renamed(old, now[dim]) for dim, old in names.items()}
+    return xr.DataArray(entry["digests"], renamed, list(names)).reindex(now)
 
 
 def edited_cells(
@@ -61,10 +69,18 @@ def edited_cells(
         return xr.Variable((), False)  # a grid that has lost classes does not tell
     old = _as_array(before, labels).variable
     new = _as_array(cell_digests(found, labels, name, classes), labels).variable
+    if Origin.DEFAULT in found.own.model._origin(name):  # an edit wrote out what was derived
+        old = old.where(old != 0)
     return old.notnull() & (new != old)
 
 
 def unseen_cells(found: Resolved, name: str, before: Mapping[str, Any]) -> xr.DataArray:
-    """Mark the model's cells whose value it had nowhere `before`, under any label."""
-    now = cell_digests(found, found.own.labels, name, before.get("classes"))
-    return ~_as_array(now, found.own.labels).isin(np.ravel(before["digests"]))
+    """Mark the model's cells that have neither its one value for all `before`, nor a gone label's.
+
+    So none is marked for a species or a gear that was only renamed.
+    """
+    labels, names = found.own.labels, before.get("labels", {})
+    old = xr.DataArray(before["digests"], names, list(names))
+    gone = [old.drop_sel({dim: labels[dim]}, errors="ignore") for dim in names if dim in labels]
+    seen = [digest for part in gone for digest in part.values.flat] or old.values.ravel()
+    return ~_as_array(cell_digests(found, labels, name, before.get("classes")), labels).isin(seen)

@@ -1,6 +1,7 @@
 """Tells the user where a continued run loses an earlier value, or one that an edit has set."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,10 +9,9 @@ import xarray as xr
 from xsizespec._messages import listed, warn_user
 from xsizespec.engine.model.catalogue import class_name
 from xsizespec.engine.model.origin import CHOSEN, Origin
-from xsizespec.engine.model.variable import is_size_dim
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.arrays import align_to_model
-from xsizespec.engine.setup.edited_cells import edited_cells
+from xsizespec.engine.setup.edited_cells import as_if_renamed, edited_cells
 from xsizespec.engine.setup.initial import Earlier
 from xsizespec.engine.setup.origins import digest, edited_starts, origins_in
 from xsizespec.engine.setup.overrides import differing
@@ -19,12 +19,16 @@ from xsizespec.engine.setup.parts import cells_of, input_name
 from xsizespec.engine.setup.values import Values
 
 
+def _named_dims(values: Values, dims: Collection[Any]) -> list[str]:
+    """Pick the dims of species, gears and the like."""
+    return [dim for dim, x in values.labels.items() if dim in dims and x.dtype.kind == "O"]
+
+
 def _in_both_runs(values: Values, name: str, last: xr.Dataset) -> xr.Variable:
     """Mark an input's cells for the species and gears that were not added since."""
-    shared = xr.Variable((), True)
-    for dim in values.resolved.own.composition.inputs[name].widest:
-        if dim in last.indexes and dim in values.labels and not is_size_dim(dim):
-            shared = shared & xr.Variable(dim, np.isin(values.labels[dim], last[dim].values))
+    shared, variable = xr.Variable((), True), values.resolved.own.composition.inputs[name]
+    for dim in _named_dims(values, {*variable.widest} & {*last.indexes}):
+        shared = shared & xr.Variable(dim, np.isin(values.labels[dim], last[dim].values))
     return shared
 
 
@@ -43,8 +47,7 @@ def _differs_from_earlier(values: Values, name: str, old: xr.DataArray | None) -
     if old is None:
         return xr.Variable((), True)
     new = xr.DataArray(values.arrays.get(name, np.nan)).isel(time=0, missing_dims="ignore")
-    named = (str(dim) for dim in old.indexes if dim in values.labels and not is_size_dim(dim))
-    old = old.reindex({d: values.labels[d] for d in named if values.labels[d].dtype.kind == "O"})
+    old = old.reindex({dim: values.labels[dim] for dim in _named_dims(values, old.indexes)})
     try:
         return differing(new, align_to_model(name, old, values.labels))
     except ValueError:  # it was for another grid
@@ -53,6 +56,9 @@ def _differs_from_earlier(values: Values, name: str, old: xr.DataArray | None) -
 
 def _fallen_back(values: Values, last: xr.Dataset, chosen: Collection[str]) -> list[str]:
     """Name the earlier run's values that this one has lost, and not on purpose."""
+    for dim in _named_dims(values, last.indexes):  # a renamed gear must not lose its value unsaid
+        if not {*last[dim].values} <= {*values.labels[dim]}:
+            last = last.assign_coords({dim: as_if_renamed(last[dim].values, values.labels[dim])})
     model, record = values.resolved.own.model, Record(last)
     was_given: Mapping[str, int] = origins_in(last).get("given", {})
     # Then whatever differs came from elsewhere, such as an edit of the setup, or a join.

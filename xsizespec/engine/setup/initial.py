@@ -184,7 +184,10 @@ def _is_given_anew(
     says = array.notnull() if assumed is None else array.notnull() & ~assumed
     if before is not None and variable.name in facts.get("unswept", {}):
         old = xr.DataArray(unswept_value(facts["unswept"][variable.name]))
-        old = old.assign_coords({dim: labels[str(dim)] for dim in old.dims if dim in labels})
+        # It lies on the run's labels, which the user may have sorted or selected from since.
+        for dim in labels.keys() & {*old.dims}:
+            run = Record(last).axis(dim).get("labels", [])
+            old = old.assign_coords({dim: run if {*labels[dim]} <= {*run} else labels[dim]})
         if all(array.sizes.get(d, n) == n or d in array.indexes for d, n in old.sizes.items()):
             says = says & (array != old.reindex_like(array))
     if "[" in key:

@@ -157,8 +157,9 @@ def relabelled(
 
 def on_resized_grid(variable: Variable, array: xr.DataArray, labels: Labels) -> xr.DataArray:
     """Fit values by size class to a grid that has gained or lost classes at its top."""
-    for dim in filter(is_size_dim, array.dims):
-        new = labels.get(str(dim), labels["size"])
+    # The name of a sweep's dim may end in "size" too.
+    for dim in (dim for dim in variable.widest if is_size_dim(dim) and dim in array.dims):
+        new = labels.get(dim, labels["size"])
         if (more := len(new) - array.sizes[dim]) <= 0:
             array = array.isel({dim: slice(len(new))})
             continue
