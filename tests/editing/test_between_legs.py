@@ -14,6 +14,7 @@ from tests.helpers import close, exactly, simulate
 
 EFFORT, MATRIX = "fishing__effort", "species__interaction"
 SPEAR = pd.DataFrame({"gear": ["spear"], "species": ["Shark"], "catchability": [0.7]})
+FORCED = xr.DataArray([[0.1, 0.2], [0.3, 0.4]], {"time": [0, 9], "gear": ["net", "line"]})
 HOOK = SPEAR.assign(gear="hook", species="Mull")
 
 
@@ -81,6 +82,7 @@ def test_an_input_whose_cells_were_edited_or_dropped_draws_no_warning(edit):
         ({EFFORT: 0.3}, EFFORT, 0.8, lambda m: hooked(m, 0.0)),
         ({}, EFFORT, 0.8, lambda m: hooked(m, 0.5).drop_gears("line")),
         ({}, EFFORT, 0.8, lambda m: m.rename({"net": "seine"})),
+        ({EFFORT: FORCED}, EFFORT, 0.8, invaded),
         ({}, MATRIX, 0.5, invaded),
         ({MATRIX: np.eye(3) / 4 + 0.5}, MATRIX, 0.5, invaded),
         ({}, "species__alpha", 0.5, invaded),
@@ -121,6 +123,13 @@ def test_the_classes_that_a_larger_species_brought_go_with_it(processes):
     past = simulate(longer, 1)
     none = biomass(longer, {"community__abundance[Shark]": 0.0}, initial=past)
     close(biomass(longer.drop_species("Shark"), initial=past), none.drop_sel(species="Shark"), 1e-9)
+
+
+def test_a_shorter_grid_that_would_lose_fish_is_refused():
+    longer = calibrated().add_species(SHARK)
+    smaller = longer.with_inputs({"species__w_inf[Shark]": 2e4, "species__w_mat[Shark]": 2e3})
+    with pytest.raises(ValueError, match="another 'size' axis"):
+        xss.create_setup(smaller, years=1, initial=simulate(longer, 1))
 
 
 def test_a_replaced_species_is_refused_with_a_way_out_that_works():

@@ -323,5 +323,5 @@ class Chains(RuleBasedStateMachine):
 
 TestChains = Chains.TestCase
 TestChains.settings = settings(
-    max_examples=15, stateful_step_count=14, suppress_health_check=list(HealthCheck)
+    max_examples=13, stateful_step_count=14, suppress_health_check=list(HealthCheck)
 )

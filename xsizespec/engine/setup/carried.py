@@ -42,7 +42,8 @@ def _on_edited_grid(variable: Variable, array: xr.DataArray, labels: Labels) -> 
 def _under_key(found: Resolved, key: str, whole: xr.DataArray, dims: list[str]) -> xr.DataArray:
     """Pick a key's cells out of an array on the model's axes, and spread them along `dims`."""
     labels, variable = found.own.labels, found.own.composition.inputs[input_name(key)]
-    whole = spread(whole, [*cells_of(key, variable, labels).dims] if "[" in key else [], labels)
+    if "[" in key:
+        whole = spread(whole, list(map(str, cells_of(key, variable, labels).dims)), labels)
     whole = spread(whole, dims, labels)
     whole = whole.sel({d: labels[d] for d in whole.indexes if d in labels and not is_size_dim(d)})
     return values_of(key, whole, variable, labels) if "[" in key else whole
@@ -64,11 +65,13 @@ def _given_to_newcomers(
     is_given = is_new
     if own and (was_one or may_be_renamed):
         is_given = is_given & _under_key(found, key, unseen_cells(found, variable.name, own), dims)
-    if not was_one and variable.has_default:
+    if not was_one and variable.has_default and not variable.may_be_unset:
         others = held.isel({dim: held[dim].isin(before[dim]) for dim in dims})
         by_species = "species" in variable.widest  # a new gear's effort is 0
         unasked = [for_a_new_label(variable, others, dim) if by_species else 0 for dim in dims]
         is_given = is_given & ~held.isin(unasked)
+    # A curve or a forcing is given as a whole.
+    is_given = is_new & is_given.any([d for d in is_given.dims if d == "time" or is_size_dim(d)])
     was_set = is_given.any() or (was_one and variable.name in found.own.along(dims))
     if was_set and (is_new & ~is_given).any() and not may_be_renamed:
         warn_user(
@@ -182,9 +185,12 @@ def states_on_edited_axes(
     is_edited = any(Origin.EDITED in origin for origin in model._origins.values())
     fitted, dims = dict(states), _edited_dims(found) if states else []
     for name, state in states.items() if is_edited else ():
-        state = _on_edited_grid(inputs[name], state, labels)
-        for dim in dims:
-            if dim in state.indexes and {*state[dim].values} != {*labels[dim]}:
+        remaining = {dim: state[dim].isin(labels[dim]) for dim in dims if dim in state.indexes}
+        if "size" in state.dims:  # only empty classes may go
+            beyond = state.isel(remaining).isel(size=slice(len(labels["size"]), None)).fillna(0)
+            state = state if beyond.any() else _on_edited_grid(inputs[name], state, labels)
+        for dim in remaining:
+            if {*state[dim].values} != {*labels[dim]}:
                 state = _on_edited_axis(found, inputs[name], state, dim, labels)
         fitted[name] = state
     return fitted

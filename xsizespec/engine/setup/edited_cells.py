@@ -30,7 +30,7 @@ def cell_digests(
     composition = found.own.composition
     variable = composition.inputs[name]
     value = found.kept.get(name, class_defaults(composition).get(name))
-    if value is None or not dims_of(variable, value):
+    if value is None or not (variable.widest and dims_of(variable, value)):
         return {"digests": digest_of(value)}
     array = value if isinstance(value, xr.DataArray) else with_labels(variable, value, labels)
     if is_lazy(array):
