@@ -64,7 +64,7 @@ def test_a_continued_sweep_equals_the_whole(kind, stored, tmp_path):
 
 def test_a_part_swept_by_the_first_release_goes_on():
     first = simulate(SEA, 1, sweep={"species__beta[Bigmouth]": [10.0, 1000.0]})
-    del first["species__beta"].attrs["swept_as"]
+    del first["species__beta"].attrs["swept_as"], first.attrs["xsizespec_origins"]
     later = simulate(SEA, 1, {"species__beta": 77}, initial=first)
     assert later["species__beta"].values.tolist() == [[77] * 4 + [10], [77] * 4 + [1000]]
 
