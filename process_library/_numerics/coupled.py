@@ -34,7 +34,7 @@ _FEW = 8  # cells of a state, which are then probed and judged one by one
 _NUDGE = 1e-3
 
 
-def lay_out(process: Any, states: list[OwnState], inside: Array | None = None) -> Kernels:
+def lay_out(process: Any, states: list[OwnState], inside: Any = None) -> Kernels:
     """After `own_states.lay_out`, prepare and return the kernels to run before the solver's.
 
     `inside` has the classes, as flat indices, that fish live in.
@@ -239,7 +239,7 @@ def _probe(self: Any) -> bool:
                 self._unstated[k], trial[k] = loss - self._loss[k], start[k]
             elif colours[k] == colour + 1:
                 move = abs(change) * self._step
-                size = abs(start[k]) + min(move, largest) + 1e-5 * move
+                size = abs(start[k]) + min(move, largest or move) + 1e-5 * move
                 trial[k] = start[k] + _NUDGE * (size or largest or _NUDGE)
                 is_probing = True
     self._colour = colour + 1 if is_probing else 0

@@ -94,6 +94,7 @@ class Rows:
     _own_rows: Any
     _own_positive: int
     _links: Any
+    _cells: Any  # of `coupled.lay_out`
 
 
 def lay_out(process: Any, states: list[OwnState], width: int) -> None:

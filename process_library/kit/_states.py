@@ -150,10 +150,11 @@ def flow(source: str, target: str = "", *, along: str = "", backwards: bool = Fa
 def _number_or_name(argument: str, value: Any, signed: bool) -> float | str:
     if isinstance(value, str):
         return value
-    if not isinstance(value, Real) or not (-inf < float(value) < inf and (signed or value >= 0)):
+    number = float(value) if isinstance(value, Real) else inf
+    if not (-inf < number < inf and (signed or number >= 0)):
         sign = "" if signed else " that is not negative"
         raise ValueError(f"{argument} must be a number{sign}, or a variable's name, not {value!r}")
-    return float(value)
+    return number
 
 
 def carried(

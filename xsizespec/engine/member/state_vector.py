@@ -1,7 +1,7 @@
 """Reads and writes the states that a solver advances as one flat vector."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -83,8 +83,9 @@ def _own_part(state: OwnState, program: Program) -> _Part:
 
 def _carried_part(state: OwnState, change: Array, fish: _Part) -> _Part:
     zeros = np.zeros(len(fish.cells))
-    arrays = state.values, [change], [], fish.cells, fish.rows, zeros, fish.inside, zeros
-    return _Part(state.name, *arrays, state.signed, True, fish.name, fish.grams)
+    cells = fish.cells, fish.rows, zeros, fish.inside, zeros
+    part = _Part(state.name, state.values, [change], [], *cells, state.signed, is_own=True)
+    return replace(part, carriers=fish.name, weight=fish.grams)
 
 
 def _set_by_events(program: Program, parts: list[_Part]) -> tuple[str, ...]:
