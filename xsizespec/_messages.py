@@ -32,9 +32,13 @@ def muted() -> Iterator[None]:
         _MUTED.reset(token)
 
 
+def is_muted() -> bool:
+    return _MUTED.get()
+
+
 def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first line outside this package, however deep in it the call is."""
-    if _MUTED.get():
+    if is_muted():
         return
     if (said := _SAID.get()) is not None:
         if message in said:

@@ -3,7 +3,6 @@
 import pytest
 
 from xsizespec.engine.compiler.writes import WHOLE, lent_names, written_paths
-from xsizespec.engine.model.checks.access import _of_function
 
 
 def method(body):
@@ -37,20 +36,3 @@ def test_what_a_line_writes(body, path):
 def test_a_global_under_another_name():
     code = method("log = LOG; self.table = TABLE; return log").__code__
     assert lent_names(code) == {("log",): "LOG", ("self", "table"): "TABLE"}
-
-
-@pytest.mark.parametrize(
-    ("body", "facts"),
-    [
-        ("self.rate[:] = x", {"written"}),
-        ("rate = self.rate; rate[i] = x", {"read", "written"}),
-        ("rate = self.rate; return x * rate[i]", {"read"}),
-        ("return self.rate or x", {"read", "lent"}),
-        ("x(self, i)", {"opaque"}),
-        ("x(lambda: self.rate * 2)", {"read"}),
-    ],
-)
-def test_what_a_line_does_with_an_attribute(body, facts):
-    found = _of_function(method(body))
-    uses = {use for use in ("read", "written", "lent") if "rate" in getattr(found, use)}
-    assert uses | ({"opaque"} if found.opaque else set()) == facts

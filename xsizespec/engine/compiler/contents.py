@@ -6,6 +6,7 @@ import inspect
 import io
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from enum import Enum
 from functools import cached_property
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
@@ -31,6 +32,9 @@ _BY_VERSION = {"process_library", "xsizespec", "xsimlab", "attr", "pandas", "xar
 # Locks, loggers and the like hold no parameters, and their state changes from run to run.
 _SERVICES = {"threading", "_thread", "multiprocessing", "queue", "_queue", "logging", "asyncio"}
 _SERVICES |= {"concurrent", "distributed", "tqdm", "tempfile", "_csv"}
+_FILE_READERS = {"open", "load", "loadtxt", "genfromtxt", "fromfile", "read_text", "read_bytes"}
+_FILE_READERS |= {"read_csv", "read_table", "read_excel", "read_parquet", "read_json", "loadmat"}
+_FILE_READERS |= {"open_dataset", "open_dataarray", "open_mfdataset", "open_zarr", "load_dataset"}
 _LAZY_BYTES = 10**8  # no more is read from a file to hash it
 _ANNOTATIONS = ("description", "attrs", "encoding")  # these change no number
 
@@ -38,6 +42,11 @@ _ANNOTATIONS = ("description", "attrs", "encoding")  # these change no number
 class ContentHash(NamedTuple):
     digest: str
     unhashable: tuple[str, ...]  # the types of the objects that the digest says nothing about
+    left_out: tuple[str, ...] = ()  # what else may change without changing it, in words
+
+    @property
+    def unchecked(self) -> tuple[str, ...]:
+        return self.unhashable + self.left_out
 
 
 def content_hash(value: Any, whole: bool = False) -> ContentHash:
@@ -56,7 +65,26 @@ def content_hash(value: Any, whole: bool = False) -> ContentHash:
         except RecursionError:
             return ContentHash("", ("deeply nested object",))
         if walk.knowledge == known:
-            return ContentHash(result, tuple(sorted(walk.unhashable)))
+            return ContentHash(
+                result, tuple(sorted(walk.unhashable)), tuple(sorted(walk.left_out))
+            )
+
+
+def reached_by(value: Any) -> list[Any]:
+    """List the code and data that a value, function or class refers to."""
+    walk = _Walk(whole=True)
+    with suppress(RecursionError):
+        for _ in range(2):  # the first pass finds out which names of a module are used
+            walk.restart()
+            walk.of(value)
+    return [found for found, _ in walk.done.values()]
+
+
+def is_users(value: Any) -> bool:
+    """Whether a module, a function, a class or an object's class is code that the user edits."""
+    is_module = isinstance(value, ModuleType)
+    owner = value if isinstance(value, type | FunctionType) else type(value)
+    return _fixed_code_stamp(value.__name__ if is_module else owner.__module__) is None
 
 
 def _package(module: Any) -> str:
@@ -107,10 +135,11 @@ class _Walk:
         self._paths: set[Path] = set()  # all that any of the code writes to
         # By the identity of an object and a part of it. The object is kept, so that it holds.
         self._written: dict[tuple[int, Any], Any] = {}
+        self.left_out: set[str] = set()
         self.restart()
 
     def restart(self) -> None:
-        self._done: dict[int, tuple[Any, str]] = {}
+        self.done: dict[int, tuple[Any, str]] = {}
         self.unhashable: set[str] = set()
 
     @property
@@ -122,15 +151,15 @@ class _Walk:
             return repr(value)
         if (id(value), WHOLE) in self._written:
             return "written"
-        if id(value) not in self._done:
-            self._done[id(value)] = value, "circular"
+        if id(value) not in self.done:
+            self.done[id(value)] = value, "circular"
             try:
-                self._done[id(value)] = value, digest(self._describe(value))
+                self.done[id(value)] = value, digest(self._describe(value))
             except RecursionError:
                 raise
             except Exception:  # pickling and reading fail in many ways
                 self.unhashable.add(f"{type(value).__module__}.{type(value).__qualname__}")
-        return self._done[id(value)][1]
+        return self.done[id(value)][1]
 
     def _each(self, values: Iterable[Any]) -> list[Any]:
         return [self.of(value) for value in values]
@@ -139,11 +168,11 @@ class _Walk:
         kept = sorted(name for name in parts if (id(holder), name) not in self._written)
         return [(name, self.of(parts[name])) for name in kept]
 
-    def _leave_out(self, holder: Any, path: Path) -> None:
-        """Leave out the part of an object that a path leads to."""
+    def _leave_out(self, holder: Any, path: Path, name: str) -> None:
+        """Leave out the part of a named object that a path leads to."""
         key, *rest = path
         if rest and (inner := _item_or_attribute(holder, key)) is not None:
-            self._leave_out(inner, tuple(rest))
+            self._leave_out(inner, tuple(rest), f"{name}.{key}")
             return
         if isinstance(holder, list | set | bytearray | np.ndarray):
             key = WHOLE
@@ -153,6 +182,8 @@ class _Walk:
             return
         if not self._whole:
             self._written[id(holder), key] = holder
+            part = name if key is WHOLE else f"{name}.{key}"
+            self.left_out.add(f"value of {part.removeprefix('.')}")
 
     def _leave_out_what_methods_change(self, holder: Any, cls: type) -> None:
         """Leave out what the methods of a class change through `self`."""
@@ -167,9 +198,10 @@ class _Walk:
                 hides = holder is cls and not isinstance(method, classmethod)
                 for root, *path in written_paths(code):
                     if path[:1] == ["__class__"] or root == "type":
-                        self._leave_out(cls, tuple(path[path[0] == "__class__" :]) or (WHOLE,))
+                        inside = tuple(path[path[0] == "__class__" :]) or (WHOLE,)
+                        self._leave_out(cls, inside, cls.__name__)
                     elif code.co_varnames[:1] == (root,) and len(path) > hides:
-                        self._leave_out(holder, tuple(path))
+                        self._leave_out(holder, tuple(path), cls.__name__)
 
     def _describe(self, value: Any) -> Any:
         kind = type(value)
@@ -216,19 +248,21 @@ class _Walk:
                 held = closure
             return origin, code.co_qualname, self.of(held)
         self._names.update(names_in(code), (c for c in code.co_consts if isinstance(c, str)))
+        if not _FILE_READERS.isdisjoint(code.co_names):
+            self.left_out.add("files")
         used = {**dict(references(function)), **closure}
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
         for root, *path in written_paths(code):
             if path and root in used:
-                self._leave_out(used[root], tuple(path))
+                self._leave_out(used[root], tuple(path), root)
             elif not path:
-                self._leave_out(cells.get(root, function.__globals__), (root,))
+                self._leave_out(cells.get(root, function.__globals__), (root,), "")
         self._paths.update(written_paths(code))
         for alias, name in lent_names(code).items():
             for written in self._paths if len(alias) > 1 else written_paths(code):
                 inside = written[len(alias) :] if written[: len(alias)] == alias else ()
                 if inside and name in used and not isinstance(used[name], np.ndarray):
-                    self._leave_out(used[name], inside)
+                    self._leave_out(used[name], inside, name)
         kept = {
             name: value
             for name, value in used.items()
@@ -262,6 +296,7 @@ class _Walk:
         kind, package = type(value), _package(type(value).__module__)
         name = f"{kind.__module__}.{kind.__qualname__}"
         if package in _SERVICES or isinstance(value, io.IOBase) or name == "itertools.count":
+            self.left_out.update([] if package in _SERVICES else [name])
             return package
         if kind.__name__.endswith(("_descriptor", "_tuplegetter")) or value is attr.NOTHING:
             return name
@@ -278,7 +313,7 @@ class _Walk:
         if isinstance(value, np.ufunc) and "(vectorized)" not in value.__name__:
             return value.__name__
         if inspect.isbuiltin(value) and value.__name__ in CHANGERS:
-            self._leave_out(value.__self__, (WHOLE,))
+            self._leave_out(value.__self__, (WHOLE,), f"a {type(value.__self__).__name__}")
         self._leave_out_what_methods_change(value, kind)
         reducer = copyreg.dispatch_table.get(kind)
         parts: Any = reducer(value) if reducer else value.__reduce_ex__(4)
@@ -305,6 +340,8 @@ class _Walk:
         """Describe a random generator by its seed alone, as drawing changes its state."""
         seeds = getattr(getattr(value, "bit_generator", value), "seed_seq", value)
         entropy = getattr(seeds, "entropy", None)
+        if entropy is None:  # the older generators forget their seed
+            self.left_out.add(f"seed of the {type(value).__name__}")
         # Without a seed, NumPy takes 128 random bits.
         return "generator", entropy if isinstance(entropy, int) and entropy < 2**64 else None
 

@@ -35,9 +35,11 @@ def _coerce(variable: Variable, value: Any) -> Any:
 class Instance:
     """A cheap copy of a model with a state of its own; `Model.clone` takes milliseconds."""
 
-    def __init__(self, composition: Composition, inputs: Mapping[str, Any]) -> None:
+    def __init__(
+        self, composition: Composition, inputs: Mapping[str, Any], state: State | None = None
+    ) -> None:
         self.composition = composition
-        self.state = State(composition)
+        self.state = State(composition) if state is None else state
         self.reads: dict[str, set[Any]] = {}  # by process, what its initialize read or set
         self.being_prepared: str | None = None
         self.processes = {key: composition.classes[key]() for key in composition.order}

@@ -54,9 +54,10 @@ class Model(Editable, xs.Model):
     ) -> None:
         self._assemble(processes, inputs or {})
         self._origins = dict.fromkeys(self._inputs, Origin.GIVEN)
-        for name in self._inputs:
-            self._composition.input(name)
-        self._check_code()
+        if self._inputs or not all(map(in_library, self._classes.values())):
+            composition = self._composition  # which refuses states that nothing changes
+            for name in self._inputs:
+                composition.input(name)
         for doubt in self._doubts:
             warnings.warn(doubt, stacklevel=2)
 
@@ -81,13 +82,6 @@ class Model(Editable, xs.Model):
         self._replaced: dict[str, Reference] = {}
         self._variants: dict[Any, Model] = {}
         self._observations: pd.DataFrame | None = None
-
-    def _check_code(self) -> None:
-        """Look for what would go wrong silently in users' processes. The library's are tested."""
-        if own := [key for key, cls in self._classes.items() if not in_library(cls)]:
-            from xsizespec.engine.model.checks.each import doubts_about  # slow to import
-
-            self._doubts += doubts_about(self._composition, own)
 
     @property
     def reference_inputs(self) -> Mapping[str, Any]:
@@ -181,7 +175,6 @@ class Model(Editable, xs.Model):
         # A class that comes back may take up its values again.
         model._origins = {name: o for name, o in self._origins.items() if name not in swapped}
         model._swapped = None if self._swapped is None else self._swapped | swapped
-        model._check_code()
         for doubt in model._doubts:
             if doubt not in self._doubts and doubt not in said:
                 warnings.warn(doubt, stacklevel=3)

@@ -12,6 +12,7 @@ from xsizespec._messages import nearest
 from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import Metadata, declared_variables, label, library_processes
 from xsizespec.engine.model.code import reach
+from xsizespec.engine.model.rate_units import doubts_about_units
 
 HELPER_MODULES = ("process_library.totals", "process_library.random")  # see `with_helpers`
 
@@ -128,6 +129,7 @@ def check_wiring(classes: Mapping[str, type], advise: bool = True) -> list[str]:
                 raise ValueError(
                     f"{who}: {name} joins the group {group!r}, so it needs dims={allowed}"
                 )
+        doubts += doubts_about_units(who, name, variable)
         unshared = not (groups or variable.get("global_name"))
         counts = name in GROUPS and ("group", name) in {
             item for other, _, v in variables if other != who for item in _reads(v)

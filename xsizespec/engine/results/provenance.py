@@ -134,7 +134,7 @@ def provenance(
     facts = {
         "process_code": {key: found.digest for key, found in hashes.items()},
         "process_checks": {
-            key: {"methods": method_hash(cls), "unhashable": hashes[key].unhashable}
+            key: {"methods": method_hash(cls), "unhashable": hashes[key].unchecked}
             for key, cls in own.items()
         },
         "outputs": outputs,

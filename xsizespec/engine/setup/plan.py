@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -148,7 +149,15 @@ class Plan:
         inputs = {name: np.array(x) for name, x in (self.inputs() | dict(changes or {})).items()}
         member = first_started(self.recipe(), inputs, quiet=True)
         self.check_labels(member.labels)
+        self.check_processes()
         return member
+
+    def check_processes(self, index: Index = ()) -> None:
+        """Try any processes of a user's on a scratch member, unless the model has been tried."""
+        if self.composition.users_processes:
+            from xsizespec.engine.checks.each import check_processes  # most models never need it
+
+            check_processes(self.recipe(), partial(self.inputs, index))
 
     def outputs_of(self, member: Member, has_time: bool = True) -> dict[str, Output]:
         """Lay out what a member of this plan saves."""

@@ -46,6 +46,7 @@ class Survey:
         else:
             self.first = member
         plan.check_labels(self.labels)
+        plan.check_processes(self.index)
         # By coordinate, the first swept input that is seen to change it.
         self.changing: dict[str, Variable] = {}
         for variable, values in plan.values.items() if plan.sweep else ():

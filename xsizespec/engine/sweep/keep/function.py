@@ -87,7 +87,7 @@ class Keep:
             return json.dumps({"names": sorted(set(self.names))})
         found = content_hash(self.function)
         name = getattr(self.function, "__qualname__", type(self.function).__name__)
-        return json.dumps({"function": name, "code": found.digest, "unhashable": found.unhashable})
+        return json.dumps({"function": name, "code": found.digest, "unhashable": found.unchecked})
 
     def _named(self, result: xr.Dataset) -> xr.Dataset:
         kept: dict[Any, Any] = {}

@@ -21,13 +21,10 @@ from process_library import (
     resource,
     solver,
 )
+from tests.engine.checks.trying import tried, variant
 
 XIA, MULTI, MAURY = xss.models.xia_yamakawa, xss.models.multispecies, xss.models.maury
 PRESETS = [getattr(xss.models, name) for name in xss.models.__all__]
-
-
-def variant(*parents, **members):
-    return xs.process(type("Mine", parents, members))
 
 
 def term(group="mortality"):
@@ -53,7 +50,7 @@ def by_adding_to_a_view(self):
 
 
 def by_import(self):
-    from tests.engine.model.test_variants import fill
+    from tests.engine.checks.test_outputs import fill
 
     fill(self)
 
@@ -105,15 +102,17 @@ WRITERS = [
 def test_every_way_to_write_counts(write):
     view = property(lambda self: self.rate[0])
     mine = variant(mortality.Prescribed, run_step=write, helper=fill, view=view)
-    assert "mine" in XIA.update_processes({"mine": mine})
+    assert "mine" in tried(XIA, {"mine": mine})
 
 
 def reads_by_alias(self):
     rate = self.rate
-    self.other[:] = rate[0] * 2
+    other = np.zeros(len(self.mass))
+    other[:] = rate[0] * 2
 
 
 def copies(self):
+    self.other = np.zeros(self.rate.shape)
     self.other[:] = self.rate
 
 
@@ -126,13 +125,13 @@ def copies(self):
         lambda self: 2 * self.rate[0, 1],
         lambda self: self.rate.sum() + len(self.rate) + self.rate.shape[0],
         lambda self: np.zeros_like(self.rate) + np.exp(self.rate),
-        lambda self: [self.rate[s] > 0 for s in kit.occupied(self, 0)],
+        lambda self: [self.rate[s] > 0 for s in range(len(self.first))],
         lambda self: setattr(self, "rates", 1.0),
     ],
 )
 def test_reading_is_not_writing(read):
     with pytest.raises(ValueError, match=r"'mine'.*never writes.*'rate'.*super\(\).run_step"):
-        XIA.update_processes({"mine": variant(mortality.Prescribed, run_step=read)})
+        tried(XIA, {"mine": variant(mortality.Prescribed, run_step=read)})
 
 
 def no_clearance(self):
@@ -165,7 +164,7 @@ def scratch(self):
 )
 def test_a_required_output_is_named(key, cls, name):
     with pytest.raises(ValueError, match=f"'{key}'.*never writes its output .*'{name}'"):
-        MULTI.update_processes({key: cls})
+        tried(MULTI, {key: cls})
 
 
 def kill(self):
@@ -191,9 +190,9 @@ def no_level(self):
 )
 def test_a_zero_that_may_be_meant_draws_one_warning(key, cls, name):
     with pytest.warns(UserWarning, match=f"never writes its output '{name}'") as caught:
-        model = XIA.update_processes({key: cls})
-    assert [warning.filename for warning in caught] == [__file__]
-    model.clone().update_processes({"large_animals": XIA._classes["large_animals"]})
+        model = tried(XIA, {key: cls})
+    assert [warning.filename for warning in caught] == [tried.__code__.co_filename]
+    xss.create_setup(model, years=2, inputs={"solver__dt": 0.002})
 
 
 @xs.process
@@ -203,28 +202,28 @@ class Blank(mortality.Mortality):
 
 def test_a_worker_does_not_repeat_a_warning():
     with pytest.warns(UserWarning, match="never writes"):
-        model = XIA.update_processes({"mortality": Blank})
+        model = tried(XIA, {"mortality": Blank})
     assert isinstance(pickle.loads(pickle.dumps(model))["mortality"], Blank)
 
 
 def test_another_process_may_write_an_output():
     writer = variant(rate=xs.foreign(Blank, "rate"), run_step=fill)
-    assert "writer" in XIA.update_processes({"mortality": Blank, "writer": writer})
+    assert "writer" in tried(XIA, {"mortality": Blank, "writer": writer})
 
 
 def test_an_input_that_another_process_promises_must_be_written():
     target = {"mass": xs.global_ref("mass"), "level": xs.variable(), "rate": term()}
     target = variant(**target, run_step=lambda self: self.rate.fill(self.level))
     promise = partial(xs.foreign, target, "level", intent="out")
-    XIA.update_processes({"target": target, "mine": variant(rate=promise(), run_step=set_rate)})
+    tried(XIA, {"target": target, "mine": variant(rate=promise(), run_step=set_rate)})
     with pytest.raises(ValueError, match=r"'mine'.*never writes its output 'rate'"):
-        XIA.update_processes({"target": target, "mine": variant(rate=promise(), run_step=scratch)})
+        tried(XIA, {"target": target, "mine": variant(rate=promise(), run_step=scratch)})
 
 
 def test_a_token_needs_no_value():
     first = variant(done=xs.variable(intent="out"), run_step=scratch)
     second = variant(after=xs.foreign(first, "done"), run_step=scratch)
-    assert "second" in XIA.update_processes({"first": first, "second": second})
+    assert "second" in tried(XIA, {"first": first, "second": second})
 
 
 def eat(self):
@@ -251,14 +250,14 @@ def find(self):
 )
 def test_a_term_that_would_be_ignored_is_refused(key, parent, step, other):
     other = variant(rate=term(other), run_step=set_rate) if isinstance(other, str) else other
-    model = MULTI.update_processes({key: variant(parent, run_step=step)})
+    model = tried(MULTI, {key: variant(parent, run_step=step)})
     with pytest.raises(ValueError, match=f"'{key}'.*never reads .* ignores other__"):
-        model.update_processes({"other": other})
+        tried(model, {"other": other})
 
 
 def test_ignoring_the_temperature_draws_a_warning():
     with pytest.warns(UserWarning, match="'rate_factors', so it ignores temperature__"):
-        MAURY.update_processes({"mortality": variant(mortality.Allometric, run_step=fill)})
+        tried(MAURY, {"mortality": variant(mortality.Allometric, run_step=fill)})
 
 
 @xs.process
@@ -270,7 +269,7 @@ class Gonads(reproduction.Reproduction):
         self.cost[:] = 10 * self.mass**0.75
 
     def run_step(self):
-        self.eggs[0] = 10 * self.gonad.sum() / self.mass[1]
+        self.eggs[0] = 10 * np.sum(self.gonad) / self.mass[1]
 
     @xs.runtime(args="step_delta")
     def finalize_step(self, dt):
@@ -318,7 +317,7 @@ class Counter(Memory):
 )
 def test_a_state_advanced_by_hand_says_what_it_loses(model, cls, method, loss):
     with pytest.warns(UserWarning, match=loss):
-        model.update_processes({"mine": cls, "solver": method})
+        tried(model, {"mine": cls, "solver": method})
 
 
 @pytest.mark.parametrize(
@@ -331,4 +330,4 @@ def test_a_state_advanced_by_hand_says_what_it_loses(model, cls, method, loss):
     ],
 )
 def test_a_state_that_loses_nothing_is_quiet(model, cls, method):
-    assert "mine" in model.update_processes({"mine": cls, "solver": method})
+    assert "mine" in tried(model, {"mine": cls, "solver": method})

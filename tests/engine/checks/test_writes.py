@@ -8,6 +8,7 @@ import xsimlab as xs
 
 import xsizespec as xss
 from process_library import kit, mortality, recruitment
+from tests.engine.checks.trying import tried, variant
 
 SEA = xss.models.multispecies
 
@@ -77,7 +78,7 @@ def changes_copies(self):
 
 
 def model_with(parent=Lice, **members):
-    return SEA.update_processes({"lice": xs.process(type("Mine", (parent,), members))})
+    return tried(SEA, {"lice": variant(parent, **members)})
 
 
 @pytest.mark.parametrize(
@@ -110,7 +111,7 @@ def test_sound_code_draws_none():
         for step in (sets_and_adds, fills_and_adds, sets_rows_and_adds, clears_and_adds):
             model_with(run_step=step)
         model_with(run_step=changes_copies, finalize_step=removes_fish, initialize=removes_fish)
-        SEA.update_processes({"starvation": More})
+        tried(SEA, {"starvation": More})
 
 
 def test_a_kernel_is_checked_too():
@@ -124,7 +125,7 @@ def test_a_kernel_is_checked_too():
             self.change -= self.pool
 
     with pytest.warns(UserWarning, match="updates 'change'"):
-        SEA.update_processes({"pool": Pool})
+        tried(SEA, {"pool": Pool})
 
 
 def test_a_sweep_warns_once_for_all_its_variants():
@@ -137,4 +138,4 @@ def test_a_sweep_warns_once_for_all_its_variants():
 
 def test_a_class_without_the_decorator():
     with pytest.raises(ValueError, match=r"Put @xs\.process above"):
-        SEA.update_processes({"lice": type("Lice", (), {})})
+        tried(SEA, {"lice": type("Lice", (), {})})

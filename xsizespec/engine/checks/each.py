@@ -1,0 +1,73 @@
+"""Tries the users' processes of a model once, and tells what is wrong with them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from xsizespec._messages import is_muted, warn_user
+from xsizespec.engine.checks.coverage import Coverage, TooLong
+from xsizespec.engine.checks.outputs import Refusal, unwritten_outputs
+from xsizespec.engine.checks.side_effects import can_undo, undone
+from xsizespec.engine.checks.states import frozen_states, hand_stepped_states
+from xsizespec.engine.checks.terms import ignored_groups, unread_terms
+from xsizespec.engine.checks.totals import parts_of, parts_that_miss_their_total
+from xsizespec.engine.checks.trial import Trial
+from xsizespec.engine.checks.writes import growing_rates, stray_writes
+from xsizespec.engine.compiler.contents import reached_by
+from xsizespec.engine.member.recipe import Recipe
+from xsizespec.engine.model.catalogue import declared_class
+from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.per_model import per_model
+
+# Those that only look at what was noted come before those that run more.
+_CHECKS = (
+    ignored_groups,
+    unread_terms,
+    stray_writes,
+    unwritten_outputs,
+    growing_rates,
+    hand_stepped_states,
+    frozen_states,
+)
+
+
+def _findings(recipe: Recipe, inputs: Mapping[str, Any]) -> list[str]:
+    composition, found = recipe.model._composition, list[str]()
+    classes = [declared_class(composition.classes[key]) for key in composition.users_processes]
+    if not can_undo(reached := reached_by(classes)):
+        return found
+    with undone(reached), suppress(Exception, TooLong):
+        trial = Trial(recipe, inputs, Coverage(classes))
+        with suppress(TooLong):
+            trial.explore()
+        checks: list[Iterator[str]] = [
+            check(trial, key) for check in _CHECKS for key in composition.users_processes
+        ]
+        for check in [*checks, parts_that_miss_their_total(trial)]:
+            # An error on odd values need not arise in a run, which reports its own.
+            with suppress(Exception, TooLong):
+                found.extend(check)
+    return found
+
+
+@per_model
+def _memory(composition: Composition) -> tuple[dict[Any, list[str]], set[str]]:
+    """The findings of a model's trials, and those that the user has been told."""
+    return {}, set()
+
+
+def check_processes(recipe: Recipe, inputs: Callable[[], Mapping[str, Any]]) -> None:
+    """Refuse what cannot be right in users' processes, and warn once of what is doubtful."""
+    composition = recipe.model._composition
+    known, said = _memory(composition)
+    saved_parts = [v.key for v in composition.shared.values() if parts_of(v) in recipe.outputs]
+    case = recipe.timed, *saved_parts
+    if case not in known:
+        known[case] = _findings(recipe, inputs())
+    for finding in known[case]:
+        if isinstance(finding, Refusal):
+            raise ValueError(str(finding))
+    for finding in known[case]:
+        if finding not in said and not is_muted():
+            warn_user(finding)
+            said.add(finding)

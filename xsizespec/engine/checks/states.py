@@ -1,0 +1,116 @@
+"""Finds the states that a process reads only at the start, or advances itself to its harm."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from process_library._shared import CLOSED_LOOP, Shared
+from process_library.kit._groups import GROUPS, Group, group_facts
+from xsizespec.engine.checks.outputs import other_readers
+from xsizespec.engine.checks.trial import EVENTS, RATES, START, Trial, contents
+from xsizespec.engine.model.catalogue import declared_variables
+from xsizespec.engine.model.code import reach_of
+from xsizespec.engine.model.variable import Key, Variable
+
+
+def _rates(trial: Trial, key: str, state: Variable, power: int = 0) -> dict[str, Any]:
+    """What a process gives to the model, with all states nudged by this power."""
+    outputs = (trial.composition.by_key[k] for k in trial.composition.written[key])
+    with trial.nudging(trial.states if power else (), power):
+        trial.evaluate(key)
+        return {
+            v.name: contents(trial.state.get(v.key))
+            for v in outputs
+            if (v.about and v.about.key != state.key)
+            or v.groups & GROUPS.keys()
+            or (v.shared_as and v.key in trial.state.exposure.keys)
+        }
+
+
+def frozen_states(trial: Trial, key: str) -> Iterator[str]:
+    """Find the rates that depend on a state as it was at the start, and on none as it is now.
+
+    A rate that compares the state with a reference value follows the run, and so passes.
+    """
+    composition, cls = trial.composition, trial.classes[key]
+    own = [v.key for v in composition.inputs_of[key]]
+    for name in sorted(reach_of(cls, ["initialize"]).own.names & declared_variables(cls).keys()):
+        state = composition.referred(key, name)
+        if not (state and state.is_state and state.key in trial.reads[key, START]):
+            continue
+        if state.key in trial.writes[key, START] or (state.key in own and not state.from_kit):
+            continue
+        if state.key in own and state.shared_facts.is_stepped:
+            continue  # the role that holds a spectrum works out its start
+        usual, control, misled = (trial.again(misled=key, shown=s) for s in ([], [], [state.key]))
+        for kept in [*trial.states, *own]:  # a start or a parameter may follow from the state
+            misled.state[kept] = usual.state[kept]
+        rates = _rates(usual, key, state)
+        alike = [_rates(control, key, state), *(_rates(usual, key, state, p) for p in (1, -1))]
+        for rate, value in _rates(misled, key, state).items():
+            if value != rates[rate] and all(other[rate] == rates[rate] for other in alike):
+                yield (
+                    f"{trial.who(key)} reads the state {state.name} only once, at the start, so "
+                    f"{rate} does not follow it through the run. Read it in run_step, and give a "
+                    "term or a factor. If the start is meant, read it in a method marked "
+                    "@kit.after_initialize."
+                )
+                break
+
+
+def _is_advanced(trial: Trial, key: str, state: Key) -> bool:
+    """Whether `finalize_step` moves a state on by the step's length, rather than by an event."""
+    start, ends = trial.recipe.clock.start + 0.3137, []
+    for length in (1e-4, 2e-4, 2e-4):
+        with trial.context.during(start, start + length), trial.nudging(trial.states):
+            trial.evaluate()
+            trial.run(key, EVENTS)
+            ends.append(contents(trial.state[state]))
+    return ends[0] != ends[1] == ends[2]
+
+
+def _links(trial: Trial, keys: Iterable[Key]) -> list[Group | Shared]:
+    """Look up the groups and the shared names of some variables."""
+    variables = [trial.composition.by_key[key] for key in keys if key in trial.composition.by_key]
+    return [x for v in variables for x in (v.shared_facts, *map(group_facts, v.groups))]
+
+
+def _stores_mass(trial: Trial, key: str, state: Variable, given: set[Key]) -> bool:
+    """Whether a state seems to take mass from the spectrum, and to give it back."""
+    units, at_end = state.attrs.get("units", ""), trial.reads[key, EVENTS]
+    used = _links(trial, at_end | trial.reads[key, RATES])
+    is_filled = (
+        units.split(" ")[0] == "g"
+        or (units in ("", "1") and any(x.takes_mass and not x.returns_mass for x in used))
+        or (not units and any(x.takes_mass for x in _links(trial, at_end)))
+    )
+    is_returned = any(x.returns_mass for x in _links(trial, given))
+    return is_filled and is_returned and not state.spec.holds_mass
+
+
+def hand_stepped_states(trial: Trial, key: str) -> Iterator[str]:
+    composition = trial.composition
+    staged = composition.facts(composition.solver).order > 1
+    loop = composition.shared.get(CLOSED_LOOP)
+    declared = declared_variables(trial.classes[loop.key[0]]).values() if loop else ()
+    closed = any(group_facts(v.get("group")).feeds_closed_loop for v in declared)
+    advanced = trial.writes[key, EVENTS].intersection(trial.states) - composition.changes.keys()
+    for state in map(composition.by_key.__getitem__, sorted(advanced) if staged or closed else ()):
+        if not _is_advanced(trial, key, state.key):
+            continue
+        given = trial.writes[key, EVENTS] - {state.key}
+        for other in composition.order:
+            if state.key in trial.reads[other, RATES]:
+                given |= trial.reads[other, RATES].intersection(composition.written[other])
+        given = {k for k in given if other_readers(trial, k[0], composition.by_key[k])}
+        losses, options = [], ""
+        if given and staged:
+            losses.append(f"{composition.label(composition.solver)} is only first order")
+        if closed and _stores_mass(trial, key, state, given):
+            losses.append("the closed loop counts any mass in it twice")
+            options = "holds_mass=True and "
+        if losses:
+            yield (
+                f"{trial.who(key)} advances {state.name} in finalize_step, so "
+                f"{', and '.join(losses)}. Make it a kit.state with {options}a kit.change_of, "
+                "which the solver advances."
+            )
