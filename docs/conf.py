@@ -51,6 +51,7 @@ contents = {
         "convergence.md",
         "ocean.md",
         "writing-a-process.md",
+        "checking-a-process.md",
         "recipes.md",
         "command-line.md",
     ],

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from process_library._numerics.sums import Weights
 
 Lengths = Callable[[str], int | None]  # gives the length of a dim, if that is known yet
@@ -37,44 +35,6 @@ PLANKTON = Spectrum(
 SPECTRUM_STATES = CONSUMERS, PLANKTON
 
 
-class Breakdown(NamedTuple):
-    """An on-demand output that splits a shared variable of its process, along its last dim."""
-
-    name: str
-    totals: Callable[[Callable[[str], Any]], list[Any]]  # from shared values, what it must sum to
-    advice: str  # for when it does not
-    as_shares: bool = False  # users see only each part's share
-
-
-def _in_own_classes(value: Callable[[str], Any], spectra: Any) -> Any:
-    index = np.arange(spectra.shape[1])
-    inside = (index >= value("first_class")[:, None]) & (index < value("stop_class")[:, None])
-    return np.where(inside, spectra, 0.0)
-
-
-def _biomass_changes(value: Callable[[str], Any]) -> list[Any]:
-    """Explicit solvers use the change, and implicit ones the source and the loss."""
-    n = value("abundance")
-    grown = np.roll(_in_own_classes(value, value("rising") * n), 1, axis=1)
-    grown[np.arange(len(n)), value("first_class")] = 0.0
-    implicit = value("source") + value("blend_weight") * grown - value("loss") * n
-    return [_in_own_classes(value, x) @ value("mass") for x in (value("change"), implicit)]
-
-
-_BUDGET = Breakdown(
-    "budget",
-    _biomass_changes,
-    "mass_budget() misses a flux. Give that as a kit.term of 'mortality' or 'arrivals'.",
-)
-_DIET = Breakdown(
-    "diet",
-    lambda value: [_in_own_classes(value, value("food"))],
-    "diet() does not show what was eaten. Choose prey by the preference's curve, or with a "
-    "kit.term of 'availability_factor'.",
-    as_shares=True,
-)
-
-
 @dataclass(frozen=True)
 class Shared:
     amount: bool = False  # as for a variable's `amount`
@@ -89,7 +49,6 @@ class Shared:
     takes_mass: bool = False  # mass leaves the spectrum through it
     returns_mass: bool = False
     scaled_by: str = ""  # the group of factors to give, in place of writing to it
-    breakdown: Breakdown | None = None
     # For an array that is declared as an object: its dims, each a dim of the model and a surplus.
     array_dims: dict[str, tuple[str, int]] = field(default_factory=dict)
     check: Callable[[str, Any, Lengths], None] | None = None  # refuses a value of a user's
@@ -111,7 +70,7 @@ _AMOUNT, _MAY_BE_ZERO, _PLAIN = Shared(amount=True), Shared(zero_is_sound=True),
 SHARED: dict[str, Shared] = {
     "abundance": Shared(amount=True, is_stepped=True),
     "catch": Shared(amount=True, takes_mass=True),
-    "change": Shared(amount=True, breakdown=_BUDGET),
+    "change": _AMOUNT,
     "closed_loop": _MAY_BE_ZERO,
     "default_abundance": _AMOUNT,
     "default_plankton": _AMOUNT,
@@ -120,7 +79,7 @@ SHARED: dict[str, Shared] = {
     "exit_rate": _MAY_BE_ZERO,
     "first_class": Shared(counts_classes=True),
     "first_consumer": Shared(counts_classes=True, zero_is_sound=True),
-    "food": Shared(amount=True, breakdown=_DIET),
+    "food": _AMOUNT,
     "intake": Shared(takes_mass=True, returns_mass=True),
     "log_step": _MAY_BE_ZERO,
     "loop_supply": Shared(amount=True, zero_is_sound=True, is_optional=True),

@@ -8,7 +8,7 @@ import xarray as xr
 import xsimlab as xs
 
 import xsizespec as xss
-from process_library import balance, fishing, kit, plankton, preference
+from process_library import balance, encounter, fishing, kit, plankton, preference
 from tests.engine.checks.trying import tried, variant
 from tests.helpers import XIA
 from xsizespec.engine.api import plan_of
@@ -82,6 +82,14 @@ def test_a_write_to_another_process_must_take_effect(key, shared, method, messag
         return
     with pytest.warns(UserWarning, match=f"process '{key}' .* changes {message}"):
         tried(SEA, processes)
+
+
+def test_a_write_to_the_traits():
+    def double(self):
+        self.traits["w_mat"] *= 2
+
+    with pytest.warns(UserWarning, match="changes species__traits for the whole model"):
+        tried(SEA, {"mine": variant(traits=xs.global_ref("traits"), initialize=double)})
 
 
 def set_term(self):
@@ -172,6 +180,7 @@ def test_a_state_that_is_read_only_once(processes):
         {"initialize": keep_start, "run_step": against_start},
         {"initialize": keep_start, "run_step": below_half_of_start},
         {"initialize": shaped},
+        {"initialize": crowded, "finalize_step": crowded},
         {"initialize": noisy},
         {"initialize": start_pool, "run_step": from_pool, **POOL},
         {"at_start": kit.after_initialize(lambda self, rates: crowded(self))},
@@ -191,6 +200,13 @@ def emigration(explicit, implicit):
 
 
 @xs.process
+class Fed(encounter.Allometric):
+    def run_step(self):
+        super().run_step()
+        self.rate[:] += self.mass**0.7
+
+
+@xs.process
 class NoFish(preference.BySpecies):
     def run_step(self):
         for s in range(len(self.first)):
@@ -203,6 +219,7 @@ class NoFish(preference.BySpecies):
         ("balance", emigration(0.5, 0.5), "balance__budget"),
         ("balance", emigration(0.0, 0.5), "balance__budget"),
         ("preference", NoFish, "preference__diet"),
+        ("encounter", Fed, "preference__diet"),
     ],
 )
 def test_a_breakdown_that_does_not_add_up_draws_a_warning_if_it_is_saved(key, cls, output):
@@ -215,7 +232,8 @@ def test_a_breakdown_that_does_not_add_up_draws_a_warning_if_it_is_saved(key, cl
 def test_the_breakdowns_of_the_presets_add_up(name):
     model = getattr(xss.models, name)
     outputs = {"balance__budget", "preference__diet"} & model._composition.variables.keys()
-    tried(model, {"mine": Deaths}, outputs=sorted(outputs))
+    roles = {"balance", "preference", "encounter"} & model._classes.keys()
+    tried(model, {key: variant(model._classes[key]) for key in roles}, outputs=sorted(outputs))
 
 
 def fill(array):
@@ -235,6 +253,19 @@ def by_a_helper(self, start, end):
 def by_name(self, start, end):
     if 50 < start < 51:
         setattr(self, "m" + "U".lower(), 1.0)
+
+
+class Season:
+    def apply(self, process, time):
+        if 50 < time < 51:
+            process.mu[:] = 1.0
+
+
+SEASON = Season()
+
+
+def by_an_object(self, start, end):
+    SEASON.apply(self, start)
 
 
 def in_no_class(self, start, end):
@@ -258,7 +289,16 @@ def never_ending(self, start, end):
 
 @pytest.mark.parametrize(
     "step",
-    [in_a_late_year, by_a_helper, by_name, in_no_class, as_zeros, where_python_raises, never_ending],
+    [
+        in_a_late_year,
+        by_a_helper,
+        by_name,
+        by_an_object,
+        in_no_class,
+        as_zeros,
+        where_python_raises,
+        never_ending,
+    ],
 )
 def test_what_the_trial_does_not_reach_is_no_mistake(step):
     tried(SEA, {"mine": variant(Deaths, initialize=lambda self: None, run_step=STEP(step))})

@@ -142,6 +142,23 @@ def test_what_a_process_itself_changes_is_no_edit(held, action):
     assert not before.unhashable
 
 
+@pytest.mark.parametrize(
+    ("held", "action", "named"),
+    [
+        ("{'a': 1}", "p = HELD; p = dict(p); p.update(b=2)", "value of HELD"),
+        ("{'a': 1}", "p = HELD; p = dict(p); p['a'] *= 2", "value of HELD.a"),
+        ("{'a': 1}", "HELD.setdefault('a', 2)", "value of HELD"),
+        ("Data(1)", "HELD.x += 1", "value of HELD.x"),
+        ("1", "global HELD; HELD += 1", "value of HELD"),
+        ("np.random.RandomState(1)", "HELD.rand()", "seed of the RandomState"),
+        ("'rates.csv'", "np.loadtxt(HELD)", "files"),
+    ],
+)
+def test_what_is_left_out_is_named(held, action, named):
+    cls = defined(f"HELD = {held}\nclass Mine:\n def step(self): {action}")
+    assert content_hash(cls).unchecked == (named,)
+
+
 def test_a_module_counts_even_if_it_is_handed_on():
     settings = ModuleType("settings")
 

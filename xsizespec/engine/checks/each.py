@@ -1,7 +1,8 @@
 """Tries the users' processes of a model once, and tells what is wrong with them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 from xsizespec._messages import is_muted, warn_user
@@ -10,7 +11,7 @@ from xsizespec.engine.checks.outputs import Refusal, unwritten_outputs
 from xsizespec.engine.checks.side_effects import can_undo, undone
 from xsizespec.engine.checks.states import frozen_states, hand_stepped_states
 from xsizespec.engine.checks.terms import ignored_groups, unread_terms
-from xsizespec.engine.checks.totals import parts_of, parts_that_miss_their_total
+from xsizespec.engine.checks.totals import missed_totals, saved_breakdowns
 from xsizespec.engine.checks.trial import Trial
 from xsizespec.engine.checks.writes import growing_rates, stray_writes
 from xsizespec.engine.compiler.contents import reached_by
@@ -28,6 +29,7 @@ _CHECKS = (
     growing_rates,
     hand_stepped_states,
     frozen_states,
+    missed_totals,
 )
 
 
@@ -36,17 +38,14 @@ def _findings(recipe: Recipe, inputs: Mapping[str, Any]) -> list[str]:
     classes = [declared_class(composition.classes[key]) for key in composition.users_processes]
     if not can_undo(reached := reached_by(classes)):
         return found
-    with undone(reached), suppress(Exception, TooLong):
-        trial = Trial(recipe, inputs, Coverage(classes))
+    # An error on odd values need not arise in a run, which reports its own.
+    with suppress(Exception, TooLong), undone(reached):
+        trial = Trial(recipe, inputs, Coverage())
         with suppress(TooLong):
             trial.explore()
-        checks: list[Iterator[str]] = [
-            check(trial, key) for check in _CHECKS for key in composition.users_processes
-        ]
-        for check in [*checks, parts_that_miss_their_total(trial)]:
-            # An error on odd values need not arise in a run, which reports its own.
+        for check, key in product(_CHECKS, composition.users_processes):
             with suppress(Exception, TooLong):
-                found.extend(check)
+                found.extend(check(trial, key))
     return found
 
 
@@ -58,10 +57,8 @@ def _memory(composition: Composition) -> tuple[dict[Any, list[str]], set[str]]:
 
 def check_processes(recipe: Recipe, inputs: Callable[[], Mapping[str, Any]]) -> None:
     """Refuse what cannot be right in users' processes, and warn once of what is doubtful."""
-    composition = recipe.model._composition
-    known, said = _memory(composition)
-    saved_parts = [v.key for v in composition.shared.values() if parts_of(v) in recipe.outputs]
-    case = recipe.timed, *saved_parts
+    known, said = _memory(recipe.model._composition)
+    case = recipe.timed, *saved_breakdowns(recipe)
     if case not in known:
         known[case] = _findings(recipe, inputs())
     for finding in known[case]:

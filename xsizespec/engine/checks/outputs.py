@@ -37,7 +37,7 @@ def other_readers(trial: Trial, key: str, variable: Variable) -> set[str]:
     return {other for other, name in names if name in reach(trial.classes[other]).names} - {key}
 
 
-def _assigns(code: Reach, name: str) -> bool:
+def assigns(code: Reach, name: str) -> bool:
     return any(path[1:2] == (name,) for f in code.functions for path in written_paths(f.__code__))
 
 
@@ -50,7 +50,7 @@ def _is_written(trial: Trial, variable: Variable) -> bool:
     is_named = False
     for key, name in trial.referrers(variable.key):
         cls = trial.classes[key]
-        if _assigns(reach(cls), name):
+        if assigns(reach(cls), name):
             return True
         if not in_library(cls) and "group" not in declared_variables(cls)[name]:
             is_named |= name in reach(cls).names or variable.key in trial.reads[key, RATES]
@@ -143,7 +143,7 @@ def unwritten_outputs(trial: Trial, key: str) -> Iterator[str]:
             (parent, stage.value)
             for parent in parents(cls, name)
             for stage in (RATES, START, EVENTS)
-            if _assigns(reach_of(parent, [stage.value]), name)
+            if assigns(reach_of(parent, [stage.value]), name)
         ]
         if _needs_no_value(trial, key, name, variable):
             continue

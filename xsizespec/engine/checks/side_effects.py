@@ -7,6 +7,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from operator import delitem, setitem
 from types import FunctionType
 from typing import Any
 
@@ -14,29 +15,24 @@ import numpy as np
 
 from xsizespec.engine.compiler.bytecode import closure_of, names_in
 from xsizespec.engine.compiler.contents import is_users
-
-_ABSENT = object()
+from xsizespec.engine.member.seeding import seeded
 
 
 def _refill(container: Any, items: list[Any]) -> None:
-    is_dict = isinstance(container, dict)
-    now = [x for pair in container.items() for x in pair] if is_dict else container
-    if list(map(id, now)) == list(map(id, items)):
-        return
-    container.clear()
-    if is_dict:
-        for key, value in zip(items[::2], items[1::2], strict=True):
-            container[key] = value
-    else:
+    if list(map(id, container)) != list(map(id, items)):
+        container.clear()
         (container.update if isinstance(container, set) else container.extend)(items)
 
 
-def _reset(holder: Any, attributes: dict[str, Any]) -> None:
-    for name in vars(holder).keys() - attributes.keys():
-        delattr(holder, name)
-    for name, value in attributes.items():
-        if vars(holder).get(name, _ABSENT) is not value:
-            setattr(holder, name, value)
+def _reset(holder: dict[Any, Any] | type, saved: dict[Any, Any]) -> None:
+    """Put back the items of a dict, or the attributes of a class."""
+    now: Any = vars(holder) if isinstance(holder, type) else holder
+    put, drop = (setitem, delitem) if now is holder else (setattr, delattr)
+    for name in now.keys() - saved.keys():
+        drop(holder, name)
+    for name, value in saved.items():
+        if name not in now or now[name] is not value:
+            put(holder, name, value)
 
 
 def _undo_later(value: Any, stack: ExitStack) -> None:
@@ -47,10 +43,10 @@ def _undo_later(value: Any, stack: ExitStack) -> None:
         stack.callback(value.set_state, value.get_state(legacy=False))
     elif type(value) is random.Random:
         stack.callback(value.setstate, value.getstate())
-    elif isinstance(value, np.ndarray) and value.flags.writeable and value.base is None:
+    elif type(value) is np.ndarray and value.flags.writeable:
         stack.callback(np.copyto, value, value.copy())
     elif isinstance(value, dict):
-        stack.callback(_refill, value, [x for pair in value.items() for x in pair])
+        stack.callback(_reset, value, dict(value))
     elif isinstance(value, list | set | deque):
         stack.callback(_refill, value, list(value))
     elif isinstance(value, logging.Logger):
@@ -63,7 +59,7 @@ def _undo_later(value: Any, stack: ExitStack) -> None:
         for name, held in closure_of(value).items():
             stack.callback(setattr, cells[name], "cell_contents", held)
     if hasattr(value, "__dict__") and is_users(value):
-        stack.callback(_reset, value, dict(vars(value)))
+        stack.callback(_reset, value if isinstance(value, type) else vars(value), dict(vars(value)))
 
 
 def can_undo(reached: Iterable[Any]) -> bool:
@@ -78,6 +74,7 @@ def undone(reached: Iterable[Any]) -> Iterator[None]:
         for value in reached:
             _undo_later(value, stack)
         with (
+            seeded(0, 0.0),
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()),
             warnings.catch_warnings(action="ignore"),

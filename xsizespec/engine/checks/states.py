@@ -5,20 +5,20 @@ from typing import Any
 
 from process_library._shared import CLOSED_LOOP, Shared
 from process_library.kit._groups import GROUPS, Group, group_facts
-from xsizespec.engine.checks.outputs import other_readers
+from xsizespec.engine.checks.outputs import assigns, other_readers
 from xsizespec.engine.checks.trial import EVENTS, RATES, START, Trial, contents
 from xsizespec.engine.model.catalogue import declared_variables
-from xsizespec.engine.model.code import reach_of
+from xsizespec.engine.model.code import STEPS, reach_of
 from xsizespec.engine.model.variable import Key, Variable
 
 
-def _rates(trial: Trial, key: str, state: Variable, power: int = 0) -> dict[str, Any]:
+def _rates(trial: Trial, key: str, state: Variable, power: int = 0) -> dict[Key, Any]:
     """What a process gives to the model, with all states nudged by this power."""
     outputs = (trial.composition.by_key[k] for k in trial.composition.written[key])
     with trial.nudging(trial.states if power else (), power):
         trial.evaluate(key)
         return {
-            v.name: contents(trial.state.get(v.key))
+            v.key: contents(trial.state.get(v.key))
             for v in outputs
             if (v.about and v.about.key != state.key)
             or v.groups & GROUPS.keys()
@@ -32,25 +32,29 @@ def frozen_states(trial: Trial, key: str) -> Iterator[str]:
     A rate that compares the state with a reference value follows the run, and so passes.
     """
     composition, cls = trial.composition, trial.classes[key]
-    own = [v.key for v in composition.inputs_of[key]]
+    own, steps = [v.key for v in composition.inputs_of[key]], reach_of(cls, STEPS)
     for name in sorted(reach_of(cls, ["initialize"]).own.names & declared_variables(cls).keys()):
         state = composition.referred(key, name)
         if not (state and state.is_state and state.key in trial.reads[key, START]):
             continue
-        if state.key in trial.writes[key, START] or (state.key in own and not state.from_kit):
-            continue
-        if state.key in own and state.shared_facts.is_stepped:
-            continue  # the role that holds a spectrum works out its start
+        is_holder = state.key in own and state.shared_facts.is_stepped
+        if is_holder or state.key in trial.writes[key, START]:
+            continue  # it works out the state's start
+        # Steps may follow the state now and then, such as once a year.
+        may_follow = name in steps.own.names or reach_of(cls, ["finalize_step"]).own.functions
         usual, control, misled = (trial.again(misled=key, shown=s) for s in ([], [], [state.key]))
         for kept in [*trial.states, *own]:  # a start or a parameter may follow from the state
             misled.state[kept] = usual.state[kept]
         rates = _rates(usual, key, state)
-        alike = [_rates(control, key, state), *(_rates(usual, key, state, p) for p in (1, -1))]
+        alike = [_rates(control, key, state), *(_rates(usual, key, state, p) for p in (5, -5))]
         for rate, value in _rates(misled, key, state).items():
+            is_set = rate in trial.writes[key, RATES] | trial.writes[key, EVENTS]
+            if may_follow and (is_set or assigns(steps, rate[1])):
+                continue
             if value != rates[rate] and all(other[rate] == rates[rate] for other in alike):
                 yield (
                     f"{trial.who(key)} reads the state {state.name} only once, at the start, so "
-                    f"{rate} does not follow it through the run. Read it in run_step, and give a "
+                    f"{rate[1]!r} does not follow it in the run. Read it in run_step, and give a "
                     "term or a factor. If the start is meant, read it in a method marked "
                     "@kit.after_initialize."
                 )

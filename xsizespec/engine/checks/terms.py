@@ -70,8 +70,8 @@ def unread_terms(trial: Trial, key: str) -> Iterator[str]:
             continue
         for group in sorted(g for g in variable.groups if not needs_no_reader(g)):
             readers = _readers(trial, group)
-            if group not in GROUPS:
-                is_excused = not variable.widest  # a token
+            if group not in GROUPS:  # it may only order the processes, or be there to be saved
+                is_excused = not (variable.widest and composition.has_equations)
             elif GROUPS[group].if_ignored == "allow":
                 is_excused = len(composition.groups[group]) == 1  # it is a role's own term
             else:  # the reader may be at fault, and is then named

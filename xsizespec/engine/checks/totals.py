@@ -4,36 +4,35 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from process_library._breakdowns import BREAKDOWNS, Breakdown
 from xsizespec.engine.checks.trial import RATES, Trial
-from xsizespec.engine.model.variable import Variable
+from xsizespec.engine.member.recipe import Recipe
 
 
-def parts_of(variable: Variable) -> str:
-    """Name the output that breaks a shared variable down, if there is one."""
-    breakdown = variable.shared_facts.breakdown
-    return f"{variable.key[0]}__{breakdown.name}" if breakdown else ""
+def saved_breakdowns(recipe: Recipe) -> list[tuple[str, Breakdown]]:
+    shared = recipe.model._composition.shared
+    present = [b for b in BREAKDOWNS if b.total in shared and b.beside in shared]
+    named = [(f"{shared[b.beside].key[0]}__{b.output}", b) for b in present]
+    return [(name, breakdown) for name, breakdown in named if name in recipe.outputs]
 
 
-def parts_that_miss_their_total(trial: Trial) -> Iterator[str]:
-    for variable in trial.composition.shared.values():
-        breakdown, key = variable.shared_facts.breakdown, variable.key[0]
-        if not breakdown or parts_of(variable) not in trial.recipe.outputs:
+def missed_totals(trial: Trial, key: str) -> Iterator[str]:
+    for name, breakdown in saved_breakdowns(trial.recipe):
+        total = trial.composition.shared[breakdown.total]
+        if key != total.key[0] and total.key not in trial.writes[key, RATES]:
             continue
         ratios, is_off = [], False
         for power in (1, -1):
             with trial.nudging(trial.states, power):
-                trial.failed.clear()
                 trial.evaluate()
-                parts = getattr(trial.instance.processes[key], breakdown.name)
-                totals, summed = np.array(breakdown.totals(trial.value)), parts.sum(axis=-1)
+                totals, parts = breakdown.sides(trial, trial.instance.processes[total.key[0]])
+                summed = parts.sum(axis=-1)
                 is_off |= (abs(totals - summed) > 1e-6 * abs(parts).sum(axis=-1)).any()
                 ratios.append(np.where(totals == summed, 1, totals / summed))
         # A fixed factor on the total leaves the shares as they are.
         is_scaled = breakdown.as_shares and np.isfinite(ratios).all() and np.allclose(*ratios)
-        if is_off and not is_scaled and not trial.failed:
-            users = trial.composition.users_processes
-            writers = [other for other in users if variable.key in trial.writes[other, RATES]]
+        if is_off and not is_scaled and (key, RATES) not in trial.failed:
             yield (
-                f"{parts_of(variable)} does not add up to the {variable.name} that "
-                f"{trial.who([key, *writers][-1])} computes, so {breakdown.advice}"
+                f"{name} does not add up to the {total.name} that {trial.who(key)} computes, so "
+                f"{breakdown.advice}"
             )

@@ -25,6 +25,7 @@ from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Key
 
 START, RATES, EVENTS = Stage.INITIALIZE, Stage.RUN_STEP, Stage.FINALIZE_STEP
+_GAP = np.float64(np.nan).tobytes()
 _HOOKS = Stage.FINALIZE  # which no trial runs, so it can stand for `kit.after_initialize`
 
 
@@ -34,6 +35,14 @@ def contents(value: Any, depth: int = 2) -> Any:
         return np.asarray(value).tobytes()
     parts = value if isinstance(value, dict) else getattr(value, "__dict__", {})
     return {name: contents(part, depth - 1) for name, part in parts.items()} if depth else None
+
+
+def _differs(old: Any, new: Any) -> bool:
+    """Compare two `contents`. To work out the gaps in a table of traits is no change."""
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return old != new
+    changed = (name for name in old if old[name] != new.get(name))
+    return any(_GAP not in (old[name] or b"") for name in changed)
 
 
 def is_float(value: Any) -> bool:
@@ -125,7 +134,7 @@ class Trial:
         state.assigned.clear()
         try:
             if is_users:
-                with seeded(0, 0.0), self.coverage.tracing():
+                with seeded(0, 0.0), self.coverage.tracing(self.classes[key]):
                     action()
             else:
                 action()
@@ -134,7 +143,8 @@ class Trial:
             for v, old in before.items():
                 value = state.get(v)
                 is_new = old == {} and is_float(value)  # made as zeros when it was first used
-                if v in state.assigned or (np.any(value) if is_new else contents(value) != old):
+                is_changed = np.any(value) if is_new else _differs(old, contents(value))
+                if is_changed or v in state.assigned:
                     self.writes[key, stage].add(v)
             for cached in self.instance.model._od_vars:
                 state.pop(cached, None)
@@ -158,13 +168,16 @@ class Trial:
         """Try the rates and the users' events at the start, in other seasons and at the end."""
         composition, years = self.composition, self.recipe.clock.years
         dt, new_year = self.state[composition.solver, "dt"], ceil(years[-1]) + 1
-        steps = [(years[0] + season, years[0] + season + dt) for season in (0, 0.3, 0.6)]
-        steps += [(new_year - dt, new_year), (new_year - 1, new_year)]
+        seasons = [(years[0] + season, years[0] + season + dt) for season in (0, 0.3, 0.6)]
+        steps = [seasons[0], (new_year - 1, new_year), *seasons[1:], (new_year - dt, new_year)]
         # A write would not show in an input that is zero.
         inputs = (v.key for v in composition.inputs.values() if not v.field.metadata["static"])
         zeros = [key for key in inputs if is_float(self.state[key]) and not np.any(self.state[key])]
         for number, step in enumerate(steps):
-            with self.context.during(*step), self.nudging([*self.states, *zeros] * (number > 2)):
+            if number > 1 and self.coverage.is_running_short:
+                break
+            nudge = [] if step in seasons else [*self.states, *zeros]
+            with self.context.during(*step), self.nudging(nudge):
                 self.evaluate()
                 for key in composition.users_processes:
                     if key != composition.solver:

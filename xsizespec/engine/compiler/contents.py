@@ -65,9 +65,7 @@ def content_hash(value: Any, whole: bool = False) -> ContentHash:
         except RecursionError:
             return ContentHash("", ("deeply nested object",))
         if walk.knowledge == known:
-            return ContentHash(
-                result, tuple(sorted(walk.unhashable)), tuple(sorted(walk.left_out))
-            )
+            return ContentHash(result, tuple(sorted(walk.unhashable)), tuple(sorted(walk.left_out)))
 
 
 def reached_by(value: Any) -> list[Any]:
@@ -91,9 +89,14 @@ def _package(module: Any) -> str:
     return str(module).partition(".")[0]
 
 
+def is_dependency(module: str | None) -> bool:
+    """Whether a module is part of Python, of this library, or of a package that it stands on."""
+    return is_external(module) or _package(module) in _BY_VERSION
+
+
 def _fixed_code_stamp(module: str | None) -> Any:
     """Stand in for the code of a module that the user does not edit. None for any other."""
-    if is_external(module) or _package(module) in _BY_VERSION:
+    if is_dependency(module):
         return _package(module)
     path = getattr(sys.modules.get(module or ""), "__file__", None) or ""
     if module != "__main__" and ("site-packages" in path or "dist-packages" in path):
