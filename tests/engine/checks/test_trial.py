@@ -88,8 +88,9 @@ def test_a_write_to_the_traits():
     def double(self):
         self.traits["w_mat"] *= 2
 
+    late = variant(traits=xs.global_ref("traits"), after=xs.global_ref("change"), initialize=double)
     with pytest.warns(UserWarning, match="changes species__traits for the whole model"):
-        tried(SEA, {"mine": variant(traits=xs.global_ref("traits"), initialize=double)})
+        tried(SEA, {"mine": late})
 
 
 def set_term(self):

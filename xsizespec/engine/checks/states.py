@@ -101,7 +101,7 @@ def hand_stepped_states(trial: Trial, key: str) -> Iterator[str]:
     for state in map(composition.by_key.__getitem__, sorted(advanced) if staged or closed else ()):
         if not _is_advanced(trial, key, state.key):
             continue
-        given = trial.writes[key, EVENTS] - {state.key}
+        given = trial.writes[key, EVENTS].intersection(composition.by_key) - {state.key}
         for other in composition.order:
             if state.key in trial.reads[other, RATES]:
                 given |= trial.reads[other, RATES].intersection(composition.written[other])

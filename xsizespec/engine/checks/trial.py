@@ -37,12 +37,9 @@ def contents(value: Any, depth: int = 2) -> Any:
     return {name: contents(part, depth - 1) for name, part in parts.items()} if depth else None
 
 
-def _differs(old: Any, new: Any) -> bool:
-    """Compare two `contents`. To work out the gaps in a table of traits is no change."""
-    if not (isinstance(old, dict) and isinstance(new, dict)):
-        return old != new
-    changed = (name for name in old if old[name] != new.get(name))
-    return any(_GAP not in (old[name] or b"") for name in changed)
+def _changed_items(old: dict[str, Any], new: dict[str, Any]) -> set[str]:
+    """Compare the `contents` of a table or an object. To work out its gaps is no change."""
+    return {name for name in old if old[name] != new.get(name) and _GAP not in (old[name] or b"")}
 
 
 def is_float(value: Any) -> bool:
@@ -96,9 +93,9 @@ class Trial:
         self.again = partial(Trial, recipe, inputs, coverage)
         self.classes = {key: declared_class(cls) for key, cls in composition.classes.items()}
         self.states = [variable.key for variable in composition.states]
-        # By process and stage. Writes are noted only for users' processes.
-        self.reads: dict[tuple[str, Stage], set[Key]] = defaultdict(set)
-        self.writes: dict[tuple[str, Stage], set[Key]] = defaultdict(set)
+        # By process and stage, variables and the names of traits. Only users' writes are noted.
+        self.reads: dict[tuple[str, Stage], set[Any]] = defaultdict(set)
+        self.writes: dict[tuple[str, Stage], set[Any]] = defaultdict(set)
         self.failed: dict[tuple[str, Stage], str] = {}  # the first error
         self.state, self.context = _WatchedState(composition, locked), Context(recipe.clock.years)
         self.instance = Instance(composition, recipe.at_first_tick(inputs), self.state)
@@ -142,8 +139,13 @@ class Trial:
             self.reads[key, stage] |= state.read
             for v, old in before.items():
                 value = state.get(v)
-                is_new = old == {} and is_float(value)  # made as zeros when it was first used
-                is_changed = np.any(value) if is_new else _differs(old, contents(value))
+                if old and isinstance(old, dict):
+                    is_changed = bool(items := _changed_items(old, contents(value)))
+                    self.writes[key, stage] |= items
+                elif old != {}:
+                    is_changed = old != contents(value)
+                else:  # an output that had no value is made as zeros when it is first used
+                    is_changed = is_float(value) and bool(np.any(value))
                 if is_changed or v in state.assigned:
                     self.writes[key, stage].add(v)
             for cached in self.instance.model._od_vars:

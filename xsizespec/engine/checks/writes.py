@@ -66,6 +66,14 @@ def _missed_by(trial: Trial, key: str, stage: Stage, variable: Variable) -> list
     return missed or ([] if in_steps or is_left or stage is START else [owner])
 
 
+def _are_traits_in_use(trial: Trial, key: str) -> bool:
+    """Whether a trait that `initialize` changes has been used by an earlier process."""
+    composition, changed = trial.composition, trial.writes[key, START]
+    earlier = composition.order[: composition.order.index(key)]
+    defaults = {v.spec.trait for o in earlier for v in composition.inputs_of[o] if v.derived}
+    return not changed.isdisjoint(defaults.union(*(trial.reads[o, START] for o in earlier)))
+
+
 def _harm(trial: Trial, key: str, stage: Stage, name: str, variable: Variable) -> str:
     """Say why a process should not change a variable in this stage, or return ""."""
     composition, method = trial.composition, stage.value
@@ -79,7 +87,10 @@ def _harm(trial: Trial, key: str, stage: Stage, name: str, variable: Variable) -
     if not only_read:
         return ""
     grid, owner = composition.shared.get(CLASS_MASS), variable.key[0]
-    if owner != key and (variable.key == composition.traits_key or (grid and owner == grid.key[0])):
+    is_table = variable.key == composition.traits_key
+    if is_table and stage is START and not _are_traits_in_use(trial, key):
+        return ""
+    if owner != key and (is_table or (grid and owner == grid.key[0])):
         return (
             f"{name!r} in {method}, and so changes {variable.name} for the whole model. Work on "
             "a copy."
@@ -131,11 +142,12 @@ def growing_rates(trial: Trial, key: str) -> Iterator[str]:
         if not (is_rate and is_float(trial.state.get(variable.key))):
             continue
         after = _evaluated_from(trial, variable.key, _MARK, key)
-        if not np.isnan(after).all() or (after.view(np.uint64) == _MARK).all():
+        touched = after.view(np.uint64) != _MARK
+        if not np.isnan(after).all() or not touched.any():
             continue
         # An iteration may start from its last result, and still forget it.
         ends = [_evaluated_from(trial, variable.key, np.float64(x), key) for x in (0.3, 0.6)]
-        if not np.allclose(*ends, atol=0, equal_nan=True):
+        if not np.allclose(ends[0][touched], ends[1][touched], atol=0, equal_nan=True):
             yield (
                 f"{trial.who(key)} updates {name!r} in run_step, as with +=, but never sets it "
                 "there. It keeps its value between calls, so the updates pile up. Set it with =, "
