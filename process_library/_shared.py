@@ -48,6 +48,7 @@ class Shared:
     zero_with: str = ""  # another shared name. The two may be left at zero together.
     takes_mass: bool = False  # mass leaves the spectrum through it
     returns_mass: bool = False
+    scaled_by: str = ""  # the group of factors to give, in place of writing to it
     # For an array that is declared as an object: its dims, each a dim of the model and a surplus.
     array_dims: dict[str, tuple[str, int]] = field(default_factory=dict)
     check: Callable[[str, Any, Lengths], None] | None = None  # refuses a value of a user's
@@ -83,7 +84,8 @@ SHARED: dict[str, Shared] = {
     "log_step": _MAY_BE_ZERO,
     "loop_supply": Shared(amount=True, zero_is_sound=True, is_optional=True),
     "overlap": Shared(
-        array_dims={"species": ("species", 0), "species and plankton": ("species", 1)}
+        array_dims={"species": ("species", 0), "species and plankton": ("species", 1)},
+        scaled_by="availability_factor",
     ),
     "plankton_abundance": Shared(amount=True, is_stepped=True),
     "plankton_classes": Shared(counts_classes=True),
