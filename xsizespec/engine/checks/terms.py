@@ -54,7 +54,8 @@ def ignored_groups(trial: Trial, key: str) -> Iterator[str]:
         helper = "product" if GROUPS[group].multiplies else "summed"
         ways = [] if group.startswith("_") else [f"use kit.{helper}(self.{name}, ...)"]
         ways += ["call super().run_step()"] if inherited else []
-        yield (Refusal if rule == "refuse" and not reading else str)(
+        is_refused = rule == "refuse" and (GROUPS[group].binds_roles or not reading)
+        yield (Refusal if is_refused else str)(
             f"{trial.who(key)} never reads its group {name!r}, so it ignores {', '.join(terms)}. "
             f"In run_step, {' or '.join(ways or [f'use self.{name}'])}."
         )
