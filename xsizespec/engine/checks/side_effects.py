@@ -24,9 +24,9 @@ def _refill(container: Any, items: list[Any]) -> None:
         (container.update if isinstance(container, set) else container.extend)(items)
 
 
-def _reset(holder: dict[Any, Any] | type, saved: dict[Any, Any]) -> None:
+def _reset(holder: Any, saved: dict[Any, Any]) -> None:
     """Put back the items of a dict, or the attributes of a class."""
-    now: Any = vars(holder) if isinstance(holder, type) else holder
+    now = vars(holder) if isinstance(holder, type) else holder
     put, drop = (setitem, delitem) if now is holder else (setattr, delattr)
     for name in now.keys() - saved.keys():
         drop(holder, name)

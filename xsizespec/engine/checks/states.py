@@ -75,7 +75,8 @@ def _is_advanced(trial: Trial, key: str, state: Key) -> bool:
 def _links(trial: Trial, keys: Iterable[Key]) -> list[Group | Shared]:
     """Look up the groups and the shared names of some variables."""
     variables = [trial.composition.by_key[key] for key in keys if key in trial.composition.by_key]
-    return [x for v in variables for x in (v.shared_facts, *map(group_facts, v.groups))]
+    groups = [group_facts(group) for v in variables for group in v.groups]
+    return [*groups, *(v.shared_facts for v in variables)]
 
 
 def _stores_mass(trial: Trial, key: str, state: Variable, given: set[Key]) -> bool:

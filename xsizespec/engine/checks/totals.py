@@ -30,7 +30,9 @@ def missed_totals(trial: Trial, key: str) -> Iterator[str]:
                 is_off |= (abs(totals - summed) > 1e-6 * abs(parts).sum(axis=-1)).any()
                 ratios.append(np.where(totals == summed, 1, totals / summed))
         # A fixed factor on the total leaves the shares as they are.
-        is_scaled = breakdown.as_shares and np.isfinite(ratios).all() and np.allclose(*ratios)
+        is_scaled = (
+            breakdown.as_shares and np.isfinite(ratios).all() and np.allclose(ratios[0], ratios[1])
+        )
         if is_off and not is_scaled and (key, RATES) not in trial.failed:
             yield (
                 f"{name} does not add up to the {total.name} that {trial.who(key)} computes, so "

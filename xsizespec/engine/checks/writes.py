@@ -68,7 +68,8 @@ def _missed_by(trial: Trial, key: str, stage: Stage, variable: Variable) -> list
 
 def _are_traits_in_use(trial: Trial, key: str) -> bool:
     """Whether a trait that `initialize` changes has been used by an earlier process."""
-    composition, changed = trial.composition, trial.writes[key, START]
+    composition = trial.composition
+    changed = trial.writes[key, START] - composition.by_key.keys()
     earlier = composition.order[: composition.order.index(key)]
     defaults = {v.spec.trait for o in earlier for v in composition.inputs_of[o] if v.derived}
     return not changed.isdisjoint(defaults.union(*(trial.reads[o, START] for o in earlier)))
