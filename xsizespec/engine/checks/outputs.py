@@ -43,7 +43,7 @@ def assigns(code: Reach, name: str) -> bool:
 
 def _is_written(trial: Trial, variable: Variable) -> bool:
     """Whether the trial saw a write, or a branch that it did not take may hold one."""
-    if variable.spec.integral_of or getattr(variable.spec, "eaten", ""):
+    if variable.spec.integral_of or variable.spec.eaten:
         return True  # by the library
     if any(variable.key in written for written in trial.writes.values()):
         return True
