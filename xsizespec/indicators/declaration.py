@@ -74,6 +74,11 @@ class indicator:
                         with suppress(ValueError):
                             return record.apply(lambda one: of_one(one, type(self)))
                     return result[name]
+                if is_usual and record.lost_sweep_dims and result["status"].dtype.kind == "f":
+                    raise ValueError(
+                        f"the {name} that was kept is for all of {changed!r}, and the members are "
+                        f"no longer apart. Take {name}() of the selection, and then reduce them."
+                    )
             try:
                 found = record.apply(lambda one: of_one(one, type(self), *args, **options))
             except NotSaved as error:

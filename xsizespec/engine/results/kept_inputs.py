@@ -29,7 +29,13 @@ from xsizespec.engine.results.format import (
     SWEEP_ORDER,
     SWEPT_AS,
 )
-from xsizespec.engine.results.variants import VARIANT, stacked_dims, to_json
+from xsizespec.engine.results.variants import (
+    OWN_ORDER,
+    VARIANT,
+    axes_that_differ,
+    stacked_dims,
+    to_json,
+)
 
 _MOST_VALUES = 20_000  # of one input
 _SLAB = 4e6  # numbers of a lazy input that are read at once
@@ -194,6 +200,14 @@ def with_unpacked_inputs(result: xr.Dataset) -> xr.Dataset:
             method = "ffill" if dim == "time" else None
             with suppress(KeyError, TypeError):  # keep may have given the dimension other labels
                 inputs = inputs.sel({dim: result.variables[dim].values}, method=method)
+    # What was kept lies on all variants' labels, and each variant's inputs on its own.
+    inputs = inputs.rename_dims(
+        {
+            dim: dim + OWN_ORDER
+            for dim in axes_that_differ(inputs)
+            if dim in result.coords and dim in inputs.dims
+        }
+    )
     more = {
         name: variable
         for name, variable in inputs.variables.items()

@@ -19,6 +19,9 @@ VARIANT_CODE = "xsizespec_variant_code"  # a variable: a checksum of that name
 VARIANTS = "xsizespec_variants"  # an attribute: by that name, how each differs from the whole
 CLASS = "__class"  # ends the name of the variable that holds a role's classes
 RAGGED = "_by_variant"  # ends the name of a coordinate whose labels differ
+OWN_ORDER = (
+    "_in_variant"  # ends the dim of such labels, beside a dim that has those of all variants
+)
 
 Place = dict[Any, int]
 Differences = dict[str, Any]  # how one variant differs from the joined Dataset
@@ -177,11 +180,24 @@ def variant_attrs(joined: xr.Dataset, differences: Differences) -> dict[Any, Any
     return shared | differences["global"]
 
 
+def _matched_by_label(one: xr.Dataset, dim: str, size: int | None, place: Place) -> xr.Dataset:
+    """Keep those labels of a shared dim that a variant has, and put its inputs in their order."""
+    own = one.variables[dim + RAGGED].isel(place, missing_dims="ignore").values[:size].tolist()
+    shared = np.atleast_1d(one[dim].values).tolist()
+    rows = [own.index(label) for label in shared if label in own]
+    if not rows:
+        raise ValueError(f"this variant has no {dim} among {shared}")
+    order = xr.Variable(dim, rows) if dim in one.dims else rows[0]
+    one = one.drop_vars(dim + RAGGED).isel({dim: np.isin(shared, own)}, missing_dims="ignore")
+    return one.isel({dim + OWN_ORDER: order}, missing_dims="ignore")
+
+
 def _unpadded(one: xr.Dataset, differences: Differences, place: Place) -> xr.Dataset:
     """Cut a joined Dataset down to the coordinates of one of its variants."""
-    one = one.isel(
-        {dim: slice(n) for dim, n in differences["sizes"].items()}, missing_dims="ignore"
-    )
+    sizes = dict(differences["sizes"])
+    for dim in [str(d).removesuffix(OWN_ORDER) for d in one.dims if str(d).endswith(OWN_ORDER)]:
+        one = _matched_by_label(one, dim, sizes.pop(dim, None), place)
+    one = one.isel({dim: slice(n) for dim, n in sizes.items()}, missing_dims="ignore")
     ragged = [name for name in map(str, one.variables) if name.endswith(RAGGED)]
     coords = {}
     for name in set(ragged) - set(differences.get("lacks", ())):

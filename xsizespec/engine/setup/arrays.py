@@ -128,6 +128,11 @@ def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -
     cases = list(value.values() if isinstance(value, Mapping) else value)
     if not cases:
         raise ValueError(f"the sweep of {variable.name} is empty")
+    if any(case is None for case in cases):
+        raise ValueError(
+            f"the sweep of {variable.name} has None as a case. To compare with its default or its "
+            "formula, make models with with_inputs, and sweep them under the key 'model'."
+        )
     labels = list(value) if isinstance(value, Mapping) else None
     if all(np.isscalar(case) for case in cases):
         if len({isinstance(case, str) for case in cases}) > 1:

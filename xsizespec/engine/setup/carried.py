@@ -142,7 +142,20 @@ def continued_on_edited_axes(found: Resolved, earlier: Earlier) -> Earlier:
         }
         for arrays in (earlier.values, earlier.sweep)
     )
+    _warn_of_numbers_written_out(found, earlier, before)
     return replace(earlier, values=values, sweep=sweep)
+
+
+def _warn_of_numbers_written_out(found: Resolved, earlier: Earlier, before: Labels) -> None:
+    """Say where a newcomer would have got a swept number, had the result kept that as one."""
+    dims = [d for d in _edited_dims(found) if {*found.own.labels[d]} - {*before.get(d, ())}]
+    carried, given = earlier.values | earlier.sweep, set(map(input_name, found.given))
+    for name in origins_in(earlier.last).get("once_for_all", ()):
+        if name in carried.keys() - given and (new := [d for d in dims if d in carried[name].dims]):
+            warn_user(
+                f"initial has its swept {name} for each {new[0]}, though it was given as one "
+                f"number. So a new {new[0]} takes the model's value. Give its own in inputs."
+            )
 
 
 def with_edited_cells(found: Resolved, name: str, swept: xr.DataArray) -> xr.DataArray:

@@ -41,7 +41,8 @@ def cell_digests(
     names = {d: list(map(str, known[d])) for d in variable.widest if d in known.keys() - lengths}
     cells = array.variable[{dim: slice(n) for dim, n in lengths.items()}].transpose(*names, ...)
     shape = cells.shape[: len(names)]
-    rows = cells.values.reshape(prod(shape), -1)
+    rows: Any = cells.values.reshape(prod(shape), -1)
+    rows = [row[:1] if (row == row[:1]).all() else row for row in rows]  # as if it were one number
     digests = [0 if pd.isna(row).all() else digest_of(row) for row in rows]
     return {"digests": np.reshape(digests, shape).tolist(), "labels": names, "classes": lengths}
 

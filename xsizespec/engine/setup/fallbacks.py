@@ -88,6 +88,22 @@ def _fallen_back(values: Values, last: xr.Dataset, chosen: Collection[str]) -> l
     return lost
 
 
+def _ended_forcings(values: Values, last: xr.Dataset, chosen: Collection[str]) -> list[str]:
+    """Name the earlier run's forcings that no longer vary, as its result lacks their future."""
+    model, facts, ended = values.resolved.own.model, origins_in(last), []
+    for name in {*facts.get("forced", ())} & {*model._composition.inputs}:
+        is_forced = name in values.arrays and "time" in values.arrays[name].dims
+        is_recorded = Origin.SETUP in (origin := model._origin(name))
+        was_given = name in facts.get("given", {})
+        is_edited = (
+            origin & CHOSEN and not is_recorded and _changed_in_model(values, name, last).any()
+        )
+        is_chosen = is_edited or name in map(input_name, chosen)
+        if (is_recorded or was_given) and not (is_forced or is_chosen):
+            ended.append(name)
+    return sorted(ended)
+
+
 def _is_edited_since(values: Values, key: str, last: xr.Dataset) -> bool:
     """Whether the model has been given other values for the cells that a sweep has set."""
     name, own = input_name(key), values.resolved.own
@@ -102,7 +118,14 @@ def _is_edited_since(values: Values, key: str, last: xr.Dataset) -> bool:
 def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str]) -> None:
     if (last := earlier.last) is None:
         return
-    if lost := _fallen_back(values, last, chosen):
+    lost = _fallen_back(values, last, chosen)
+    if ended := [name for name in _ended_forcings(values, last, chosen) if name not in lost]:
+        warn_user(
+            f"initial had {listed(ended, 9)} as a forcing, and this run has one value for all "
+            "times. Give the forcing or that value in inputs. After a sweep over models, you may "
+            "instead give the models again in sweep."
+        )
+    if lost:
         warn_user(
             f"initial was run with other values of {listed(lost, 9)}, and this run falls back to "
             "the model's own or the defaults. Give the old values or the new ones in inputs."
@@ -116,6 +139,7 @@ def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str])
     starts = [v.name for v in edited_starts(model) if v.name in earlier.states]
     if starts := [name for name in starts if before.get(name) != digest(model, name)]:
         warn_user(
-            f"initial goes on from its own {listed(starts)}, and not from what the model was given "
-            "since. To change a species' abundance, give it in inputs with its name in brackets."
+            f"initial goes on from its own {listed(starts)}, so what the model was given since "
+            "counts only for new species. To change a species' abundance, give it in inputs with "
+            "its name in brackets."
         )

@@ -1,7 +1,7 @@
 """What a setup records of where its values came from, for `initial=` and `rebuild` to go by."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -42,8 +42,13 @@ def _entry(array: Any) -> dict[str, Any] | None:
     return json.loads(json.dumps(entry))
 
 
-def origins_of_setup(values: "Values", given: Mapping[str, Any], swept: set[str]) -> dict[str, str]:
-    """Make the attribute for a setup that is `given` some inputs and has some that were `swept`."""
+def origins_of_setup(
+    values: "Values", given: Mapping[str, Any], swept: set[str], once_for_all: Collection[str]
+) -> dict[str, str]:
+    """Make the attribute for a setup that is `given` some inputs and has some that were `swept`.
+
+    Of those, `once_for_all` had a case that was one number for all species or gears.
+    """
     model, chosen, entries = values.resolved.own.model, {*map(input_name, given), *swept}, {}
     inputs = model._composition.inputs
     for name, array in values.unswept.items():
@@ -58,6 +63,8 @@ def origins_of_setup(values: "Values", given: Mapping[str, Any], swept: set[str]
         },
         "beside_sweep": {n: digest_of(given[n]) for n in sorted(swept & {*given})},
         "unswept": entries,
+        "forced": sorted({n for n, array in values.arrays.items() if "time" in array.dims} - swept),
+        "once_for_all": sorted(once_for_all),
         "model": not model._is_preset and model._digest,
         "edited_starts": {v.name: digest(model, v.name) for v in edited_starts(model)},
         "matched": as_words({n: o & MATCHED for n, o in model._origins.items() if o & MATCHED}),

@@ -30,7 +30,7 @@ from xsizespec.engine.setup.crossing import check_crossing
 from xsizespec.engine.setup.fallbacks import warn_of_fallbacks
 from xsizespec.engine.setup.initial import Earlier, left_to_find, taken_over
 from xsizespec.engine.setup.limits import bounded
-from xsizespec.engine.setup.origins import origins_of_setup, with_origins
+from xsizespec.engine.setup.origins import origins_in, origins_of_setup, with_origins
 from xsizespec.engine.setup.overrides import warn_of_overrides, warn_of_stand_ins
 from xsizespec.engine.setup.parts import Labels, input_name, with_parts
 from xsizespec.engine.setup.plan import Plan, remember
@@ -104,7 +104,7 @@ class Draft:
             attrs = {FOUND: json.dumps(list(found))} | attrs
         coords |= clock_coordinates(saved_times, ticks, saved)
         swept = {*map(input_name, [*earlier.values, *earlier.states, *all_tried])}
-        attrs |= origins_of_setup(self.values, given, swept)
+        attrs |= origins_of_setup(self.values, given, swept, _once_for_all(tried, arrays, earlier))
         setup = new_dataset(variables, coords, attrs | output_attrs(saved, None))
         self.setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
         self.plan = Plan(self.setup, model, check_lazy=False)
@@ -154,6 +154,20 @@ def _moved_by_swap(draft: Draft) -> list[str]:
             return what_moves(Draft(model, inputs=given).plan)
     except ValueError:  # those values need the setup's other inputs
         return ["the community"]
+
+
+def _once_for_all(
+    tried: Mapping[str, Any], arrays: Mapping[str, Any], earlier: Earlier
+) -> set[str]:
+    """Name the swept inputs in which one number is written out, for a part or for other cases."""
+    found = {*origins_in(earlier.last).get("once_for_all", ())} & {*earlier.values, *earlier.sweep}
+    for name in tried.keys() & arrays.keys():
+        cases = tried[name].values() if isinstance(tried[name], Mapping) else tried[name]
+        is_array = isinstance(cases, xr.DataArray | xr.Variable)
+        swept_dims = cases.ndim if is_array else 1 if any(map(np.isscalar, cases)) else np.inf
+        if swept_dims < len({*arrays[name].dims} - {"time"}):
+            found.add(name)
+    return found
 
 
 def _is_unset(name: str, array: Any, parts: Mapping[str, Any]) -> bool:

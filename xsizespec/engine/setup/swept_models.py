@@ -79,8 +79,11 @@ def carried_models(initial: Any, models: Models) -> Models:
     return {name: models.get(name) for name in labels}
 
 
-def model_of_start(start: xr.Dataset, known: list[type]) -> Model:
-    """Make the model that one variant of a result ended with. `known` has the user's classes."""
+def model_of_start(start: xr.Dataset, known: list[type], passed: Model) -> Model:
+    """Make the model that one variant of a result ended with. `known` has the user's classes.
+
+    If the model that was `passed` is that variant's own, it has the rest of its forcings.
+    """
     classes, by_name = {}, library_classes() | {class_name(cls): cls for cls in known}
     for key, name in Record(start).fact("processes").items():
         if name not in by_name:
@@ -90,7 +93,12 @@ def model_of_start(start: xr.Dataset, known: list[type]) -> Model:
             )
         if by_name[name].__module__ not in HELPER_MODULES:
             classes[key] = by_name[name]
-    return recorded_model(classes, at_latest_time(start), states=False)
+    model, facts = recorded_model(classes, at_latest_time(start), states=False), origins_in(start)
+    if facts["models"]["own"] != passed._digest:
+        return model
+    forced = {*facts.get("forced", ())} - {*facts.get("given", ())}
+    forcings = {name: value for name, value in passed.reference_inputs.items() if name in forced}
+    return model._with_inputs({**model.reference_inputs, **forcings}, {})
 
 
 def own_class_name(model: Model, role: str) -> str:

@@ -227,7 +227,7 @@ class _VariantSweep:
     def _before_swaps(self, place: Place) -> Model:
         """Return a variant's model, before any of its swept roles gets its class."""
         if self.cases.as_recorded:
-            return model_of_start(self._start(place), self.cases.classes())
+            return model_of_start(self._start(place), self.cases.classes(), self.cases.model)
         own = list(self.cases.models.values())[place[MODEL]] if self.cases.models else None
         return self.cases.model if own is None else own
 

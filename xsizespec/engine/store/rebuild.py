@@ -148,7 +148,10 @@ def _rebuild_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.
     if models_in(result) and MODEL in result.dims:
         origins[MODEL] = Origin.SWEPT
     order = [dim for dim in order if dim in result.dims]
-    return joined_setup(setups, frame, order), Model(shared)._with_inputs(inputs, origins)
+    model = Model(shared)._with_inputs(inputs, origins)
+    if len(owns := {one["own"] for one in models_in(result)}) == 1 and MODEL not in result.dims:
+        model._ancestors += (*owns,)  # so that this member goes on with an edit of it
+    return joined_setup(setups, frame, order), model
 
 
 def _rebuild_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, Model]:

@@ -1,0 +1,118 @@
+"""What a sweep over whole models gives goes on and is analysed as each model's own run."""
+
+import pytest
+import xarray as xr
+
+import xsizespec as xss
+from tests.editing.models import SHARK, calibrated
+from tests.editing.test_between_legs import EFFORT, HOOK
+from tests.helpers import close, simulate
+
+LATE_START = xr.DataArray([0, 2.0], {"time": [0, 1.5]})
+
+
+SMALL = SHARK.assign(w_inf=900, w_mat=200, k_vb=0.4)
+
+
+def biomass(result):
+    return result.sizespec.biomass().isel(time=-1).sortby("species")
+
+
+def with_other_species():
+    sea = calibrated()
+    less = sea.drop_species("Dart")
+    return {
+        "all": sea,
+        "less": less,
+        "more": sea.add_species(SMALL),
+        "other": less.add_species(SMALL),
+    }
+
+
+def kept(models, keep):
+    setup = xss.create_setup(calibrated(), years=2, sweep={"model": models}, inputs={EFFORT: 0.5})
+    return xss.run(setup, calibrated(), keep=keep)
+
+
+@pytest.mark.parametrize(
+    "select",
+    [
+        lambda x: x,
+        lambda x: x.sortby("species", ascending=False),
+        lambda x: x.sel(species="Maw"),
+        lambda x: x.isel(species=x["species"] != "Maw"),
+    ],
+)
+def test_what_was_kept_of_other_species_is_read_by_name(select):
+    models = with_other_species()
+    result = select(kept(models, ["community__abundance", "biomass", "cv"]))
+    for name, model in models.items():
+        alone = select(simulate(model, 2, {EFFORT: 0.5}))
+        close(result.sizespec.cv().sel(model=name), alone.sizespec.cv(), 1e-9)
+        found, due = (x.sizespec.biomass(min_mass=5) for x in (result.sel(model=name), alone))
+        close(*xr.align(found, due, join="right"), 1e-9)
+
+
+def test_a_kept_member_with_other_species_goes_on():
+    models = with_other_species()
+    result = kept(models, ["community__abundance", "plankton__abundance"])
+    later = simulate(calibrated(), 1, initial=result.sel(model="other"))
+    close(biomass(later), biomass(simulate(models["other"], 3, {EFFORT: 0.5})), 1e-9)
+
+
+def test_a_statistic_of_kept_members_is_not_computed_anew():
+    sea = calibrated()
+    setup = xss.create_setup(sea, years=3, sweep={EFFORT: [0, 2]})
+    mean = xss.run(setup, sea, keep=["biomass", "cv"]).mean(EFFORT)
+    with pytest.raises(ValueError, match="the members are no longer apart"):
+        mean.sel(time=slice(1, None)).sizespec.cv()
+
+
+def test_a_models_forcing_goes_on_or_is_said_to_end():
+    forced = calibrated().with_inputs({f"{EFFORT}[net]": LATE_START})
+    models = {"a": forced, "b": forced.with_inputs({"species__beta[Maw]": 90})}
+    first, whole = (simulate(forced, years, sweep={"model": models}) for years in (1, 3))
+    later = simulate(forced, 2, initial=first.sel(model="a"))
+    close(biomass(later), biomass(whole.sel(model="a")), 1e-9)
+    close(
+        biomass(simulate(forced, 2, initial=first, sweep={"model": models})), biomass(whole), 1e-9
+    )
+    with pytest.warns(UserWarning, match=f"had {EFFORT} as a forcing"):
+        xss.create_setup(forced, years=2, initial=first.sel(model="b"))
+
+
+def test_a_forcing_that_is_not_given_again_is_named_though_it_has_not_yet_moved():
+    sea = xss.models.multispecies
+    first = simulate(sea, 1, {EFFORT: LATE_START})
+    with pytest.warns(UserWarning, match=EFFORT):
+        xss.create_setup(sea, years=2, initial=first)
+    xss.create_setup(sea, years=2, initial=first, inputs={EFFORT: 0})
+
+
+def test_a_member_goes_on_with_an_edit_of_its_rebuilt_model():
+    models, edit = (
+        {"a": calibrated(), "b": calibrated().with_inputs({EFFORT: 2})},
+        {"species__beta[Maw]": 300},
+    )
+    member = simulate(calibrated(), 1, sweep={"model": models}).sel(model="b")
+    later = simulate(xss.rebuild(member)[1].with_inputs(edit), 1, initial=member)
+    close(biomass(later), biomass(simulate(models["b"].with_inputs(edit), 1, initial=member)), 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cases", "inputs"),
+    [({"closed": 0, "by gear": {"net": 1, "line": 2}}, {}), ([0, 1], {f"{EFFORT}[net]": 0.1})],
+)
+def test_a_newcomer_that_misses_a_swept_number_is_told(cases, inputs):
+    first, more = (
+        simulate(calibrated(), 0.5, inputs, sweep={EFFORT: cases}),
+        calibrated().add_gears(HOOK),
+    )
+    with pytest.warns(UserWarning, match="a new gear takes the model's value"):
+        xss.create_setup(more, years=1, initial=first)
+    xss.create_setup(more, years=1, initial=first, inputs={f"{EFFORT}[hook]": 0})
+
+
+def test_none_is_no_case_of_a_sweep():
+    with pytest.raises(ValueError, match="has None as a case"):
+        xss.create_setup(calibrated(), sweep={"species__h[Maw]": [30, None]})
