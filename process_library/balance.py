@@ -13,6 +13,7 @@ from process_library.kit._spec import STATE_CHANGE, specified
 __all__ = ["Balance"]
 
 _CUT_OFF = 0.05  # the share of a species that may be missing above its last class
+_STRAY = 1e-9  # of a species' biomass a year: less comes of the nudges in a search
 
 
 @xs.process
@@ -77,7 +78,7 @@ class Balance(kit.Sized):
     def initialize(self) -> None:
         self._blended = bool(list(self.blend_weights))
         self.weight[:] = 1.0
-        self._strays = np.zeros(len(self.first))
+        self._strays, self._stray_grams = np.zeros((2, len(self.first)))
 
     @kit.kernel
     def run_step(self) -> None:
@@ -97,8 +98,9 @@ class Balance(kit.Sized):
             _add_up(self, s, last, self.exit_rate[s], grown, 0.0)
             for arrivals in self.arrivals:
                 for j in range(len(self.mass)):
-                    if not egg <= j <= last and arrivals[s, j] > 0.0:
-                        self._strays[s] = self.mass[j]
+                    grams = arrivals[s, j] * self.mass[j]
+                    if not egg <= j <= last and grams > self._stray_grams[s]:
+                        self._strays[s], self._stray_grams[s] = self.mass[j], grams
 
     def finalize(self) -> None:
         # The papers' models end their spectrum on purpose.
@@ -110,7 +112,7 @@ class Balance(kit.Sized):
             f"arrivals of {self.names[s]} at {self._strays[s]:.3g} g are lost, as its classes go "
             f"from {self.mass[self.first[s]]:.3g} to {self.mass[self.stop[s] - 1]:.3g} g. Keep "
             "them within kit.occupied"
-            for s in np.flatnonzero(self._strays)
+            for s in np.flatnonzero(self._stray_grams > _STRAY * (self.abundance @ self.mass))
         ]
 
     def _cut_off(self) -> list[str]:

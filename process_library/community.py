@@ -159,9 +159,9 @@ class StationaryPowerLaw(PowerLaw):
     - $u_0$ is `intercept`, $s$ is `slope` and $c$ is `ripple`.
 
     If `slope` is unset, it is the one at which growth, predation and the `mortality` process
-    balance in the class nearest 1 g, with this grid and growth scheme. Fishing and other added
-    deaths are left out of that balance, so that they disturb the spectrum without moving the
-    boundaries.
+    balance in the class nearest 1 g, with this grid and growth scheme. Fishing, other added
+    deaths and `arrivals` are left out of that balance, so that they disturb the spectrum without
+    moving the boundaries.
     """
 
     slope = kit.parameter(
@@ -200,7 +200,8 @@ class StationaryPowerLaw(PowerLaw):
                 for key, rate in rates.terms("mortality")
                 if key not in ("predation", "mortality")
             )
-            return float((rates.value("change")[:, i] + added * trial[:, i]).sum())
+            arriving = sum(term[:, i] for _, term in rates.terms("arrivals"))
+            return float((rates.value("change")[:, i] + added * trial[:, i] - arriving).sum())
 
         width = 0.125
         while np.sign(imbalance(-1 - width)) == np.sign(imbalance(-1 + width)):

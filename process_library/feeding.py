@@ -10,6 +10,8 @@ from process_library import kit
 
 __all__ = ["Feeding", "HollingII", "Linear"]
 
+_TINY = 1e-300  # so that a fish whose rates are all zero is not fed, in place of 0 / 0
+
 
 @kit.base
 @xs.process
@@ -114,7 +116,7 @@ class HollingII(Feeding):
             if coefficient < inf and self._all_limited[s]:
                 for i in kit.occupied(self, s):
                     most, met = _maximum(self, coefficient, s, i), self.encounter[s, i]
-                    inverse = 1.0 / (met + most)
+                    inverse = 1.0 / (met + most + _TINY)
                     self.level[s, i] = met * inverse
                     self.intake[s, i] = met * inverse * most
                     self.clearance[s, i] = most * inverse * self.search_volume[s, i]
@@ -124,7 +126,7 @@ class HollingII(Feeding):
                 for i in kit.occupied(self, s):
                     limited, met = bounded * self._limited[s, i], self.encounter[s, i]
                     most = kit.where(limited > 0.0, _maximum(self, coefficient, s, i), 1.0)
-                    inverse = 1.0 / (limited * met + most)
+                    inverse = 1.0 / (limited * met + most + _TINY)
                     self.level[s, i] = limited * met * inverse
                     self.intake[s, i] = met * inverse * most
                     self.clearance[s, i] = most * inverse * self.search_volume[s, i]

@@ -7,7 +7,14 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-from process_library._numerics import carried, coupled, own_states, semi_implicit, tridiagonal
+from process_library._numerics import (
+    carried,
+    coupled,
+    overshoot,
+    own_states,
+    semi_implicit,
+    tridiagonal,
+)
 from process_library._numerics.control import (
     CELLS,
     EXTINCT,
@@ -67,6 +74,7 @@ class _Explicit(Solver, Stepping):
 
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(carried.as_amounts(self, states))
+        overshoot.lay_out(self, states)
 
 
 def _add_up(self: _Explicit) -> None:
@@ -114,6 +122,7 @@ class Euler(_Explicit):
         self.step_control[FAULT] = problem
         if problem:
             return
+        overshoot.watch(self, self._signed_rows, step)
         # Until a step has needed shortening, a look at a few steps now and then is enough.
         self._count = self._count + 1 if self._count < _LOOK_EVERY else 0.0
         if self._count < 2 or self._reversals or self._longest < inf:
@@ -189,6 +198,7 @@ class RK4(_Explicit):
                     self._begin[row, i] = present(self, row, i)
         if stage == 0:
             self._step = next_step(self, self._longest)
+            overshoot.watch(self, self._signed_rows, self._step)
         elif stage == 3:
             problem, unstable = _combine(self)
             can_halve = self._step >= SHORTEST * self.dt

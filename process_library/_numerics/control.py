@@ -12,7 +12,7 @@ REMAINING, TAKEN, OFFSET, FAULT, SPECIES, CLASS, IS_NEW = range(7)
 CELLS = 7
 
 # Values of FAULT. SPECIES and CLASS say where.
-NEGATIVE, NOT_FINITE, RUNAWAY = 1.0, 2.0, 3.0
+NEGATIVE, NOT_FINITE, RUNAWAY, UNSTABLE = 1.0, 2.0, 3.0, 4.0
 # Values of SPECIES for what is no species. Own state k is OWN_STATE - k, and CLASS its flat index.
 PLANKTON, OWN_STATE = -1, -2
 

@@ -16,7 +16,6 @@ import numpy as np
 from process_library._numerics import carried, flows, mixing, own_states
 from process_library._numerics.control import EXTINCT, IS_NEW, SHORTEST
 from process_library._numerics.own_states import COUPLED, OwnState
-from process_library.kit._hooks import Kernels
 from process_library.kit._loops import Array
 
 # What the present rates are for: a step's first trial, a later one, the spectra as they will be
@@ -34,10 +33,11 @@ _FEW = 8  # cells of a state, which are then probed and judged one by one
 _NUDGE = 1e-3
 
 
-def lay_out(process: Any, states: list[OwnState], inside: Any = None) -> Kernels:
-    """After `own_states.lay_out`, prepare and return the kernels to run before the solver's.
+def lay_out(process: Any, states: list[OwnState], inside: Array, more: list[Array]) -> bool:
+    """After `own_states.lay_out`, prepare the search, and tell whether there is any to do.
 
-    `inside` has the classes, as flat indices, that fish live in.
+    `inside` has the classes, as flat indices, that fish live in. `more` has the masses of further
+    rows of cells, which are searched for too, but are no states.
     """
     linked, process._phase = own_states.linked_names(states), np.int64(FIRST)
     chosen = [
@@ -48,28 +48,31 @@ def lay_out(process: Any, states: list[OwnState], inside: Any = None) -> Kernels
     process._cells = process._carried_cells = None
     process._rough_steps, process._most_rough_steps, process._is_rough = 0.0, 0.0, False
     if not chosen:
-        return []
+        return False
     lengths = [len(cells) for _, _, cells in chosen]
     parts = [part for length in lengths for part in ([length] if length > _FEW else [1] * length)]
-    process._cells, process._state_stops = np.int64(sum(lengths)), np.cumsum([0, *parts])
+    process._cells = np.int64(sum(lengths))
+    process._state_stops = np.cumsum([0, *parts, *map(len, more)])
+    count = int(process._state_stops[-1])
     process._place = np.vstack([own_states.places(process, n, cells) for n, _, cells in chosen])
     process._is_frozen = np.repeat([s.has_frozen_rates for _, s, _ in chosen], lengths)
     process._is_signed = np.repeat([s.signed for _, s, _ in chosen], lengths)
     grams = process._own_grams[tuple(process._place.T)]
-    process._size = np.where(grams > 0, grams, 1.0)
-    process._colours = _colours([(state, cells) for _, state, cells in chosen], linked)
+    process._size = np.concatenate([np.where(grams > 0, grams, 1.0), *more])
+    colours = _colours([(state, cells) for _, state, cells in chosen], linked)
+    process._colours = np.pad(colours, [(0, 0), (0, count - process._cells)])
     process._may_probe_more = bool((process._colours[0] != process._colours[1]).any())
     for name in ("start", "trial", "mean", "end", "first_end", "gain", "loss", "unstated"):
-        setattr(process, f"_{name}", np.zeros(process._cells))
-    process._supply, process._leak = np.zeros((2, process._cells))
+        setattr(process, f"_{name}", np.zeros(count))
+    process._supply, process._leak = np.zeros((2, count))
     for name in ("round", "colour", "probes", "idle", "verdict", "crawls"):
         setattr(process, f"_{name}", np.int64(0))
     process._least_error = process._last_error = inf
     plain = sum(len(cells) for _, state, cells in chosen if not state.carried)
     _lay_out_flows(process, plain)
     carried.lay_out(process, [state for _, state, _ in chosen if state.carried], plain)
-    mixing.lay_out(process, int(process._cells))
-    return [gather, try_again]
+    mixing.lay_out(process, count)
+    return True
 
 
 def _lay_out_flows(process: Any, count: int) -> None:
@@ -174,6 +177,10 @@ def doubts(self: Any) -> list[str]:
     ]
 
 
+def _is_finest(self: Any) -> bool:
+    return self._step <= FINEST * self.dt
+
+
 def gather(self: Any) -> None:
     """Take in the rates at a trial. If they are the spectra's, put the states back to the start."""
     if self.step_control[IS_NEW]:
@@ -184,8 +191,8 @@ def gather(self: Any) -> None:
         show(self, self._cells, False, False)
     else:
         own_states.add_up(self, self._own_rows)
-        # Flows keep the rates of the second trial, so that they never hold up the search.
-        if self._round < 2 and self._colour == 0:
+        # In the finest steps flows keep their second rates, so that they never hold up the search.
+        if self._colour == 0 and (self._round < 2 or not _is_finest(self)):
             own_states.read_flows(self, self._links)
 
 
@@ -215,7 +222,7 @@ def try_again(self: Any) -> None:
             self._trial[k] = self._start[k]
         self._verdict, self._probes, self._round = AGAIN, 1, 0
     elif self._verdict == AGAIN:
-        mixing.mix(self, max(self._round - (len(self._link_rate) > 0), 0))
+        mixing.mix(self, max(self._round - (len(self._link_rate) > 0 and _is_finest(self)), 0))
         for k in range(self._cells):
             if self._trial[k] < 0.0 and not self._is_signed[k]:
                 self._trial[k] = self._mean[k]
@@ -232,16 +239,16 @@ def _probe(self: Any) -> bool:
             largest = max(largest, abs(start[k]))
         for k in cells:
             change = self._gain[k] - self._loss[k] * start[k]
-            if colours[k] == colour > 0:
+            if colours[k] == colour > 0 and trial[k] != start[k]:
                 row, i = self._place[k, 0], self._place[k, 1]
                 nudged = self._own_gain[row, i] - self._own_loss[row, i] * trial[k]
                 loss = max((change - nudged) / (trial[k] - start[k]), min(self._loss[k], 0.0))
                 self._unstated[k], trial[k] = loss - self._loss[k], start[k]
-            elif colours[k] == colour + 1:
+            elif colours[k] == colour + 1 and (start[k] or change or len(cells) == 1):
                 move = abs(change) * self._step
                 size = abs(start[k]) + min(move, largest or move) + 1e-5 * move
-                trial[k] = start[k] + _NUDGE * (size or largest or _NUDGE)
-                is_probing = True
+                trial[k] = start[k] + _NUDGE * (size or _NUDGE)
+            is_probing |= colours[k] == colour + 1
     self._colour = colour + 1 if is_probing else 0
     return is_probing
 
@@ -281,7 +288,7 @@ def _judge(self: Any) -> int:
     is_slow = self._round > 0 and not is_exact and worst > max(0.25 * self._last_error, 1.0)
     if (is_slow or is_gross) and self._may_probe_more and not self._probes:
         return FIRST
-    may_shorten = self._step > FINEST * self.dt and self._crawls < _MOST_CRAWLS
+    may_shorten = not _is_finest(self) and self._crawls < _MOST_CRAWLS
     if not -inf < total < inf or (is_gross and may_shorten):
         return TOO_LONG
     if self._round == 0 or worst < 0.9 * self._least_error:

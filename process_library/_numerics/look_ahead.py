@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from process_library import kit
-from process_library._numerics import carried, coupled
+from process_library._numerics import carried, coupled, exchanges
 from process_library._numerics.control import TAKEN
 from process_library._numerics.coupled import AHEAD, FIRST, TOO_LONG
 from process_library._numerics.flows import shares
@@ -26,7 +26,9 @@ _FINEST = coupled.FINEST / 16  # of dt, for arrivals, which are unstable at too 
 def lay_out(process: Any, states: list[OwnState]) -> None:
     classes = np.arange(len(process.mass))
     inside = (classes >= process.first[:, None]) & (classes < process.stop[:, None])
-    before = coupled.lay_out(process, states, np.flatnonzero(inside))
+    exchanged, before = exchanges.lay_out(process, states), []
+    if coupled.lay_out(process, states, np.flatnonzero(inside), exchanged):
+        before = [coupled.gather, *[exchanges.exchange] * bool(exchanged), coupled.try_again]
     process._has_arrivals = bool(list(process.arrivals))
     process._looks_ahead = process._has_arrivals or bool(before)
     process._begin, process._arrived = np.zeros((2, *process._next.shape))

@@ -158,7 +158,8 @@ def accept(self: Any, scale: float) -> None:
             put(self, row, i, kit.where(value > EXTINCT, value, 0.0))
             biomass += value * self.mass[i]
     self._biomass = kit.total(biomass)
+    grams = self._biomass + own_states.masses(self, self._own_rows)[0]
     if not self._most_biomass:
-        self._most_biomass = max(MOST_GRAMS, MOST_GROWTH * self._biomass)
-    elif self._biomass > self._most_biomass:
+        self._most_biomass = max(MOST_GRAMS, MOST_GROWTH * grams)
+    elif grams > self._most_biomass:
         self.step_control[FAULT] = RUNAWAY

@@ -22,6 +22,7 @@ _ROUNDS = ((1, 8, 1e-8), *((shorter, 16, 1e-11) for shorter in (2, 4, 8, 16)))
 _MARGIN = 0.3  # of frequency times step: how far a first estimate may be off, a year
 _TURN = 0.02  # radians a step: the step hardly damps what turns more slowly
 _LEAST = 1e-4  # a year: slower growth counts as none
+_FEW_CELLS = 32
 _MOST_CELLS = 3000  # for a dense Jacobian
 
 
@@ -39,6 +40,14 @@ class _Disturbances:
 
     def of(self, moves: Array) -> Array:
         return moves * self._per_unit
+
+    def own_cells(self) -> Array:
+        """A direction for each cell of the smaller own states, which may be too fast to see."""
+        layout = self.dynamics.member.layout
+        cells = np.arange(len(self.free))
+        own = (cells[span][(layout.is_own & self.free)[span]] for span in layout.cells.values())
+        chosen = np.concatenate([cells[:0], *(x for x in own if len(x) <= _FEW_CELLS)])
+        return (chosen[:, None] == cells) * 1.0
 
     def _disturbed(self, directions: Array) -> Array:
         return np.maximum(self.state + self._nudge * directions, self._least)
@@ -83,6 +92,7 @@ def growing_oscillation(
     uneven = np.random.default_rng(0).random((2, len(space.state))) - 0.5
     start = space.of(space.scale * (uneven[0] + 2 * uneven[1, dynamics.row]))
     known = space.of(np.reshape(moves[-_SLOW:], (-1, len(start))))
+    known = np.concatenate([known, space.own_cells()])
     # Long enough for a turn of any mode that the step damps by much in a year.
     between = int(np.ceil(1.2 / np.sqrt(dt)))
     earlier = np.array([np.inf])

@@ -1,8 +1,8 @@
 """The Jacobian of a member's rates, and with it Newton's method and the leading eigenvalue.
 
 Each cell is measured in units of its own value, as a spectrum spans too many orders of
-magnitude for anything else. A closed loop conserves mass, which makes its Jacobian singular; the
-cell with most biomass is then made to take up whatever the others gain.
+magnitude for anything else. A total that is conserved, as in a closed loop, makes the Jacobian
+singular; the cell with most of it is then made to take up whatever the others gain.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,8 @@ from xsizespec.dynamics.equations import Array, Dynamics
 
 _STEP = 1e-6
 _MOST_ITERATIONS = 150
+_MOST_RESTORING = 30
+_CONSERVED = 1e-8  # of the terms that cancel in a total's change
 _LONGEST = 1e12  # years: a step that is as good as Newton's
 _ROUNDING = 1e-13  # of the terms that cancel in a cell's change
 
@@ -39,26 +41,57 @@ def _jacobian(dynamics: Dynamics, free: Array, scale: Array) -> Array:
     return columns.T
 
 
-def _independent(
-    dynamics: Dynamics, jacobian: Array, kept: Array, free: Array, scale: Array
-) -> tuple[Array, Array, Array]:
+def _conserved(dynamics: Dynamics, jacobian: Array, free: Array, scale: Array) -> Array:
+    """Find the totals that no change alters. Each is a row of weights on the free cells."""
+    totals = [dynamics.grams[free]] * dynamics.closed
+    is_own = dynamics.member.layout.is_own[free]
+    if is_own.any():
+        rates = np.column_stack([jacobian, (dynamics.change() / scale)[free]])
+        sizes = np.abs(rates).max(axis=1)
+        if (is_live := jacobian.any(axis=1) & np.isfinite(sizes)).any():
+            left, values, _ = np.linalg.svd(rates[is_live] / sizes[is_live, None], False)
+            for found in left[:, values < _CONSERVED].T:
+                weights = np.zeros(len(sizes))
+                weights[is_live] = np.where(np.abs(found) > _CONSERVED, found, 0.0)
+                weights[is_live] /= (sizes * scale[free])[is_live]
+                totals += [weights] * bool(weights[is_own].any())
+    return np.reshape(totals, (len(totals), len(jacobian)))
+
+
+def _restore(totals: Array, values: Array, due: Array, scale: Array, signed: Array) -> Array:
+    """Bring the conserved totals back to what they were, after some cells were held back."""
+    for _ in range(_MOST_RESTORING):
+        units = np.where(signed, scale, values)
+        sizes = np.abs(totals * units).max(axis=1) + 1e-300
+        missing = (due - totals @ values) / sizes
+        shares = np.linalg.lstsq(totals * units / sizes[:, None], missing, 1e-6)[0]
+        values = values + units * shares / max(1.0, -2 * shares[~signed].min(initial=0.0))
+        if np.abs(shares).max() < 1e-12:
+            break
+    return values
+
+
+def _independent(jacobian: Array, kept: Array, totals: Array) -> tuple[Array, Array, Array]:
     """Reduce a Jacobian to those of the `kept` cells that no conserved total decides.
 
     Also returns which cells those are, and the matrix by which all follow from them.
     """
     follow = np.eye(len(kept))
-    if dynamics.closed:
-        biomass = (scale * dynamics.grams)[free]
-        pivot = biomass.argmax()
-        kept[pivot], follow[pivot] = False, -biomass / biomass[pivot]
-        jacobian += np.outer(jacobian[:, pivot], follow[pivot])
+    for total in totals:
+        weights = total @ follow * kept  # on the cells that earlier totals have left
+        pivot = np.abs(weights).argmax()
+        if abs(weights[pivot]) > 1e-6 * np.abs(total).max():  # or else it is one of those
+            kept[pivot], shares = False, -weights / weights[pivot]
+            follow += np.outer(follow[:, pivot], shares)
+            jacobian += np.outer(jacobian[:, pivot], shares)
     return jacobian[np.ix_(kept, kept)], kept, follow[:, kept]
 
 
 def eigenvalues(dynamics: Dynamics, free: Array, scale: Array) -> Array:
     jacobian = _jacobian(dynamics, free, scale)
     responds = np.asarray(jacobian.any(axis=1))  # as constant plankton does not
-    return np.linalg.eigvals(_independent(dynamics, jacobian, responds, free, scale)[0])
+    totals = _conserved(dynamics, jacobian, free, scale) * scale[free]
+    return np.linalg.eigvals(_independent(jacobian, responds, totals)[0])
 
 
 def leading_eigenvalue(dynamics: Dynamics) -> complex:
@@ -88,6 +121,7 @@ def solve(
     """
     mass, cells = (dynamics.state() * dynamics.grams).sum(), np.flatnonzero(free)
     reach, moving = 1e3 if stable else 2.0, cells >= 0  # the factor by which a step may move a cell
+    start, totals = dynamics.state()[free], None
     for _ in range(_MOST_ITERATIONS):
         if tolerance and dynamics.residual() < tolerance:
             return cells[:0]
@@ -103,9 +137,9 @@ def solve(
             if not moving.any() or (years >= _LONGEST and (moving & ~responds).any()):
                 break  # all rest, or nothing holds one back
         span = min(years, 0.5 / max(jacobian.diagonal()[moving].max(), 1e-300)) if stable else years
-        jacobian, kept, follow = _independent(
-            dynamics, jacobian, responds | (stable & (speed != 0)), free, scale
-        )
+        totals = _conserved(dynamics, jacobian, free, scale) if totals is None else totals
+        responds |= stable & (speed != 0)
+        jacobian, kept, follow = _independent(jacobian, responds, totals * scale[free])
         try:
             step = follow @ np.linalg.solve(np.eye(len(jacobian)) / span - jacobian, speed[kept])
         except np.linalg.LinAlgError:
@@ -120,6 +154,9 @@ def solve(
         moved = state[free] + step * scale[free]
         held = np.clip(moved, state[free] / reach, (reach - 1) * scale[free] + state[free])
         state[free] = np.where(dynamics.signed[free], moved, held)
+        if len(totals) > dynamics.closed:
+            due, signed = totals @ start, dynamics.signed[free]
+            state[free] = _restore(totals, state[free], due, scale[free], signed)
         if dynamics.closed:
             state[dynamics.grams > 0] *= mass / (state * dynamics.grams).sum()
         dynamics.put(state)

@@ -19,6 +19,7 @@ _SAMPLE = 0.3  # years; no divisor of a year, so that seasons show
 _SAMPLES = 16  # between looks at the residual
 _WINDOW = 10  # looks over which an oscillation is measured: about 50 years
 _YEARS = 5  # between looks at a model with seasons or events
+_RETURN = 20  # years in which a species that was removed may show that it grows again
 _PATIENCE = 60  # years in which a shortcut must halve the residual
 _STRIDE = 2  # steps that a shortcut takes as one, where the solver allows
 _SHORT = 0.02  # years: beside steps this short, a look costs little
@@ -62,6 +63,9 @@ class _Search:
         self.now, self.drift, self.period = self.start, 0.0, np.nan
         self.extrapolation = Extrapolation(self.dynamics)
         self._tested: tuple[NDArray[Any], complex | None] | None = None
+        # The last fish of the species that were taken to have died out, and those that came back.
+        self._removed = np.zeros_like(self.dynamics.state())
+        self._has_returned = np.zeros(len(self.dynamics.highest), bool)
         solver = member.composition.facts(member.composition.solver)
         self._stride = _STRIDE if solver.takes_any_step else 1
         # What a finalize_step remembers could neither be extrapolated nor put back.
@@ -143,6 +147,7 @@ class _Search:
         gone = (totals < NEGLIGIBLE * dynamics.highest).all(axis=0) & (totals[-1] < totals[0])
         gone &= ~dynamics.own_rows
         if gone.any():
+            self._removed += dynamics.state() * (gone & ~self._has_returned)[dynamics.row]
             dynamics.put(dynamics.state() * ~gone[dynamics.row])
         self.settled = self._is_fixed()
         if not self.settled and (series := _cycling_row(dynamics, history)) is not None:
@@ -156,8 +161,15 @@ class _Search:
     def _quick_period(self) -> float:
         """Sample more finely for the period, as a cycle quicker than the samples looks slower."""
         fine = self._whole_steps(_SAMPLE / 16)
-        signals = self.dynamics.signals(self.dynamics.totals(self._advance(fine, 256)))
-        return _strongest_period(_widest(signals), fine)
+        period = self._sampled_period(fine)
+        # Own states may take steps of their own, and so swing within one of the solver's.
+        if self.dynamics.own_rows.any() and (quicker := self._sampled_period(fine / 32)) < 2 * fine:
+            return quicker
+        return period
+
+    def _sampled_period(self, spacing: float) -> float:
+        signals = self.dynamics.signals(self.dynamics.totals(self._advance(spacing, 256)))
+        return _strongest_period(_widest(signals), spacing)
 
     def growing_oscillation(self) -> complex | None:
         """Find an oscillation that grows in the equations here, even if the step damps it."""
@@ -226,6 +238,21 @@ class _Search:
         if self.period > 0 and (quick := self._quick_period()) < 2 * spacing:
             self.period = quick
 
+    def bring_back(self) -> bool:
+        """Put back any species that was removed, but would grow again where the others rest."""
+        if not (self.settled and self._removed.any()) or self.member.timing.has_events:
+            return False
+        dynamics, state, removed = self.dynamics, self.dynamics.state(), self._removed
+        dynamics.put(state + removed)
+        states = self.member.advance(self.now, self._whole_steps(_RETURN / 4), 4, self.dt).states
+        totals = dynamics.totals(states)
+        grows = (dynamics.totals(removed) > 0) & (totals[-1] > totals[-2])
+        self._removed, self._has_returned = 0 * removed, self._has_returned | grows
+        dynamics.put(np.where(grows[dynamics.row], states[-1], state))
+        if grows.any():
+            self.settled, self.extrapolation = False, Extrapolation(dynamics)
+        return bool(grows.any())
+
     def _run_by_years(self) -> None:
         """Take the steps that `run` would, which fall alike in every year whatever the step."""
         start, end = self.start, self.end
@@ -269,6 +296,8 @@ def settle(member: Member, *, tolerance: float, newton: bool, stability: bool) -
         dynamics.require_equations()
     lived = dynamics.occupied()
     search.run()
+    while search.bring_back():
+        search.run()
     hidden = search.growing_oscillation() if search.settled and not newton else None
     if newton and not search.settled and search.has_constant_rates:
         search.newton()

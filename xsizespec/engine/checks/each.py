@@ -10,7 +10,7 @@ from xsizespec.engine.checks.coverage import Coverage, TooLong
 from xsizespec.engine.checks.outputs import Refusal, unwritten_outputs
 from xsizespec.engine.checks.side_effects import can_undo, undone
 from xsizespec.engine.checks.states import frozen_states, hand_stepped_states
-from xsizespec.engine.checks.terms import ignored_groups, unread_terms
+from xsizespec.engine.checks.terms import ignored_groups, partial_factors, unread_terms
 from xsizespec.engine.checks.totals import missed_totals, saved_breakdowns
 from xsizespec.engine.checks.trial import Trial
 from xsizespec.engine.checks.writes import growing_rates, stray_writes
@@ -26,6 +26,7 @@ _CHECKS = (
     unread_terms,
     stray_writes,
     unwritten_outputs,
+    partial_factors,
     growing_rates,
     hand_stepped_states,
     frozen_states,

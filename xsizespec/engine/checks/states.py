@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from process_library._shared import CLOSED_LOOP, Shared
 from process_library.kit._groups import GROUPS, Group, group_facts
 from xsizespec.engine.checks.outputs import assigns, other_readers
-from xsizespec.engine.checks.trial import EVENTS, RATES, START, Trial, contents
+from xsizespec.engine.checks.trial import EVENTS, RATES, START, Trial, contents, is_float
 from xsizespec.engine.model.catalogue import declared_variables
 from xsizespec.engine.model.code import STEPS, reach_of
 from xsizespec.engine.model.variable import Key, Variable
@@ -26,6 +28,14 @@ def _rates(trial: Trial, key: str, state: Variable, power: int = 0) -> dict[Key,
         }
 
 
+def _is_rate(trial: Trial, key: str, variable: Variable) -> bool:
+    """Whether another process computes a variable in each step, so that `initialize` sees zeros."""
+    if variable.name in trial.composition.inputs or variable.key in trial.writes[key, RATES]:
+        return False
+    value = trial.state[variable.key]
+    return is_float(value) and bool(np.any(value)) and variable.key not in trial.set_at_start
+
+
 def frozen_states(trial: Trial, key: str) -> Iterator[str]:
     """Find the rates that depend on a state as it was at the start, and on none as it is now.
 
@@ -35,7 +45,9 @@ def frozen_states(trial: Trial, key: str) -> Iterator[str]:
     own, steps = [v.key for v in composition.inputs_of[key]], reach_of(cls, STEPS)
     for name in sorted(reach_of(cls, ["initialize"]).own.names & declared_variables(cls).keys()):
         state = composition.referred(key, name)
-        if not (state and state.is_state and state.key in trial.reads[key, START]):
+        if not (state and state.key in trial.reads[key, START]):
+            continue
+        if not (state.is_state or _is_rate(trial, key, state)):
             continue
         is_holder = state.key in own and state.shared_facts.is_stepped
         if is_holder or state.key in trial.writes[key, START]:
@@ -52,8 +64,9 @@ def frozen_states(trial: Trial, key: str) -> Iterator[str]:
             if may_follow and (is_set or assigns(steps, rate[1])):
                 continue
             if value != rates[rate] and all(other[rate] == rates[rate] for other in alike):
+                what = "the state" if state.is_state else "the rate"
                 yield (
-                    f"{trial.who(key)} reads the state {state.name} only once, at the start, so "
+                    f"{trial.who(key)} reads {what} {state.name} only once, at the start, so "
                     f"{rate[1]!r} does not follow it in the run. Read it in run_step, and give a "
                     "term or a factor. If the start is meant, read it in a method marked "
                     "@kit.after_initialize."

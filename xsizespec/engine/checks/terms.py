@@ -1,16 +1,18 @@
-"""Finds the terms and factors that are lost, as no process reads them."""
+"""Finds the terms and factors that are lost, as no process reads them, or that have gaps."""
 
 from collections.abc import Iterator
 
+import numpy as np
 from xsimlab.variable import VarIntent, VarType
 
 from process_library.kit._groups import GROUPS, needs_no_reader
 from process_library.kit._hooks import is_base
 from xsizespec.engine.checks.outputs import Refusal, parents, stays_zero
-from xsizespec.engine.checks.trial import RATES, START, Trial
+from xsizespec.engine.checks.trial import MARK, RATES, START, Trial
 from xsizespec.engine.compiler.bytecode import in_library
 from xsizespec.engine.model.catalogue import declared_variables
 from xsizespec.engine.model.code import STEPS, declaring_class, reach, reach_of
+from xsizespec.engine.model.variable import is_size_dim
 
 
 def _reads(trial: Trial, key: str, name: str) -> bool:
@@ -59,6 +61,25 @@ def ignored_groups(trial: Trial, key: str) -> Iterator[str]:
             f"{trial.who(key)} never reads its group {name!r}, so it ignores {', '.join(terms)}. "
             f"In run_step, {' or '.join(ways or [f'use self.{name}'])}."
         )
+
+
+def partial_factors(trial: Trial, key: str) -> Iterator[str]:
+    """Find the factors that are set for some species only, and so are zero for the others."""
+    for variable in map(trial.composition.by_key.__getitem__, trial.composition.written[key]):
+        if not any(GROUPS[group].multiplies for group in variable.groups & GROUPS.keys()):
+            continue
+        by_size = tuple(axis for axis, dim in enumerate(variable.widest) if is_size_dim(dim))
+        if len(by_size) == len(variable.widest) or np.all(trial.state[variable.key]):
+            continue
+        marked = trial.again(marked=variable.key)
+        marked.explore()
+        is_unset = np.all(marked.state[variable.key] == MARK, by_size)
+        if is_unset.any() and not is_unset.all() and not marked.failed:
+            yield (
+                f"{trial.who(key)} sets its factor {variable.key[1]!r} for some species only. It "
+                "stays zero for the others, which switches their rate off. First set all of it to "
+                "1, or to 0 if that is meant."
+            )
 
 
 def unread_terms(trial: Trial, key: str) -> Iterator[str]:

@@ -26,6 +26,7 @@ from xsizespec.engine.model.variable import Key
 
 START, RATES, EVENTS = Stage.INITIALIZE, Stage.RUN_STEP, Stage.FINALIZE_STEP
 _GAP = np.float64(np.nan).tobytes()
+MARK = 0.7310585
 _HOOKS = Stage.FINALIZE  # which no trial runs, so it can stand for `kit.after_initialize`
 
 
@@ -53,11 +54,14 @@ def nudged(value: Any, power: int = 1) -> Any:
 
 
 class _WatchedState(State):
-    """Notes what is assigned. The output `locked` is read-only, so that any write to it raises."""
+    """Notes what is assigned.
 
-    def __init__(self, composition: Composition, locked: Key | None) -> None:
+    The output `locked` is read-only, so that any write to it raises. `marked` starts at `MARK`.
+    """
+
+    def __init__(self, composition: Composition, locked: Key | None, marked: Key | None) -> None:
         super().__init__(composition)
-        self.locked, self.assigned = locked, set[Key]()
+        self.locked, self.marked, self.assigned = locked, marked, set[Key]()
 
     def __setitem__(self, key: Key, value: Any) -> None:
         self.assigned.add(key)
@@ -70,13 +74,13 @@ class _WatchedState(State):
         zeros = super().zeros(key)
         if key == self.locked and isinstance(zeros, np.ndarray):
             zeros.flags.writeable = False
-        return zeros
+        return zeros + MARK if key == self.marked and zeros is not None else zeros
 
 
 class Trial:
     """An initialised scratch member. No solver steps it, and nothing is compiled.
 
-    While the process `misled` is initialised, the states in `shown` are nudged.
+    While the process `misled` is initialised, the variables in `shown` are nudged.
     """
 
     def __init__(
@@ -85,6 +89,7 @@ class Trial:
         inputs: Mapping[str, Any],
         coverage: Coverage,
         locked: Key | None = None,
+        marked: Key | None = None,
         misled: str = "",
         shown: Iterable[Key] = (),
     ) -> None:
@@ -97,9 +102,12 @@ class Trial:
         self.reads: dict[tuple[str, Stage], set[Any]] = defaultdict(set)
         self.writes: dict[tuple[str, Stage], set[Any]] = defaultdict(set)
         self.failed: dict[tuple[str, Stage], str] = {}  # the first error
-        self.state, self.context = _WatchedState(composition, locked), Context(recipe.clock.years)
+        self.state = _WatchedState(composition, locked, marked)
+        self.context = Context(recipe.clock.years)
         self.instance = Instance(composition, recipe.at_first_tick(inputs), self.state)
         self.instance.initialize(self.context, around=partial(self._initialize, misled, shown))
+        values = ((key, self.state.get(key)) for key in self.state)
+        self.set_at_start = {key for key, value in values if is_float(value) and np.any(value)}
         self._prepare_steps()
 
     def _prepare_steps(self) -> None:
@@ -120,6 +128,9 @@ class Trial:
     def _initialize(self, misled: str, shown: Iterable[Key], action: Callable[[], Any]) -> None:
         key = self.instance.being_prepared or ""
         shown = shown if key == misled else ()
+        for variable in shown:
+            with suppress(KeyError):  # an output gets its zeros when it is first used
+                self.state[variable]
         with self.nudging(shown, restore=shown):
             self._watch(key, START, action)
 

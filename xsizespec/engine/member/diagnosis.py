@@ -12,6 +12,11 @@ def _point_at_heaviest_class(program: Program) -> None:
     grams = np.vstack([program.value(s.state) for s in SPECTRUM_STATES]) * program.value(CLASS_MASS)
     row, program.control[_control.CLASS] = np.unravel_index(grams.argmax(), grams.shape)
     program.control[_control.SPECIES] = row if row < len(grams) - 1 else _control.PLANKTON
+    most = grams.max()
+    for number, state in enumerate(program.own_states):
+        if state.grams is not None and (held := state.values * state.grams).max() > most:
+            program.control[_control.SPECIES] = _control.OWN_STATE - number
+            program.control[_control.CLASS], most = held.argmax(), held.max()
 
 
 def diagnosis(program: Program, outcome: int) -> str:
@@ -53,6 +58,11 @@ def diagnosis(program: Program, outcome: int) -> str:
             f"the biomass has blown up, to over {_control.MOST_GRAMS:g} g and "
             f"{_control.MOST_GROWTH:g} times its start. Most is {place}. Try a shorter solver__dt. "
             "If that does not help, nothing in the model limits its growth"
+        )
+    elif control[_control.FAULT] == _control.UNSTABLE:
+        cause = (
+            f"{place} moves ever further from its balance, as it changes too fast for this step. "
+            "Lower solver__dt, or use solver.SemiImplicit"
         )
     elif control[_control.FAULT] == _control.NEGATIVE:
         cause = f"{place} goes negative however short the step{advice}"

@@ -7,6 +7,7 @@ import numpy as np
 from process_library._numerics.own_states import Carried, Flow, OwnState
 from process_library._shared import CLASS_MASS, SPECTRUM_STATES
 from xsizespec.engine.member.frames import Binder, Buffer
+from xsizespec.engine.model.catalogue import declared_variables
 from xsizespec.engine.model.flows import ends, links, mass_power
 from xsizespec.engine.model.variable import Variable
 
@@ -96,7 +97,13 @@ class _Finder:
             flows=tuple(self._flows(state)),
             carried=self._carried(state, values) if state.is_carried else None,
             has_frozen_rates=state.key in self.composition.with_frozen_rates,
+            sees=frozenset(name for change in changes for name in self._seen_by(change.key[0])),
         )
+
+    def _seen_by(self, key: str) -> Iterator[str]:
+        for name in declared_variables(self.composition.classes[key]):
+            if (variable := self.composition.referred(key, name)) and variable.shared_as:
+                yield variable.shared_as
 
     def linked_spectra(self) -> Iterator[OwnState]:
         """A spectrum that a flow reaches must be stepped together with the other end."""

@@ -122,6 +122,12 @@ def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
             raise ValueError("kit.carried needs a model whose fish grow through size classes")
         helpers["what_fish_carry"] = Carrying
         if any(spec.eaten for spec in specs):
+            reads = (item for v in declared_variables(Eating).values() for item in _reads(v))
+            if lacking := {name for kind, name in reads if kind == "variable"} - provided:
+                raise ValueError(
+                    "kit.eaten needs a model whose fish eat by a preference and a feeding process, "
+                    f"and this one has no {min(lacking)!r}"
+                )
             helpers["what_prey_carry"] = Eating
     if any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
         from process_library import random

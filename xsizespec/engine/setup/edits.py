@@ -108,7 +108,16 @@ def edited(model: Model, inputs: Mapping[Any, Any], of_axes: bool = False) -> Mo
                 new = edited(new, {name: names}, of_axes=True)
         new._ancestors = model._lineage
         return new
-    if model._swapped == frozenset():  # a later swap is not to blame for what this edit moves
-        with muted():
-            new._swapped = None if what_moves(Draft(new).plan) else model._swapped
+    with muted():  # a swap is not to blame for what this edit moves
+        if _is_at_observations(model) and what_moves(Draft(new).plan):
+            new._swapped = None
     return new
+
+
+def _is_at_observations(model: Model) -> bool:
+    if not model._swapped:
+        return model._swapped is not None
+    try:
+        return not what_moves(Draft(model).plan)
+    except ValueError:  # a new process lacks an input
+        return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -155,6 +156,12 @@ def relabelled(
     return array
 
 
+def _start_of_a_class(variable: Variable) -> float:
+    """A state starts from its default, if that is one number."""
+    default = variable.field.default
+    return float(np.nan_to_num(default)) if variable.is_state and isinstance(default, Real) else 0.0
+
+
 def on_resized_grid(variable: Variable, array: xr.DataArray, labels: Labels) -> xr.DataArray:
     """Fit values by size class to a grid that has gained or lost classes at its top."""
     # The name of a sweep's dim may end in "size" too.
@@ -166,7 +173,7 @@ def on_resized_grid(variable: Variable, array: xr.DataArray, labels: Labels) -> 
         values = array.variable.transpose(..., dim).values.astype(float)
         last, before = values[..., -1:], values[..., -2:-1]
         if variable.is_state or variable.spec.amount is True:
-            tail = np.where(np.isnan(last), np.nan, np.zeros(more))
+            tail = np.where(np.isnan(last), np.nan, np.full(more, _start_of_a_class(variable)))
         elif variable.attrs.get("units") == "1":
             tail = last + np.zeros(more)
         else:  # a rate goes on as the power of mass that it ends with
