@@ -14,6 +14,7 @@ from process_library.kit._masses import (
     is_below,
     is_on,
     share_above,
+    side_in_mizer,
 )
 from process_library.kit._sized import AVERAGING, averaging
 from process_library.kit._spec import specified
@@ -254,6 +255,7 @@ class Juveniles(Community):
 
     - $ρ$ is the number per gram of body mass at mass $w$, from the species' `w_min` up to
       its `w_max`, which is $w_{max}$. A class that begins at $w_{max}$ starts empty.
+      The two ends of the grid are filled or left empty as in mizer.
     - $κ$ and $λ$ give the background spectrum of the species table.
     - $n$ and $q$ are the first species' traits, which are used for all species.
     - $w_1$ is the mass of the grid's first class. With the default $q$ its exponent is 0.
@@ -279,4 +281,13 @@ class Juveniles(Community):
                 / (grid.step * self.mass)
             )
         smallest, largest = self.smallest[:, None], self.largest[:, None]
-        return is_at_least(self.mass, smallest) & is_below(self.mass, largest)
+        inside = is_at_least(self.mass, smallest) & is_below(self.mass, largest)
+        # Where a species begins or ends with the grid, the start must be mizer's to compare runs.
+        low, first = self.smallest.min(), self.first_consumer
+        if is_on(low, self.mass[first]):
+            inside[is_on(self.smallest, low), first] = side_in_mizer(low, low, 0) >= 0
+            for end in filter(np.isfinite, [self.mass[-1], *self.former_ends]):
+                last = count_at_most(self.mass, end) - 1
+                for s in np.flatnonzero(is_on(self.largest, end) & is_on(end, self.mass[last])):
+                    inside[s, last] = side_in_mizer(low, self.largest[s], last - first) <= 0
+        return inside

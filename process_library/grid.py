@@ -19,6 +19,7 @@ from process_library.kit._masses import (
     is_below,
     is_on,
     steps_in,
+    without_last_digits,
 )
 from process_library.kit._sized import AVERAGING, Averaging
 
@@ -296,7 +297,7 @@ class SpeciesRange(_AboveZero):
             return ceil(steps)
         # If a class is on `min_mass`, mizer adds another unless it hits that mass exactly. Arrays
         # by size must fit its grid, so its sum is repeated, on masses without their last digits.
-        low, high, least = (float(f"{mass:.9g}") for mass in (low, high, self.min_mass))
+        low, high, least = map(without_last_digits, (low, high, self.min_mass))
         count, step = round(steps), log10(high / low) / (self.classes - 1)
         is_hit = 10 ** (log10(low) - (count - 1) * step - step) == least
         return count if is_hit else count + 1

@@ -8,6 +8,7 @@ with the rates computed anew. Cells of what fish carry come last, and `carried` 
 `gather` and `try_again` are kernels of their own, so that other models need not compile them.
 """
 
+from collections.abc import Sequence
 from math import inf
 from typing import Any
 
@@ -33,7 +34,9 @@ _FEW = 8  # cells of a state, which are then probed and judged one by one
 _NUDGE = 1e-3
 
 
-def lay_out(process: Any, states: list[OwnState], inside: Array, more: list[Array]) -> bool:
+def lay_out(
+    process: Any, states: list[OwnState], inside: Any = None, more: Sequence[Array] = ()
+) -> bool:
     """After `own_states.lay_out`, prepare the search, and tell whether there is any to do.
 
     `inside` has the classes, as flat indices, that fish live in. `more` has the masses of further

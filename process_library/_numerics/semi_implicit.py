@@ -14,6 +14,7 @@ from process_library._numerics.stepping import flaws, present, relax, sweep_up
 # The most (new - old) / (new + old) of a biomass: a factor of 1.5, and then one of 1.01. A run that
 # once needed shorter steps has fast feedbacks, whose swings must be caught while they are small.
 _FIRST_SWING, _LATER_SWING = 0.2, 0.005
+_FIRST_REVERSALS = 12  # in a row, as a forcing may zigzag for a few steps
 _FINEST = 1e-4  # of dt: a swing shortens a step no further
 _RARE = 1e-9  # of all biomass: a community with less is measured against this
 
@@ -81,7 +82,7 @@ def conclude(self: Any) -> None:
 
 
 def _is_calm(self: Any, last_swing: Any) -> bool:
-    """Halve a step that would change a biomass too much, or undo the last step a second time."""
+    """Halve a step that would change a biomass too much, or that undoes the last once again."""
     if last_swing is None:
         return True
     overlap, last_size, largest, floor = 0.0, 0.0, 0.0, _RARE * self._biomass
@@ -95,8 +96,8 @@ def _is_calm(self: Any, last_swing: Any) -> bool:
         overlap, last_size = overlap + swing * last_swing[s], last_size + last_swing[s] ** 2
         largest, last_swing[s] = max(largest, abs(swing)), swing
     self._reversals = (self._reversals + 1) * stepping.undoes(overlap, last_size)
-    allowed = _LATER_SWING if self._longest < inf else _FIRST_SWING
-    if (largest > allowed or self._reversals >= 2) and self._step > _FINEST * self.dt:
+    allowed, most = (_LATER_SWING, 2) if self._longest < inf else (_FIRST_SWING, _FIRST_REVERSALS)
+    if (largest > allowed or self._reversals >= most) and self._step > _FINEST * self.dt:
         self._reversals = 0.0
         stepping.halve(self, self._step)
         return False

@@ -153,12 +153,14 @@ def accept(self: Any, scale: float) -> None:
     own_states.accept(self, self._own_rows, scale)
     biomass = 0.0
     for row in range(len(self.first) + 1):
+        row_biomass = 0.0
         for i in kit.classes(self._lo[row], self._hi[row]):
             value = scale * self._next[row, i]
             put(self, row, i, kit.where(value > EXTINCT, value, 0.0))
-            biomass += value * self.mass[i]
-    self._biomass = kit.total(biomass)
-    grams = self._biomass + own_states.masses(self, self._own_rows)[0]
+            row_biomass += value * self.mass[i]
+        biomass += kit.total(row_biomass)
+    self._biomass = biomass
+    grams = biomass + own_states.masses(self, self._own_rows)[0]
     if not self._most_biomass:
         self._most_biomass = max(MOST_GRAMS, MOST_GROWTH * grams)
     elif grams > self._most_biomass:

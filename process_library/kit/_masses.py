@@ -5,7 +5,7 @@ does for two equal numbers, and not as the processor happened to round them. The
 lengths, and for ratios of masses.
 """
 
-from math import log
+from math import log, log10
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,20 @@ def steps_in(ratio: float, step: float) -> float:
     steps = log(ratio) / step
     nearest = round(2 * steps) / 2
     return nearest if abs(steps - nearest) * step <= TOLERANCE else steps
+
+
+def without_last_digits(mass: float) -> float:
+    return float(f"{mass:.9g}")
+
+
+def side_in_mizer(low: float, high: float, steps: int) -> float:
+    """Find by how much mizer's rounding misses `high`, when it goes there from `low` in steps.
+
+    Its sum is repeated on masses without their last digits, so that those do not count.
+    """
+    low, high = without_last_digits(low), without_last_digits(high)
+    step = log10(high / low) / max(steps, 1)
+    return 10 ** (log10(low) + int(steps) * step) - high
 
 
 def share_above(mass: Any, limit: Any, span: Any) -> Any:

@@ -54,7 +54,8 @@ class HalfSteps(Solver, own_states.Rows):
     @with_own_states
     def _take_on(self, states: list[own_states.OwnState]) -> None:
         own_states.lay_out(self, states, width=256)
-        run_around_step(self, coupled.lay_out(self, states), [])
+        is_coupled = coupled.lay_out(self, states)
+        run_around_step(self, [coupled.gather, coupled.try_again] * is_coupled, [])
         self._step = self._due = 0.0
 
     @xs.runtime(args=("step", "step_start"))

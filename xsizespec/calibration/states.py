@@ -3,10 +3,29 @@
 import numpy as np
 
 from xsizespec.calibration.rates import Rates
-from xsizespec.dynamics.equations import Dynamics
+from xsizespec.dynamics.equations import Array, Dynamics
 from xsizespec.dynamics.newton import solve
+from xsizespec.engine.api import Member
 
 _AT_REST = 1e-14  # of a cell's value, in one step
+
+
+class _WithFishHeld(Dynamics):
+    """What fish carry does not pile up in a class that would fill, since that class is held."""
+
+    def __init__(self, member: Member) -> None:
+        super().__init__(member)
+        carrier, state = member.layout.carrier, self.state()
+        self.is_empty = (carrier >= 0) & (state[carrier] == 0)
+        self._carried = np.flatnonzero((carrier >= 0) & ~self.is_empty)
+        if self._carried.size:
+            self.change = self._change
+
+    def _change(self) -> Array:
+        change, state, cells = self.member.derivative(), self.state(), self._carried
+        fish = self.member.layout.carrier[cells]
+        change[cells] -= state[cells] / state[fish] * np.maximum(change[fish], 0.0)
+        return change
 
 
 class OtherStates:
@@ -45,7 +64,8 @@ class OtherStates:
         if layout.has_loss_rate[self._free].all() and self._by_turnover():
             return
         member.set_state(start)
-        if (moving := solve(Dynamics(member), self._free, 0.01, stable=True)).size:
+        held = _WithFishHeld(member)
+        if (moving := solve(held, self._free & ~held.is_empty, 0.01, stable=True)).size:
             name = next(name for name, cells in layout.cells.items() if moving[0] < cells.stop)
             raise ValueError(
                 f"{name} does not come to rest while the fish are held steady. Calibrate without "

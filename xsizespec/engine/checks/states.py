@@ -30,10 +30,14 @@ def _rates(trial: Trial, key: str, state: Variable, power: int = 0) -> dict[Key,
 
 def _is_rate(trial: Trial, key: str, variable: Variable) -> bool:
     """Whether another process computes a variable in each step, so that `initialize` sees zeros."""
-    if variable.name in trial.composition.inputs or variable.key in trial.writes[key, RATES]:
+    if variable.name in trial.composition.inputs or variable.key in trial.set_at_start:
         return False
-    value = trial.state[variable.key]
-    return is_float(value) and bool(np.any(value)) and variable.key not in trial.set_at_start
+    if any(variable.key in trial.writes[key, stage] for stage in (RATES, EVENTS)):
+        return False
+    with trial.nudging(()):
+        trial.evaluate_start()
+        value = trial.state[variable.key]
+        return is_float(value) and bool(np.any(value))
 
 
 def frozen_states(trial: Trial, key: str) -> Iterator[str]:

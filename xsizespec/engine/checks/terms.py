@@ -69,10 +69,10 @@ def partial_factors(trial: Trial, key: str) -> Iterator[str]:
         if not any(GROUPS[group].multiplies for group in variable.groups & GROUPS.keys()):
             continue
         by_size = tuple(axis for axis, dim in enumerate(variable.widest) if is_size_dim(dim))
-        if len(by_size) == len(variable.widest) or np.all(trial.state[variable.key]):
+        if len(by_size) == len(variable.widest):
             continue
         marked = trial.again(marked=variable.key)
-        marked.explore()
+        marked.evaluate_start()
         is_unset = np.all(marked.state[variable.key] == MARK, by_size)
         if is_unset.any() and not is_unset.all() and not marked.failed:
             yield (

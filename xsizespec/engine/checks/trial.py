@@ -177,6 +177,11 @@ class Trial:
             if key == last:
                 break
 
+    def evaluate_start(self) -> None:
+        start, dt = self.recipe.clock.start, self.state[self.composition.solver, "dt"]
+        with self.context.during(start, start + dt):
+            self.evaluate()
+
     def explore(self) -> None:
         """Try the rates and the users' events at the start, in other seasons and at the end."""
         composition, years = self.composition, self.recipe.clock.years

@@ -33,6 +33,7 @@ class StateLayout:
     signed: NDArray[np.bool_]  # it may be negative
     is_own: NDArray[np.bool_]  # it is a state of a process's own, and not one of the two spectra
     has_loss_rate: NDArray[np.bool_]
+    carrier: Array  # for an amount that individuals carry, the cell that counts those, or else -1
     default: Array  # the spectra's default start, and 0 for the others
     conserves_mass: bool  # the sum of `grams` times the state never changes
     set_by_events: tuple[str, ...]  # states that a finalize_step may set, whatever their rates

@@ -134,6 +134,12 @@ class StateVector:
             signed=np.repeat([part.signed for part in parts], lengths),
             is_own=np.repeat([part.is_own for part in parts], lengths),
             has_loss_rate=np.repeat([bool(part.loss_rates) for part in parts], lengths),
+            carrier=np.concatenate(
+                [
+                    np.arange(n) if p.carriers else np.full(n, -1)
+                    for p, n in zip(parts, lengths, strict=True)
+                ]
+            ),
             default=np.concatenate([part.default for part in parts]),
             conserves_mass=bool(program.value(CLOSED_LOOP)),
             set_by_events=_set_by_events(program, parts),

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -41,7 +42,7 @@ def _route(flow: Variable, composition: Composition) -> dict[str, Any]:
     source, target = ends(flow)
     spectra = (s for s in SPECTRUM_STATES if s.state in (source.shared_as, target.shared_as))
     stops = [composition.shared[spectrum.stop].name for spectrum in spectra]
-    return vars(flow.spec.flow) | {"source": source.name, "target": target.name, "stops": stops}
+    return vars(replace(flow.spec.flow, source=source.name, target=target.name)) | {"stops": stops}
 
 
 @per_model
