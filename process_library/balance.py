@@ -13,7 +13,7 @@ from process_library.kit._spec import STATE_CHANGE, specified
 __all__ = ["Balance"]
 
 _CUT_OFF = 0.05  # the share of a species that may be missing above its last class
-_STRAY = 1e-9  # of a species' biomass a year: less comes of the nudges in a search
+_STRAY = 1e-9  # of a species' biomass a year: less, if it is gone by the end, came of a nudge
 
 
 @xs.process
@@ -108,11 +108,16 @@ class Balance(kit.Sized):
         note_doubts(self, (self._cut_off() if is_cut else []) + self._lost_arrivals())
 
     def _lost_arrivals(self) -> list[str]:
+        classes = np.arange(len(self.mass))
+        outside = (classes < self.first[:, None]) | (classes >= self.stop[:, None])
+        is_lost = self._stray_grams > _STRAY * (self.abundance @ self.mass)
+        for arrivals in self.arrivals:
+            is_lost |= (outside & (arrivals > 0)).any(axis=1)
         return [
             f"arrivals of {self.names[s]} at {self._strays[s]:.3g} g are lost, as its classes go "
             f"from {self.mass[self.first[s]]:.3g} to {self.mass[self.stop[s] - 1]:.3g} g. Keep "
             "them within kit.occupied"
-            for s in np.flatnonzero(self._stray_grams > _STRAY * (self.abundance @ self.mass))
+            for s in np.flatnonzero(is_lost)
         ]
 
     def _cut_off(self) -> list[str]:

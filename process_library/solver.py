@@ -70,6 +70,7 @@ class Solver:
 class _Explicit(Solver, Stepping):
     shortened_steps = kit.output((), "number of steps shortened so far", "1", saved=True)
 
+    _signed_rows: Any  # of `overshoot.lay_out`
     _process_facts = {"is_explicit": True}
 
     def _lay_out(self, states: list[OwnState]) -> None:

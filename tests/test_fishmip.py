@@ -134,14 +134,14 @@ def test_one_cell_per_cubic_metre_needs_its_thickness():
     close(out["tcb"], kept()["tcb"].isel(lat=0, lon=1), rtol=1e-6)
 
 
-def test_a_cell_that_diverges_fails_alone():
+def test_a_rich_cell_takes_shorter_steps_alone():
     forcing = ocean().isel(lat=[1])
     forcing["deptho"][0, 0], forcing["tos"][:, 0, 0], forcing["tob"][:, 0, 0] = 5, 25, 20
     forcing["phyc-vint"][:, 0, 0], forcing["phypico-vint"][:, 0, 0] = 1, 0.4
     setup = xss.create_setup(DBPM, sweep=inputs(xss.forcing(forcing, repeat=3)), inputs=FISHED)
-    with pytest.warns(Warning, match="1 of 3 members failed.*diverged.*solver__dt"):
-        out = xss.run(setup, DBPM, keep=outputs)
-    assert out["tcb"][0, 0].isnull().all()
+    out = xss.run(setup, DBPM, keep=outputs)
+    fine = setup.assign(solver__dt=setup["solver__dt"] / 100)
+    close(out["tcb"][0, 0, -12:], xss.run(fine, DBPM, keep=outputs)["tcb"][0, 0, -12:], rtol=0.03)
     close(out["tcb"][0, 1:, :12], kept()["tcb"][1, 1:], rtol=1e-6)
 
 

@@ -60,7 +60,9 @@ def steps_in(ratio: float, step: float) -> float:
 
 
 def without_last_digits(mass: float) -> float:
-    return float(f"{mass:.9g}")
+    """Return the short decimal that a mass stands for, if it misses one by a few bits."""
+    short = float(f"{mass:.11g}")
+    return short if abs(short - mass) < 1e-13 * mass else float(mass)
 
 
 def side_in_mizer(low: float, high: float, steps: int) -> float:

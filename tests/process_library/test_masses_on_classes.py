@@ -158,7 +158,7 @@ def test_each_limit_takes_the_side_that_exact_arithmetic_gives(ulps):
     assert start["plankton__classes"] == class_at(1.0)
     assert np.flatnonzero(start["fishing__mortality"][-1])[0] == class_at(1e3)
     last = [np.flatnonzero(numbers)[-1] for numbers in start["community__abundance"]]
-    exactly(last, class_at([10, 100, 1e3, 1e4]) - 1)
+    exactly(last, class_at([10, 100, 1e3, 1e4]) - [1, 1, 1, 0])  # mizer fills this grid's end
 
 
 # Each with the number of DBPM's classes, ten a decade up to 1e6 g, for which it is true.

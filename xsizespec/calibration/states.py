@@ -21,8 +21,8 @@ class _WithFishHeld(Dynamics):
         if self._carried.size:
             self.change = self._change
 
-    def _change(self) -> Array:
-        change, state, cells = self.member.derivative(), self.state(), self._carried
+    def _change(self, during: tuple[float, float] | None = None) -> Array:
+        change, state, cells = self.member.derivative(during), self.state(), self._carried
         fish = self.member.layout.carrier[cells]
         change[cells] -= state[cells] / state[fish] * np.maximum(change[fish], 0.0)
         return change

@@ -49,7 +49,11 @@ def _conserved(dynamics: Dynamics, jacobian: Array, free: Array, scale: Array) -
         rates = np.column_stack([jacobian, (dynamics.change() / scale)[free]])
         sizes = np.abs(rates).max(axis=1)
         if (is_live := jacobian.any(axis=1) & np.isfinite(sizes)).any():
-            left, values, _ = np.linalg.svd(rates[is_live] / sizes[is_live, None], False)
+            rates = rates[is_live] / sizes[is_live, None]
+            for known in totals:  # so that it is not found again
+                mass = (known * scale[free] * sizes)[is_live]
+                rates = np.column_stack([rates, mass / np.abs(mass).max()])
+            left, values, _ = np.linalg.svd(rates, full_matrices=False)
             for found in left[:, values < _CONSERVED].T:
                 weights = np.zeros(len(sizes))
                 weights[is_live] = np.where(np.abs(found) > _CONSERVED, found, 0.0)

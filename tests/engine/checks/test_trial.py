@@ -383,3 +383,34 @@ def test_the_processes_of_schools_are_tried():
     tried(xss.models.shin_cury, {"seals": seals})
     with pytest.warns(UserWarning, match="the input seals__rates"):
         tried(xss.models.shin_cury, {"seals": variant(seals, finalize_step=thin_ever_more)})
+
+
+@pytest.mark.parametrize("dims", ["species", kit.SPECTRA])
+def test_a_factor_that_is_set_for_one_species_only(dims):
+    @xs.process
+    class OnePair:
+        rest = kit.parameter(0.0, "whether the others are set", "1")
+        factor = kit.term("search_factor", "a factor", "1", dims=dims)
+
+        def run_step(self):
+            if self.rest:
+                self.factor[:] = 1.0
+            self.factor[1] = 0.5
+
+    with pytest.warns(UserWarning, match="sets its factor 'factor' for some species only"):
+        xss.create_setup(xss.models.multispecies.update_processes({"x": OnePair}))
+    xss.create_setup(
+        xss.models.multispecies.update_processes({"x": OnePair}), inputs={"x__rest": 1}
+    )
+
+
+def test_a_rate_that_is_read_only_at_the_start():
+    @xs.process
+    class Cost:
+        intake, cost = xs.global_ref("intake"), kit.term("maintenance", "digestion", "g yr-1")
+
+        def initialize(self):
+            self.cost[:] = 0.1 * self.intake
+
+    with pytest.warns(UserWarning, match="reads the rate feeding__intake only once"):
+        xss.create_setup(xss.models.multispecies.update_processes({"x": Cost}))

@@ -34,9 +34,18 @@ _CHECKS = (
 )
 
 
+def _name_properties(cls: type) -> None:
+    """Have Python's error name the input, if a process assigns to one."""
+    for name, member in vars(cls).items():
+        if isinstance(member, property):
+            member.__set_name__(cls, name)  # type: ignore[attr-defined]
+
+
 def _findings(recipe: Recipe, inputs: Mapping[str, Any]) -> list[str]:
     composition, found = recipe.model._composition, list[str]()
     classes = [declared_class(composition.classes[key]) for key in composition.users_processes]
+    for key in composition.users_processes:
+        _name_properties(composition.classes[key])
     if not can_undo(reached := reached_by(classes)):
         return found
     # An error on odd values need not arise in a run, which reports its own.

@@ -50,6 +50,8 @@ def _is_written(trial: Trial, variable: Variable) -> bool:
     is_named = False
     for key, name in trial.referrers(variable.key):
         cls = trial.classes[key]
+        if key == trial.composition.solver != variable.key[0]:
+            continue  # it may correct a rate, but gives none
         if assigns(reach(cls), name):
             return True
         if not in_library(cls) and "group" not in declared_variables(cls)[name]:

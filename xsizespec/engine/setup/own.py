@@ -159,7 +159,7 @@ def relabelled(
 def _start_of_a_class(variable: Variable) -> float:
     """A state starts from its default, if that is one number."""
     default = variable.field.default
-    return float(np.nan_to_num(default)) if variable.is_state and isinstance(default, Real) else 0.0
+    return np.nan_to_num(float(default)) if variable.is_state and isinstance(default, Real) else 0.0
 
 
 def on_resized_grid(variable: Variable, array: xr.DataArray, labels: Labels) -> xr.DataArray:

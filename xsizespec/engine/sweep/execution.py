@@ -11,7 +11,6 @@ from tqdm import tqdm
 from process_library._numerics.memory import require_memory
 from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.member.interface import Member
-from xsizespec.engine.results.format import SUCCESS
 from xsizespec.engine.results.outputs import Results
 from xsizespec.engine.setup.plan import Plan
 from xsizespec.engine.setup.sources import Block, Source
@@ -19,7 +18,7 @@ from xsizespec.engine.store.zarr_store import ResultStore, Stored
 from xsizespec.engine.sweep import schedulers
 from xsizespec.engine.sweep.blocks import block_shape, blocks, members_in
 from xsizespec.engine.sweep.job import Job
-from xsizespec.engine.sweep.method import Method
+from xsizespec.engine.sweep.method import Method, with_status
 from xsizespec.engine.sweep.runner import Outcome, Runner
 from xsizespec.engine.sweep.schedulers import Task
 from xsizespec.engine.sweep.work import Work
@@ -74,7 +73,7 @@ def _run_alone(work: Work, progress: bool | None) -> Results:
     member = survey.first
     values = _with_progress_bar(method, member, progress) if _is_shown(progress) else method(member)
     notes = [note for note in member.instance.notes() if note not in survey.notes]
-    values = {"status": SUCCESS, "reason": "; ".join(notes), **values}
+    values = with_status(values, notes)
     if work.keepers:
         results = {name: output.blank(()) for name, output in work.outputs.items()}
         sources = {name: source.cut(()) for name, source in work.sources(survey.plan).items()}

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from xsizespec.engine.member.false_rest import doubts_about_rest
 from xsizespec.engine.member.interface import Member
+from xsizespec.engine.results.format import SUCCESS
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.setup.plan import Plan
 
@@ -26,5 +28,15 @@ class Method:
         return usual
 
     def __call__(self, member: Member) -> dict[str, Any]:
-        """Return a value for each output. `status` and `reason` may be left out."""
-        return member.run()
+        """Return a value for each output. `status` and `reason` may be left out.
+
+        Under "doubts" it may list what is to go into `reason`, besides the processes' notes.
+        """
+        return member.run() | {"doubts": doubts_about_rest(member)}
+
+
+def with_status(values: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+    """Complete what a method has returned."""
+    values = dict(values)
+    reason = "; ".join([*notes, *values.pop("doubts", ())])
+    return {"status": SUCCESS, "reason": reason, **values}

@@ -12,9 +12,10 @@ from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.member.interface import Member
 from xsizespec.engine.member.simulation import Simulation, ignore_progress
 from xsizespec.engine.member.spare import release
-from xsizespec.engine.results.format import FAILED, SUCCESS, same_labels
+from xsizespec.engine.results.format import FAILED, same_labels
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.setup.sources import Source
+from xsizespec.engine.sweep.method import with_status
 
 Labels = dict[str, NDArray[Any]]
 Function = Callable[[Member], dict[str, Any]]
@@ -101,10 +102,10 @@ class Runner:
                 fits = labels or found.shape == output.shape
                 if not (fits and np.can_cast(found.dtype, output.dtype)):
                     raise ValueError(f"{name} differs in shape or type from the first member's")
-            notes = "; ".join(member.instance.notes())
+            notes = member.instance.notes()
             if member.can_update and not labels:
                 self._idle.append(member)
-            return Outcome({"status": SUCCESS, "reason": notes, **values}, labels)
+            return Outcome(with_status(values, notes), labels)
         except (OSError, MemoryError):
             raise  # the machine's trouble, not the member's: leave it to be resumed
         except Exception as error:  # a process may raise anything, and `reason` then says what

@@ -9,7 +9,6 @@ import xarray as xr
 from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.errors import KernelError, NotSaved
 from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.results.format import SUCCESS
 from xsizespec.engine.results.kept_inputs import kept_skeleton
 from xsizespec.engine.results.variants import with_coordinates_of
 from xsizespec.engine.setup.plan import Plan
@@ -20,7 +19,7 @@ from xsizespec.engine.setup.swept_roles import naming
 from xsizespec.engine.sweep.keep.apply import Keeper
 from xsizespec.engine.sweep.keep.function import CannotKeep, Keep
 from xsizespec.engine.sweep.keep.layout import kept_layout, refuse_changing_axes
-from xsizespec.engine.sweep.method import Method
+from xsizespec.engine.sweep.method import Method, with_status
 from xsizespec.engine.sweep.runner import Outcome, Runner
 from xsizespec.engine.sweep.work import Work
 
@@ -119,7 +118,7 @@ def _sample(work: Work, survey: Survey, keeper: Keeper) -> xr.Dataset | Exceptio
         else:
             values = {n: np.broadcast_to(x, keeper.own[n].shape) for n, x in first.outputs.items()}
             labels = None
-        outcome = Outcome({"status": SUCCESS, "reason": "", **values}, labels)
+        outcome = Outcome(with_status(values, []), labels)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # the real members will warn
             return keeper.reduced(keeper.result(block, cut, {only: outcome}), block, only)

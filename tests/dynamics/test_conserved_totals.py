@@ -1,0 +1,92 @@
+"""Searches keep the totals that own states conserve, and the species that come back."""
+
+import pytest
+import xsimlab as xs
+from scipy.optimize import brentq
+
+import xsizespec as xss
+from process_library import kit
+from tests.editing import models
+from tests.helpers import close, simulate
+
+SEA = xss.models.multispecies.with_inputs({"grid__classes": 40})
+
+
+@xs.process
+class Loop:
+    """It rests at p = 1 and z = n / (n + 5), and is unstable there if it holds enough."""
+
+    n, p = kit.state((), "nutrient", "g", default=8.0), kit.state((), "algae", "g", default=1.0)
+    z = kit.state((), "grazers", "g", default=1.0)
+    uptake, grazing, dying = kit.flow("n", "p"), kit.flow("p", "z"), kit.flow("z", "n")
+
+    @xss.kernel
+    def run_step(self):
+        self.uptake, self.grazing = self.p / (self.n + 5), 2 * self.z / (1 + self.p)
+        self.dying = 1.0
+
+
+def test_newton_keeps_the_total_of_a_loop():
+    model = SEA.update_processes({"loop": Loop})
+    found = xss.steady_state(xss.create_setup(model), model, newton=True, max_years=60)
+    nutrient = brentq(lambda n: n + 1 + n / (n + 5) - 10, 0, 10)
+    close([found["loop__n"], found["loop__p"]], [nutrient, 1.0], 1e-6)
+    assert found["eigenvalue"] > 0.01
+
+
+def test_calibration_keeps_the_total_and_stability_leaves_it_out():
+    model, start = SEA.update_processes({"loop": Loop}), {"loop__n": 0.5, "loop__z": 0.1}
+    start |= {"loop__p": 0.6}
+    setup = xss.create_setup(model, inputs=models.inputs() | start)
+    calibrated = xss.calibrate(setup, model, models.OBSERVED).model
+    found = xss.steady_state(xss.create_setup(calibrated), calibrated, stability=True)
+    close(found["loop__n"], brentq(lambda n: n + 1 + n / (n + 5) - 1.2, 0, 10), 1e-6)
+    assert found["eigenvalue"] < -1e-3
+
+
+@xs.process
+class Spill:
+    poison = kit.state((), "death rate of the second species", "yr-1", default=30.0)
+    decay, mortality = kit.loss_rate_of("poison"), kit.term("mortality", "poisoning", "yr-1")
+    rate = kit.parameter(0.2, "decay of the poison", "yr-1")
+
+    @xss.kernel
+    def run_step(self):
+        self.decay = self.rate
+        self.mortality[1] = self.poison
+
+
+def test_a_species_that_recovers_has_not_died_out():
+    model = SEA.update_processes({"spill": Spill})
+    found = xss.steady_state(xss.create_setup(model, sweep={"spill__rate": [0.2, 0]}), model)
+    assert found["status"].values.tolist() == [0, 5]
+    run = simulate(model, 500).sizespec.biomass()
+    assert run[:, 1].min() < 1e-12 * run[0, 1]
+    close(found.sizespec.biomass()[0], run[-1], 1e-6)
+
+
+@xs.process
+class Tagged:
+    tag = kit.carried("a constant", "1", default=1.0, in_eggs=1.0)
+    age = kit.carried("mean age", "yr", default=0.0, in_eggs=0.0)
+    ageing = kit.change_of("age")
+
+    def initialize(self):
+        self.ageing[:] = 1.0
+
+
+@pytest.mark.parametrize("effort", [0, 0.3])
+def test_what_fish_carry_is_calibrated_with_them_and_starts_anew_in_new_classes(effort):
+    model = SEA.update_processes({"own": Tagged})
+    setup = xss.create_setup(model, inputs=models.inputs() | {"fishing__effort": effort})
+    calibrated = xss.calibrate(setup, model, models.OBSERVED).model
+    out = simulate(calibrated, 2)
+    age = (out["own__age"] * out["community__abundance"] * out["size"]).sum("size")
+    close(age[-1], age[0], 1e-7)
+    invaded = simulate(calibrated.add_species(models.SHARK), 1)
+    close(invaded["own__tag"].where(invaded["community__abundance"] > 0, 1.0), 1.0, 1e-9)
+
+
+def test_a_harmless_swap_is_not_blamed_for_an_edit():
+    model = models.calibrated().update_processes({"own": Tagged}).drop_species("Dart")
+    close(models.biomass(model), models.biomass(models.calibrated().drop_species("Dart")), 1e-9)
