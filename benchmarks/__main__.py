@@ -11,6 +11,7 @@ NAMES = [
     "presets",
     "mizer",
     "overheads",
+    "recipes",
     "accuracy",
     "schools",
     "dbpm",
