@@ -2,8 +2,10 @@
 
 import pytest
 import xarray as xr
+import xsimlab as xs
 
 import xsizespec as xss
+from process_library import kit
 from tests.editing.models import SHARK, calibrated
 from tests.editing.test_between_legs import EFFORT, HOOK
 from tests.helpers import close, simulate
@@ -116,3 +118,42 @@ def test_a_newcomer_that_misses_a_swept_number_is_told(cases, inputs):
 def test_none_is_no_case_of_a_sweep():
     with pytest.raises(ValueError, match="has None as a case"):
         xss.create_setup(calibrated(), sweep={"species__h[Maw]": [30, None]})
+
+
+def test_a_member_goes_on_with_an_edit_that_is_also_a_case():
+    base = calibrated()
+    closed = base.with_inputs({EFFORT: 0.0})
+    sweep = {"model": {"base": base, "closed": closed}}
+    member = simulate(base, 1, sweep=sweep).sel(model="base")
+    due = simulate(closed, 1, initial=simulate(base, 1), inputs={EFFORT: 0.0})
+    close(biomass(simulate(closed, 1, initial=member)), biomass(due), 1e-9)
+    member = simulate(closed, 1, sweep=sweep).sel(model="base")
+    with pytest.warns(UserWarning, match="goes on with its own, not with the one given here"):
+        xss.create_setup(closed, years=1, initial=member)
+
+
+def seals(rate):
+    @xs.process
+    class Seals:
+        mortality = kit.term("mortality", "eaten by seals", "yr-1")
+
+        def initialize(self):
+            self.mortality[:] = rate
+
+    return Seals
+
+
+def test_classes_of_one_name_are_not_taken_for_each_other():
+    classes = {"few": seals(0.1), "many": seals(0.5)}
+    sea = xss.models.multispecies.with_inputs({"grid__classes": 40})
+    models = {name: sea.update_processes({"seals": cls}) for name, cls in classes.items()}
+    first = simulate(models["few"], 1, sweep={"model": models})
+    with pytest.raises(ValueError, match="the name of several classes"):
+        xss.create_setup(models["few"], years=1, initial=first)
+    with pytest.raises(ValueError, match="Pass each under its label"):
+        xss.rebuild(first, {"seals": classes["few"]})
+    close(biomass(xss.run(*xss.rebuild(first, {"seals": classes}))), biomass(first))
+    later = simulate(
+        sea, 1, initial=first.sel(model="many"), sweep={"model": {"m": models["many"]}}
+    )
+    close(biomass(later)[0], biomass(simulate(models["many"], 2)), 1e-9)

@@ -82,6 +82,10 @@ class indicator:
             try:
                 found = record.apply(lambda one: of_one(one, type(self), *args, **options))
             except NotSaved as error:
+                if name in record.kept.get("names", ()) and name not in result.data_vars:
+                    raise ValueError(
+                        f"keep has made each part of {name} a variable of this result"
+                    ) from None
                 if not changed:
                     raise
                 raise ValueError(

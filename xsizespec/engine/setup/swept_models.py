@@ -1,11 +1,13 @@
 """Whole models in a sweep, and the models and classes with which earlier variants go on."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import xarray as xr
 
 from xsizespec._messages import warn_user
+from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.model.catalogue import class_name, library_classes
 from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.model.origin import Origin
@@ -40,7 +42,9 @@ def swept_models(sweep: Any, model: Model) -> Models:
 
 
 def models_in(initial: Any) -> list[dict[str, Any]]:
-    """For each variant of a sweep over models, the digests of its "own" model and of "all"."""
+    """For each variant of a sweep over models, the digests of its "own" model, of "all", and of
+    the one that was "passed".
+    """
     records = Record(initial).by_variant().values()
     return [found for record in records if (found := origins_in(record).get("models"))]
 
@@ -53,12 +57,16 @@ def goes_on_as_recorded(initial: Any, model: Model) -> bool:
     if not (digests := models_in(initial)):
         return False
     cases, owns = {*digests[0]["all"]}, {one["own"] for one in digests}
-    if Origin.SWEPT in model._origin(MODEL) or model._lineage_digest in cases:
+    is_selected = MODEL not in initial.dims and len(owns) == 1
+    is_edit = is_selected and owns <= {*model._ancestors} and model._digest not in owns
+    if Origin.SWEPT in model._origin(MODEL) or (model._lineage_digest in cases and not is_edit):
         return True
-    if MODEL not in initial.dims and len(owns) == 1 and owns.pop() in model._ancestors:
+    # The model that was passed for the whole sweep may be meant as an edit, or as any one.
+    was_passed = model._lineage_digest == digests[0]["passed"]
+    if is_selected and owns <= {*model._ancestors} and not was_passed:
         return False
-    if model._digest in cases and cases.isdisjoint(model._ancestors):  # a case, made anew
-        return True
+    if model._digest in cases and (cases.isdisjoint(model._ancestors) or model._digest in owns):
+        return True  # a case, made anew
     warn_user(
         "initial is from a sweep over models, and each member goes on with its own, not with the "
         f"one given here. To change them, give edited ones in sweep, under {MODEL!r}."
@@ -79,6 +87,22 @@ def carried_models(initial: Any, models: Models) -> Models:
     return {name: models.get(name) for name in labels}
 
 
+def namesakes(models: Iterable[Model]) -> list[str]:
+    """Find the names that stand for several classes, which a result cannot tell apart."""
+    by_name = defaultdict(set)
+    for cls in (cls for model in models for cls in model._chosen.values()):
+        by_name[class_name(cls)].add(cls)
+    shared = {name: classes for name, classes in by_name.items() if len(classes) > 1}
+    return sorted(
+        n for n, each in shared.items() if len({content_hash(c).digest for c in each}) > 1
+    )
+
+
+def namesakes_in(result: Any) -> set[str]:
+    records = Record(result).by_variant().values()
+    return {name for record in records for name in origins_in(record).get("namesakes", ())}
+
+
 def model_of_start(start: xr.Dataset, known: list[type], passed: Model) -> Model:
     """Make the model that one variant of a result ended with. `known` has the user's classes.
 
@@ -86,10 +110,11 @@ def model_of_start(start: xr.Dataset, known: list[type], passed: Model) -> Model
     """
     classes, by_name = {}, library_classes() | {class_name(cls): cls for cls in known}
     for key, name in Record(start).fact("processes").items():
-        if name not in by_name:
+        if name not in by_name or name in namesakes_in(start):
+            cause = "the name of several classes" if name in by_name else "not in the library"
             raise ValueError(
-                f"a model of initial had {name}, which is not in the library. Give the models "
-                f"again in sweep, under {MODEL!r}."
+                f"a model of initial had {name}, which is {cause}. Give the models again in sweep, "
+                f"under {MODEL!r}."
             )
         if by_name[name].__module__ not in HELPER_MODULES:
             classes[key] = by_name[name]

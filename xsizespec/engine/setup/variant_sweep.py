@@ -39,6 +39,7 @@ from xsizespec.engine.setup.swept_models import (
     Models,
     model_of_start,
     models_in,
+    namesakes,
     own_class_name,
 )
 from xsizespec.engine.setup.swept_roles import Cases, model_at, naming, role_dim
@@ -235,10 +236,11 @@ class _VariantSweep:
         """Identify a variant's whole model, and all those that may be passed in its place."""
         models = (self.cases.model, *filter(None, self.cases.models.values()))
         every = {digest for m in models for digest in (m._digest, m._lineage_digest)}
+        passed = {"passed": self.cases.model._lineage_digest}
         if self.cases.as_recorded:
             [before] = models_in(self._start(place))
-            return before | {"all": sorted({*before["all"], *every})}
-        return {"own": self._before_swaps(place)._digest, "all": sorted(every)}
+            return before | {"all": sorted({*before["all"], *every})} | passed
+        return {"own": self._before_swaps(place)._digest, "all": sorted(every)} | passed
 
     def _with_classes_of_models(self, frame: xr.Dataset, made: list[_VariantSetup]) -> xr.Dataset:
         """Add the roles in which whole models differ from the one that `run` will be given."""
@@ -312,6 +314,8 @@ def setup_of_variants(
                 del unused[name]
     report_unused(unused, tried)
     setups = [one.setup for one in made]
+    if shared := namesakes([cases.model, *(one.model for one in made)]):
+        setups = [with_origins(setup, namesakes=shared) for setup in setups]
     _refuse_lists_for_other_labels(made, ensemble.given, tried)
     return joined_setup(setups, frame, _order(keys, frame, setups, initial))
 

@@ -37,7 +37,7 @@ from xsizespec.engine.results.variants import (
 from xsizespec.engine.setup.amounts import with_amounts_per
 from xsizespec.engine.setup.recorded import recorded_model
 from xsizespec.engine.setup.schedule import rescheduled
-from xsizespec.engine.setup.swept_models import MODEL, models_in, swept_classes_in
+from xsizespec.engine.setup.swept_models import MODEL, models_in, namesakes_in, swept_classes_in
 from xsizespec.engine.setup.variant_sweep import joined_setup
 from xsizespec.engine.store.location import Location
 from xsizespec.engine.store.names import with_own_names
@@ -113,9 +113,15 @@ def _rebuild_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.
         raise ValueError(f"cannot rebuild this result, as its run had no dimension {extra.pop()!r}")
     frame = result[VARIANT].compute().to_dataset()
     frame = frame.drop_vars([name for name in frame.coords if "__" in str(name)]).drop_encoding()
+    ambiguous = namesakes_in(result)
     for role, names in roles.items():
         given, labels = supplied.pop(role, None), [result[dim].values for dim in names.dims]
         by_label = given if isinstance(given, Mapping) and len(labels) == 1 else {}
+        if not by_label and len(shared := [x for x in names.values.flat if x in ambiguous]) > 1:
+            raise ValueError(
+                f"several cases of {role!r} had classes named {shared[0]}. Pass each under its "
+                f"label, as processes={{{role!r}: {{label: ...}}}}."
+            )
         classes = [
             storable_class(
                 _own_class(role, name, by_label.get(labels[0][i], given) if by_label else given)
