@@ -13,6 +13,7 @@ from process_library._numerics import (
     overshoot,
     own_states,
     semi_implicit,
+    swings,
     tridiagonal,
 )
 from process_library._numerics.control import (
@@ -342,8 +343,9 @@ class ForwardStates(SemiImplicit):
     Where $Λ_B Δt$ exceeds 1, the state stops at the balance $Γ_B / Λ_B$, and so stays positive
     and stable. Where predators are never sated, a long step lets them eat more than their prey
     lose. So a step is halved if it would change the biomass of a species by more than a factor of
-    1.5, or if that oscillates from step to step. From then on the limit is 1% a step. After 500
-    steps without trouble the step is doubled again. The rest is as in `solver.SemiImplicit`.
+    1.5, if that zigzags from step to step, or if it swings quickly and ever more widely. From then
+    on the limit is 1% a step. After 500 steps without trouble the step is doubled again, or after
+    5,500 if there were such swings. The rest is as in `solver.SemiImplicit`.
     """
 
     shortened_steps = kit.output((), "number of steps shortened so far", "1", saved=True)
@@ -353,4 +355,4 @@ class ForwardStates(SemiImplicit):
     def _lay_out(self, states: list[OwnState]) -> None:
         super()._lay_out(states)
         own_states.step_forward(self)
-        semi_implicit.watch_swings(self)
+        swings.lay_out(self)

@@ -3,31 +3,17 @@
 from math import inf
 from typing import Any
 
-import numpy as np
-
 from process_library import kit
-from process_library._numerics import look_ahead, own_states, stepping
-from process_library._numerics.control import EXTINCT, FAULT, IS_NEW, SHORTEST, TAKEN
+from process_library._numerics import look_ahead, own_states, stepping, swings
+from process_library._numerics.control import FAULT, IS_NEW, SHORTEST, TAKEN
 from process_library._numerics.coupled import AHEAD, FIRST, SETTLED
 from process_library._numerics.stepping import flaws, present, relax, sweep_up
-
-# The most (new - old) / (new + old) of a biomass: a factor of 1.5, and then one of 1.01. A run that
-# once needed shorter steps has fast feedbacks, whose swings must be caught while they are small.
-_FIRST_SWING, _LATER_SWING = 0.2, 0.005
-_FIRST_REVERSALS = 12  # in a row, as a forcing may zigzag for a few steps
-_FINEST = 1e-4  # of dt: a swing shortens a step no further
-_RARE = 1e-9  # of all biomass: a community with less is measured against this
 
 
 def lay_out(process: Any, states: list[own_states.OwnState]) -> None:
     look_ahead.lay_out(process, states)
     process._flaws, process._step, process._shrinks_implicitly = 0.0, 0.0, False
     process._limit, process._last_swing, process._is_proposed = inf, None, False
-
-
-def watch_swings(process: Any) -> None:
-    """After `lay_out`, have steps shortened where the biomass leaps or zigzags."""
-    process._last_swing, process._reversals = np.zeros(len(process.first)), 0.0
 
 
 def wants_proposal(self: Any) -> bool:
@@ -75,34 +61,10 @@ def conclude(self: Any) -> None:
         self.step_control[FAULT] = problem
     elif problem:
         self._limit = 0.5 * step
-    elif _is_calm(self, self._last_swing):
+    elif swings.is_calm(self, self._last_swing):
         own_states.count_implicit_deaths(self, self._own_rows)
         stepping.accept(self, _mass_correction(self, step) if self.closed else 1.0)
         self.step_control[TAKEN], self._limit = step, 2 * self._limit
-
-
-def _is_calm(self: Any, last_swing: Any) -> bool:
-    """Halve a step that would change a biomass too much, or that undoes the last once again."""
-    if last_swing is None:
-        return True
-    overlap, last_size, largest, floor = 0.0, 0.0, 0.0, _RARE * self._biomass
-    for s in range(len(self.first)):
-        old, new = 0.0, 0.0
-        for i in kit.occupied(self, s):
-            old += self.mass[i] * self.abundance[s, i]
-            new += self.mass[i] * self._next[s, i]
-        before, after = kit.total(old), kit.total(new)
-        swing = (after - before) / (after + before + floor + EXTINCT)
-        overlap, last_size = overlap + swing * last_swing[s], last_size + last_swing[s] ** 2
-        largest, last_swing[s] = max(largest, abs(swing)), swing
-    self._reversals = (self._reversals + 1) * stepping.undoes(overlap, last_size)
-    allowed, most = (_LATER_SWING, 2) if self._longest < inf else (_FIRST_SWING, _FIRST_REVERSALS)
-    if (largest > allowed or self._reversals >= most) and self._step > _FINEST * self.dt:
-        self._reversals = 0.0
-        stepping.halve(self, self._step)
-        return False
-    stepping.count_step(self, self._step)
-    return True
 
 
 def _mass_correction(self: Any, step: float) -> float:

@@ -90,3 +90,29 @@ def test_what_fish_carry_is_calibrated_with_them_and_starts_anew_in_new_classes(
 def test_a_harmless_swap_is_not_blamed_for_an_edit():
     model = models.calibrated().update_processes({"own": Tagged}).drop_species("Dart")
     close(models.biomass(model), models.biomass(models.calibrated().drop_species("Dart")), 1e-9)
+
+
+@xs.process
+class Polluted:
+    water = kit.state((), "concentration in the plankton", "1", default=0.0)
+    release, flushing = kit.change_of("water"), kit.loss_rate_of("water")
+    load, eaten = kit.carried("load", "g"), kit.eaten("load", in_plankton="water")
+    uptake, loss = kit.change_of("load"), kit.loss_rate_of("load")
+    skill = kit.state(("species", "prey"), "a state for each pair", "1", default=1.0)
+    learning, forgetting = kit.change_of("skill"), kit.loss_rate_of("skill")
+
+    @xss.kernel
+    def run_step(self):
+        self.release, self.flushing = 1.0, 0.5
+        self.uptake[:], self.loss[:] = 0.7 * self.eaten, 1.0
+        self.learning[:], self.forgetting[:] = 0.5, 1.0
+
+
+def test_states_that_start_empty_are_calibrated_and_take_an_invader():
+    model = SEA.update_processes({"own": Polluted})
+    setup = xss.create_setup(model, inputs=models.inputs())
+    calibrated = xss.calibrate(setup, model, models.OBSERVED).model
+    first = simulate(calibrated, 1)
+    close(first["own__water"], 2.0, 1e-9)
+    later = simulate(calibrated.add_species(models.SHARK), 1, initial=first)
+    close(later["own__skill"], 0.5, 1e-9)

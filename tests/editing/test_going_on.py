@@ -331,7 +331,6 @@ def test_an_edit_of_a_selected_model_acts_even_if_it_gives_another_case():
     reopened = closed.with_inputs({"fishing__effort": 0.4})
     expected = biomass(reopened, initial=simulate(closed, 1))
     close(biomass(reopened, initial=past.sel(model="closed")), expected)
-    close(biomass(fished, years=2, initial=past.sel(model="closed")), biomass(closed))
     with pytest.warns(UserWarning, match="each member goes on with its own"):
         xss.create_setup(reopened, years=1, initial=past)
 

@@ -158,3 +158,10 @@ def test_dbpm_shortens_its_step_in_a_rich_cell(cell):
 
 def test_dbpm_keeps_its_step_in_a_usual_cell():
     exactly(simulate(xss.models.dbpm, 5)["solver__shortened_steps"], 0)
+
+
+def test_dbpm_does_not_ring_in_a_steady_rich_cell():
+    cell = {"temperature__surface": 22, "temperature__bottom": 20, "plankton__intercept": 1}
+    out = simulate(xss.models.dbpm, 21, cell | {"habitat__depth": 20}, save_every=1 / 48)
+    late = out.sizespec.biomass()[-96:]
+    close(late, late[[-1] * 96], 0.005)

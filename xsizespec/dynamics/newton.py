@@ -46,10 +46,13 @@ def _conserved(dynamics: Dynamics, jacobian: Array, free: Array, scale: Array) -
     totals = [dynamics.grams[free]] * dynamics.closed
     is_own = dynamics.member.layout.is_own[free]
     if is_own.any():
-        rates = np.column_stack([jacobian, (dynamics.change() / scale)[free]])
-        sizes = np.abs(rates).max(axis=1)
-        if (is_live := jacobian.any(axis=1) & np.isfinite(sizes)).any():
-            rates = rates[is_live] / sizes[is_live, None]
+        # A cell with an outsize effect on empty ones would make all their rows look alike.
+        effects = np.abs(jacobian).max(axis=0) / np.maximum(np.abs(jacobian.diagonal()), 1.0)
+        rates = jacobian / np.maximum(effects, 1.0)
+        sizes, speed = np.abs(rates).max(axis=1), (dynamics.change() / scale)[free]
+        if (is_live := (sizes > 0) & np.isfinite(sizes + speed)).any():
+            rates = np.column_stack([rates, speed])[is_live] / sizes[is_live, None]
+            rates[:, -1] /= max(np.abs(rates[:, -1]).max(), 1.0)
             for known in totals:  # so that it is not found again
                 mass = (known * scale[free] * sizes)[is_live]
                 rates = np.column_stack([rates, mass / np.abs(mass).max()])

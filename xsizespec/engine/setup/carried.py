@@ -185,7 +185,8 @@ def _on_edited_axis(
     state, start = relabelled(variable, state, [dim], labels[dim]), found.own.array(variable.name)
     if added and start is not None:
         is_new = xr.DataArray(np.isin(new, added), dims=dim)
-        start = start.sel({dim: new}) if dim in start.dims else start
+        named = (d for d in start.indexes if d in state.indexes and not is_size_dim(d))
+        start = start.reindex({d: state[d].values for d in named})
         state = state.where(~is_new, start.variable)
     return state
 
