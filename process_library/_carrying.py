@@ -9,7 +9,7 @@ from process_library import kit
 from process_library._numerics.availability import reach
 from process_library._numerics.own_states import Arrays, OwnState
 from process_library._numerics.sums import Plan, run_jobs, spans
-from process_library.kit._hooks import with_own_states
+from process_library.kit._hooks import note_doubts, with_own_states
 from process_library.kit._spec import STATE_CHANGE
 
 
@@ -34,6 +34,7 @@ class Carrying(kit.Sized):
     sinking = xs.global_ref("sinking")
     weight = xs.global_ref("blend_weight")
     recruits = xs.group("recruitment")
+    arrivals = xs.group("arrivals")
     state_changes = xs.group(STATE_CHANGE)
 
     _process_facts = {"follows_carried": True}
@@ -52,6 +53,7 @@ class Carrying(kit.Sized):
             for term in listed
         ]
         self._terms = self._by_class(term for term, _, _ in terms)
+        self._left_behind = [state.name for state, _ in chosen if "arrivals" not in state.sees]
         self._owners = np.array([number for _, number, _ in terms], dtype=np.int64)
         self._is_loss = np.array([is_loss for _, _, is_loss in terms], dtype=np.int64)
 
@@ -76,6 +78,16 @@ class Carrying(kit.Sized):
                         change[s, i] -= term[s, i] * amounts[s, i]
                     else:
                         change[s, i] += term[s, i] * n[s, i]
+
+    def finalize(self) -> None:
+        # A term that adds up to nothing only moves fish, and does not tell from where.
+        moves = any(abs(term.sum()) < 1e-9 * np.abs(term).sum() for term in self.arrivals)
+        doubts = [
+            f"a term of arrivals moves fish between classes, and {name} does not go with them. "
+            "Have the process that moves them add what they bring to its change"
+            for name in self._left_behind
+        ]
+        note_doubts(self, doubts if moves else [])
 
 
 def _follow_fish(self: Carrying, number: int) -> None:

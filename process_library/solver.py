@@ -289,7 +289,7 @@ class SemiImplicit(Solver, Stepping):
             semi_implicit.conclude(self)
 
     def finalize(self) -> None:
-        note_doubts(self, coupled.doubts(self))
+        note_doubts(self, coupled.doubts(self) + semi_implicit.doubts_about_loop(self))
 
 
 @xs.process

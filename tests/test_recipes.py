@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
+from process_library import resource
 from tests.helpers import close, exactly, simulate
 from tests.test_docs import ROOT, blocks
 
@@ -58,3 +59,15 @@ def test_a_recipe_with_the_rest(name, tmp_path):
     for step in (0.1, 0.02):
         after = simulate(model, 1, {"solver__dt": step}, initial=steady)
         close(after.sizespec.biomass().isel(time=-1), steady.sizespec.biomass(), 1e-5)
+
+
+def test_a_nutrient_loop_that_leaks_is_told_of():
+    processes = {"plankton": classes()["NutrientLoop"], "benthos": resource.SemiChemostat}
+    with pytest.warns(UserWarning, match="sets closed, but the model's rates change its total"):
+        simulate(xss.models.multispecies.update_processes(processes), 1)
+
+
+def test_a_load_that_does_not_jump_with_its_fish_is_told_of():
+    processes = {"transport": classes()["Jumps"], "mercury": classes()["Mercury"]}
+    with pytest.warns(UserWarning, match="mercury__load does not go with them"):
+        simulate(xss.models.multispecies.update_processes(processes), 0.1)

@@ -66,7 +66,7 @@ class OwnState:
     carried: Carried | None = None
     # Its equations are known to be safe with their rates frozen for a step, as the plankton's are.
     has_frozen_rates: bool = False
-    sees: frozenset[str] = frozenset()  # the shared variables of the processes that change it
+    sees: frozenset[str] = frozenset()  # the shared names and groups of those that change it
     is_plankton: bool = False  # which counts as an own state only where a flow reaches it
 
 

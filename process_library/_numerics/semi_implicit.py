@@ -9,6 +9,8 @@ from process_library._numerics.control import FAULT, IS_NEW, SHORTEST, TAKEN
 from process_library._numerics.coupled import AHEAD, FIRST, SETTLED
 from process_library._numerics.stepping import flaws, present, relax, sweep_up
 
+_LEAK = 1e-9  # of the mass that turns over: more is no rounding
+
 
 def lay_out(process: Any, states: list[own_states.OwnState]) -> None:
     look_ahead.lay_out(process, states)
@@ -65,6 +67,24 @@ def conclude(self: Any) -> None:
         own_states.count_implicit_deaths(self, self._own_rows)
         stepping.accept(self, _mass_correction(self, step) if self.closed else 1.0)
         self.step_control[TAKEN], self._limit = step, 2 * self._limit
+
+
+def doubts_about_loop(self: Any) -> list[str]:
+    """Say if a model that is declared closed has own states, and rates that lose or make mass."""
+    if not self.closed or self._own_rows is None:
+        return []
+    classes = slice(self._hi[len(self.first)])
+    lost = self.plankton_loss * self.plankton * self.mass
+    fish, gained = self.change * self.mass, self.plankton_gain * self.mass
+    net = fish.sum() + (gained - lost)[classes].sum() + own_states.mass_gained(self, self._own_rows)
+    turnover = np.abs(fish).sum() + np.abs(lost).sum() + np.abs(gained).sum() + abs(self.supply)
+    if not abs(net - self.supply) > _LEAK * turnover:
+        return []
+    return [
+        f"the plankton's process sets closed, but the model's rates change its total mass by "
+        f"{net - self.supply:.2g} g a year, which the solver hides by rescaling. Count "
+        "every state that holds mass in the loop, further resources too, or do not set closed"
+    ]
 
 
 def _mass_correction(self: Any, step: float) -> float:

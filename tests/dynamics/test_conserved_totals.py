@@ -5,7 +5,7 @@ import xsimlab as xs
 from scipy.optimize import brentq
 
 import xsizespec as xss
-from process_library import kit
+from process_library import kit, plankton
 from tests.editing import models
 from tests.helpers import close, simulate
 
@@ -116,3 +116,37 @@ def test_states_that_start_empty_are_calibrated_and_take_an_invader():
     close(first["own__water"], 2.0, 1e-9)
     later = simulate(calibrated.add_species(models.SHARK), 1, initial=first)
     close(later["own__skill"], 0.5, 1e-9)
+
+
+@xs.process
+class Reserve(plankton.SemiChemostat):
+    """Fish leave as deaths and return as arrivals, and the plankton rests as cysts."""
+
+    inside = kit.state(kit.SPECTRA, "fish in the reserve", "1", default=0.0)
+    entering, exit_rate = kit.change_of("inside"), kit.loss_rate_of("inside")
+    entered = kit.integral_of("entering", "fish that have gone in", "1")
+    back, leaving = kit.term("arrivals", "back", "yr-1"), kit.term("mortality", "leaving", "yr-1")
+    fish = xs.global_ref("abundance")
+    cysts = kit.state("size", "cysts", "1", default=0.0)
+    resting, dying = kit.flow("abundance", "cysts"), kit.loss_rate_of("cysts")
+
+    @xss.kernel
+    def run_step(self):
+        super().run_step()
+        self.entering[:], self.exit_rate[:], self.leaving[:] = 5 * self.fish, 5.1, 5.0
+        self.back[:], self.resting[:], self.dying[:] = 5 * self.inside, 1.0, 2.0
+
+
+def test_a_model_with_a_reserve_is_calibrated_to_its_own_steady_state():
+    model = SEA.update_processes({"plankton": Reserve})
+    setup = xss.create_setup(
+        model, inputs=models.TABLE.pipe(xss.read_species) | {"species__r_max": 1e9}
+    )
+    steady = xss.steady_state(setup, model).sizespec.biomass()
+    observed = steady.to_dataframe("biomass_observed").reset_index()[
+        ["species", "biomass_observed"]
+    ]
+    calibrated = xss.calibrate(setup, model, observed, growth=False, kappa=1e11).model
+    out = simulate(calibrated, 2, outputs="plankton__entered")
+    close(out.sizespec.biomass()[-1], steady, 1e-7)
+    close(out["plankton__entered"][-1], 5 * out["community__abundance"][-1], 1e-6, atol=1e-30)

@@ -51,7 +51,9 @@ def _regrowth(rates: Rates) -> str:
 
 def holds_plankton(rates: Rates) -> bool:
     """Whether the plankton has a capacity, which can be chosen so that it stays as it starts."""
-    return bool(_regrowth(rates))
+    name = rates.composition.shared["plankton_abundance"].name
+    ends = (end for flow in rates.composition.flows for end in (flow.about, flow.target))
+    return bool(_regrowth(rates)) and not any(end and end.name == name for end in ends)
 
 
 def plankton_arrays(rates: Rates, inputs: Inputs) -> list[str]:

@@ -19,6 +19,7 @@ _RARE = 1e-6  # of a species' biomass: classes with less matter little to the ot
 # A guess may starve fish that the answer does not. Growth is kept above this share of maintenance,
 # and the next share is tried while that is still needed.
 _FLOORS = (0.05, 0.005, 0.0002)
+_RETURNING = 0.999  # of the deaths: the most that arrivals may be counted against
 _MOST_PACE = np.log(1e6)
 
 
@@ -51,7 +52,7 @@ class Spectra:
         self._must_grow = (targets.juvenile > 0) | (inside & unseen)
         self._moves = [rates.member.value(name) for name in ("loss", "rising", "sinking")]
         self._cuts = np.cumsum([len(self._cells), aged.sum()])
-        self.pace = np.ones(len(aged))
+        self.pace, self._most_returning = np.ones(len(aged)), 0.0
 
     def _growth_shortfall(self, growth: Array) -> Array:
         """The growth that must be added to reach the floor."""
@@ -103,8 +104,11 @@ class Spectra:
         nothing = np.zeros(rates.inside.shape)
         net = (nothing + rates.total("arrivals")).take(self._cells)
         gain = np.maximum(nothing - rates.total("mortality"), 0.0).take(self._cells)
-        leaving = np.maximum(-net, 0.0) / np.where(numbers > 0, numbers, np.inf)
-        return np.maximum(net, 0.0), leaving - gain
+        per_fish = net / np.where(numbers > 0, numbers, np.inf)
+        deaths = np.maximum(nothing + rates.total("mortality"), 0.0).take(self._cells)
+        returning = np.clip(per_fish, 0.0, self._most_returning * deaths)
+        joining = np.maximum(net - returning * numbers, 0.0)
+        return joining, np.maximum(-per_fish, 0.0) - returning - gain
 
     def _set_pace(self, logs: Array) -> None:
         self.pace[self.aged] = np.exp(logs)
@@ -116,7 +120,15 @@ class Spectra:
         starved = None
         with np.errstate(all="ignore"):
             for self.floor in _FLOORS:
-                x, is_fixed = fixed_point(self._pass, x)
+                x, is_fixed = fixed_point(self._pass, guess := x)
+                if (
+                    not is_fixed
+                    and not self._most_returning
+                    and self.rates.member.terms("arrivals")
+                ):
+                    # They may be fish that left as deaths, and then follow the guess too slowly.
+                    self._most_returning = _RETURNING
+                    x, is_fixed = fixed_point(self._pass, guess)
                 if not is_fixed:
                     raise starved or self._no_convergence(x)
                 if names := [self.rates.names[s] for s in np.flatnonzero(self.recruits == 0)]:

@@ -6,8 +6,8 @@ import xarray as xr
 import xsimlab as xs
 
 import xsizespec as xss
-from process_library import fishing, kit, recruitment, temperature, transport
-from tests.helpers import XIA, Senescence, simulate
+from process_library import fishing, kit, mortality, recruitment, temperature, transport
+from tests.helpers import XIA, Senescence, close, simulate
 from xsizespec._cli import main
 
 SEA = xss.models.multispecies
@@ -235,3 +235,15 @@ def test_a_warning_about_an_input_comes_once_for_all_variants():
         with pytest.warns(UserWarning, match="units attribute") as caught:
             xss.create_setup(xss.models.multispecies, years=1, inputs=inputs, sweep=sweep)
         assert len(caught) == 1
+
+
+@pytest.mark.parametrize("keep", [None, ["mortality", "mass_budget"]])
+def test_a_variant_has_its_indicators_along_an_input_that_it_lacks(keep):
+    sea, roles = xss.models.multispecies, {"never": None, "hungry": mortality.Starvation}
+    sweep = {"starvation": roles, "starvation__coefficient": [1, 2]}
+    options = {"years": 1, "outputs": ["mortality", "balance__budget"]}
+    out = xss.run(xss.create_setup(sea, sweep=sweep, **options), sea, keep=keep)
+    alone = xss.run(xss.create_setup(sea, **options), sea)
+    for name in ("mortality", "mass_budget"):
+        found = getattr(out.sizespec, name)().sel(starvation="never", starvation__coefficient=2)
+        close(*xr.align(found, getattr(alone.sizespec, name)(), join="right"))

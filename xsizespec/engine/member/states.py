@@ -101,7 +101,8 @@ class _Finder:
         )
 
     def _seen_by(self, key: str) -> Iterator[str]:
-        for name in declared_variables(self.composition.classes[key]):
+        for name, declared in declared_variables(self.composition.classes[key]).items():
+            yield from filter(None, [declared.get("group"), *declared.get("groups", ())])
             if (variable := self.composition.referred(key, name)) and variable.shared_as:
                 yield variable.shared_as
 

@@ -104,7 +104,10 @@ class Composition:
                 self._check_content(variable, self._named(variable, name, "variable"), dim)
         if spec.about:
             kind = "variable" if spec.integral_of else "kit.carried" if spec.eaten else "kit.state"
-            variable = replace(variable, about=self._named(variable, spec.about, kind))
+            about = self._named(variable, spec.about, kind)
+            if spec.integral_of and not about.spec.integral_of:
+                about = self._resolved(about)  # a change has the dims of its state
+            variable = replace(variable, about=about)
         if spec.flow:
             target = self._named(variable, spec.flow.target or spec.about, "kit.state")
             check_flow(variable := replace(variable, target=target))

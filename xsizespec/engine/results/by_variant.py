@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.errors import NotSaved
-from xsizespec.engine.results.misfits import of_other_models
+from xsizespec.engine.results.misfits import Misfit, of_other_models
 from xsizespec.engine.results.variants import (
     VARIANT,
     common_attrs,
@@ -40,6 +40,8 @@ def over_variants(result: xr.Dataset, of: Callable[[xr.Dataset], Any]) -> Any:
             found.append(
                 None if differences is None else of(variant_at(result, place, differences))
             )
+        except Misfit:
+            raise
         except ValueError as error:
             if isinstance(error, NotSaved) and error.name not in (differences or {}).get(
                 "lacks", ()

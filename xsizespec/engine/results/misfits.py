@@ -18,8 +18,12 @@ from xsizespec.engine.results.format import PROCESS
 _parsed = lru_cache(maxsize=512)(json.loads)
 
 
-def of_other_models(name: str, has_it: bool) -> ValueError:
-    return ValueError(
+class Misfit(ValueError):
+    """The data of a result do not fit its record."""
+
+
+def of_other_models(name: str, has_it: bool) -> Misfit:
+    return Misfit(
         f"this result was joined from runs of different models or outputs, and its record is that "
         f"of the first, which {'had' if has_it else 'had no'} {name}"
         f"{' where another has not' if has_it else ''}. Use each result by itself and join what "

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec.engine.model.catalogue import class_name, library_classes
+from xsizespec.engine.results.format import PROCESS
 
 VARIANT = "xsizespec_variant"  # a variable: the name of each variant
 VARIANT_CODE = "xsizespec_variant_code"  # a variable: a checksum of that name
@@ -240,11 +241,10 @@ def variant_at(joined: xr.Dataset, place: Place, differences: Differences) -> xr
     variables = {
         name: _restored(name, variable, differences) for name, variable in variables.items()
     }
-    variables |= {
-        name: labels
-        for name, labels in lacking.items()
-        if name in one.coords and labels.dims and used.issuperset(labels.dims)
-    }
+    for name, labels in lacking.items():
+        if name in one.coords and labels.dims and used.issuperset(labels.dims):
+            variables[name] = labels.copy(deep=False)
+            variables[name].attrs.pop(PROCESS, None)  # here it is no input, but only labels
     coords = {name: variables.pop(name) for name in one.coords if name in variables}
     one = xr.Dataset(variables, coords, variant_attrs(joined, differences))
     return one.set_index({dim: levels for dim, levels in stacked.items() if dim in one.dims})
