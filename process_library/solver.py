@@ -348,7 +348,7 @@ class ForwardStates(SemiImplicit):
     5,500 if there were such swings. The rest is as in `solver.SemiImplicit`.
     """
 
-    shortened_steps = kit.output((), "number of steps shortened so far", "1", saved=True)
+    shortened_steps = kit.output((), "number of steps shortened so far", "1")
 
     _process_facts = {"takes_any_step": False}
 

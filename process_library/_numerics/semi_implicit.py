@@ -77,7 +77,7 @@ def doubts_about_loop(self: Any) -> list[str]:
     lost = self.plankton_loss * self.plankton * self.mass
     fish, gained = self.change * self.mass, self.plankton_gain * self.mass
     net = fish.sum() + (gained - lost)[classes].sum() + own_states.mass_gained(self, self._own_rows)
-    turnover = np.abs(fish).sum() + np.abs(lost).sum() + np.abs(gained).sum() + abs(self.supply)
+    turnover = abs(fish).sum() + abs(lost).sum() + abs(gained).sum() + abs(self.supply)
     if not abs(net - self.supply) > _LEAK * turnover:
         return []
     return [

@@ -10,6 +10,7 @@ from process_library import kit, solver, transport
 from tests.helpers import XIA, close, exactly, simulate, total_mass
 
 SEA = xss.models.multispecies.with_inputs({"grid__classes": 40})
+SHORTENED = "solver__shortened_steps"
 SOLVERS = [solver.Euler, solver.RK4, solver.SemiImplicit, solver.Tridiagonal, solver.ForwardStates]
 
 
@@ -151,13 +152,14 @@ def test_a_recovery_from_near_extinction_is_no_blow_up():
     ],
 )
 def test_dbpm_shortens_its_step_in_a_rich_cell(cell):
-    found, fine = (simulate(xss.models.dbpm, 5, cell | {"solver__dt": 1 / n}) for n in (48, 4800))
-    assert found["solver__shortened_steps"][-1] > 0
+    steps = ({"solver__dt": 1 / n} for n in (48, 4800))
+    found, fine = (simulate(xss.models.dbpm, 5, cell | dt, outputs=SHORTENED) for dt in steps)
+    assert found[SHORTENED][-1] > 0
     close(found.sizespec.biomass()[2:], fine.sizespec.biomass()[2:], 0.03)
 
 
 def test_dbpm_keeps_its_step_in_a_usual_cell():
-    exactly(simulate(xss.models.dbpm, 5)["solver__shortened_steps"], 0)
+    exactly(simulate(xss.models.dbpm, 5, outputs=SHORTENED)[SHORTENED], 0)
 
 
 def test_dbpm_does_not_ring_in_a_steady_rich_cell():

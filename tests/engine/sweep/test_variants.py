@@ -246,4 +246,5 @@ def test_a_variant_has_its_indicators_along_an_input_that_it_lacks(keep):
     alone = xss.run(xss.create_setup(sea, **options), sea)
     for name in ("mortality", "mass_budget"):
         found = getattr(out.sizespec, name)().sel(starvation="never", starvation__coefficient=2)
-        close(*xr.align(found, getattr(alone.sizespec, name)(), join="right"))
+        both = xr.align(found, getattr(alone.sizespec, name)(), join="right")
+        close(*(values.fillna(-1) for values in both))

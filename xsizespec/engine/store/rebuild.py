@@ -117,9 +117,9 @@ def _rebuild_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.
     for role, names in roles.items():
         given, labels = supplied.pop(role, None), [result[dim].values for dim in names.dims]
         by_label = given if isinstance(given, Mapping) and len(labels) == 1 else {}
-        if not by_label and len(shared := [x for x in names.values.flat if x in ambiguous]) > 1:
+        if not by_label and len(alike := [x for x in names.values.flat if x in ambiguous]) > 1:
             raise ValueError(
-                f"several cases of {role!r} had classes named {shared[0]}. Pass each under its "
+                f"several cases of {role!r} had classes named {alike[0]}. Pass each under its "
                 f"label, as processes={{{role!r}: {{label: ...}}}}."
             )
         classes = [

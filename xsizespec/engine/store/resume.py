@@ -10,12 +10,12 @@ from xsizespec.engine.results.format import POSITION
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.results.record import Record
 
-# Its presets give today's numbers, so its sweeps can be finished.
-_EARLIER = "0.1.0"
+# Their presets give today's numbers but for the corrections, so their sweeps can be finished.
+_EARLIER = "0.1.0", "0.2.0"
 
 
 def _release(record: Record) -> str:
-    return record.fact("versions")["xsizespec"]
+    return next(iter(record.by_variant().values())).fact("versions")["xsizespec"]
 
 
 def code_difference(stored: Record, wanted: Record) -> str | None:
@@ -56,7 +56,7 @@ def _brief(variable: xr.Variable) -> str:
 
 def _difference_in_model(stored: Record, wanted: Record) -> str | None:
     """Compare the release, the processes and the outputs of one variant."""
-    if _release(stored) not in (_release(wanted), _EARLIER):
+    if _release(stored) not in (_release(wanted), *_EARLIER):
         return f"it was made by xsizespec {_release(stored)}, and this is {_release(wanted)}"
     for fact, noun in [("processes", "process"), ("outputs", "output")]:
         old, new = stored.fact(fact), wanted.fact(fact)
@@ -114,7 +114,7 @@ def difference(stored: xr.Dataset, wanted: xr.Dataset, outputs: dict[str, Output
     was, now = Record(stored), Record(wanted)
     if found := _difference_in_variants(was, now) or _difference_in_keep(was, now):
         return found
-    is_earlier = not was.has_variants and _release(was) != _release(now)
+    is_earlier = _release(was) != _release(now)
     names = {str(name) for name in (*stored.variables, *wanted.variables)} - set(outputs)
     names -= {dim + POSITION for dim in now.sweep}  # which older stores lack
     for name in sorted(names, key=_inputs_first):
@@ -132,7 +132,7 @@ def difference(stored: xr.Dataset, wanted: xr.Dataset, outputs: dict[str, Output
             return f"{name} differs{values}"
     if is_earlier:
         warn_user(
-            f"this store was begun by xsizespec {_EARLIER}, and its finished members are kept. If "
-            "a correction on the manual's page on upgrading applies to them, use overwrite."
+            f"this store was begun by xsizespec {_release(was)}, and its finished members are kept. "
+            "If a correction on the manual's page on upgrading applies to them, use overwrite."
         )
     return None
