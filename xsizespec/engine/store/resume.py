@@ -132,7 +132,8 @@ def difference(stored: xr.Dataset, wanted: xr.Dataset, outputs: dict[str, Output
             return f"{name} differs{values}"
     if is_earlier:
         warn_user(
-            f"this store was begun by xsizespec {_release(was)}, and its finished members are kept. "
-            "If a correction on the manual's page on upgrading applies to them, use overwrite."
+            f"this store was begun by xsizespec {_release(was)}, and its finished members are "
+            "kept. If a correction on the manual's page on upgrading applies to them, use "
+            "overwrite."
         )
     return None
