@@ -22,6 +22,9 @@ def refresh(path: Path) -> None:
         ).execute()
         if left := os.listdir(folder):
             raise RuntimeError(f"{path.name} leaves files behind: {left}")
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", ())):
+        if output.get("name") == "stderr" and "Warning: " in output.text:
+            raise RuntimeError(f"{path.name} draws a warning: {output.text}")
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
     nbformat.write(notebook, path)
     print(f"{path.name}: {path.stat().st_size / 1e3:.0f} kB", flush=True)

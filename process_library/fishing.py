@@ -258,7 +258,7 @@ class Gears(Fishing):
     traits = xs.global_ref("traits")
     conditions = xs.group("_condition")
 
-    _process_facts = {"has_gears": True}
+    _process_facts = {"has_gears": True, "formulas": {"catch": "sum of the gears"}}
 
     def initialize(self) -> None:
         self.gear = np.array(self.name, dtype=object, ndmin=1)

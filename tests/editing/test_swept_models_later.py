@@ -1,5 +1,6 @@
 """What a sweep over whole models gives goes on and is analysed as each model's own run."""
 
+import numpy as np
 import pytest
 import xarray as xr
 import xsimlab as xs
@@ -157,3 +158,36 @@ def test_classes_of_one_name_are_not_taken_for_each_other():
         sea, 1, initial=first.sel(model="many"), sweep={"model": {"m": models["many"]}}
     )
     close(biomass(later)[0], biomass(simulate(models["many"], 2)), 1e-9)
+
+
+def test_a_member_goes_on_with_its_rebuilt_model_unwarned():
+    sea = calibrated()
+    sweep = {"model": {"a": sea, "b": sea.with_inputs({"species__beta[Maw]": 90})}, EFFORT: [0, 1]}
+    member = simulate(sea, 1, sweep=sweep).sel({"model": "a", EFFORT: 1})
+    later = simulate(xss.rebuild(member)[1], 1, initial=member)
+    close(biomass(later), biomass(simulate(sea, 2, {EFFORT: 1})), 1e-9)
+
+
+def test_schedules_of_a_sweep_may_change_at_other_times():
+    cases = {year: xr.DataArray([0, 2.0], {"time": [0, year]}) for year in (1, 1.5)}
+    swept = simulate(calibrated(), 3, sweep={EFFORT: cases})
+    for year, effort in cases.items():
+        close(
+            biomass(swept.sel({EFFORT: year})),
+            biomass(simulate(calibrated(), 3, {EFFORT: effort})),
+            1e-9,
+        )
+
+
+@pytest.mark.parametrize("gears", ["hook", "net", ["net", "line"]])
+@pytest.mark.parametrize("dropped", [[], ["line"]])
+def test_the_catch_of_gears_selected_from_a_join(gears, dropped):
+    more = calibrated().add_gears(HOOK).with_inputs({f"{EFFORT}[hook]": 0.3})
+    first = simulate(calibrated().drop_gears(dropped) if dropped else calibrated(), 1)
+    second = simulate(more, 1)
+    joined = xr.concat([first, second], "case", data_vars="all", join="outer")
+    due = second.sizespec.catch(by_gear=True).sel(gear=np.ravel(gears)).sum("gear")
+    close(joined.sel(gear=gears).sizespec.catch()[1].sel(species=due["species"]), due)
+    close(joined.sizespec.catch()[0].sel(species=due["species"]), first.sizespec.catch())
+    with pytest.raises(ValueError, match="gears of this result were masked"):
+        second.where(second["gear"] == "net").sizespec.catch()

@@ -7,6 +7,11 @@ from xsizespec._messages import warn_user
 from xsizespec.cf.clock import TOLERANCE, to_years
 from xsizespec.engine.api import Record
 
+_GEAR_PARTS = {
+    "fishing__catch": "fishing__gear_catch",
+    "fishing__interval_catch": "fishing__interval_gear_catch",
+}
+
 
 def latest(data: xr.Dataset | xr.DataArray) -> int:
     """Find the place of the latest time, in whatever order the times are."""
@@ -85,6 +90,31 @@ def has_fewer_gears(result: xr.Dataset) -> bool:
     """Whether some of the run's gears were selected."""
     gears = set(Record(result).axis("gear").get("labels", ()))
     held = result.get("fishing__gear_catch", result)
-    if len(gears) < 2 or (held is result and "gear" not in result.coords):
+    if any("gear" in result[total].dims for total in _GEAR_PARTS if total in result):
+        raise ValueError(
+            "the gears of this result were masked, and its total catch still has them all. Select "
+            "them with sel, or pass by_gear=True."
+        )
+    if not gears or (held is result and "gear" not in result.coords):
         return False
-    return not gears <= set(np.atleast_1d(held.coords.get("gear", [])))
+    labels = set(np.atleast_1d(held.coords.get("gear", [])))
+    if len(gears) > 1 or labels:
+        return not gears <= labels or _misses_gears_of_a_join(result)
+    return False
+
+
+def _misses_gears_of_a_join(result: xr.Dataset) -> bool:
+    """Whether the gears add up to less than the total, as the record lacks a later result's."""
+    record, status = Record(result), result.get("status")
+    if status is None or status.dtype.kind == "f" or record.lost_sweep_dims:
+        return False  # a statistic of the parts need not add up
+    for total, parts in _GEAR_PARTS.items():
+        if total in result and parts in result and record.formula("fishing", "catch"):
+            if record.saved_at(total) != record.saved_at(parts):
+                continue
+            if result[parts].chunks and set(status.dims) <= set(record.sweep):
+                return False  # nothing suggests a join, so the store is not read for this
+            by_gear = result[parts]
+            summed = by_gear.sum("gear", min_count=1) if "gear" in by_gear.dims else by_gear
+            return bool((summed < (1 - 1e-6) * result[total]).any())
+    return False

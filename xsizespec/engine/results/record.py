@@ -82,7 +82,8 @@ class Record:
         """Whether a fact is recorded. It refuses one in which the variants differ."""
         if not self.has(fact) and self.has_variants:
             raise ValueError(
-                f"this differs between variants, so it needs the variable {variants.VARIANT!r}"
+                f"this differs between variants, so it needs the variable {variants.VARIANT!r}. "
+                "Take the indicator first, and then reduce the variants."
             )
         return self.has(fact)
 

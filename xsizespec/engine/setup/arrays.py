@@ -115,6 +115,21 @@ def sweep_array(variable: Variable, dim: str, value: Any, composition: Compositi
     return array
 
 
+def _on_all_times(cases: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Give schedules that begin together a value at each other's times of change."""
+    timed = [case for case in cases if "time" in case.indexes]
+    times = [case.indexes["time"] for case in timed]
+    is_plain = all(
+        t.dtype.kind in "fi" and t.is_monotonic_increasing and t.is_unique for t in times
+    )
+    if not is_plain or any(TIME_END in case.coords for case in timed):
+        return cases
+    if len({t[0] for t in times}) != 1 or all(t.equals(times[0]) for t in times):
+        return cases
+    merged = np.unique(np.concatenate(times))
+    return [c.reindex(time=merged, method="ffill") if "time" in c.indexes else c for c in cases]
+
+
 def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -> xr.DataArray:
     if isinstance(value, xr.Variable | xr.DataArray):
         array = labelled_array(variable, value)
@@ -139,7 +154,7 @@ def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -
             raise ValueError(f"the sweep of {variable.name} mixes numbers and text")
         return xr.DataArray(np.array(cases), {dim: cases if labels is None else labels}, dim)
     by_place = {str(k): labelled_array(variable, case) for k, case in enumerate(cases)}
-    arrays = list(in_one_order(by_place, (), ()).values())
+    arrays = _on_all_times(list(in_one_order(by_place, (), ()).values()))
     try:
         array = xr.concat([one.reset_coords(drop=True) for one in arrays], dim, join="exact")
     except xr.AlignmentError as error:

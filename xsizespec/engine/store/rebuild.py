@@ -155,7 +155,10 @@ def _rebuild_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.
         origins[MODEL] = Origin.SWEPT
     order = [dim for dim in order if dim in result.dims]
     model = Model(shared)._with_inputs(inputs, origins)
-    if len(owns := {one["own"] for one in models_in(result)}) == 1 and MODEL not in result.dims:
+    if (
+        len(owns := {one["own"] for _, part in parts for one in models_in(part)}) == 1
+        and MODEL not in result.dims
+    ):
         model._ancestors += (*owns,)  # so that this member goes on with an edit of it
     return joined_setup(setups, frame, order), model
 
