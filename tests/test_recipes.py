@@ -8,6 +8,7 @@ import xarray as xr
 
 import xsizespec as xss
 from process_library import resource
+from tests.editing import models
 from tests.helpers import close, exactly, simulate
 from tests.test_docs import ROOT, blocks
 
@@ -71,3 +72,10 @@ def test_a_load_that_does_not_jump_with_its_fish_is_told_of():
     processes = {"transport": classes()["Jumps"], "mercury": classes()["Mercury"]}
     with pytest.warns(UserWarning, match="mercury__load does not go with them"):
         simulate(xss.models.multispecies.update_processes(processes), 0.1)
+
+
+def test_an_empty_delay_is_calibrated_beside_a_resource():
+    processes = {"reproduction": classes()["EggDelay"], "benthos": resource.SemiChemostat}
+    model = xss.models.multispecies.update_processes(processes)
+    setup = xss.create_setup(model, inputs=models.inputs())
+    models.as_observed(models.biomass(xss.calibrate(setup, model, models.OBSERVED).model))

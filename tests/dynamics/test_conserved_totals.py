@@ -150,3 +150,49 @@ def test_a_model_with_a_reserve_is_calibrated_to_its_own_steady_state():
     out = simulate(calibrated, 2, outputs="plankton__entered")
     close(out.sizespec.biomass()[-1], steady, 1e-7)
     close(out["plankton__entered"][-1], 5 * out["community__abundance"][-1], 1e-6, atol=1e-30)
+
+
+@xs.process
+class Worms(kit.Sized):
+    larvae = kit.state((), "free larvae", "1", default=1e11)
+    laid, dying = kit.change_of("larvae"), kit.loss_rate_of("larvae")
+    burden = kit.carried("worms in a fish", "1")
+    gain, loss = kit.change_of("burden"), kit.loss_rate_of("burden")
+    deaths = kit.term("mortality", "deaths by worms", "yr-1")
+    abundance = xs.global_ref("abundance")
+
+    @xss.kernel
+    def run_step(self):
+        self.gain[:], self.loss[:] = 1e-12 * self.mass * self.larvae, 1.5 + self.burden / self.mass
+        self.deaths[:] = 0.05 * self.burden / self.mass
+        self.laid, self.dying = 20 * (self.burden * self.abundance).sum(), 6.0
+
+
+def test_calibration_finds_the_state_that_a_parasite_would_reach():
+    model = SEA.update_processes({"worms": Worms})
+    setup = xss.create_setup(model, inputs=models.inputs())
+    out = simulate(xss.calibrate(setup, model, models.OBSERVED).model, 50)
+    assert out["worms__larvae"][0] > 1e13
+    close(out["worms__larvae"], out["worms__larvae"][0].item(), 1e-6)
+    close(out.sizespec.biomass()[-1], models.OBSERVED["biomass_observed"], 1e-6)
+
+
+@xs.process
+class Fading:
+    """Spores move fish into the second species, which has no young of its own."""
+
+    spores = kit.state((), "spores", "1", default=1.0)
+    loss, moves = kit.loss_rate_of("spores"), kit.term("arrivals", "infections", "yr-1")
+    abundance = xs.global_ref("abundance")
+
+    @xss.kernel
+    def run_step(self):
+        self.loss = 0.2
+        self.moves[1, :] = 0.01 * self.spores * self.abundance[0]
+
+
+def test_a_species_dies_out_with_the_state_that_feeds_it():
+    model = SEA.update_processes({"disease": Fading})
+    setup = xss.create_setup(model, inputs={"species__erepro[Shoaler]": 0})
+    found = xss.steady_state(setup, model)
+    assert found["status"] == 5 and found["extinct"].sel(species="Shoaler")

@@ -264,12 +264,22 @@ def _match(
             (age / targets.age)[choices.aged],
             catches.modelled()[catches.free] / caught,
         ]
-        errors.append(np.max([residual, *np.abs(np.concatenate(ratios) - 1)]))
+        errors.append(
+            np.max([residual, _unrest_of_young(rates), *np.abs(np.concatenate(ratios) - 1)])
+        )
         if errors[-1] < _STEADY:
             return rates, changed, (pace, passes, residual)
         if not errors[-1] < 0.7 * errors[-4]:
             break
     raise _not_steady(solved, rates, errors[-1])
+
+
+def _unrest_of_young(rates: Rates) -> float:
+    """What fish carry depends on the recruits, and so may unsettle classes of little biomass."""
+    if (rates.member.layout.carrier < 0).all():
+        return 0.0
+    change, numbers = np.abs(rates.member.value("change")), rates.abundance.sum(axis=1)
+    return 0.01 * float((change.max(axis=1) / numbers).max())  # as the young turn over quickly
 
 
 def _not_steady(before: dict[str, Array], fresh: Rates, error: float) -> ValueError:

@@ -7,6 +7,7 @@ from xsizespec.dynamics.equations import Array, Dynamics
 from xsizespec.dynamics.newton import solve
 from xsizespec.engine.api import Member
 
+_GONE = 1e-12  # of a cell's first value
 _AT_REST = 1e-14  # of a cell's value, in one step
 
 
@@ -27,6 +28,16 @@ class _WithFishHeld(Dynamics):
         change[cells] -= state[cells] / state[fish] * np.maximum(change[fish], 0.0)
         return change
 
+    def scale(self) -> Array:
+        """In a nearly empty class, a negligible amount may still be a lot for each fish."""
+        scale, state, cells = super().scale(), np.abs(self.state()), self._carried
+        fish = np.zeros(len(state))
+        fish[cells] = state[self.member.layout.carrier[cells]]
+        usual = (self.totals(state) / (self.totals(fish) + 1e-300))[self.row[cells]]
+        own = state[cells] + 1e-6 * usual * fish[cells] + 1e-250
+        scale[cells] = np.where(usual > 0, np.minimum(scale[cells], own), scale[cells])
+        return scale
+
 
 class OtherStates:
     """Further resources and users' states, and the plankton too unless that is held."""
@@ -37,7 +48,7 @@ class OtherStates:
         if not holds_plankton:
             plankton = layout.cells[rates.composition.shared["plankton_abundance"].name]
             self._free[plankton] = layout.inside[plankton]
-        self._has_any = self._free.any()
+        self._has_any, self._first = self._free.any(), self._member.get_state()
 
     def _by_turnover(self) -> bool:
         """Set each state to its gain over its loss rate: the answer, if neither depends on it."""
@@ -63,6 +74,9 @@ class OtherStates:
         start, layout = member.get_state(), member.layout
         if layout.has_loss_rate[self._free].all() and self._by_turnover():
             return
+        # What died out with an earlier guess of the fish may live with this one.
+        if (self._free & (np.abs(start) < _GONE * np.abs(self._first))).any():
+            start = np.where(self._free & (layout.carrier < 0), self._first, start)
         member.set_state(start)
         held = _WithFishHeld(member)
         if (moving := solve(held, self._free & ~held.is_empty, 0.01, stable=True)).size:

@@ -144,9 +144,13 @@ def solve(
             if not moving.any() or (years >= _LONGEST and (moving & ~responds).any()):
                 break  # all rest, or nothing holds one back
         span = min(years, 0.5 / max(jacobian.diagonal()[moving].max(), 1e-300)) if stable else years
-        totals = _conserved(dynamics, jacobian, free, scale) if totals is None else totals
+        if totals is None or len(totals) > dynamics.closed:  # empty cells may have feigned some
+            totals = _conserved(dynamics, jacobian, free, scale)
         responds |= stable & (speed != 0)
         jacobian, kept, follow = _independent(jacobian, responds, totals * scale[free])
+        # Beyond this span, a mode that grows through several cells would be turned back.
+        while stable and np.linalg.slogdet(np.eye(len(jacobian)) / span - jacobian)[0] < 0:
+            years = span = span / 3
         try:
             step = follow @ np.linalg.solve(np.eye(len(jacobian)) / span - jacobian, speed[kept])
         except np.linalg.LinAlgError:

@@ -145,8 +145,9 @@ class _Search:
         totals = self.totals
         history.append(totals)
         gone = (totals < NEGLIGIBLE * dynamics.highest).all(axis=0) & (totals[-1] < totals[0])
-        gone &= ~dynamics.own_rows
-        if gone.any():
+        gone &= dynamics.totals(dynamics.signed) == 0
+        # Own states that fade with a species go too, or they might fill it again.
+        if (gone & ~dynamics.own_rows).any():
             self._removed += dynamics.state() * (gone & ~self._has_returned)[dynamics.row]
             dynamics.put(dynamics.state() * ~gone[dynamics.row])
         self.settled = self._is_fixed()

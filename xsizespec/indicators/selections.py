@@ -109,12 +109,11 @@ def _misses_gears_of_a_join(result: xr.Dataset) -> bool:
     if status is None or status.dtype.kind == "f" or record.lost_sweep_dims:
         return False  # a statistic of the parts need not add up
     for total, parts in _GEAR_PARTS.items():
-        if total in result and parts in result and record.formula("fishing", "catch"):
-            if record.saved_at(total) != record.saved_at(parts):
-                continue
+        if total in result and parts in result and record.saved_at(total) == record.saved_at(parts):
             if result[parts].chunks and set(status.dims) <= set(record.sweep):
                 return False  # nothing suggests a join, so the store is not read for this
             by_gear = result[parts]
             summed = by_gear.sum("gear", min_count=1) if "gear" in by_gear.dims else by_gear
-            return bool((summed < (1 - 1e-6) * result[total]).any())
+            is_short = (summed < (1 - 1e-6) * result[total]).any()
+            return bool(is_short and record.formula("fishing", "catch"))
     return False
