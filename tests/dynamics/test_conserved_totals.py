@@ -196,3 +196,14 @@ def test_a_species_dies_out_with_the_state_that_feeds_it():
     setup = xss.create_setup(model, inputs={"species__erepro[Shoaler]": 0})
     found = xss.steady_state(setup, model)
     assert found["status"] == 5 and found["extinct"].sel(species="Shoaler")
+
+
+def test_what_fish_carry_leaves_the_eigenvalue_of_a_collapse_alone():
+    found = [
+        xss.steady_state(
+            xss.create_setup(m, inputs={"species__erepro[Bigmouth]": 0}), m, stability=True
+        )
+        for m in (SEA, SEA.update_processes({"own": Polluted}))
+    ]
+    assert found[0]["status"] == 5
+    close(found[1]["eigenvalue"], found[0]["eigenvalue"], 1e-4)

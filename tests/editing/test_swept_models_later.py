@@ -191,3 +191,29 @@ def test_the_catch_of_gears_selected_from_a_join(gears, dropped):
     close(joined.sizespec.catch()[0].sel(species=due["species"]), first.sizespec.catch())
     with pytest.raises(ValueError, match="gears of this result were masked"):
         second.where(second["gear"] == "net").sizespec.catch()
+
+
+def test_groups_of_models_have_the_biomass_of_their_mean():
+    sea = calibrated()
+    models = {beta: sea.with_inputs({"species__beta[Maw]": beta}) for beta in (60, 80, 100)}
+    out = simulate(sea, 1, sweep={"model": models}).assign_coords(family=("model", list("aab")))
+    due = out.sizespec.biomass().groupby(out["family"]).mean()
+    close(out.groupby("family").mean().sizespec.biomass().transpose(*due.dims), due, 1e-12)
+
+
+def test_a_kept_indicator_does_not_pass_for_that_of_a_group_of_species():
+    sea = calibrated()
+    out = xss.run(xss.create_setup(sea, years=1), sea, keep=["biomass", "mean_weight"])
+    close(out[["mean_weight"]].sizespec.mean_weight(), out["mean_weight"])
+    guilds = out.assign_coords(guild=("species", list("aab"))).groupby("guild").sum()
+    with pytest.warns(UserWarning, match="mean_weight that was kept is for all of 'species'"):
+        guilds.sizespec.mean_weight()
+
+
+def test_an_edited_start_is_no_news_after_a_species_is_dropped():
+    start = simulate(calibrated(), 1)["community__abundance"].isel(time=-1, drop=True)
+    sea = calibrated().with_inputs({"community__abundance": 2 * start})
+    first = simulate(sea, 1)
+    xss.create_setup(sea.drop_species("Dart"), years=1, initial=first)
+    with pytest.warns(UserWarning, match="goes on from its own community__abundance"):
+        xss.create_setup(sea.with_inputs({"community__abundance": start}), years=1, initial=first)

@@ -53,6 +53,7 @@ class Spectra:
         self._moves = [rates.member.value(name) for name in ("loss", "rising", "sinking")]
         self._cuts = np.cumsum([len(self._cells), aged.sum()])
         self.pace, self._most_returning = np.ones(len(aged)), 0.0
+        self.recruits = np.ones(len(aged))
 
     def _growth_shortfall(self, growth: Array) -> Array:
         """The growth that must be added to reach the floor."""
@@ -68,7 +69,11 @@ class Spectra:
             catching = np.minimum(catching, yields.limit)
             yields.set_factors(catching)
         self._set_pace(pace)
-        self.others.settle()
+        try:
+            self.others.settle()
+        except ValueError:
+            self._require_recruits()  # without them, what the young carry has no steady state
+            raise
         if pace.size:
             growth = rates.growth()
             age = age_at_maturity(rates, self.targets, growth + self._growth_shortfall(growth))
@@ -131,16 +136,19 @@ class Spectra:
                     x, is_fixed = fixed_point(self._pass, guess)
                 if not is_fixed:
                     raise starved or self._no_convergence(x)
-                if names := [self.rates.names[s] for s in np.flatnonzero(self.recruits == 0)]:
-                    raise ValueError(
-                        f"the arrivals of {listed(names)} alone give more than was observed, so "
-                        "no recruitment can match that"
-                    )
+                self._require_recruits()
                 if not self.lacking.any():
                     self.others.settle()
                     return
                 starved = self._starvation()
         raise starved or AssertionError
+
+    def _require_recruits(self) -> None:
+        if names := [self.rates.names[s] for s in np.flatnonzero(self.recruits == 0)]:
+            raise ValueError(
+                f"the arrivals of {listed(names)} alone give more than was observed, so no "
+                "recruitment can match that"
+            )
 
     def _starvation(self) -> ValueError:
         rates, stuck = self.rates, self.lacking > 0

@@ -16,9 +16,7 @@ class _WithFishHeld(Dynamics):
 
     def __init__(self, member: Member) -> None:
         super().__init__(member)
-        carrier, state = member.layout.carrier, self.state()
-        self.is_empty = (carrier >= 0) & (state[carrier] == 0)
-        self._carried = np.flatnonzero((carrier >= 0) & ~self.is_empty)
+        self._carried = np.flatnonzero((member.layout.carrier >= 0) & ~self.has_no_carriers())
         if self._carried.size:
             self.change = self._change
 
@@ -79,7 +77,8 @@ class OtherStates:
             start = np.where(self._free & (layout.carrier < 0), self._first, start)
         member.set_state(start)
         held = _WithFishHeld(member)
-        if (moving := solve(held, self._free & ~held.is_empty, 0.01, stable=True)).size:
+        free = self._free & ~held.has_no_carriers()
+        if (moving := solve(held, free, 0.01, stable=True)).size:
             name = next(name for name, cells in layout.cells.items() if moving[0] < cells.stop)
             raise ValueError(
                 f"{name} does not come to rest while the fish are held steady. Calibrate without "

@@ -55,6 +55,11 @@ class Dynamics:
         """Whether each row holds anything."""
         return np.bincount(self.row, self.state() != 0) > 0
 
+    def has_no_carriers(self) -> Array:
+        """Mark the amounts that fish would carry, in classes without fish."""
+        carrier = self.member.layout.carrier
+        return (carrier >= 0) & (self.state()[carrier] == 0)
+
     def remember(self, states: Array) -> Array:
         """Take note of the highest totals in a series of states, and return all its totals."""
         totals = self.totals(states)

@@ -32,6 +32,7 @@ class _Disturbances:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, self.state, self.scale = dynamics, dynamics.state(), dynamics.scale()
         self.free = dynamics.inside & (dynamics.signed | (self.state > 0))
+        self.free &= ~dynamics.has_no_carriers()
         floor = _FLOOR * dynamics.totals(np.abs(self.state))[dynamics.row] / dynamics.weight
         self._per_unit = self.free / (self.scale + floor)
         self._nudge = _NUDGE * self.free * (self.scale + floor)

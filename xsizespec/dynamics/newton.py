@@ -104,6 +104,7 @@ def eigenvalues(dynamics: Dynamics, free: Array, scale: Array) -> Array:
 def leading_eigenvalue(dynamics: Dynamics) -> complex:
     """Find the eigenvalue that decides stability, with empty rows that could be invaded."""
     counted = dynamics.signed | (dynamics.state() > 0) | ~dynamics.occupied()[dynamics.row]
+    counted &= ~dynamics.has_no_carriers()
     values = eigenvalues(dynamics, dynamics.inside & counted, dynamics.invading_scale())
     return complex(values[values.real.argmax()])
 

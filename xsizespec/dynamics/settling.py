@@ -280,6 +280,7 @@ class _Search:
         for years in (period / 8, period / 64, period):
             dynamics.put(mean)
             free = dynamics.inside & (dynamics.signed | dynamics.occupied()[dynamics.row])
+            free &= ~dynamics.has_no_carriers()
             if not solve(dynamics, free, years, tolerance=self.tolerance, on_step=waiting).size:
                 self.now = now
                 self.settled = self._is_fixed()

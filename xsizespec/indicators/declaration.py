@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import xarray as xr
 
+from xsizespec._messages import warn_user
 from xsizespec.engine.api import NotSaved, Record
 from xsizespec.indicators.selections import require_own_traits, warn_of_statistic
 
@@ -34,6 +35,18 @@ def _changed_axis(kept: xr.Dataset, name: str, dims: tuple[str, ...]) -> str | N
     changed = (d for d in held if record.kept_size(d) not in (None, kept[d].size))
     # A mask spreads the indicator along an axis that it has summed up.
     return next(changed, None) or next((dim for dim in dims if dim in kept[name].dims), None)
+
+
+def _warn_of_reduced_axis(kept: xr.Dataset, name: str, dims: tuple[str, ...]) -> None:
+    """Say that a kept indicator has not followed a reduction, nor any selection before it."""
+    record = Record(kept)
+    names = record.kept.get("names", ())
+    is_whole = names and all(other in kept for other in names)  # or its axes went with a variable
+    if is_whole and (gone := [d for d in dims if record.kept_size(d) and d not in kept.coords]):
+        warn_user(
+            f"the {name} that was kept is for all of {gone[0]!r}, whatever was selected or grouped "
+            f"before that was reduced. If you mean that, write result[{name!r}]."
+        )
 
 
 @dataclass(frozen=True)
@@ -73,6 +86,7 @@ class indicator:
                     if has_outputs and not (record.lost_sweep_dims or record.statistic()):
                         with suppress(ValueError):
                             return record.apply(lambda one: of_one(one, type(self)))
+                    _warn_of_reduced_axis(result, name, over)
                     return result[name]
                 if is_usual and record.lost_sweep_dims and result["status"].dtype.kind == "f":
                     raise ValueError(

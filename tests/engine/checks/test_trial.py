@@ -414,3 +414,18 @@ def test_a_rate_that_is_read_only_at_the_start():
 
     with pytest.warns(UserWarning, match="reads the rate feeding__intake only once"):
         xss.create_setup(xss.models.multispecies.update_processes({"x": Cost}))
+
+
+@pytest.mark.parametrize("name", ["mean", "total"])
+def test_a_forcing_that_only_shares_a_methods_name_is_not_taken_as_read(name):
+    def initialize(self):
+        self._rate = np.full(3, getattr(self, name))
+
+    def run_step(self):
+        self.deaths[:] = self._rate.mean() + kit.total(0.0)
+
+    members = {name: kit.parameter(0.1, "a rate", "yr-1"), "initialize": initialize}
+    members |= {"deaths": kit.term("mortality", "deaths", "yr-1"), "run_step": run_step}
+    model = xss.models.multispecies.update_processes({"x": variant(**members)})
+    with pytest.raises(ValueError, match=f"x__{name}"):
+        xss.create_setup(model, inputs={f"x__{name}": xr.DataArray([0.1, 0.5], {"time": [0, 1]})})

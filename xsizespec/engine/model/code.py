@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from types import FunctionType, ModuleType
+from inspect import ismodule
+from itertools import pairwise
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import attr
@@ -12,10 +14,22 @@ from process_library.kit._hooks import after_initialize, hooked, with_own_states
 from xsizespec.engine.compiler.bytecode import closure_of as closure_of
 from xsizespec.engine.compiler.bytecode import in_library, is_external, names_in, python_function
 from xsizespec.engine.compiler.fingerprint import Fingerprint, members
+from xsizespec.engine.compiler.instructions import instructions
 
 STEPS = ("run_step", "finalize_step")
 # Where properties, static methods, partial functions and the like keep their code.
 _WRAPPED = ("fget", "fset", "__func__", "func")
+
+
+def _values(code: CodeType, scope: dict[str, Any]) -> Iterator[str]:
+    for before, step in pairwise(instructions(code)):
+        in_module = before.opname == "LOAD_GLOBAL" and ismodule(scope.get(before.argval))
+        is_method = step.opname == "LOAD_METHOD" or "NULL|self" in step.argrepr
+        if step.opname.endswith("_ATTR") and not (in_module or is_method):
+            yield step.argval
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _values(inner, scope)
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,12 @@ class Reach:
     def names(self) -> set[str]:
         """Every attribute name that the code mentions."""
         return {name for function in self.functions for name in names_in(function.__code__)}
+
+    @property
+    def values(self) -> set[str]:
+        """Those of the names that may be variables: no methods, and no members of a module."""
+        found = (_values(f.__code__, f.__globals__) for f in self.functions)
+        return {name for names in found for name in names}
 
     @property
     def own(self) -> "Reach":

@@ -26,7 +26,12 @@ def names_its_variants(result: xr.Dataset) -> bool:
     for name in names:
         if isinstance(name, str) and name not in known:
             raise of_other_models(f"variant {name}", has_it=False)
-    return any(name in known for name in names)
+    is_named = [name in known for name in names]
+    if any(is_named) and not all(is_named) and "status" in result:
+        # A mask leaves no status. A reduction by groups does, and names only groups of one.
+        unnamed = result[VARIANT].copy(data=~np.reshape(is_named, result[VARIANT].shape))
+        return not (unnamed & result["status"].notnull()).any()
+    return any(is_named)
 
 
 def over_variants(result: xr.Dataset, of: Callable[[xr.Dataset], Any]) -> Any:

@@ -143,10 +143,10 @@ def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -
     cases = list(value.values() if isinstance(value, Mapping) else value)
     if not cases:
         raise ValueError(f"the sweep of {variable.name} is empty")
-    if any(case is None for case in cases):
+    for case in (case for case in cases if case is None or callable(case)):
         raise ValueError(
-            f"the sweep of {variable.name} has None as a case. To compare with its default or its "
-            "formula, make models with with_inputs, and sweep them under the key 'model'."
+            f"the sweep of {variable.name} has {'None' if case is None else 'a function'} as a "
+            "case. Make a model of each case with with_inputs, and sweep those under 'model'."
         )
     labels = list(value) if isinstance(value, Mapping) else None
     if all(np.isscalar(case) for case in cases):

@@ -151,7 +151,12 @@ def _warn_of_numbers_written_out(found: Resolved, earlier: Earlier, before: Labe
     dims = [d for d in _edited_dims(found) if {*found.own.labels[d]} - {*before.get(d, ())}]
     carried, given = earlier.values | earlier.sweep, set(map(input_name, found.given))
     for name in origins_in(earlier.last).get("once_for_all", ()):
-        if name in carried.keys() - given and (new := [d for d in dims if d in carried[name].dims]):
+        is_listed = name in carried and found.own.composition.inputs[name].spec.listed_by
+        if (
+            name in carried.keys() - given
+            and not is_listed
+            and (new := [d for d in dims if d in carried[name].dims])
+        ):
             warn_user(
                 f"initial has its swept {name} for each {new[0]}, though it was given as one "
                 f"number. So a new {new[0]} takes the model's value. Give its own in inputs."

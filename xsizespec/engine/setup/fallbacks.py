@@ -115,6 +115,12 @@ def _is_edited_since(values: Values, key: str, last: xr.Dataset) -> bool:
     return bool(changed.any())
 
 
+def _is_start_edited_since(values: Values, name: str, before: Mapping[str, Any]) -> bool:
+    if name not in before:
+        return True
+    return bool(edited_cells(values.resolved, values.labels, name, before[name]).any())
+
+
 def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str]) -> None:
     if (last := earlier.last) is None:
         return
@@ -137,7 +143,7 @@ def warn_of_fallbacks(values: Values, earlier: Earlier, chosen: Collection[str])
         )
     model, before = values.resolved.own.model, origins_in(last).get("edited_starts", {})
     starts = [v.name for v in edited_starts(model) if v.name in earlier.states]
-    if starts := [name for name in starts if before.get(name) != digest(model, name)]:
+    if starts := [name for name in starts if _is_start_edited_since(values, name, before)]:
         warn_user(
             f"initial goes on from its own {listed(starts)}, so what the model was given since "
             "counts only for new species. To change a species' abundance, give it in inputs with "

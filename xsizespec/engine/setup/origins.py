@@ -66,7 +66,10 @@ def origins_of_setup(
         "forced": sorted({n for n, array in values.arrays.items() if "time" in array.dims} - swept),
         "once_for_all": sorted(once_for_all),
         "model": not model._is_preset and model._digest,
-        "edited_starts": {v.name: digest(model, v.name) for v in edited_starts(model)},
+        "edited_starts": {
+            v.name: cell_digests(values.resolved, values.labels, v.name)
+            for v in edited_starts(model)
+        },
         "matched": as_words({n: o & MATCHED for n, o in model._origins.items() if o & MATCHED}),
     }
     facts = {key: value for key, value in facts.items() if value}

@@ -65,7 +65,7 @@ def goes_on_as_recorded(initial: Any, model: Model) -> bool:
     was_passed = model._lineage_digest == digests[0]["passed"]
     if is_selected and owns <= {*model._ancestors} and not was_passed:
         return False
-    if model._digest in cases and (cases.isdisjoint(model._ancestors) or model._digest in owns):
+    if model._digest in cases and (cases.isdisjoint(model._ancestors) or owns == {model._digest}):
         return True  # a case, made anew
     warn_user(
         "initial is from a sweep over models, and each member goes on with its own, not with the "
