@@ -13,7 +13,6 @@ import numpy as np
 from process_library import kit
 from process_library._numerics.coupled import AHEAD, FIRST
 from process_library._numerics.own_states import OwnState
-from process_library._shared import PLANKTON
 from process_library.kit._loops import Array
 
 
@@ -22,7 +21,7 @@ def lay_out(process: Any, states: list[OwnState]) -> list[Array]:
     own = [s for s in states if not (s.is_integral or s.carried or s.has_frozen_rates)]
     # A closed loop and logistic plankton have exact steps of their own.
     is_plain = not (process.closed or list(getattr(process, "crowdings", ())))
-    draws = is_plain and any(PLANKTON.gain in state.sees for state in own)
+    draws = is_plain and any("plankton_gain" in state.sees for state in own)
     process._exchanged_species = np.int64(len(process.first) * bool(own and [*process.arrivals]))
     process._exchanged_classes = np.int64(process.plankton_classes * draws)
     spans = zip(process.first[: process._exchanged_species], process.stop, strict=False)
