@@ -42,7 +42,7 @@ def _warn_of_reduced_axis(kept: xr.Dataset, name: str, dims: tuple[str, ...]) ->
     record = Record(kept)
     names = record.kept.get("names", ())
     is_whole = names and all(other in kept for other in names)  # or its axes went with a variable
-    if is_whole and (gone := [d for d in dims if record.kept_size(d) and d not in kept.coords]):
+    if is_whole and (gone := [d for d in dims if d in record.kept_sizes and d not in kept.coords]):
         warn_user(
             f"the {name} that was kept is for all of {gone[0]!r}, whatever was selected or grouped "
             f"before that was reduced. If you mean that, write result[{name!r}]."

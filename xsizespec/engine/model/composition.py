@@ -71,7 +71,7 @@ class Composition:
         self.dims = {dim for v in self.by_key.values() for dims in v.dims for dim in dims}
         self.groups: dict[str, list[str]] = {}
         for v in self.by_key.values():
-            for group in v.groups:
+            for group in sorted(v.groups):
                 self.groups.setdefault(group, []).append(v.name)
         self.solver = next(key for key, name in self.by_key if name == "step_control")
         self.written = {

@@ -277,10 +277,15 @@ class Record:
         """What `keep` was: its "names", or a "function" with the hash of its "code"."""
         return json.loads(self._attrs.get(KEEP, "{}"))
 
+    @property
+    def kept_sizes(self) -> dict[str, int]:
+        """The axes that a kept result had when its run returned it. Older ones do not tell."""
+        return json.loads(self._attrs.get(KEPT_SIZES, "{}"))
+
     def kept_size(self, dim: str) -> int | None:
         """The length that an axis of a kept result had when its run returned it, if known."""
         if KEPT_SIZES in self._attrs:
-            return json.loads(self._attrs[KEPT_SIZES]).get(dim)
+            return self.kept_sizes.get(dim)
         entry = self.packed_inputs.get(dim) if "names" in self.kept else None
         return len(entry["values"]) if entry else None
 
