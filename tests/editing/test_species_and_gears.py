@@ -359,3 +359,18 @@ def test_the_largest_species_gains_no_class_from_a_longer_grid(rounding):
 def test_an_interaction_is_added_to_a_model_that_has_one_number():
     matrix = calibrated().add_species(SHARK, [[0.2]]).reference_inputs["species__interaction"]
     exactly(matrix, [[1] * 4] * 3 + [[1, 1, 1, 0.2]])
+
+
+def test_a_closed_stock_is_not_taken_for_a_gear_table():
+    sea, closed = xss.models.multispecies, {"fishing__catchability[Bigmouth]": 0}
+    net = pd.DataFrame({"gear": ["net"], "species": ["Shoaler"], "catchability": [0.4]})
+
+    def catchability(model, species, **options):
+        return xss.create_setup(model, **options)["fishing__catchability"].sel(species=species)
+
+    assert catchability(sea.with_inputs(closed).add_species(SHARK), "Shark") == 1
+    reopened = {"fishing__catchability": 0.5}
+    found = catchability(sea.with_inputs(closed).add_gears(net), "Bigmouth", inputs=reopened)
+    assert found.values.tolist() == [0.5, 0]
+    by_pair = sea.with_inputs({"fishing__catchability": np.full((1, 5), 0.3)})
+    assert catchability(by_pair.add_species(SHARK), "Shark") == 0

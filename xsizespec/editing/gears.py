@@ -44,7 +44,11 @@ def with_gears(model: Model, table: Mapping[str, xr.DataArray], new_species: lis
         )
 
     held = {"catchability": catchability.where(~is_new, 0.0)}
-    held["sel_func"] = kinds.where(~is_caught | (kinds != ""), "knife_edge").where(~is_new, "")
+    # Without a value for each pair, a gear reaches every species, even one that is closed for now.
+    given = own.array(f"{role}__catchability")
+    reaches_all = given is None or not {*_PAIRS} <= {*given.dims}
+    reaches = is_caught | (reaches_all & catchability["gear"].isin(axis.names))
+    held["sel_func"] = kinds.where(~reaches | (kinds != ""), "knife_edge").where(~is_new, "")
     inputs: dict[str, Any] = {axis.input: gears}
     by_pair = [v.key[1] for v in model._composition.inputs_of[role] if v.widest == _PAIRS]
     for name in (n for n in by_pair if n in columns or f"{role}__{n}" in model.reference_inputs):

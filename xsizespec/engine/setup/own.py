@@ -130,7 +130,11 @@ def for_a_new_label(variable: Variable, array: xr.DataArray, dim: str) -> Any:
         return np.nan
     if variable.spec.text:
         return variable.default
-    if variable.spec.listed_by and dim == variable.widest[-1] and (array == 0).any():
+    if (
+        variable.spec.listed_by
+        and dim == variable.widest[-1]
+        and {*variable.widest} <= {*array.dims}
+    ):
         return 0.0  # the gears catch only the species that they list
     if array.sizes[dim] > 1 and array.min() == array.max():
         return array.min().values
