@@ -46,6 +46,7 @@ class OtherStates:
         if not holds_plankton:
             plankton = layout.cells[rates.composition.shared["plankton_abundance"].name]
             self._free[plankton] = layout.inside[plankton]
+        self._also_held = ", and the plankton too" * holds_plankton
         self._has_any, self._first = self._free.any(), self._member.get_state()
 
     def _by_turnover(self) -> bool:
@@ -81,6 +82,7 @@ class OtherStates:
         if (moving := solve(held, free, 0.01, stable=True)).size:
             name = next(name for name, cells in layout.cells.items() if moving[0] < cells.stop)
             raise ValueError(
-                f"{name} does not come to rest while the fish are held steady. Calibrate without "
+                f"{name} does not come to rest while the fish are held steady{self._also_held}. "
+                "Give it a limit of its own, such as crowding. Or calibrate without "
                 f"{self.rates.in_words([name.partition('__')[0]])}, and add it afterwards."
             )
