@@ -217,3 +217,19 @@ def test_an_edited_start_is_no_news_after_a_species_is_dropped():
     xss.create_setup(sea.drop_species("Dart"), years=1, initial=first)
     with pytest.warns(UserWarning, match="goes on from its own community__abundance"):
         xss.create_setup(sea.with_inputs({"community__abundance": start}), years=1, initial=first)
+
+
+def test_a_swept_mesh_goes_on_beside_a_gear_that_has_none():
+    key, more = "fishing__l50[Dart]", calibrated().add_gears(HOOK.assign(species="Dart"))
+    member = simulate(calibrated(), 1, sweep={key: [11, 12]}).isel(fishing__l50_Dart=1)
+    alone = {"fishing__l50[net, Dart]": 12}
+    due = simulate(more, 1, alone, initial=simulate(calibrated(), 1, alone))
+    close(biomass(simulate(more, 1, initial=member)), biomass(due), 1e-9)
+
+
+@pytest.mark.parametrize("names", [{"net": "seine", "line": "net"}, {"net": "line", "line": "net"}])
+def test_a_name_that_went_to_another_gear_is_told_of(names):
+    first = simulate(calibrated(), 1, sweep={f"{EFFORT}[net]": [0.1, 0.2]})
+    with pytest.warns(UserWarning) as caught:
+        xss.create_setup(calibrated().rename(names), years=1, initial=first)
+    assert any("initial's values go by name" in str(one.message) for one in caught)

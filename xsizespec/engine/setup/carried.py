@@ -13,6 +13,7 @@ from xsizespec._messages import listed, warn_user
 from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import same_labels
+from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.assumed import assumed_cells
 from xsizespec.engine.setup.edited_cells import unseen_cells
 from xsizespec.engine.setup.initial import Earlier
@@ -143,7 +144,23 @@ def continued_on_edited_axes(found: Resolved, earlier: Earlier) -> Earlier:
         for arrays in (earlier.values, earlier.sweep)
     )
     _warn_of_numbers_written_out(found, earlier, before)
+    _warn_of_names_that_moved(found, Record(earlier.last))
     return replace(earlier, values=values, sweep=sweep)
+
+
+def _warn_of_names_that_moved(found: Resolved, record: Record) -> None:
+    """Say if a name has changed its place in a way that no adding or dropping explains."""
+    for dim in _edited_dims(found):
+        old, new = record.axis(dim).get("labels", []), found.own.labels[dim].tolist()
+        moved = [name for name in new if name in old and old.index(name) != new.index(name)]
+        remaining = [name for name in old if name in new]
+        if moved and len(old) == len(new) and new[: len(remaining)] != remaining:
+            warn_user(
+                f"the model has the {dim} {moved[0]!r} where initial had "
+                f"{old[new.index(moved[0])]!r}, and initial's values go by name. If you gave that "
+                "name to another, rename before the first run instead."
+            )
+            return
 
 
 def _warn_of_numbers_written_out(found: Resolved, earlier: Earlier, before: Labels) -> None:

@@ -120,7 +120,9 @@ def with_parts(
     for name, part in parts.items():
         variable = composition.inputs[input_name(name)]
         whole = xr.DataArray(arrays.get(variable.name, np.nan))
-        if part is not None and part.isnull().any():
+        if part is not None and variable.spec.gaps and part.notnull().any() and whole.dims:
+            part = part.where(part.notnull(), whole) if part.isnull().any() else part
+        elif part is not None and part.isnull().any():
             raise ValueError(f"{name} is NaN. For its default or its formula, give None.")
         cells, *others = _choices(name, variable, labels)
         if (pairs := _pairs_in_use(variable, arrays, whole)) is not None:
