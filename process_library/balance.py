@@ -108,6 +108,8 @@ class Balance(kit.Sized):
         note_doubts(self, (self._cut_off() if is_cut else []) + self._lost_arrivals())
 
     def _lost_arrivals(self) -> list[str]:
+        if not list(self.arrivals):
+            return []
         classes = np.arange(len(self.mass))
         outside = (classes < self.first[:, None]) | (classes >= self.stop[:, None])
         is_lost = self._stray_grams > _STRAY * (self.abundance @ self.mass)

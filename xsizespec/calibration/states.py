@@ -3,11 +3,10 @@
 import numpy as np
 
 from xsizespec.calibration.rates import Rates
-from xsizespec.dynamics.equations import Array, Dynamics
+from xsizespec.dynamics.equations import NEGLIGIBLE, Array, Dynamics
 from xsizespec.dynamics.newton import solve
 from xsizespec.engine.api import Member
 
-_GONE = 1e-12  # of a cell's first value
 _AT_REST = 1e-14  # of a cell's value, in one step
 
 
@@ -74,7 +73,7 @@ class OtherStates:
         if layout.has_loss_rate[self._free].all() and self._by_turnover():
             return
         # What died out with an earlier guess of the fish may live with this one.
-        if (self._free & (np.abs(start) < _GONE * np.abs(self._first))).any():
+        if (self._free & (np.abs(start) < NEGLIGIBLE * np.abs(self._first))).any():
             start = np.where(self._free & (layout.carrier < 0), self._first, start)
         member.set_state(start)
         held = _WithFishHeld(member)

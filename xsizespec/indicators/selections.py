@@ -98,9 +98,9 @@ def has_fewer_gears(result: xr.Dataset) -> bool:
     if not gears or (held is result and "gear" not in result.coords):
         return False
     labels = set(np.atleast_1d(held.coords.get("gear", [])))
-    if len(gears) > 1 or labels:
-        return not gears <= labels or _misses_gears_of_a_join(result)
-    return False
+    if len(gears) == 1 and not labels:
+        return False
+    return not gears <= labels or _misses_gears_of_a_join(result)
 
 
 def _misses_gears_of_a_join(result: xr.Dataset) -> bool:

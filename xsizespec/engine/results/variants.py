@@ -20,9 +20,7 @@ VARIANT_CODE = "xsizespec_variant_code"  # a variable: a checksum of that name
 VARIANTS = "xsizespec_variants"  # an attribute: by that name, how each differs from the whole
 CLASS = "__class"  # ends the name of the variable that holds a role's classes
 RAGGED = "_by_variant"  # ends the name of a coordinate whose labels differ
-OWN_ORDER = (
-    "_in_variant"  # ends the dim of such labels, beside a dim that has those of all variants
-)
+OWN_ORDER = "_in_variant"  # ends their dim, where another has the labels of all variants
 
 Place = dict[Any, int]
 Differences = dict[str, Any]  # how one variant differs from the joined Dataset

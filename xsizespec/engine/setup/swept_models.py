@@ -58,12 +58,13 @@ def goes_on_as_recorded(initial: Any, model: Model) -> bool:
         return False
     cases, owns = {*digests[0]["all"]}, {one["own"] for one in digests}
     is_selected = MODEL not in initial.dims and len(owns) == 1
-    is_edit = is_selected and owns <= {*model._ancestors} and model._digest not in owns
+    is_made_from_own = is_selected and owns <= {*model._ancestors}
+    is_edit = is_made_from_own and model._digest not in owns
     if Origin.SWEPT in model._origin(MODEL) or (model._lineage_digest in cases and not is_edit):
         return True
     # The model that was passed for the whole sweep may be meant as an edit, or as any one.
     was_passed = model._lineage_digest == digests[0]["passed"]
-    if is_selected and owns <= {*model._ancestors} and not was_passed:
+    if is_made_from_own and not was_passed:
         return False
     if model._digest in cases and (cases.isdisjoint(model._ancestors) or owns == {model._digest}):
         return True  # a case, made anew
@@ -109,8 +110,9 @@ def model_of_start(start: xr.Dataset, known: list[type], passed: Model) -> Model
     If the model that was `passed` is that variant's own, it has the rest of its forcings.
     """
     classes, by_name = {}, library_classes() | {class_name(cls): cls for cls in known}
+    ambiguous = namesakes_in(start)
     for key, name in Record(start).fact("processes").items():
-        if name not in by_name or name in namesakes_in(start):
+        if name not in by_name or name in ambiguous:
             cause = "the name of several classes" if name in by_name else "not in the library"
             raise ValueError(
                 f"a model of initial had {name}, which is {cause}. Give the models again in sweep, "
