@@ -7,6 +7,7 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library._numerics.memory import require_memory
 from process_library.kit._masses import (
     count_at_most,
     count_below,
@@ -91,6 +92,10 @@ class Community:
                 kit.warn(self, f"{found}, and those fish are moved up to the egg class")
 
     def initialize(self) -> None:
+        species, classes = len(self.names), len(self.mass)
+        # The presets were measured to peak at about a kilobyte for each species and class.
+        size = 1000.0 * (species + 1) * classes
+        require_memory(size, f"a run on {classes:,} classes in all", "Lower grid__classes.")
         egg = np.maximum(count_at_most(self.mass, self.smallest) - 1, self.first_consumer)
         # The first class above the largest mass catches those that outgrow it.
         stop = np.minimum(count_at_most(self.mass, self.largest) + 1, len(self.mass))
@@ -104,8 +109,7 @@ class Community:
         if (narrow := stop - egg < 2).any():
             raise ValueError(f"{self.names[narrow][0]} spans fewer than two classes of the grid")
         self.first, self.stop = egg.astype(np.int64), stop.astype(np.int64)
-        classes = np.arange(len(self.mass))
-        self._inside = (classes >= egg[:, None]) & (classes < stop[:, None])
+        self._inside = (np.arange(classes) >= egg[:, None]) & (np.arange(classes) < stop[:, None])
         self._unset = np.isnan(self.abundance)
         self._start(self.spectrum())
         if self.abundance[~self._inside].any():

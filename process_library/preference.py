@@ -195,6 +195,8 @@ class Preference(kit.Sized):
             self, [] if averaging(self) or self._is_tabulated() else prey_sums.too_coarse(self)
         )
         if self.unresolved.size:
+            size = 32.0 * count * len(mass) * self.unresolved.size
+            require_memory(size, "the preference for unresolved prey", "Lower grid__classes.")
             summed = self._tabulate(mass[:, None], self.unresolved).sum(axis=2)
             self.unresolved_weights = self.overlap[:, -1:] * summed
 
