@@ -288,7 +288,7 @@ def test_a_kernel_without_a_source_file_and_redefined_in_place():
         )
 
 
-@pytest.mark.parametrize("trouble", ["unwritable", "damaged"])
+@pytest.mark.parametrize("trouble", ["unwritable", "cut", "altered"])
 def test_an_unusable_cache_only_costs_a_compile(tmp_path, monkeypatch, trouble):
     from xsizespec.engine.compiler import kernels as compiler
 
@@ -314,6 +314,9 @@ def test_an_unusable_cache_only_costs_a_compile(tmp_path, monkeypatch, trouble):
                 ].max()
             )
         for entry in tmp_path.rglob("*.nb?"):
-            entry.write_bytes(entry.read_bytes()[:40])
+            data = entry.read_bytes()
+            # Altered machine code still loads, and would give another number.
+            other = data.replace(np.float64(0.125).tobytes(), np.float64(0.25).tobytes())
+            entry.write_bytes(data[:40] if trouble == "cut" else other)
     assert results == [0.125, 0.125]
-    assert bool(list(tmp_path.rglob("*.nbi"))) == (trouble == "damaged")
+    assert bool(list(tmp_path.rglob("*.nbi"))) == (trouble != "unwritable")

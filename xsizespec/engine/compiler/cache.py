@@ -1,5 +1,7 @@
 """Keeps compiled functions in the user's cache folder, under a key of our own."""
 
+import hashlib
+import json
 import os
 import sys
 import uuid
@@ -58,6 +60,11 @@ def compile_cached(
 
     Without a key, nothing is kept.
     """
+    if numba.config.DISABLE_JIT:
+        raise OSError(
+            "xsizespec cannot run with NUMBA_DISABLE_JIT set. To step through a kernel of your "
+            "own, take off its @kernel, and it runs as plain Python."
+        )
     # Numba pickles a closure into its own key, so such a function would never be found again.
     if key and function.__closure__ is None:
         with suppress(OSError, RuntimeError):
@@ -72,15 +79,29 @@ def compile_cached(
     return dispatcher
 
 
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _is_intact(checksums: Path) -> bool:
+    with suppress(OSError, ValueError):
+        listed = json.loads(checksums.read_bytes()).items()
+        return bool(listed) and all(_checksum(checksums.with_name(n)) == x for n, x in listed)
+    return False
+
+
 def _compile(dispatcher: Any, arguments: tuple[Any, ...], key: str) -> Any:
+    """Numba would run damaged machine code, so it is shown only files that match a checksum."""
+    checksums, pattern = Path(dispatcher.stats.cache_path, f"{key}.json"), f"{key}.*.nb[ic]"
+    if not _is_intact(checksums):
+        for entry in checksums.parent.glob(pattern):
+            entry.unlink(missing_ok=True)
     try:
         dispatcher.compile(arguments)
-    except numba.core.errors.NumbaError:
-        raise
-    except Exception:
-        # A damaged entry fails to unpickle in many ways; a full disk fails the save.
-        if not dispatcher.signatures:
-            for entry in Path(dispatcher.stats.cache_path).glob(f"{key}.*"):
-                entry.unlink(missing_ok=True)
-            dispatcher.compile(arguments)
+        if dispatcher.stats.cache_misses:
+            found = {entry.name: _checksum(entry) for entry in checksums.parent.glob(pattern)}
+            checksums.write_text(json.dumps(found))
+    except OSError:
+        if not dispatcher.signatures:  # or else it was only the saving that failed
+            raise
     return dispatcher
