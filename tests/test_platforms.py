@@ -53,10 +53,10 @@ def test_a_stored_result_is_saved_as_netcdf_with_its_text(tmp_path):
 
 
 def test_a_store_of_another_release_is_rebuilt_but_not_resumed(tmp_path, monkeypatch):
-    store, versions = tmp_path / "a.zarr", provenance._versions() | {"xsizespec": "0.0.1"}
+    store, versions = tmp_path / "a.zarr", provenance.package_versions() | {"xsizespec": "0.0.1"}
     setup = xss.create_setup(FISHED, years=0.1)
     with monkeypatch.context() as patch:
-        patch.setattr(provenance, "_versions", lambda: versions)
+        patch.setattr(provenance, "package_versions", lambda: versions)
         patch.setattr(provenance, "_model_attributes", provenance._model_attributes.__wrapped__)
         old = xss.run(setup, FISHED, store).load()
     before = files(store)

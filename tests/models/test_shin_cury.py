@@ -142,8 +142,8 @@ def test_a_seed_gives_the_same_run_however_it_is_run(tmp_path):
     for scheduler in ("threads", "processes"):
         swept = xss.run(setup, MODEL, tmp_path / scheduler, scheduler)
         exactly(swept["population__number"].sel(random__seed=3), alone["population__number"])
-    (tmp_path / "threads" / "status" / "c" / "1").unlink()
-    (tmp_path / "threads" / "population__number" / "c" / "1" / "0").unlink()
+    (tmp_path / "threads" / "status" / "c.1").unlink()
+    (tmp_path / "threads" / "population__number" / "c.1.0").unlink()
     xr.testing.assert_identical(xss.run(setup, MODEL, tmp_path / "threads", resume=True), swept)
     assert not swept["population__number"][0].equals(swept["population__number"][1])
 

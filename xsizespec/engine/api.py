@@ -55,7 +55,7 @@ if TYPE_CHECKING:
     from xsizespec.engine.sweep.mapping import map_members
     from xsizespec.engine.sweep.method import Method
     from xsizespec.engine.sweep.runner import Runner
-    from xsizespec.engine.sweep.schedulers import choose_scheduler, persistent_pool
+    from xsizespec.engine.sweep.schedulers import choose_scheduler, persistent_pool, reading_with
 
 # These need numba or dask, and are imported on first use to keep `import xsizespec` quick.
 _LAZY = {
@@ -82,7 +82,7 @@ _LAZY = {
     "sweep.mapping": ["map_members"],
     "sweep.method": ["Method"],
     "sweep.runner": ["Runner"],
-    "sweep.schedulers": ["choose_scheduler", "persistent_pool"],
+    "sweep.schedulers": ["choose_scheduler", "persistent_pool", "reading_with"],
 }
 
 

@@ -1,4 +1,4 @@
-"""The errors that users may want to catch."""
+"""The errors that users may want to catch, and those that are no fault of a member."""
 
 
 class KernelError(TypeError):
@@ -14,3 +14,10 @@ class NotSaved(ValueError):
 
     name: str  # the first variable that it lacks
     outputs: list[str]  # the variables or groups to ask for
+
+
+def is_environmental(error: BaseException | None) -> bool:
+    """Whether the machine or its software is at fault, so that the same member may yet succeed."""
+    return error is not None and (
+        isinstance(error, OSError | MemoryError | ImportError) or is_environmental(error.__cause__)
+    )

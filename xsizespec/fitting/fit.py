@@ -11,7 +11,13 @@ from scipy.stats import chi2
 
 from xsizespec._messages import listed, warn_user
 from xsizespec.display.report import percent
-from xsizespec.engine.api import Model, choose_scheduler, persistent_pool, progress_bar
+from xsizespec.engine.api import (
+    Model,
+    choose_scheduler,
+    persistent_pool,
+    progress_bar,
+    reading_with,
+)
 from xsizespec.fitting.objective import Objective
 from xsizespec.fitting.search import Search
 from xsizespec.fitting.summary import summary, why_unconverged
@@ -180,7 +186,8 @@ def fit(
     0.5
     """
     scheduler = choose_scheduler(scheduler)
-    objective = Objective(setup, model, parameters, observed, spin_up=spin_up)
+    with reading_with(scheduler, setup):
+        objective = Objective(setup, model, parameters, observed, spin_up=spin_up)
     posterior, count = objective._posterior, len(objective.names)
     most = 200 * (count + 1) if max_evaluations is None else max_evaluations
     most = _whole("max_evaluations", most, count + 2, f" for {count} parameters")

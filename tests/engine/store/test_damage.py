@@ -27,16 +27,16 @@ def spoil(path, how):
     ("key", "how", "again"),
     [
         *[
-            ("community__abundance/c/1/1/0/0/0", how, [3])
+            ("community__abundance/c.1.1.0.0.0", how, [3])
             for how in ("delete", "cut", "empty", "flip")
         ],
-        ("solver__shortened_steps/c/2", "delete", [4, 5]),
+        ("solver__shortened_steps/c.2.1.0", "delete", [5]),
         ("fishing__catch", "delete", EVERY),
         ("status", "delete", EVERY),
         ("reason", "delete", EVERY),
         ("fishing__catch/zarr.json", "cut", []),
         ("fishing__effort", "delete", []),
-        ("time/c/0", "cut", []),
+        ("time/c.0", "cut", []),
     ],
 )
 def test_resume_mends_what_is_damaged(finished, store, key, how, again):
@@ -50,13 +50,13 @@ def test_resume_mends_what_is_damaged(finished, store, key, how, again):
 def test_a_single_run_is_mended(tmp_path):
     setup = make_setup(sweep=None)
     whole = xss.run(setup, FISHED, tmp_path).load()
-    spoil(tmp_path / "fishing__catch" / "c", "delete")
+    spoil(next(tmp_path.glob("fishing__catch/c.*")), "delete")
     xr.testing.assert_identical(xss.run(setup, FISHED, tmp_path, resume=True), whole)
 
 
 def test_a_store_without_a_fingerprint_is_mended(finished, store):
     spoil(store / "status" / "fingerprint", "delete")
-    spoil(store / "fishing__catch" / "c" / "0", "delete")
+    spoil(next(store.glob("fishing__catch/c.*")), "delete")
     xss.run(make_setup(), FISHED, store, resume=True)
     assert files(store) == files(finished)
 

@@ -45,7 +45,7 @@ with pytest.raises(FileExistsError, match="resume"):
 xss.run(high, model, url, overwrite=True)
 with pytest.raises(FileExistsError, match="overwritten"):
     old.load()
-s3.rm_file("results/out.zarr/community__abundance/c/1/0/0/0")
+s3.rm_file("results/out.zarr/community__abundance/c.1.0.0.0")
 xss.run(high, model, url, resume=True)
 xr.testing.assert_identical(xr.open_zarr(url).load(), xss.run(high, model))
 s3.invalidate_cache()

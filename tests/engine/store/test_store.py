@@ -156,9 +156,9 @@ def test_resume_after_a_full_disk(finished, tmp_path, share):
 
 
 def test_resume_mends_a_torn_chunk_and_removes_temporary_files(finished, store):
-    chunk, members = store / "status" / "c" / "1" / "0", []
+    chunk, members = store / "status" / "c.1.0", []
     chunk.write_bytes(chunk.read_bytes()[:3])
-    (store / "status" / "c" / "1" / "0.abc.partial").write_bytes(b"x")
+    (store / "status" / "c.1.0.abc.partial").write_bytes(b"x")
     xss.run(make_setup(), FISHED, store, resume=True, hooks=counting(members))
     assert members == [2]
     assert files(store) == files(finished)

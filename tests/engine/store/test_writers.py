@@ -68,7 +68,7 @@ def test_a_second_writer_takes_over(tmp_path, second):
 def test_a_chunk_that_lands_in_another_runs_store_is_taken_back(tmp_path):
     class Slow(zarr.storage.WrapperStore):
         async def set(self, key, value):
-            if key.startswith("fishing__catch/c/1/0"):
+            if key.startswith("fishing__catch/c.1.0"):
                 await asyncio.to_thread(xss.run, setup, FISHED, tmp_path, overwrite=True)
             await super().set(key, value)
 

@@ -102,25 +102,34 @@ def test_a_missing_module_leaves_members_to_be_resumed(tmp_path, monkeypatch, wh
     close(out.sizespec.biomass(), xss.run(setup, SEA).sizespec.biomass(), rtol=1e-12)
 
 
-@pytest.mark.parametrize("patience", [1, 10])
-def test_a_question_that_the_scheduler_misses_costs_no_member(monkeypatch, client, patience):
-    asked = []
+def test_a_block_is_tried_again_after_a_passing_fault(client, tmp_path):
+    (trap := tmp_path / "trap").touch()
 
-    def is_set(self):
-        asked.append(self)
-        if len(asked) == 1:
+    @xs.runtime_hook("finalize", "model", "post")
+    def fail_once(model, context, state):
+        if trap.exists():
+            trap.unlink()
             raise TimeoutError
-        return True
 
+    out = xss.run(efforts(), SEA, scheduler=client, hooks=[fail_once])
+    assert not trap.exists() and (out["status"] == 0).all()
+
+
+def test_an_interrupt_frees_the_worker(client, monkeypatch, tmp_path):
     @xs.runtime_hook("run_step", "model", "post")
     def slowly(model, context, state):
-        time.sleep(0.3)
+        (tmp_path / "begun").touch()
+        time.sleep(0.1)
 
-    monkeypatch.setattr(distributed.Event, "is_set", is_set)
-    monkeypatch.setattr(cluster, "_PATIENCE", patience)
-    setup = xss.create_setup(SEA, years=5, sweep={"fishing__effort": [1.0]})
-    out = xss.run(setup, SEA, scheduler=client, hooks=[slowly])
-    assert asked and out["status"].item() == 0
+    def interrupted(self):
+        while not (tmp_path / "begun").exists():
+            time.sleep(0.01)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(distributed.as_completed, "__next__", interrupted)
+        xss.run(efforts(years=5000), SEA, scheduler=client, hooks=[slowly])
+    assert client.submit(abs, -1).result(timeout=60) == 1
 
 
 @pytest.mark.parametrize("package", ["xsizespec", "python", "numba"])

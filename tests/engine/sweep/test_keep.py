@@ -126,7 +126,7 @@ def test_mistakes_come_before_the_store_is_touched(swept, tmp_path, keep, messag
 def test_resume_checks_the_function_and_the_inputs(swept, tmp_path, monkeypatch):
     (setup, whole), path = swept, tmp_path / "s.zarr"
     xss.run(setup, SEA, path, keep=large_fish)
-    (path / "large" / "c" / "3" / "0" / "0" / "0").unlink()
+    (path / "large" / "c.3.0.0.0").unlink()
     out = xss.run(setup, SEA, path, resume=True, keep=large_fish)
     xr.testing.assert_equal(out["large"].drop_vars("reason").compute(), large_fish(whole))
     for keep in (None, ["biomass"]):

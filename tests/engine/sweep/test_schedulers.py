@@ -1,6 +1,7 @@
 """Real worker processes on this machine: the same stores, lost workers, kills and Ctrl-C."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -78,7 +79,7 @@ if __name__ == "__main__":
 def test_all_schedulers_write_the_same_store_even_if_a_worker_dies(tmp_path):
     printed = python(script(tmp_path, PRELUDE + EVERYWHERE))
     assert "a worker process was lost" in printed
-    assert "2 workers returned at most 16 bytes" in printed
+    assert int(re.search(r"2 workers returned at most (\d+) bytes", printed)[1]) < 200
     for name in ("synchronous", "processes", "lost process", "active client", "lost worker"):
         assert files(tmp_path / name) == files(tmp_path / "threads"), name
 
@@ -122,7 +123,7 @@ def wait_for(process, path, pattern):
 def test_resume_after_kill_9(tmp_path):
     path = script(tmp_path, PRELUDE + LONG)
     python(path, "threads", 30, "whole")
-    for pattern in ("zarr.json", "solver__dt", "status/c/*", "status/c/?[0-9]"):
+    for pattern in ("zarr.json", "solver__dt", "status/c.?", "status/c.?[0-9]"):
         with start(path, "threads", 30, "killed") as process:
             wait_for(process, tmp_path / "killed", pattern)
             process.kill()

@@ -133,7 +133,7 @@ def test_a_store_resumes_and_rebuilds(crossed, tmp_path):
     setup, out = crossed
     path = tmp_path / "s.zarr"
     xr.testing.assert_identical(xss.run(setup, SEA, path, "synchronous").compute(), out)
-    (path / "status" / "c" / "1" / "0" / "1").unlink()
+    (path / "status" / "c.1.0.1").unlink()
     xr.testing.assert_identical(xss.run(setup, SEA, path, resume=True).compute(), out)
     opened = xr.open_zarr(path)
     xr.testing.assert_equal(

@@ -31,7 +31,7 @@ from xsizespec.engine.results.variants import CLASS
 
 
 @cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
     packages = ("xsizespec", "xarray-simlab", "xarray", "numpy", "scipy", "numba", "zarr", "dask")
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
@@ -69,7 +69,7 @@ def _model_attributes(composition: Composition) -> tuple[dict[str, type], dict[s
             }
             for key, changes in composition.changes.items()
         },
-        "versions": _versions(),
+        "versions": package_versions(),
     }
     if composition.flows:
         facts["flows"] = {flow.name: _route(flow, composition) for flow in composition.flows}

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from xsizespec.engine.errors import KernelError
+from xsizespec.engine.errors import KernelError, is_environmental
 
 Index = tuple[int, ...]
 Made = TypeVar("Made")
@@ -28,8 +28,8 @@ def first_that_works(make: Callable[[Index], Made], members: Iterable[Index]) ->
         if index not in errors:
             try:
                 return index, make(index)
-            except (KernelError, MemoryError, OSError, Warning):
-                raise  # no fault of this one member
             except Exception as error:
+                if is_environmental(error) or isinstance(error, KernelError | Warning):
+                    raise  # no fault of this one member
                 errors[index] = error
     raise next(iter(errors.values()))

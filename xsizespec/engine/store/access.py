@@ -3,6 +3,7 @@
 import json
 import os
 import posixpath
+import re
 import uuid
 from collections.abc import AsyncIterator
 from contextlib import suppress
@@ -19,6 +20,14 @@ from zarr.storage import FsspecStore, LocalStore
 
 # A hash of a run's inputs and metadata. It lies in an array's folder, where zarr overlooks it.
 FINGERPRINT = "status/fingerprint"
+# Chunks lie side by side, as "c.4.0.0". Older stores nest them, which takes a folder for each dim.
+FLAT_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
+
+
+def chunk_place(key: str) -> tuple[int, ...] | None:
+    """Where the chunk with this key lies among its array's chunks, or None if it is no chunk."""
+    found = re.fullmatch(r"[^/]+/c((?:[./]\d+)*)", key)
+    return tuple(map(int, re.findall(r"\d+", found[1]))) if found else None
 
 
 def as_store(target: Any) -> Store:
@@ -153,9 +162,12 @@ class Guarded(Store):
 
     async def _take_back(self, key: str) -> None:
         """Remove a chunk that landed in another run's store, and mark its block as unfinished."""
-        if "/c" in key and (status := await read(self.store, self.folder + "status/zarr.json")):
-            place = key.split("/")[1 : 2 + len(json.loads(status)["shape"])]
-            await remove(self.store, self.folder + "/".join(["status", *place]))
+        place = chunk_place(key)
+        if place is not None and (text := await read(self.store, self.folder + "status/zarr.json")):
+            status = json.loads(text)
+            separator = status["chunk_key_encoding"]["configuration"]["separator"]
+            name = separator.join(["c", *map(str, place[: len(status["shape"])])])
+            await remove(self.store, f"{self.folder}status/{name}")
         if key != "zarr.json":
             await remove(self.store, self.folder + key)
 

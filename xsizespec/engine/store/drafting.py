@@ -11,12 +11,12 @@ from zarr.core.sync import sync
 from zarr.storage import LocalStore
 
 from xsizespec.engine.results.format import FORMAT, FORMAT_KEY, NO_LABEL
-from xsizespec.engine.results.outputs import CHUNK_BYTES, Output
+from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.results.text import is_no_number, text_as_coords
-from xsizespec.engine.store.access import FINGERPRINT, put, read, remove, remove_folder
+from xsizespec.engine.store.access import FINGERPRINT, FLAT_KEYS, put, read, remove, remove_folder
 from xsizespec.engine.store.location import BUILDING, ROOT
 from xsizespec.engine.store.names import NAMES_KEY, stand_ins
-from xsizespec.engine.store.zarr_store import ResultStore
+from xsizespec.engine.store.zarr_store import ResultStore, chunk_shape
 
 
 def draft(
@@ -39,14 +39,13 @@ def draft(
                 {d: by_block.get(d, -1) for d in array.dims}
             )
     inputs = inputs.rename({own: used for own, used in names.items() if own in inputs})
+    for variable in inputs.variables.values():
+        variable.encoding = variable.encoding | {"chunk_key_encoding": FLAT_KEYS}
     inputs.to_zarr(store.files, mode="a", zarr_format=3, consolidated=False)  # type: ignore[call-overload]
     root = zarr.open_group(store.files, mode="r+", use_consolidated=False)
     text = [n for n, o in outputs.items() if is_no_number(n, o.dtype, skeleton.attrs)]
     for name, output in outputs.items():
         dims = [names.get(dim, dim) for dim in (*sweep, *output.dims)]
-        chunks = list(output.shape)
-        if output.nbytes > 4 * CHUNK_BYTES:
-            chunks[0] = max(1, int(chunks[0] * 4 * CHUNK_BYTES / output.nbytes))
         labels = [
             str(k) for k, c in inputs.coords.items() if k not in c.dims and set(c.dims) <= set(dims)
         ]
@@ -55,7 +54,8 @@ def draft(
         root.create_array(
             names.get(name, name),
             shape=(*sweep.values(), *output.shape),
-            chunks=(*lengths, *(max(1, length) for length in chunks)),
+            chunks=(*lengths, *chunk_shape(output)),
+            chunk_key_encoding=FLAT_KEYS,
             dtype=str if output.dtype.kind == "O" else output.dtype,
             fill_value=output.fill,
             compressors=ZstdCodec(checksum=True),

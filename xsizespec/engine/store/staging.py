@@ -19,6 +19,7 @@ from process_library._numerics.memory import SLAB, require_memory
 from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.results.format import FORCING_TIME
 from xsizespec.engine.setup.sources import lengths_for
+from xsizespec.engine.store.access import FLAT_KEYS
 
 
 def lazy_inputs(setup: Any) -> dict[Any, xr.Variable]:
@@ -62,6 +63,7 @@ def scratch_array(files: Any, name: str, data: da.Array, chunks: Sequence[int]) 
         dtype=data.dtype,
         fill_value=np.nan if data.dtype.kind == "f" else 0,  # land then takes no room
         compressors=ZstdCodec(level=-5),
+        chunk_key_encoding=FLAT_KEYS,
     )
 
 

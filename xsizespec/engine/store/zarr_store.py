@@ -6,7 +6,7 @@ block's `status` is written after its results.
 """
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from zarr.core.array_spec import ArrayConfig
 from zarr.core.sync import sync
 
-from xsizespec.engine.results.format import FAILED, PENDING, SUCCESS
-from xsizespec.engine.results.outputs import Results
+from xsizespec.engine.results.format import FAILED, SUCCESS
+from xsizespec.engine.results.outputs import CHUNK_BYTES, Output, Results
 from xsizespec.engine.setup.sources import Block, Source
-from xsizespec.engine.store.access import Guarded, list_keys, put, read
+from xsizespec.engine.store.access import Guarded, chunk_place, list_keys, put, read
 from xsizespec.engine.store.claim import Claim
 from xsizespec.engine.store.location import ROOT, WRITER, Location
 from xsizespec.engine.store.staging import copied, scratch_array, whole_chunks
@@ -33,11 +33,22 @@ class Stored(NamedTuple):
     axes: tuple[int, ...]  # of the sweep
 
 
+def chunk_shape(output: Output) -> list[int]:
+    """One member's part of a chunk. A large output is cut along its first dim."""
+    chunks = list(output.shape)
+    if output.nbytes > 4 * CHUNK_BYTES:
+        chunks[0] = int(chunks[0] * 4 * CHUNK_BYTES / output.nbytes)
+    return [max(1, length) for length in chunks]
+
+
+def files_for_a_block(outputs: Iterable[Output]) -> int:
+    return sum(-(-o.shape[0] // chunk_shape(o)[0]) if o.shape else 1 for o in outputs)
+
+
 class ResultStore(Location):
     def __init__(self, target: Any) -> None:
         super().__init__(target)
         self.claim = Claim(self)
-        self.most_blocks: int | None = None  # that `unfinished` hands out
         self.names: dict[str, str] = {}  # of the variables that have another name in the store
         self._staged: set[str] = set()
         self.work_in("")
@@ -69,7 +80,7 @@ class ResultStore(Location):
             key
             for key in self.keys()
             if key.endswith(ROOT)
-            or ((parts := key.split("/"))[1:2] == ["c"] and parts[0] not in filled)
+            or (chunk_place(key) is not None and key.split("/")[0] not in filled)
         ]
 
     def hash_of_skeleton(self, outputs: Collection[str]) -> bytes:
@@ -85,9 +96,17 @@ class ResultStore(Location):
     def block_lengths(self) -> tuple[int, ...]:
         return self.array("status").chunks
 
-    def unfinished(self, blocks: list[Block]) -> list[Block]:
-        status = self.status()
-        return [block for block in blocks if (status[block] == PENDING).any()][: self.most_blocks]
+    def unfinished(self, blocks: Iterable[Block]) -> list[Block]:
+        """Those that have no chunk of `status`. To list the chunks is quicker than to read them."""
+        sync(self.files.check_claim())
+        folder, lengths = self.files.folder, self.block_lengths()
+        keys = list_keys(self.zarr, f"{folder}status/")
+        places = {chunk_place(key.removeprefix(folder)) for key in keys}
+        return [
+            block
+            for block in blocks
+            if tuple(cut.start // n for cut, n in zip(block, lengths, strict=True)) not in places
+        ]
 
     def with_copies(self, setup: xr.Dataset) -> xr.Dataset:
         """Copy a setup's lazy inputs to this run's folder, which lasts as long as the claim."""
@@ -128,9 +147,9 @@ class ResultStore(Location):
             old = self.array(name)  # `with_config` would do, but came only in zarr 3.1.6
             zarr.Array(zarr.AsyncArray(old.metadata, old.store_path, config))[block or ...] = values
 
-    def status(self) -> NDArray[Any]:
+    def status(self, block: Block = ()) -> NDArray[Any]:
         sync(self.files.check_claim())
-        status = np.asarray(self.array("status")[...])
+        status = np.asarray(self.array("status")[block or ...])
         sync(self.files.check_claim())
         return status
 

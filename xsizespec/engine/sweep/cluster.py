@@ -2,26 +2,24 @@
 
 import hashlib
 import pickle
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import distributed
+from distributed import Status
 
-import process_library
-import xsizespec
 from xsizespec._messages import warn_user
 from xsizespec.engine.results.provenance import package_versions
 from xsizespec.engine.sweep.job import AT_ONCE, Finished, Job, Stopped, Task, unpacked
 
 Versions = dict[str, str]
-_PATIENCE = 10  # questions in a row that the scheduler may leave unanswered
 _RETRIES = 2  # of a block that raises, which only its worker's troubles can make it do
 
 
@@ -29,7 +27,7 @@ _RETRIES = 2  # of a block that raises, which only its worker's troubles can mak
 def _source_digest() -> str:
     """Two installs from git may have one version number, and yet give other results."""
     total = hashlib.sha256()
-    for package in (process_library, xsizespec):
+    for package in map(import_module, ["process_library", "xsizespec"]):
         for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=Path.as_posix):
             total.update(path.read_bytes().replace(b"\r", b""))
     return total.hexdigest()[:8]
@@ -37,7 +35,7 @@ def _source_digest() -> str:
 
 def _software() -> Versions:
     python = package_versions()["python"].rpartition(".")[0]
-    own = f"{xsizespec.__version__} (source {_source_digest()})"
+    own = f"{import_module('xsizespec').__version__} (source {_source_digest()})"
     return package_versions() | {"python": python, "xsizespec": own}
 
 
@@ -56,27 +54,20 @@ def _differences(wanted: Versions) -> list[str]:
     return list(found.values())
 
 
-def run_on_worker(task: bytes, packed: bytes, running: str, wanted: Versions) -> Any:
+def run_on_worker(task: bytes, packed: bytes, wanted: Versions) -> Any:
     differences = _differences(wanted)  # in each task, as workers may join at any time
-    asked, unanswered = time.monotonic(), 0
+    worker = distributed.get_worker()
+    own = worker.state.tasks[worker.get_current_task()]
 
     def on_progress(*now: float) -> None:
-        # Cancelling a future does not stop a task that has begun.
-        nonlocal asked, unanswered
-        if time.monotonic() - asked > 1:
-            try:
-                is_wanted, unanswered = distributed.Event(running).is_set(), 0
-            except Exception as error:  # a network or a closing cluster fails in many ways
-                is_wanted, unanswered = True, unanswered + 1
-                if unanswered == _PATIENCE:
-                    raise ConnectionError("a worker cannot reach the scheduler") from error
-            asked = time.monotonic()
-            if not is_wanted:
-                raise Stopped
+        # Dask only marks a task that has begun. To ask the scheduler instead could fail.
+        if own.state == "cancelled" or worker.status in (Status.closing, Status.closed):
+            raise Stopped
 
-    with suppress(Stopped):
+    try:
         return unpacked(packed).run(*pickle.loads(task), on_progress=on_progress), differences
-    return None, differences
+    except Stopped:
+        raise RuntimeError("the block was cancelled") from None
 
 
 def _sent_whole() -> Callable[..., Any]:
@@ -99,11 +90,9 @@ def on_cluster(
     client: distributed.Client, job: Job, tasks: Iterator[Task], finished: Finished
 ) -> None:
     name = f"xsizespec-{uuid.uuid4().hex}"
-    running = distributed.Event(name, client)
-    running.set()
     # As a task, not scattered data, the job survives the loss of the worker that holds it.
     packed = client.submit(bytes, cloudpickle.dumps(job), key=f"job-{name}")
-    shared = {"packed": packed, "running": name, "wanted": _software(), "retries": _RETRIES}
+    shared: dict[str, Any] = {"packed": packed, "wanted": _software(), "retries": _RETRIES}
     numbered, ended = enumerate(tasks), distributed.as_completed(loop=client.loop)
     waiting: dict[Any, Task] = {}
     told: set[str] = set()
@@ -126,6 +115,6 @@ def on_cluster(
                 warn_user(f"a worker has {'; '.join(news)}, so its results may differ")
             top_up()
     finally:
-        with suppress(OSError):  # it would hide the error that ended the run
-            running.clear()
-            client.cancel(list(waiting))
+        if waiting:
+            with suppress(OSError):  # it would hide the error that ended the run
+                client.cancel(list(waiting))

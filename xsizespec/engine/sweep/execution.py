@@ -1,7 +1,7 @@
 """Computes the members of some work, into memory or into a store."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import prod
 from typing import Any
 
@@ -16,12 +16,13 @@ from xsizespec.engine.setup.plan import Plan
 from xsizespec.engine.setup.sources import Block, Source
 from xsizespec.engine.store.zarr_store import ResultStore, Stored
 from xsizespec.engine.sweep import schedulers
-from xsizespec.engine.sweep.blocks import block_shape, blocks, members_in
-from xsizespec.engine.sweep.job import Job
+from xsizespec.engine.sweep.blocks import block_shape, blocks, count_blocks, members_in
+from xsizespec.engine.sweep.job import Job, Task
 from xsizespec.engine.sweep.method import Method, with_status
 from xsizespec.engine.sweep.runner import Outcome, Runner
-from xsizespec.engine.sweep.schedulers import Task
 from xsizespec.engine.sweep.work import Work
+
+_MOST_BLOCKS = 10**6  # beyond this, it takes many minutes just to open the result
 
 
 def check_size(work: Work, target: ResultStore | None) -> None:
@@ -30,6 +31,11 @@ def check_size(work: Work, target: ResultStore | None) -> None:
     if target is None and (work.sweep or work.keepers):
         size = sum(output.nbytes for output in work.outputs.values()) * prod(work.shape)
         require_memory(size + work.setup.nbytes, "this result", "Pass store= to write it to disk.")
+    if work.sweep and (count := count_blocks(work.shape, work.block_lengths())) > _MOST_BLOCKS:
+        raise ValueError(
+            f"the sweep needs {count:,} blocks of members, and the limit is {_MOST_BLOCKS:,}. Pass "
+            "keep= or raise save_every, so that a block holds more, or run the sweep in parts."
+        )
 
 
 def _is_shown(progress: bool | None) -> bool:
@@ -42,15 +48,20 @@ def progress_bar(progress: bool | None, **options: Any) -> tqdm:
 
 
 def compute(
-    work: Work, scheduler: Any, progress: bool | None, target: ResultStore | None = None
+    work: Work,
+    scheduler: Any,
+    progress: bool | None,
+    target: ResultStore | None = None,
+    todo: list[Block] | None = None,
 ) -> Results:
-    """Run what is missing. The results are returned, unless they go to a store."""
-    if work.sweep:
-        todo = list(blocks(work.shape, target.block_lengths() if target else work.block_lengths()))
-        todo = target.unfinished(todo) if target else todo
-        return _run_sweep(work, scheduler, progress, target, todo) if todo else {}
-    if target and not target.unfinished([()]):
+    """Run these blocks, or all that are missing. Results are returned, or else go to the store."""
+    if todo is None:
+        every = blocks(work.shape, target.block_lengths() if target else work.block_lengths())
+        todo = target.unfinished(every) if target else list(every)
+    if not todo:
         return {}
+    if work.sweep:
+        return _run_sweep(work, scheduler, progress, target, todo)
     results = _run_alone(work, progress)
     if target:
         target.write((), results)
@@ -112,22 +123,24 @@ def _run_sweep(
     for runner, inputs in zip(work.runners, shared, strict=True):
         runner.shared = inputs
     skipped = [work.skipped(plan) for plan in work.plans]
-    tasks = [
+    tasks = (
         (n, block, {name: s.cut(block) for name, s in swept[n].items()}, skipped[n][block])
         for n, block in zip(map(work.variant_of, todo), todo, strict=True)
-    ]
+    )
     job = Job(work.runners, work.shape, work.outputs, work.keepers, target, stored)
     total, left = prod(work.shape), sum(prod(members_in(block)) for block in todo)
     with progress_bar(progress, total=total, initial=total - left, unit="member") as bar:
         return _gathered(job, tasks, scheduler, bar.update)
 
 
-def _gathered(job: Job, tasks: list[Task], scheduler: Any, done: Callable[[int], Any]) -> Results:
+def _gathered(
+    job: Job, tasks: Iterable[Task], scheduler: Any, done: Callable[[int], Any]
+) -> Results:
     """Run blocks, and put together what they return. `done` is told each one's size."""
     results = {} if job.store else {name: o.blank(job.shape) for name, o in job.outputs.items()}
 
-    def finished(number: int, found: Results | None) -> None:
-        block = tasks[number][1]
+    def finished(task: Task, found: Results | None) -> None:
+        block = task[1]
         for name, values in (found or {}).items():
             results[name][block] = values
         done(prod(members_in(block)))

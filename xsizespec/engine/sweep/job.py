@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,13 @@ from xsizespec.engine.sweep.keep.apply import Keeper
 from xsizespec.engine.sweep.runner import Outcome, Runner
 
 _SKIPPED = Outcome({"status": SKIPPED, "reason": "skipped: an input is all NaN here"})
+Task = tuple[Any, ...]  # the first arguments of Job.run
+Finished = Callable[[Task, Any], None]  # is told of each task and its result
+AT_ONCE = 4096  # tasks that dask is given, as it plans all that it has before it starts any
+
+
+class Stopped(BaseException):
+    """Unwinds a block whose run was interrupted. No member's failure, so not an Exception."""
 
 
 @dataclass
@@ -72,3 +81,8 @@ class Job:
             return results
         self.store.write(block, results)
         return None
+
+
+@lru_cache(maxsize=1)
+def unpacked(packed: bytes) -> Job:
+    return cloudpickle.loads(packed)

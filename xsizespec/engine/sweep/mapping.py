@@ -18,7 +18,7 @@ from xsizespec.engine.sweep.findings import warn_of_problems
 from xsizespec.engine.sweep.keep.function import Keep
 from xsizespec.engine.sweep.keep.plan import prepare_keeping, with_needs
 from xsizespec.engine.sweep.method import Method
-from xsizespec.engine.sweep.schedulers import choose_scheduler
+from xsizespec.engine.sweep.schedulers import choose_scheduler, reading_with
 from xsizespec.engine.sweep.storing import checked_store, compute_into
 from xsizespec.engine.sweep.work import Work
 
@@ -43,8 +43,8 @@ def map_members(
     scheduler = choose_scheduler(scheduler)
     target = checked_store(store, scheduler, resume, overwrite)
     model = as_model(model)
-    setup = finished(setup, model)
-    with target.claim.held() if target else nullcontext():
+    with reading_with(scheduler, setup), target.claim.held() if target else nullcontext():
+        setup = finished(setup, model)
         readable = target.with_copies(setup) if target else loaded(setup)
         plans = plans_of(readable, model)
         for doubt in filter(None, dict.fromkeys(map(doubt_about, plans))):
@@ -67,7 +67,7 @@ def map_members(
         else:
             results = compute(work, scheduler, progress)
             result, status = work.result_in_memory(results), results["status"]
-    for runner in work.runners:
-        runner.release()
-    warn_of_problems(work, status, result)
+        for runner in work.runners:
+            runner.release()
+        warn_of_problems(work, status, result)
     return result.set_index(work.stacked) if work.stacked else result

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xsizespec.engine.errors import SimulationError
+from xsizespec.engine.errors import SimulationError, is_environmental
 from xsizespec.engine.member.interface import Member
 from xsizespec.engine.member.simulation import Simulation, ignore_progress
 from xsizespec.engine.member.spare import release
@@ -106,9 +106,9 @@ class Runner:
             if member.can_update and not labels:
                 self._idle.append(member)
             return Outcome(with_status(values, notes), labels)
-        except (OSError, MemoryError):
-            raise  # the machine's trouble, not the member's: leave it to be resumed
         except Exception as error:  # a process may raise anything, and `reason` then says what
+            if is_environmental(error):
+                raise  # the member is left to be resumed
             return Outcome(failure(error))
 
     def release(self) -> None:

@@ -4,16 +4,16 @@ import multiprocessing
 import signal
 import sys
 import threading
-import time
-import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from functools import lru_cache, partial
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import cloudpickle
 import dask
+import dask.base
 import dask.local
 import dask.multiprocessing
 import dask.threaded
@@ -21,10 +21,10 @@ import distributed
 from dask.system import CPU_COUNT
 
 from xsizespec._messages import nearest
-from xsizespec.engine.sweep.job import Job
+from xsizespec.engine.store.staging import lazy_inputs
+from xsizespec.engine.sweep.cluster import on_cluster
+from xsizespec.engine.sweep.job import AT_ONCE, Finished, Job, Stopped, Task, unpacked
 
-Task = tuple[Any, ...]  # the first arguments of Job.run
-Finished = Callable[[int, Any], None]
 _NAMES = ("threads", "processes", "synchronous")
 _ALIASES = {
     "threading": "threads",
@@ -32,16 +32,15 @@ _ALIASES = {
     "sync": "synchronous",
     "single-threaded": "synchronous",
 }
-
-
-class _Stopped(BaseException):
-    """Unwinds a block whose run was interrupted. No member's failure, so not an Exception."""
+# Given as functions, these draw no warning from dask that a Client is being passed over.
+_GETS = {"threads": dask.threaded.get, "synchronous": dask.local.get_sync}
 
 
 def choose_scheduler(scheduler: Any) -> Any:
     """Return one of `_NAMES` or a Client. The default is dask's, which an active Client sets."""
     if scheduler is None:
         scheduler = dask.config.get("scheduler", None) or "threads"
+        scheduler = next((name for name, get in _GETS.items() if get is scheduler), scheduler)
     if scheduler in ("distributed", "dask.distributed"):
         return distributed.get_client()
     if isinstance(scheduler, distributed.Client):
@@ -54,6 +53,18 @@ def choose_scheduler(scheduler: Any) -> Any:
     return _ALIASES.get(scheduler, scheduler)
 
 
+def reading_with(scheduler: Any, setup: Any) -> AbstractContextManager[Any]:
+    """Have dask compute lazy arrays, such as a setup's inputs, where the members run."""
+    if any(distributed.futures_of(values.data) for values in lazy_inputs(setup).values()):
+        return nullcontext()  # what was persisted on a cluster can only be read there
+    is_client = isinstance(scheduler, distributed.Client)
+    wanted = scheduler.get if is_client else _GETS.get(scheduler, dask.threaded.get)
+    # The setting is for the whole process, so it is left alone where it is right already.
+    if (dask.base.get_scheduler() or dask.threaded.get) == wanted:
+        return nullcontext()
+    return dask.config.set(scheduler=scheduler if is_client else wanted)
+
+
 def shares_memory(scheduler: Any) -> bool:
     return scheduler in ("threads", "synchronous")
 
@@ -63,37 +74,42 @@ def _workers(most: int | None) -> int:
     return min(count, most or count)
 
 
-def execute(scheduler: Any, job: Job, tasks: list[Task], finished: Finished) -> None:
-    """Run the tasks, calling `finished` with each one's number and result."""
-    if not tasks:
+def execute(scheduler: Any, job: Job, given: Iterable[Task], finished: Finished) -> None:
+    """Run the tasks, calling `finished` with each one and its result."""
+    rest = iter(given)
+    if not (first := list(islice(rest, AT_ONCE))):
         return
+    tasks = chain(first, rest)
     if scheduler == "synchronous":
         _local(
             dask.local.get_sync, partial(job.run, on_progress=lambda *now: None), tasks, finished
         )
     elif scheduler == "threads":
-        _in_threads(job, tasks, finished, _workers(len(tasks)))
+        _in_threads(job, tasks, finished, _workers(len(first)))
     elif scheduler == "processes" or isinstance(scheduler, ProcessPoolExecutor):
-        _in_processes(scheduler, job, tasks, finished)
+        with persistent_pool(scheduler, len(first)) as pool:
+            run = partial(_run_in_process, cloudpickle.dumps(job))
+            options = {"pool": pool, "chunksize": 1, "optimize_graph": False}
+            _local(dask.multiprocessing.get, run, tasks, finished, **options)
     else:
-        _on_cluster(scheduler, job, tasks, finished)
+        on_cluster(scheduler, job, tasks, finished)
 
 
-def _local(get: Any, run: Any, tasks: list[Task], finished: Finished, **options: Any) -> None:
-    graph = {("block", number): (partial(run, *task),) for number, task in enumerate(tasks)}
-
+def _local(get: Any, run: Any, tasks: Iterator[Task], finished: Finished, **options: Any) -> None:
     def after(key: Any, result: Any, *context: Any) -> None:
-        finished(key[1], result)
+        finished(some[key[1]], result)
 
-    get(graph, list(graph), callbacks=[(None, None, None, after, None)], **options)
+    while some := list(islice(tasks, AT_ONCE)):
+        graph = {("block", number): (partial(run, *task),) for number, task in enumerate(some)}
+        get(graph, list(graph), callbacks=[(None, None, None, after, None)], **options)
 
 
-def _in_threads(job: Job, tasks: list[Task], finished: Finished, workers: int) -> None:
+def _in_threads(job: Job, tasks: Iterator[Task], finished: Finished, workers: int) -> None:
     stop = threading.Event()
 
     def on_progress(*now: float) -> None:
         if stop.is_set():
-            raise _Stopped
+            raise Stopped
 
     with ThreadPoolExecutor(workers) as pool:
         try:
@@ -108,13 +124,8 @@ def _in_threads(job: Job, tasks: list[Task], finished: Finished, workers: int) -
             stop.set()
 
 
-@lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Job:
-    return cloudpickle.loads(packed)
-
-
 def _run_in_process(packed: bytes, *task: Any) -> Any:
-    return _unpacked(packed).run(*task, on_progress=lambda *now: None)
+    return unpacked(packed).run(*task, on_progress=lambda *now: None)
 
 
 def _start_process() -> None:
@@ -148,49 +159,3 @@ def persistent_pool(scheduler: Any, most: int | None = None) -> Iterator[Any]:
         finally:
             for child in set(multiprocessing.active_children()) - others:
                 child.terminate()
-
-
-def _in_processes(scheduler: Any, job: Job, tasks: list[Task], finished: Finished) -> None:
-    run = partial(_run_in_process, cloudpickle.dumps(job))
-    with persistent_pool(scheduler, len(tasks)) as pool:
-        options = {"pool": pool, "chunksize": 1, "optimize_graph": False}
-        _local(dask.multiprocessing.get, run, tasks, finished, **options)
-
-
-def _run_on_worker(task: Task, packed: bytes, running: str) -> Any:
-    checked = time.monotonic()
-
-    def on_progress(*now: float) -> None:
-        # Cancelling a future does not stop a task that has begun.
-        nonlocal checked
-        if time.monotonic() - checked > 1:
-            checked = time.monotonic()
-            wanted = False
-            # A cluster that is closing fails the question, which is no fault of the member.
-            with suppress(Exception):
-                wanted = distributed.Event(running).is_set()
-            if not wanted:
-                raise _Stopped
-
-    try:
-        return _unpacked(packed).run(*task, on_progress=on_progress)
-    except _Stopped:
-        return None
-
-
-def _on_cluster(
-    client: distributed.Client, job: Job, tasks: list[Task], finished: Finished
-) -> None:
-    name = f"xsizespec-{uuid.uuid4().hex}"
-    running = distributed.Event(name, client)
-    running.set()
-    # As a task, not scattered data, the job survives the loss of the worker that holds it.
-    packed = client.submit(bytes, cloudpickle.dumps(job), key=f"job-{name}")
-    keys = [(name, number) for number in range(len(tasks))]
-    futures = client.map(_run_on_worker, tasks, key=keys, packed=packed, running=name)
-    try:
-        for future in distributed.as_completed(futures, loop=client.loop):
-            finished(future.key[1], future.result())
-    finally:
-        running.clear()
-        client.cancel(futures)

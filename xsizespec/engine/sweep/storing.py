@@ -1,5 +1,6 @@
 """Computes some work into a store: a new one, one that it replaces, or one that it finishes."""
 
+from itertools import islice
 from typing import Any
 
 import xarray as xr
@@ -9,6 +10,7 @@ from xsizespec.engine.store.drafting import draft, publish
 from xsizespec.engine.store.repair import inputs_are_damaged, reopen, restore_inputs
 from xsizespec.engine.store.resume import difference
 from xsizespec.engine.store.zarr_store import ResultStore
+from xsizespec.engine.sweep.blocks import blocks
 from xsizespec.engine.sweep.execution import compute
 from xsizespec.engine.sweep.schedulers import shares_memory
 from xsizespec.engine.sweep.work import Work
@@ -91,17 +93,17 @@ def _run_until_first_success(
     work: Work, scheduler: Any, progress: bool | None, target: ResultStore
 ) -> None:
     """Run into the draft until a member succeeds, so that a bad run costs no old results."""
-    target.most_blocks = 1
+    left, count = blocks(work.shape, target.block_lengths()), 1
     try:
-        while not ((status := target.status()) == SUCCESS).any():
-            compute(work, scheduler, False if work.sweep else progress, target)
-            if (target.status() == status).all():
-                raise RuntimeError(f"no member succeeded. The first: {target.first_failure()}")
-            target.most_blocks *= 8
+        while some := list(islice(left, count)):
+            compute(work, scheduler, False if work.sweep else progress, target, some)
+            if any((target.status(block) == SUCCESS).any() for block in some):
+                return
+            count *= 8
+        raise RuntimeError(f"no member succeeded. The first: {target.first_failure()}")
     except BaseException as error:
         error.add_note(f"This run has not replaced the results in {target.name}.")
         raise
-    target.most_blocks = None
 
 
 def _check_not_a_source(setup: xr.Dataset, target: ResultStore) -> None:

@@ -19,6 +19,8 @@ from xsizespec.engine.setup.skeleton import result_skeleton, stacked_members
 from xsizespec.engine.setup.sources import Block, Source
 from xsizespec.engine.setup.survey import Survey
 from xsizespec.engine.setup.swept_roles import naming
+from xsizespec.engine.store.staging import lazy_inputs
+from xsizespec.engine.store.zarr_store import files_for_a_block
 from xsizespec.engine.sweep.blocks import block_shape
 from xsizespec.engine.sweep.keep.apply import Keeper
 from xsizespec.engine.sweep.method import Method
@@ -120,6 +122,7 @@ class Work:
             sum(output.nbytes for output in self.outputs.values()),
             max(runner.cost for runner in self.runners),
             [axis for axis, dim in enumerate(self.sweep) if dim in self.plans[0].place],
+            files_for_a_block(self.outputs.values()) + len(lazy_inputs(self.setup)),
         )
 
     def variant_of(self, block: Block) -> int:

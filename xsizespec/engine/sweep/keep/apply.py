@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec._shortcuts import with_variables
+from xsizespec.engine.errors import is_environmental
 from xsizespec.engine.results.format import AXES, FAILED, SKIPPED, same_labels
 from xsizespec.engine.results.outputs import Output, Results, storable
 from xsizespec.engine.setup.sources import Block, Source, lengths_for
@@ -106,10 +107,8 @@ class Keeper:
             try:
                 result, last = self.result(block, sources, outcomes), tuple(np.argwhere(ran)[-1])
                 kept = self._laid_out(self.reduced(result, block, last))
-            except (OSError, MemoryError, MixesMembers):
-                raise
             except Exception as error:
-                if not self.sweep:
+                if is_environmental(error) or isinstance(error, MixesMembers) or not self.sweep:
                     raise
                 if alone:
                     for name, value in failure(error, "in keep, ").items():

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec._shortcuts import is_lazy
-from xsizespec.engine.errors import KernelError, NotSaved
+from xsizespec.engine.errors import KernelError, NotSaved, is_environmental
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.results.kept_inputs import kept_skeleton
 from xsizespec.engine.results.variants import with_coordinates_of
@@ -130,10 +130,10 @@ def _sample(work: Work, survey: Survey, keeper: Keeper) -> xr.Dataset | Exceptio
     for index, run in [(survey.index, False), *((index, True) for index in members)]:
         try:
             return kept_of(index, run)
-        except (CannotKeep, NotSaved, KernelError, MemoryError, OSError):
+        except (CannotKeep, NotSaved, KernelError):
             raise  # no fault of this one member
         except Exception as error:
-            if keeper.keep.function is None:
+            if keeper.keep.function is None or is_environmental(error):
                 raise
             errors.append(error)
     count = "one member" if len(members) == 1 else f"{len(members)} members, and all failed"
