@@ -35,6 +35,12 @@ def _anywhere(mask: Any) -> bool:
     return bool(first.any() or mask.any())
 
 
+def _meant_type(stored: np.dtype[Any], attrs: Mapping[Any, Any]) -> np.dtype[Any]:
+    """The type that stored numbers stand for, as classic NetCDF has no unsigned integers."""
+    kind = {"true": "u", "false": "i"}.get(str(attrs.get("_Unsigned")).lower())
+    return np.dtype(f"{kind}{stored.itemsize}") if kind and stored.kind in "iu" else stored
+
+
 def _without_fills(name: str, array: xr.DataArray) -> Any:
     fills = np.concatenate([_numbers(name, array.attrs, key) for key in _FILLS])
     if array.dtype.kind == "f":
@@ -44,61 +50,91 @@ def _without_fills(name: str, array: xr.DataArray) -> Any:
         fills = np.append(fills, single[np.isfinite(single)])
     data, fills = array.data, fills[~np.isnan(fills)]
     missing = np.isin(data, fills)
-    if array.dtype.kind == "i" and str(array.attrs.get("_Unsigned")).lower() == "true":
-        data = data.astype(f"u{array.dtype.itemsize}")
+    if (meant := _meant_type(array.dtype, array.attrs)) != array.dtype:
+        data = data.astype(meant)
+        missing = missing | np.isin(data, fills)
     return np.where(missing, np.nan, data) if fills.size else data
 
 
-def _valid_range(name: str, array: xr.DataArray) -> np.ndarray:
-    attrs = array.attrs
+def _valid_range(name: str, attrs: Mapping[Any, Any]) -> np.ndarray:
     ends = [_numbers(name, attrs, "valid_min", -np.inf), _numbers(name, attrs, "valid_max", np.inf)]
     limits = _numbers(name, attrs, "valid_range", ends[0][0], ends[1][0])
     if len(limits) != 2:
         raise ValueError(f"the valid_range of {name} must be two numbers, not {limits}")
-    # xarray unpacks the values, but leaves a range of packed integers as it was.
-    if any(np.asarray(attrs[key]).dtype.kind in "iu" for key in _RANGES if key in attrs):
-        scale, offset = _scaling(name, array.encoding)
-        limits = np.sort(limits * scale + offset)
     return limits
 
 
-def _within_range(name: str, array: xr.DataArray, data: Any) -> Any:
-    low, high = _valid_range(name, array)
+def _unpacked_range(name: str, limits: np.ndarray, packing: Mapping[Any, Any]) -> np.ndarray:
+    stored = np.dtype(packing["dtype"])
+    if (meant := _meant_type(stored, packing)) != stored:
+        span, count = np.iinfo(meant), 256.0**stored.itemsize
+        limits = limits + count * (limits < span.min) - count * (limits > span.max)
+    scale, offset = _scaling(name, packing)
+    # Half a step either way, as unpacking in single precision rounds the values at the limits.
+    return np.sort(
+        (np.sort(limits) + np.array([-0.5, 0.5]) * (stored.kind in "iu")) * scale + offset
+    )
+
+
+def _between(data: Any, limits: np.ndarray, slack: float = 2e-7) -> Any:
     # The slack keeps a value at a limit that was rounded to single precision.
-    valid = (data >= low - 2e-7 * abs(low)) & (data <= high + 2e-7 * abs(high))
+    low, high = limits * (1 + slack * np.sign(limits) * [-1, 1])
+    return (data >= low) & (data <= high)
+
+
+def _within_range(name: str, array: xr.DataArray, data: Any, packing: Mapping[Any, Any]) -> Any:
+    """Mask unpacked values by a range that is one of packed values, as the convention says."""
+    given = _valid_range(name, array.attrs)
+    limits = _unpacked_range(name, given, packing)
+    has_steps = np.dtype(packing["dtype"]).kind in "iu"
+    valid = _between(data, limits, 0 if has_steps and data.dtype != np.float32 else 2e-7)
+    # Some files give the range of packed integers in floats, and then mostly mean it unpacked.
+    if has_steps and all(np.asarray(array.attrs.get(k, 0.0)).dtype.kind == "f" for k in _RANGES):
+        as_given = _between(data, given)
+        if (
+            _scaling(name, packing) == (1, 0)
+            or (given != np.floor(given)).any()
+            or _anywhere(as_given)
+        ):
+            limits, valid = given, as_given
     if "source" in array.encoding or _anywhere(valid) or not _anywhere(~np.isnan(data)):
         return np.where(valid, data, np.nan)
     warn_user(
-        f"no value of {name} is in its declared valid range, {low:g} to {high:g}. The range is "
-        "taken to date from before a change of units, and is ignored. Drop it from the attributes."
+        f"no value of {name} is in its declared valid range, {limits[0]:g} to {limits[1]:g}. The "
+        "range is taken to date from before a change of units, and is ignored. Drop it from the "
+        "attributes."
     )
     return data
 
 
-def _scaled(name: str, array: xr.DataArray, data: Any) -> Any:
-    scale, offset = _scaling(name, array.attrs)
-    if (scale, offset) == (1, 0):
-        return data
-    if array.dtype.kind == "f" and "source" not in array.encoding:
-        done = _anywhere(data % 1 > 0)
-        warn_user(
-            f"{name} has a scale_factor or add_offset, but its values are not stored as integers. "
-            f"They are taken to be {'unpacked already' if done else 'packed, and are scaled'}. "
-            "Open the file with mask_and_scale=True, or drop those attributes."
-        )
-        if done:
-            return data
-    return data.astype(float) * scale + offset
+def _is_still_packed(name: str, array: xr.DataArray, data: Any) -> bool:
+    if _scaling(name, array.attrs) == (1, 0):
+        return False
+    if array.dtype.kind != "f" or "source" in array.encoding:
+        return True
+    done = _anywhere(data % 1 > 0)
+    warn_user(
+        f"{name} has a scale_factor or add_offset, but its values are not stored as integers. "
+        f"They are taken to be {'unpacked already' if done else 'packed, and are scaled'}. "
+        "Open the file with mask_and_scale=True, or drop those attributes."
+    )
+    return not done
 
 
 def unpacked(name: str, array: xr.DataArray) -> xr.DataArray:
     """Apply the scale and offset, with NaN for missing values. A lazy array stays lazy."""
     if not _KEYS.isdisjoint(array.attrs) and array.dtype.kind in "fiu":
         data = _without_fills(name, array)
+        # xarray moves to the encoding what it has applied, but leaves a range as it was.
+        packing = {"dtype": array.dtype, "_Unsigned": array.attrs.get("_Unsigned")} | array.encoding
+        if _is_still_packed(name, array, data):
+            packing |= array.attrs
+            scale, offset = _scaling(name, array.attrs)
+            data = data.astype(float) * scale + offset
         if any(key in array.attrs for key in _RANGES):
-            data = _within_range(name, array, data)
+            data = _within_range(name, array, data, packing)
         attrs = {key: value for key, value in array.attrs.items() if key not in _KEYS}
-        array = xr.DataArray(_scaled(name, array, data), array.coords, array.dims, attrs=attrs)
+        array = xr.DataArray(data, array.coords, array.dims, attrs=attrs)
     if array.dtype == np.float32 and not array.chunks and np.isin(array.data, _USUAL_FILLS).any():
         warn_user(
             f"{name} holds 1e20 or 9.97e36, which files use for a missing value, but no attribute "

@@ -180,7 +180,7 @@ def _decoded(name: str, array: xr.DataArray, units: str | None) -> xr.Variable:
     # Without its encoding, which would pack new numbers on the old scale.
     data, attrs = array.data, dict(array.attrs)
     if units is not None:
-        factor, offset = conversion(name, attrs.get("units"), units)
+        factor, offset = conversion(name, attrs, units)
         if (factor, offset) != (1, 0):
             data = data.astype(float) * factor + offset
             attrs.pop("actual_range", None)
