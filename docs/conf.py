@@ -78,7 +78,14 @@ contents = {
         "arino.ipynb",
         "shin_cury.ipynb",
     ],
-    "Reference": ["reference.md", "processes.md", "theory.md", "store.md", "numerics.md"],
+    "Reference": [
+        "reference.md",
+        "processes.md",
+        "theory.md",
+        "store.md",
+        "standards.md",
+        "numerics.md",
+    ],
     "About": [
         "validation.md",
         "performance.md",

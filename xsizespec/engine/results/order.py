@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from xsizespec._shortcuts import reordered
+from xsizespec.cf.description import describe, encode
 from xsizespec.engine.results.format import PREFIX
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.results.record import Record
@@ -23,6 +24,7 @@ def in_order(
     """Rearrange a result: outputs, then inputs, and last how each member ended.
 
     Text becomes coordinates. The attributes of JSON go between those that are in plain words.
+    Every result passes here, and so gets what the CF conventions ask.
     """
     result = text_as_coords(result)
     variables = result.variables
@@ -39,6 +41,8 @@ def in_order(
     for name in ending:
         names[name] = names.pop(name)
     result = reordered(result, [name for name in names if name in variables])
+    describe(result)
+    encode(result)
     attrs = result.attrs
     plain = [key for key in attrs if not str(key).startswith(PREFIX)]
     coded = [key for key in attrs if str(key).startswith(PREFIX)]

@@ -10,6 +10,7 @@ from zarr.codecs import ZstdCodec
 from zarr.core.sync import sync
 from zarr.storage import LocalStore
 
+from xsizespec.cf.description import describe
 from xsizespec.engine.results.format import FORMAT, FORMAT_KEY, NO_LABEL
 from xsizespec.engine.results.outputs import Output
 from xsizespec.engine.results.text import is_no_number, text_as_coords
@@ -30,6 +31,7 @@ def draft(
     store.work_in(f"{store.claim.folder}/draft/")
     ignores_case = sync(read(store.zarr, store.claim.key.upper())) is not None
     inputs = text_as_coords(skeleton)
+    describe(inputs)
     names = store.names = stand_ins(inputs, list(outputs), ignores_case)
     by_block = dict(zip(sweep, lengths, strict=True))
     inputs = inputs.assign_attrs({NAMES_KEY: json.dumps(names)} if names else {})
