@@ -23,6 +23,7 @@ from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import (
     FAILED,
     LISTS_PAIRS,
+    MARKS_LAND,
     PENDING,
     PER,
     SPAN,

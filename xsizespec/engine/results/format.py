@@ -33,6 +33,8 @@ SAVED_AT = "saved_at"
 SWEPT_AS = "swept_as"
 # On a table's text over pairs, such as gears and species: it is empty where no pair is listed.
 LISTS_PAIRS = "lists_pairs"
+# On a map, with its input's name, which arithmetic passes to no other: only such maps tell of land.
+MARKS_LAND = "marks_land"
 # On an input: its cells that only fill it up, as where a gear table said nothing.
 ASSUMED = "assumed"
 # On a setup and its result: which values the setup gave, and where the model had its own from.

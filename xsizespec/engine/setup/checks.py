@@ -1,6 +1,6 @@
 """Checks of input values, made on whole sweeps at once and before anything runs."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from math import inf
 from typing import Any
@@ -91,8 +91,12 @@ def check_gaps(
     sweep: Mapping[Any, int],
     coords: Mapping[Any, Any],
     clock: str,
+    masks: Collection[Variable] = (),
 ) -> np.ndarray:
-    """Refuse NaN, except in members for which a map holds nothing else. Returns those members."""
+    """Refuse NaN, except in members for which a map holds nothing else. Returns those members.
+
+    If any inputs are named as `masks`, only their maps count.
+    """
     nowhere = np.zeros(tuple(sweep.values()), dtype=bool)
     gappy = []
     for variable, values in inputs.items():
@@ -108,16 +112,18 @@ def check_gaps(
     if not gappy:
         return nowhere
     land = xr.Variable(tuple(sweep), nowhere)
-    for _, gaps in gappy:
+    for variable, gaps in gappy:
         # A lone list of values is no map, and a NaN in it is a mistake.
-        if gaps.ndim > 1 and set(gaps.dims) & set(sweep):
+        if gaps.ndim > 1 and set(gaps.dims) & set(sweep) and (not masks or variable in masks):
             land = land | gaps.all([dim for dim in gaps.dims if dim not in sweep]).compute()
     if land.data.all():
         raise ValueError(f"{gappy[0][0].name} is NaN for every member")
     for variable, gaps in gappy:
         stray = gaps & ~land.all([dim for dim in sweep if dim not in gaps.dims])
         if stray.data.any():
-            raise ValueError(f"{variable.name} is NaN{_where(stray, coords)[0]}")
+            advice = ". That cell is sea, so give it a value, such as 0 where there is none."
+            place = _where(stray, coords)[0] + advice * bool(masks and variable not in masks)
+            raise ValueError(f"{variable.name} is NaN{place}")
     return land.values
 
 
@@ -131,13 +137,14 @@ def check_all(
     sweep: Mapping[Any, int],
     coords: Mapping[Any, Any],
     clock: str,
+    masks: Collection[Variable] = (),
 ) -> np.ndarray:
     """Check values and gaps together, so that a sound lazy forcing is read only once."""
 
     def check(inputs: Mapping[Variable, xr.Variable], coords: Mapping[Any, Any]) -> np.ndarray:
         for variable, values in inputs.items():
             check_values(variable, values, coords)
-        return check_gaps(inputs, sweep, coords, clock)
+        return check_gaps(inputs, sweep, coords, clock, masks)
 
     ranges = {}
     for variable, values in inputs.items():

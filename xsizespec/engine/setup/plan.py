@@ -24,6 +24,7 @@ from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import (
     FORCING_TIME,
+    MARKS_LAND,
     PER,
     START,
     VALUES,
@@ -76,7 +77,10 @@ class Plan:
             if not is_sound(v, x, clock in x.dims) and (check_lazy or not is_lazy(x))
         }
         labels = {name: x for name, x in coords_in(setup).items() if name in x.dims}
-        self.skipped = check_all(doubtful, self.sweep, labels, clock)
+        masks = [v for v, x in given.items() if x.attrs.get(MARKS_LAND) == v.name]
+        if not check_lazy and any(is_lazy(given[v]) for v in masks):
+            masks = []  # where the land is will be known only once they are read
+        self.skipped = check_all(doubtful, self.sweep, labels, clock, masks)
         self._save(listed_outputs(setup))
 
     def _save(self, outputs: Mapping[str, str | None]) -> None:

@@ -17,6 +17,7 @@ from xsizespec.engine.results.format import (
     FORCING_TIME,
     FOUND,
     LISTS_PAIRS,
+    MARKS_LAND,
     PER,
     SWEEP_ORDER,
     SWEPT_AS,
@@ -229,6 +230,8 @@ def _assemble(
             attrs["given_units"] = array.attrs["units"]
         if LISTS_PAIRS in array.attrs:
             attrs[LISTS_PAIRS] = 1
+        if array.attrs.get(MARKS_LAND) == name:
+            attrs[MARKS_LAND] = name
         if keys := [key for key in swept if input_name(key) == name]:
             attrs[SWEPT_AS] = json.dumps(keys)
         values = new_variable(array.dims, array.data, attrs)
