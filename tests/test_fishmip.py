@@ -256,3 +256,173 @@ def test_write_refuses_what_the_protocol_cannot_hold(tmp_path):
         with pytest.raises(ValueError, match=fault):
             write(result, tmp_path, **NAMES | options)
     assert not list(tmp_path.iterdir())
+
+
+def test_without_picophytoplankton_diatoms_are_the_large_class():
+    forcing = ocean()
+    expected = xr.Dataset(inputs(forcing))
+    diatoms = forcing["phyc-vint"] - forcing["phypico-vint"]
+    both = forcing.assign({"phydiat-vint": diatoms / 2})
+    xr.testing.assert_identical(xr.Dataset(inputs(both)), expected)
+    forcing = forcing.drop_vars("phypico-vint")
+    forcing["phydiat-vint"] = (diatoms * 1e3).assign_attrs(units="1e-3 mol m-2")
+    xr.testing.assert_allclose(xr.Dataset(inputs(forcing)), expected, rtol=1e-12)
+    with pytest.raises(ValueError, match="phyc-vint less phydiat-vint is -"):
+        inputs(forcing.assign({"phyc-vint": diatoms / 2}))
+    with pytest.raises(ValueError, match=r"no 'phypico-vint'.*'phypico_vint'"):
+        inputs(both.rename({"phypico-vint": "phypico_vint"}))
+
+
+@pytest.mark.parametrize(
+    ("name", "other"),
+    [("phypico-vint", "phydiaz-vint"), ("phyc-vint", "zooc-vint"), ("tob", "sob")],
+)
+def test_another_variable_is_not_offered_for_one_that_is_missing(name, other):
+    with pytest.raises(ValueError, match=f"no '{name}'") as error:
+        inputs(ocean().rename({name: other}))
+    assert other not in str(error.value)
+
+
+def test_a_temperature_anomaly_is_refused():
+    forcing = ocean()
+    forcing["tos"].attrs = {"units": "K", "units_metadata": "temperature: difference"}
+    with pytest.raises(ValueError, match="tos must be a temperature"):
+        inputs(forcing)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("more", [{}, {"fishing": {"a": fishing.Gears, "b": fishing.Gears}}])
+def test_a_sea_cell_without_effort_is_not_land(lazy, more):
+    forcing = ocean()
+    forcing["tob"][:, 0, 1] = np.nan  # land too, though it has a depth
+    given = inputs(forcing.chunk(time=1) if lazy else forcing) | more
+    effort = (given["plankton__slope"] * 0 + 0.5).compute()
+
+    def run():
+        sweep = given | {"fishing__effort": effort.chunk() if lazy else effort}
+        return xss.run(xss.create_setup(DBPM, sweep=sweep), DBPM, keep=outputs)
+
+    assert (run()["status"].sel(lat=55, lon=[1, 2]) == 3).all()
+    effort.loc[{"lat": 54, "lon": 3}] = np.nan
+    with pytest.raises(ValueError, match=r"fishing__effort is NaN at .*lat=54, lon=3.*is sea"):
+        run()
+
+
+REGION = xss.models.multispecies
+AREA, DEMERSAL = 5.7e11, ["Grunter", "Flatback"]
+MONTHS = xr.date_range("1961", "1962", freq="MS")
+regional = partial(outputs, area=AREA, demersal=DEMERSAL)
+
+
+def region(**options):
+    return xss.create_setup(REGION, time=MONTHS, **options)
+
+
+@cache
+def whole_region():
+    return xss.run(region(sweep={"fishing__effort": [0, 0.5]}, outputs=outputs.needs), REGION)
+
+
+def test_a_region_against_sums_by_hand():
+    whole = whole_region()
+    found = regional(whole)
+    out = xss.run(region(sweep={"fishing__effort": [0, 0.5]}), REGION, keep=regional)
+    xr.testing.assert_equal(out[list(found)].drop_vars("reason"), found)
+    mass, rows = whole["size"].values, [2, 3]
+    grams = whole["community__abundance"].values[:, 1:] * mass / AREA
+    caught = whole["fishing__interval_catch"].values[:, 1:] / AREA
+    dying = grams * whole["fishing__mortality"].values[:, :-1]
+    by_size = caught[..., None] * dying / np.maximum(dying.sum(-1, keepdims=True), 1e-300)
+    assert (caught[1] > 0).all() and not caught[0].any()
+    for names, amount in ("tcb tpb tdb tcblog10", grams), ("tc tpc tdc tclog10", by_size):
+        bins = [(mass >= 10.0**k) & ((mass < 10.0 ** (k + 1)) | (k == 5)) for k in range(6)]
+        expected = [
+            amount.sum((2, 3)),
+            np.delete(amount, rows, 2).sum((2, 3)),
+            amount[:, :, rows].sum((2, 3)),
+            np.stack([amount[..., inside].sum((2, 3)) for inside in bins], -1),
+        ]
+        for name, values in zip(names.split(), expected, strict=True):
+            close(found[name], values, rtol=2e-7, atol=1e-36)
+    assert not outputs(whole, area=AREA, demersal=[])["tdb"].any()
+
+
+def test_fishing_that_begins_within_a_month_counts_in_the_total():
+    effort = xr.DataArray([0.0, 1.0], {"time": np.array(["1961-01-01", "1961-03-15"], "M8[s]")})
+    whole = xss.run(region(inputs={"fishing__effort": effort}, outputs=outputs.needs), REGION)
+    found = regional(whole)
+    close(found["tc"], whole.sizespec.interval_catch().sum("species")[1:] / AREA, rtol=2e-7)
+    assert found["tc"][2] > 0
+    assert np.flatnonzero(found["tclog10"].isnull().any("bins")).tolist() == [2]
+
+
+@pytest.mark.parametrize(
+    ("options", "fault"),
+    [
+        ({"area": None}, "Pass its area"),
+        ({"area": -1}, "area must be a positive number"),
+        ({"area": 0.57}, "area is not in m2"),
+        ({"thickness": 50}, "has a thickness"),
+        ({"demersal": None}, "which of the species .* are demersal"),
+        ({"demersal": ["Flatbak"]}, "not 'Flatbak'.*Flatback"),
+    ],
+)
+def test_a_region_needs_its_area_and_its_demersal_species(options, fault):
+    with pytest.raises(ValueError, match=fault):
+        regional(whole_region(), **options)
+
+
+def test_a_model_per_cubic_metre_takes_no_area():
+    with pytest.raises(ValueError, match="is per m3"):
+        xss.run(setup_of(ocean()), DBPM, keep=partial(outputs, area=AREA))
+
+
+@pytest.mark.parametrize("position", [{}, {"lat": 56.0, "lon": 2.0}])
+def test_a_region_is_written_as_one_cell(tmp_path, position):
+    out = regional(whole_region()).isel(fishing__effort=1).assign_coords(position)
+    for path in write(out, tmp_path, **NAMES, model="mine", region="north-sea"):
+        saved = xr.load_dataarray(path)
+        assert saved.dims[-2:] == ("lat", "lon") and saved.shape[-2:] == (1, 1)
+        np.testing.assert_array_equal(saved[..., 0, 0], out[saved.name])
+        np.testing.assert_array_equal(saved["lat"], position.get("lat", np.nan))
+    if not position:
+        with pytest.raises(ValueError, match="name its region"):
+            write(out, tmp_path, **NAMES)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_maps_run_from_the_north_and_the_west(tmp_path, lazy):
+    out = kept()[["tclog10"]].assign_coords(lat=[54, 55], lon=[1, 179, 359])
+    [path] = write(out.chunk(lat=1) if lazy else out, tmp_path, **NAMES)
+    saved = xr.load_dataarray(path)
+    assert saved["lat"].values.tolist() == [55, 54] and saved["lon"].values.tolist() == [-1, 1, 179]
+    expected = out["tclog10"].sel(lat=[55, 54], lon=[359, 1, 179]).transpose(*saved.dims)
+    np.testing.assert_array_equal(saved, expected)
+    assert saved.long_name == "Total Catch in log10 Weight Bins"
+    assert [(saved[dim].axis, saved[dim].long_name) for dim in saved.dims] == [
+        ("T", "Time"),
+        ("Z", "log10 Weight Bins"),
+        ("Y", "Latitude"),
+        ("X", "Longitude"),
+    ]
+    assert (saved["bins"].standard_name, saved["bins"].units) == ("log10_weight_bins", "-")
+
+
+@pytest.mark.parametrize(
+    ("options", "year", "middle", "since"),
+    [
+        ({"bias_adjustment": None, "sensitivity": "a+b"}, 1961, "obsclim_nat_a+b", 1901),
+        ({"bias_adjustment": None}, 1841, "obsclim_nat_default", 1901),
+        ({}, 1841, "nobasd_obsclim_nat_default", 1841),
+        ({"climate": "historical"}, 1850, "nobasd_historical_nat_default", 1601),
+        ({"climate": "ssp585"}, 2015, "nobasd_ssp585_nat_default", 1601),
+        ({"climate": "ssp585", "since": 1901}, 2015, "nobasd_ssp585_nat_default", 1901),
+    ],
+)
+def test_each_round_has_its_names_and_its_first_day(tmp_path, options, year, middle, since):
+    out = kept()[["tcb"]].assign_coords(time=year + np.arange(12) / 12)
+    [path] = write(out, tmp_path, **NAMES | options)
+    assert path.name == f"dbpm_made-up_{middle}_tcb_global_monthly_{year}_{year}.nc"
+    with netCDF4.Dataset(path) as file:
+        assert file["time"].units == f"days since {since}-1-1 00:00:00"
+        assert file["time"][0] == (year - since) * 365

@@ -16,14 +16,19 @@ import xarray as xr
 from process_library._numerics.memory import SLAB
 from xsizespec.cf.calendars import is_whole, to_months
 from xsizespec.engine.api import FAILED, PENDING
+from xsizespec.fishmip._inputs import AXES
 from xsizespec.fishmip._outputs import LONG_NAMES
 from xsizespec.indicators.reading import choice
 
 _MISSING = np.float32(1e20)
-_AXES = {
-    "lat": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
-    "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
+_BINS = {
+    "standard_name": "log10_weight_bins",
+    "long_name": "log10 Weight Bins",
+    "units": "-",
+    "comment": "mass in g at which the bin begins",
 }
+_LETTERS = {"time": "T", "bins": "Z", "lat": "Y", "lon": "X"}
+_ISIMIP3B = re.compile(r"picontrol|historical|ssp\d.*")  # its climates
 
 
 def write(
@@ -34,7 +39,7 @@ def write(
     climate: str,
     fishing: str,
     model: str = "dbpm",
-    bias_adjustment: str = "nobasd",
+    bias_adjustment: str | None = "nobasd",
     sensitivity: str = "default",
     region: str = "global",
     since: int | None = None,
@@ -49,20 +54,22 @@ def write(
     ----------
     result : xarray.Dataset
         What `xss.fishmip.outputs` kept, over `lat` and `lon` and whole calendar years. It is read
-        a part at a time.
+        a part at a time. That of a `region` needs no `lat` and `lon`, and is written as one cell.
     folder : str or path
         Where the files go. It is made if need be.
     forcing, climate, fishing : str
-        Parts of the files' names, such as "gfdl-mom6-cobalt2", "obsclim" and "nat". Every part is
-        written in lower case.
+        Parts of the files' names, such as "gfdl-mom6-cobalt2", "obsclim" and "nat". Every part must
+        be in lower case.
     model, bias_adjustment, sensitivity, region : str
-        The other parts of the files' names.
+        The other parts of the files' names. With `bias_adjustment=None` they lack that part, as
+        ISIMIP's checker asks of ISIMIP3a.
     since : int, optional
-        The year from which days are counted. By default 1901, or 1841 if the result starts earlier.
+        The year from which days are counted. By default 1601 for a climate of ISIMIP3b, and
+        otherwise 1901. An earlier result counts from 1841, unless `bias_adjustment` is None.
     calendar : {"365_day", "standard"}
         The protocol's text asks for the first, and the time axis that it supplies has the second.
     attrs : dict, optional
-        Global attributes, such as `contact` and `institution`.
+        Global attributes, of which ISIMIP requires `contact` and `institution`.
     allow_failed : bool
         Write cells whose run failed as missing, like land. Otherwise such a result is refused.
     overwrite : bool
@@ -83,16 +90,26 @@ def write(
         "sensitivity": sensitivity,
         "region": region,
     }
+    if bias_adjustment is None:
+        del parts["bias_adjustment"]
     for what, part in parts.items():
-        if not (isinstance(part, str) and re.fullmatch(r"[a-z0-9][a-z0-9.-]*", part)):
+        if not (isinstance(part, str) and re.fullmatch(r"[a-z0-9][a-z0-9.+-]*", part)):
             raise ValueError(
                 f"{what} must be lower-case letters, digits and hyphens, as it is a part of the "
                 f"files' names, not {part!r}"
+                + ". None leaves it out."
+                * (what == "bias_adjustment")
             )
+    if (
+        isinstance(result, xr.Dataset)
+        and region != "global"
+        and AXES.keys().isdisjoint(result.coords)
+    ):
+        result = result.assign_coords(dict.fromkeys(AXES, np.nan))  # a whole region has no position
     names = _variables(result)
     _check_finished(result, allow_failed)
     years = _years(result)
-    start = "_".join(part for what, part in parts.items() if what != "region")
+    start = "_".join(str(part) for what, part in parts.items() if what != "region")
     paths = [
         Path(folder).expanduser() / f"{start}_{name}_{region}_monthly_{years[0]}_{years[-1]}.nc"
         for name in names
@@ -100,19 +117,29 @@ def write(
     if not overwrite and (taken := [path for path in paths if path.exists()]):
         raise FileExistsError(f"{taken[0]} exists. Pass overwrite=True to replace it.")
 
-    since = (1901 if years[0] >= 1901 else 1841) if since is None else since
+    if since is None:
+        is_spin_up = years[0] < 1901 and bias_adjustment is not None
+        since = 1601 if _ISIMIP3B.fullmatch(climate) else 1841 if is_spin_up else 1901
     units = f"days since {since}-1-1 00:00:00"
     dates = [cftime.datetime(y, m, 1, calendar=calendar) for y in years for m in range(1, 13)]
-    about = {"standard_name": "time", "units": units, "calendar": calendar, "axis": "T"}
-    axes = {"time": (cftime.date2num(dates, units, calendar), about)}
-    axes |= {dim: (result[dim].values, about) for dim, about in _AXES.items()}
+    about = {"standard_name": "time", "long_name": "Time", "units": units, "calendar": calendar}
+    lat, lon = (np.atleast_1d(result[dim]) for dim in AXES)
+    lon = np.where(lon > 180, lon - 360, lon) if region == "global" else lon
+    order = np.argsort(lat)[::-1], np.argsort(lon)  # from the north, and from the west
+    axes = {
+        "time": (cftime.date2num(dates, units, calendar), about),
+        "bins": (result.coords.get("bins"), _BINS),
+        "lat": (lat[order[0]], AXES["lat"]),
+        "lon": (lon[order[1]], AXES["lon"]),
+    }
     attrs = {"source": f"xsizespec {version('xsizespec')}", **(attrs or {})}
     paths[0].parent.mkdir(parents=True, exist_ok=True)
     for name, path in zip(names, paths, strict=True):
-        values = result[name].transpose("time", "bins", "lat", "lon", missing_dims="ignore")
+        values = result[name].expand_dims([dim for dim in AXES if not result[dim].ndim])
+        values = values.transpose(*_LETTERS, missing_dims="ignore")
         # A file gets its name only once it is whole.
         with TemporaryDirectory(prefix=".xsizespec-", dir=path.parent) as scratch:
-            _write_one(values, Path(scratch), axes, attrs).replace(path)
+            _write_one(values, Path(scratch), axes, order, attrs).replace(path)
     return paths
 
 
@@ -124,11 +151,13 @@ def _variables(result: Any) -> list[str]:
             "keep=xss.fishmip.outputs."
         )
     for name in names:
-        dims = {"time", *_AXES, *["bins"] * name.endswith("log10")}
-        if set(result[name].dims) != dims or not dims <= set(result.coords):
+        dims = {"time", *AXES, *["bins"] * name.endswith("log10")}
+        single = {dim for dim in AXES if dim in result.coords and not result[dim].ndim}
+        if set(result[name].dims) != dims - single or not dims <= set(result.coords):
             raise ValueError(
                 f"{name} must lie along {', '.join(sorted(dims))} with their labels, but has "
-                f"{result[name].dims}. Rename those, or select one member of any other."
+                f"{result[name].dims}. Rename those, or select one member of any other. For a sea "
+                "without lat and lon, name its region."
             )
     return names
 
@@ -178,17 +207,17 @@ def _by_maps(values: xr.DataArray, scratch: Path) -> Iterator[np.ndarray]:
 
 
 def _write_one(
-    values: xr.DataArray, scratch: Path, axes: dict[str, Any], attrs: dict[str, Any]
+    values: xr.DataArray, scratch: Path, axes: dict[str, Any], order: Any, attrs: dict[str, Any]
 ) -> Path:
     path, name = scratch / "file.nc", str(values.name)
     with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as file:
         file.setncatts(attrs)
         for dim in map(str, values.dims):
-            labels, about = axes.get(dim) or (values[dim].values, values[dim].attrs)
+            labels, about = axes[dim]
             file.createDimension(dim, None if dim == "time" else len(labels))
             axis = file.createVariable(dim, "f8", (dim,))
-            axis.setncatts(about)
-            axis[:] = labels
+            axis.setncatts({**about, "axis": _LETTERS[dim]})
+            axis[:] = np.asarray(labels)
         variable = file.createVariable(
             name,
             "f4",
@@ -198,7 +227,8 @@ def _write_one(
             chunksizes=(*[1] * (values.ndim - 2), *values.shape[-2:]),
             fill_value=_MISSING,
         )
-        variable.setncatts({**values.attrs, "standard_name": name, "missing_value": _MISSING})
+        names = {"standard_name": name, "long_name": LONG_NAMES[name]}
+        variable.setncatts({"units": "g m-2", **values.attrs, **names, "missing_value": _MISSING})
         for i, maps in enumerate(_by_maps(values, scratch)):
-            variable[i] = np.where(np.isnan(maps), _MISSING, maps)
+            variable[i] = np.where(np.isnan(maps), _MISSING, maps)[..., *np.ix_(*order)]
     return path

@@ -1,5 +1,6 @@
 """From the protocol's variables to the inputs of DBPM."""
 
+import re
 from math import prod
 from numbers import Real
 from typing import Any
@@ -9,17 +10,22 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from process_library._numerics.memory import SLAB
-from xsizespec._messages import nearest
 from xsizespec._shortcuts import is_in_memory
-from xsizespec.engine.api import PER
+from xsizespec.cf.units import is_difference
+from xsizespec.engine.api import MARKS_LAND, PER
 from xsizespec.indicators.reading import choice
 from xsizespec.io.forcing import forcing as prepared
 
 Values = NDArray[np.float64]
 
 THICKNESS = "thickness"
-_UNITS = {"tos": "degC", "tob": "degC", "phyc-vint": "mol m-2", "phypico-vint": "mol m-2"}
-_UNITS |= {"deptho": "m"}
+AXES = {
+    "lat": {"standard_name": "latitude", "long_name": "Latitude", "units": "degrees_north"},
+    "lon": {"standard_name": "longitude", "long_name": "Longitude", "units": "degrees_east"},
+}
+_TOTAL, _PICO, _DIATOMS = "phyc-vint", "phypico-vint", "phydiat-vint"
+_UNITS = {"tos": "degC", "tob": "degC", "deptho": "m"}
+_UNITS |= dict.fromkeys([_TOTAL, _PICO, _DIATOMS], "mol m-2")
 _INPUTS = {
     "plankton__intercept": "1",
     "plankton__slope": "1",
@@ -44,6 +50,7 @@ def inputs(
     """Derive the inputs of `xss.models.dbpm` in every cell from FishMIP's forcing.
 
     A cell is land, and is skipped, if its depth is missing or a variable is missing throughout.
+    Every other cell is sea, in which a further map, such as one of effort, must have a value.
     An impossible value is refused with its place: at once, or for lazy values when they are read.
 
     Parameters
@@ -51,7 +58,8 @@ def inputs(
     forcing : xarray.Dataset
         It has `tos` and `tob` in °C, `phyc-vint` and `phypico-vint` in mol C m-2, and `deptho` in
         m. Other units are converted if their attributes name them. Time is read as by
-        `xss.forcing`.
+        `xss.forcing`. Without `phypico-vint`, `phydiat-vint` is the large phytoplankton, and the
+        rest is the small.
     convention : {"isimip3b", "isimip3a"}
         With "isimip3b" the plankton is spread over the top 100 m, or to the bottom if that is
         shallower, and the model is per m3. With "isimip3a" the model is per m2, and needs a
@@ -76,7 +84,8 @@ def inputs(
     depth = given.where((given > 0) & (given < _MISSING))
     thickness = depth.clip(max=_MIXED_LAYER) if convention == "isimip3b" else depth * 0 + 1
 
-    fields = [_in_slabs(data[name].variable) for name in _UNITS if name != "deptho"]
+    part = _PICO if _PICO in data else _DIATOMS
+    fields = [_in_slabs(data[name].variable) for name in ("tos", "tob", _TOTAL, part)]
     dims = list(dict.fromkeys(dim for v in (*fields, given.variable) for dim in v.dims))
     places = [xr.Variable(d, [f"{d}={label}" for label in data[d].values]) for d in dims]
     found = xr.apply_ufunc(
@@ -85,7 +94,7 @@ def inputs(
         given.variable,
         thickness.variable,
         *places,
-        kwargs={"least": min_carbon},
+        kwargs={"least": min_carbon, "part": part},
         output_core_dims=[()] * len(_INPUTS),
         dask="parallelized",
         output_dtypes=[float] * len(_INPUTS),
@@ -106,31 +115,39 @@ def inputs(
     cells[_DEPTH] = xr.Variable(tuple(sizes), depth.variable.set_dims(sizes).values, {"units": "m"})
     cells.coords[THICKNESS] = cells[THICKNESS].variable.set_dims(sizes).copy()
     cells["plankton__intercept"].attrs[PER] = "m3" if convention == "isimip3b" else "m2"
-    return {name: cells[name] for name in (*_INPUTS, _DEPTH)}
+    for name in AXES.keys() & cells.coords:
+        cells.variables[name].attrs = AXES[name] | cells.variables[name].attrs
+    return {name: cells[name].assign_attrs({MARKS_LAND: name}) for name in (*_INPUTS, _DEPTH)}
 
 
 def _in_protocol_units(forcing: Any) -> xr.Dataset:
+    needs = f"tos, tob, deptho, {_TOTAL}, and {_PICO} or {_DIATOMS}"
     if not isinstance(forcing, xr.Dataset):
-        raise TypeError(
-            f"forcing must be a Dataset with {', '.join(_UNITS)}, not a {type(forcing).__name__}"
-        )
+        raise TypeError(f"forcing must be a Dataset with {needs}, not a {type(forcing).__name__}")
+    unused = _PICO if _PICO not in forcing and _DIATOMS in forcing else _DIATOMS
+    units = {name: unit for name, unit in _UNITS.items() if name != unused}
+    spelled = {re.sub(r"[\W_]", "", str(key)).lower(): key for key in forcing.variables}
     for name in _UNITS:
-        if name not in forcing.variables:
-            known = [str(key) for key in forcing.variables if key not in _UNITS]
-            hint = nearest(name, known) or f" It needs {', '.join(_UNITS)}."
-            raise ValueError(f"the forcing has no {name!r}.{hint}")
-    forcing = forcing.reset_coords([name for name in _UNITS if name in forcing.coords])
+        # Only another spelling is offered, as a similar name is another variable of the protocol.
+        like = spelled.get(name.replace("-", ""), spelled.get(name.removesuffix("-vint")))
+        if name not in forcing and (name in units or (name == _PICO and like)):
+            hint = f" If {like!r} is that, in {_UNITS[name]}, rename it." if like else ""
+            raise ValueError(f"the forcing has no {name!r}. It needs {needs}.{hint}")
+    for name in ("tos", "tob"):
+        if is_difference(forcing[name].attrs):
+            raise ValueError(f"{name} must be a temperature, but its attributes say a difference")
+    forcing = forcing.reset_coords([name for name in units if name in forcing.coords])
     bounds = [
         v.attrs.get("bounds", v.encoding.get("bounds"))
         for name, v in forcing.coords.variables.items()
         if "time" in str(name)
     ]
-    data = forcing[[*_UNITS, *(name for name in bounds if name in forcing)]]
-    data = data.assign({name: _in_slabs(data[name].variable) for name in _UNITS})
-    data = prepared(data, units={k: u for k, u in _UNITS.items() if data[k].attrs.get("units")})
+    data = forcing[[*units, *(name for name in bounds if name in forcing)]]
+    data = data.assign({name: _in_slabs(data[name].variable) for name in units})
+    data = prepared(data, units={k: u for k, u in units.items() if data[k].attrs.get("units")})
     if "time" in data["deptho"].dims:
         raise ValueError("deptho must not vary in time. Select one with .isel(time=0, drop=True).")
-    return data[list(_UNITS)]
+    return data[list(units)]
 
 
 def _in_slabs(values: xr.Variable) -> xr.Variable:
@@ -146,13 +163,13 @@ def _in_slabs(values: xr.Variable) -> xr.Variable:
     return values.chunk({"time": wanted // length * length or wanted})
 
 
-def _derived(*arrays: Any, least: float | None) -> tuple[Values, ...]:
+def _derived(*arrays: Any, least: float | None, part: str) -> tuple[Values, ...]:
     """The inputs in the order of `_INPUTS`. After the numbers come the labels of each dim."""
     numbers = (np.where(a >= _MISSING, np.nan, np.asarray(a, float)) for a in arrays[:6])
-    tos, tob, total, small, depth, thickness = numbers
+    tos, tob, total, some, depth, thickness = numbers
     places = np.broadcast_arrays(*arrays[6:])
     shape = np.broadcast_shapes(*map(np.shape, arrays))
-    wet = ~np.isnan(depth + tos + tob + total + small)
+    wet = ~np.isnan(depth + tos + tob + total + some)
 
     def refuse(bad: Any, name: str, values: Values, advice: str) -> None:
         if (bad := np.broadcast_to(bad & wet, shape)).any():
@@ -167,13 +184,14 @@ def _derived(*arrays: Any, least: float | None) -> tuple[Values, ...]:
         advice = "No sea has that in °C. Set its units attribute, or mask the value."
         refuse((values < -10) | (values > 50), name, values, advice)
     advice = "No sea has that in mol m-2. Set its units attribute, or mask the value."
-    for name, values in ("phyc-vint", total), ("phypico-vint", small):
+    for name, values in (_TOTAL, total), (part, some):
         refuse(values > _MOST_CARBON, name, values, advice)
-    large = total - small
+    rest = total - some
     if least is None:
         advice = "The plankton spectrum needs both sizes. Pass min_carbon= to raise them to that."
-        refuse(small <= 0, "phypico-vint", small, advice)
-        refuse(large <= 0, "phyc-vint less phypico-vint", large, advice)
+        refuse(some <= 0, part, some, advice)
+        refuse(rest <= 0, f"{_TOTAL} less {part}", rest, advice)
+    small, large = (some, rest) if part == _PICO else (rest, some)
     # Without water there is nothing, whatever else the files hold.
     sea = np.where(depth > 0, np.ones(shape), np.nan)
     small, large = (np.maximum(carbon, least or 0.0) * sea for carbon in (small, large))

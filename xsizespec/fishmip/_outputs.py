@@ -1,5 +1,6 @@
-"""From a result of DBPM to the protocol's variables."""
+"""From a result of DBPM, or of a regional model, to the protocol's variables."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,38 +11,48 @@ from process_library.kit._masses import count_at_most
 from xsizespec.cf.calendars import is_whole, to_months
 from xsizespec.engine.api import Record
 from xsizespec.fishmip._inputs import THICKNESS
-from xsizespec.indicators.reading import fleets, saved
+from xsizespec.indicators.reading import choice, fleets, saved
 
 LONG_NAMES = {
     "tcb": "Total Consumer Biomass Density",
     "tpb": "Total Pelagic Biomass Density",
     "tdb": "Total Demersal Biomass Density",
     "tcblog10": "Total Consumer Biomass Density in log10 Weight Bins",
-    "tc": "Total Catch Density",
-    "tpc": "Total Pelagic Catch Density",
-    "tdc": "Total Demersal Catch Density",
-    "tclog10": "Total Catch Density in log10 Weight Bins",
+    "tc": "Total Catch (all commercial functional groups / size classes)",
+    "tpc": "Total Pelagic Catch",
+    "tdc": "Total Demersal Catch",
+    "tclog10": "Total Catch in log10 Weight Bins",
 }
 _BIOMASS = ("tcb", "tpb", "tdb", "tcblog10"), "at the end of the month"
 _CATCH = ("tc", "tpc", "tdc", "tclog10"), "caught during the month"
 _EDGES = 10.0 ** np.arange(6)  # g, where each bin begins
 _MOST_BIOMASS = 1e6  # g m-2, a thousand times what the richest seas hold
-_SPECIES = ["pelagic", "benthic"]
 _ABUNDANCE, _MORTALITY = "community__abundance", "fishing__mortality"
 _CAUGHT = "fishing__interval_catch"
 
 
-def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset:
+def outputs(
+    result: xr.Dataset,
+    *,
+    thickness: float | None = None,
+    area: float | None = None,
+    demersal: Collection[str] | None = None,
+) -> xr.Dataset:
     """Compute the protocol's biomass and catch for each month. Pass it to `run` as `keep`.
 
     Parameters
     ----------
     result : xarray.Dataset
-        A result of `xss.models.dbpm` that was saved every month.
+        A result of `xss.models.dbpm` or of a multispecies model that was saved every month.
     thickness : float, optional
         The depth of water in m that the model's unit volume stands for, or 1 for a model per m2.
         Maps from `xss.fishmip.inputs` carry their own, and a result that says it is per m2 needs
         none.
+    area : float, optional
+        The area in m2 of the region, for a model that stands for a whole sea.
+    demersal : list of str, optional
+        The species that are demersal, which may be none. All others are pelagic. DBPM needs no
+        such list.
 
     Returns
     -------
@@ -57,10 +68,8 @@ def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset
         If the run has diverged. As `keep`, it then fails only the cells in which that happened.
     """
     time = _months(result)
-    layer = _thickness(result, thickness)
-    species = [str(name) for name in result["species"].values] if "species" in result.dims else []
-    if sorted(species) != sorted(_SPECIES):
-        raise ValueError(f"FishMIP's outputs need the species {_SPECIES}, not {species}")
+    layer = _per_square_metre(result, thickness, area)
+    is_demersal = _is_demersal(result, demersal)
     fished = {name for variant in Record(result).variant_results() for name in fleets(variant)}
     if others := fished - {"fishing__catch"}:
         raise ValueError(
@@ -78,21 +87,31 @@ def outputs(result: xr.Dataset, *, thickness: float | None = None) -> xr.Dataset
     bins = count_at_most(_EDGES, mass)  # a class on an edge belongs to the bin above
     weights = mass[:, None] * (bins[:, None] == np.arange(len(_EDGES) + 1))
     biomass = _binned(weights, numbers)
-    held = xr.apply_ufunc(_bounded, biomass * layer, dask="parallelized", output_dtypes=[float])
+    held = xr.apply_ufunc(
+        _bounded, biomass * layer, kwargs={"area": area}, dask="parallelized", output_dtypes=[float]
+    )
     if fished:
         # The solver's own total, shared among sizes as the month's fishing falls on them.
+        caught = over_time(_CAUGHT, slice(1, None)) * layer
         rates = _binned(weights, numbers, over_time(_MORTALITY, slice(-1)))
         total = rates.sum("bins", skipna=False)
-        catch = rates * (over_time(_CAUGHT, slice(1, None)) / total.where(total != 0, 1.0))
+        # Where fishing began within the month, the sizes that it caught are not known.
+        catch = rates * (caught / total.where(total != 0)).where(caught != 0, 0.0)
     else:
-        catch = biomass * 0.0
+        catch = held * 0.0
+        caught = catch.isel(bins=0)
 
     found = {}
-    for (names, when), amount in (_BIOMASS, held), (_CATCH, catch * layer):
-        pelagic, benthic = (amount.isel(species=species.index(name)) for name in _SPECIES)
-        both = pelagic + benthic
-        sums = [part.sum("bins", skipna=False) for part in (both, pelagic, benthic)]
-        for name, values in zip(names, [*sums, both.isel(bins=slice(1, None))], strict=True):
+    amounts = (_BIOMASS, held.sum("bins", skipna=False), held), (_CATCH, caught, catch)
+    for (names, when), whole, by_size in amounts:
+        parts = [
+            whole,
+            whole * ~is_demersal,
+            whole * is_demersal,
+            by_size.isel(bins=slice(1, None)),
+        ]
+        for name, part in zip(names, parts, strict=True):
+            values = part.sum("species", skipna=False)
             attrs = {"long_name": LONG_NAMES[name], "units": "g m-2"}
             attrs["comment"] = f"wet weight {when}"
             found[name] = values.dims, values.data.astype(np.float32), attrs
@@ -107,13 +126,16 @@ outputs.needs = (_ABUNDANCE, _MORTALITY, _CAUGHT)  # type: ignore[attr-defined]
 outputs._keeps_apart = outputs  # type: ignore[attr-defined]
 
 
-def _bounded(biomass: NDArray[Any]) -> NDArray[Any]:
+def _bounded(biomass: NDArray[Any], area: float | None) -> NDArray[Any]:
     """Refuse a run that diverges, which can stay finite for decades and pass for a success."""
     if (biomass > _MOST_BIOMASS).any():
+        most = f"its biomass reaches {np.nanmax(biomass):.2g} g m-2"
+        if area is not None:
+            raise ValueError(f"area is not in m2, or the run has diverged, as {most}")
         raise ValueError(
-            f"the run has diverged, as its biomass reaches {np.nanmax(biomass):.2g} g m-2. The "
-            "plankton is too dense for this step and search rate, as it can be in shallow water. "
-            "Give a shorter solver__dt, or check encounter__coefficient."
+            f"the run has diverged, as {most}. The plankton is too dense for this step and search "
+            "rate, as it can be in shallow water. Give a shorter solver__dt, or check "
+            "encounter__coefficient."
         )
     return biomass
 
@@ -134,24 +156,56 @@ def _months(result: xr.Dataset) -> xr.Variable:
     return starts
 
 
-def _thickness(result: xr.Dataset, given: Any) -> Any:
+def _is_demersal(result: xr.Dataset, given: Any) -> xr.Variable:
+    species = [str(name) for name in result["species"].values] if "species" in result.dims else []
+    if not species:
+        raise ValueError("FishMIP's outputs need a result with the dimension 'species'")
+    if given is None and sorted(species) != ["benthic", "pelagic"]:
+        raise ValueError(
+            f"FishMIP's outputs need to know which of the species {species} are demersal. List "
+            "them, as in keep=functools.partial(xss.fishmip.outputs, demersal=[...])."
+        )
+    names = ["benthic"] if given is None else [given] if isinstance(given, str) else given
+    if isinstance(names, Mapping) or not np.iterable(names):
+        raise TypeError(f"demersal must be a list of species, not {given!r}")
+    chosen = [choice("each of demersal", name, species) for name in names]
+    return xr.Variable("species", [name in chosen for name in species])
+
+
+def _per_square_metre(result: xr.Dataset, thickness: Any, area: Any) -> Any:
+    """The factor from the model's amounts to those under a square metre."""
+    for name, given, units in ("thickness", thickness, "metres"), ("area", area, "m2"):
+        if given is not None and not (
+            np.ndim(given) == 0 and np.asarray(given).dtype.kind in "fiu" and 0 < given < np.inf
+        ):
+            raise ValueError(f"{name} must be a positive number of {units}, not {given!r}")
+    per = Record(result).amounts_per
+    if area is not None:
+        if per or thickness is not None or THICKNESS in result.coords:
+            why = f"is per {per}" if per else "has a thickness"
+            raise ValueError(f"area is for a model of a whole sea, but this result {why}")
+        return 1 / float(area)
     if THICKNESS in result.coords:
-        if given is not None:
+        if thickness is not None:
             raise ValueError("this result has its own thickness, from xss.fishmip.inputs")
         return result.variables[THICKNESS]
-    if Record(result).amounts_per == "m2":
-        if given not in (None, 1):
+    if per == "m2":
+        if thickness not in (None, 1):
             raise ValueError("this result is per m2 already, so it takes no thickness")
         return 1.0
-    if given is None:
+    if thickness is None and not per:
+        raise ValueError(
+            "FishMIP's outputs are per m2, and this result is for a whole sea. Pass its area in "
+            "m2, as in keep=functools.partial(xss.fishmip.outputs, area=5.7e11). If its amounts "
+            "are in fact per m3, pass thickness, and if they are per m2, thickness=1."
+        )
+    if thickness is None:
         raise ValueError(
             "FishMIP's outputs are per m2, and this result does not tell how deep its layer is. "
             "Pass that in m, as in keep=functools.partial(xss.fishmip.outputs, thickness=100), "
             "or thickness=1 if your inputs are per m2."
         )
-    if not 0 < given < np.inf:
-        raise ValueError(f"thickness must be a positive number of metres, not {given!r}")
-    return given
+    return float(thickness)
 
 
 def _binned(weights: NDArray[Any], *factors: xr.Variable) -> xr.Variable:
