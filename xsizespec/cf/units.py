@@ -8,6 +8,14 @@ from typing import Any
 
 from xsizespec._messages import warn_user
 
+
+@cache
+def _registry() -> Any:
+    import pint  # needed only where two spellings differ
+
+    return pint.UnitRegistry()
+
+
 _RESPELLINGS: list[tuple[str, Any]] = [
     (r"(?i)^(?:(?:deg(?:rees?)?|°|º)[ _.]*)?(?:c|celsius|centigrade)$|^℃$", "degC"),
     (r"(?i)^(?:(?:deg(?:rees?)?|°)[ _.]*)?(?:k|kelvins?)$", "K"),
@@ -40,13 +48,6 @@ _DIFFERENCE = re.compile(
 )
 # A field that is computed from latitude or longitude inherits their units, which say nothing of it.
 _POSITION = re.compile(r"(?i)(?:°|degrees?)[ _]?(?:n|north|e|east)")
-
-
-@cache
-def _registry() -> Any:
-    import pint  # needed only where two spellings differ
-
-    return pint.UnitRegistry()
 
 
 def _parsed(units: str) -> tuple[Any, float, float]:
