@@ -165,8 +165,10 @@ def _check(table: Table, column: int, kind: Number, values: Floats, units: list[
             raise table.error(f"must be {fault}, not {text(float(value))}.", row, column)
 
 
-def read_records(table: Table, schema: Schema, others: Collection[str] = ()) -> Records:
-    """Read the schema's columns. The `others` are known, but not read here."""
+def read_records(
+    table: Table, schema: Schema, others: Collection[str] = (), skipped: Collection[str] = ()
+) -> Records:
+    """Read the schema's columns, but for the headings `skipped`. The `others` are known too."""
     schema = {"species": Text(), **schema}
     _mend_padded_header(table)
     names = [heading(cell)[0] for cell in table.header]
@@ -174,6 +176,8 @@ def read_records(table: Table, schema: Schema, others: Collection[str] = ()) -> 
         # R and pandas rename a repeated w_inf to w_inf.1.
         if (repeat := re.fullmatch(r"(.+)\.\d", cell)) and repeat[1] in table.header:
             names[j] = heading(repeat[1])[0]
+        if cell in skipped:
+            names[j] = cell
     names_at = _species_column(table, names)
     units = _take_units(table, names_at)
     table.row_names = _species(table, names_at)
