@@ -30,7 +30,8 @@ class Community:
 
     A subclass gives the method `spectrum`, its default start. To start from other numbers, give
     `abundance`. Each species occupies the classes from the one that holds its eggs to the first
-    one above its largest mass.
+    one above its largest mass. If its growth ends only later, at the trait `w_repro_max`, they go
+    on to the first one above that, as far as the grid reaches.
     """
 
     abundance = specified(
@@ -59,6 +60,7 @@ class Community:
     largest = xs.global_ref("largest_mass")
     grid_averaging = xs.group(AVERAGING)
     former_ends = xs.group("_former_end")
+    final_masses = xs.group("_final_mass")
 
     _process_facts = {"shown_first": ("abundance",)}
 
@@ -98,7 +100,8 @@ class Community:
         require_memory(size, f"a run on {classes:,} classes in all", "Lower grid__classes.")
         egg = np.maximum(count_at_most(self.mass, self.smallest) - 1, self.first_consumer)
         # The first class above the largest mass catches those that outgrow it.
-        stop = np.minimum(count_at_most(self.mass, self.largest) + 1, len(self.mass))
+        reached = np.max([self.largest, *self.final_masses], axis=0)
+        stop = np.minimum(count_at_most(self.mass, reached) + 1, len(self.mass))
         # A species that ended with the grid gains no class when the grid is extended.
         for end in filter(np.isfinite, self.former_ends):
             stop = np.where(is_on(self.largest, end), count_at_most(self.mass, end), stop)
@@ -279,11 +282,9 @@ class Juveniles(Community):
         if grid := averaging(self):
             ends = np.minimum(grid.final, self.largest)[:, None]
             inside = 1 - share_above(self.mass, ends, grid.step)
-            return (
-                np.where(np.isinf(grid.final[:, None]), 1, inside)
-                * grid.crossing
-                / (grid.step * self.mass)
-            )
+            grows_on = is_below(self.largest, self.traits["w_repro_max"])
+            is_cut = np.isinf(grid.final) & ~grows_on  # the last class ends at w_max already
+            return np.where(is_cut[:, None], 1, inside) * grid.crossing / (grid.step * self.mass)
         smallest, largest = self.smallest[:, None], self.largest[:, None]
         inside = is_at_least(self.mass, smallest) & is_below(self.mass, largest)
         # Where a species begins or ends with the grid, the start must be mizer's to compare runs.

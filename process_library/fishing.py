@@ -145,6 +145,7 @@ class LogLinear(Fishing):
 # Each curve's parameters.
 _CURVES = {
     "knife_edge": ("knife_edge_size",),
+    "knife_edge_length": ("knife_edge_length",),
     "sigmoid_weight": ("sigmoidal_weight", "sigmoidal_sigma"),
     "sigmoid_length": ("l25", "l50"),
     "double_sigmoid_length": ("l25", "l50", "l25_right", "l50_right"),
@@ -159,6 +160,8 @@ def _selectivity(
         raise ValueError(f"{kind} needs {' and '.join(_CURVES[kind])}")
     if kind == "knife_edge":
         return mass >= values[0]
+    if kind == "knife_edge_length":
+        return mass >= a * values[0] ** b
     with np.errstate(over="ignore"):  # far below the curve, where the result is rightly 0
         if kind == "sigmoid_weight":
             return 1 / (1 + (values[0] / mass) ** values[1])
@@ -199,11 +202,13 @@ class Gears(Fishing):
     - $F_i$ is the fishing mortality of species $i$ at mass $w$.
     - $X_g$ is the `effort` of gear $g$, and $Q_{gi}$ is its `catchability` for that species.
     - $S_{gi}$ is its selectivity. If you give `curve`, that is $S$. Otherwise `sel_func`
-      chooses one of four curves.
+      chooses one of five curves.
 
     With "knife_edge", which is the default, $S$ is 1 from `knife_edge_size` up and 0 below. If
     that size is unset, it is the species' `w_mat`. Without a species table it is the lesser of
     10 kg and a tenth of the largest class's mass.
+
+    With "knife_edge_length", that edge is at the mass $a L^b$ of the length `knife_edge_length`.
 
     With "sigmoid_weight", $w_{50}$ is `sigmoidal_weight` and $n_S$ is `sigmoidal_sigma`:
 
@@ -219,6 +224,8 @@ class Gears(Fishing):
 
     Without a species table $b$ is 3, and $a$ is the `condition` of `grid.LengthBased`, or 0.01
     on another grid.
+
+    `yield_observed` has no effect on a run. It is what `calibrate` compares each gear's catch with.
     """
 
     name = kit.parameter("knife_edge_gear", "gear names", "1", dims=[(), "gear"], static=True)
@@ -230,6 +237,7 @@ class Gears(Fishing):
     knife_edge_size = _by_pair(
         "smallest mass caught", "g", infinite=True, groups="_given_selectivity"
     )
+    knife_edge_length = _by_pair("smallest length caught", "cm", infinite=True)
     sigmoidal_weight = _by_pair("mass at which half are selected", "g")
     sigmoidal_sigma = _by_pair("steepness of the curve in mass", "1")
     l25 = _by_pair("length at which a quarter are selected", "cm")
@@ -245,6 +253,15 @@ class Gears(Fishing):
         groups="_given_selectivity",
         replaces=("sel_func", *dict.fromkeys(n for names in _CURVES.values() for n in names)),
         gaps="rows",
+    )
+    yield_observed = kit.parameter(
+        kit.UNSET,
+        "observed yield",
+        "g yr-1",
+        dims=[(), ("gear", "species")],
+        static=True,
+        gaps=True,
+        amount=True,
     )
 
     gear = xs.index("gear", description="gear name", attrs={"units": "1"})
@@ -264,6 +281,7 @@ class Gears(Fishing):
         self.gear = np.array(self.name, dtype=object, ndmin=1)
         if len(set(self.gear)) < len(self.gear):
             raise ValueError(f"gear names must differ: {list(self.gear)}")
+        kit.unused(self, "yield_observed", "it is an observation, which only calibrate reads")
         pairs = self.selectivity.shape[:2]
         if kit.is_set(self.curve):
             self.selectivity[:] = self.curve

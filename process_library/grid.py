@@ -399,8 +399,9 @@ class Averaged(SpeciesRange):
 
     Selectivity, maturity, the preference, the plankton's capacity and any input given as a
     function are averaged over each class. Eggs are counted at their true mass. A species' first
-    class is cut or stretched to begin at that mass, and its last class to end at its `w_max`.
-    Use this grid with `transport.Exponential` or `transport.SecondOrder`.
+    class is cut or stretched to begin at that mass, and its last class to end at its `w_max`,
+    unless it grows on to a larger `w_repro_max`. Use this grid with `transport.Exponential` or
+    `transport.SecondOrder`.
     """
 
     averaging = xs.any_object(
@@ -423,7 +424,10 @@ class Averaged(SpeciesRange):
     def initialize(self) -> None:
         low, high = self._range()
         final = self.traits.get("w_repro_max", np.full(len(self.largest), np.inf))
-        final = np.where(is_at_most(final, self.largest), final, np.inf)
+        # Fish grow on past w_max, as far as the grid reaches.
+        top = np.maximum(high, self.largest)
+        reached = np.where(np.isfinite(final), np.clip(final, self.largest, top), self.largest)
+        final = np.where(is_at_most(final, top), final, np.inf)
         step = log(high / low) / self.classes
         # Fish that stop growing gather at that mass, and need a class on either side of it.
         ends, count = final[np.isfinite(final)], self.classes
@@ -442,7 +446,7 @@ class Averaged(SpeciesRange):
 
         # In classes from the grid's lower edge. Rounding keeps an end class from being a sliver.
         begin = below + np.array([steps_in(mass / low, step) for mass in self.smallest])
-        end = below + np.array([steps_in(mass / low, step) for mass in self.largest])
+        end = below + np.array([steps_in(mass / low, step) for mass in reached])
         first, stop = np.round(begin).astype(np.int64), np.round(end).astype(np.int64)
         stops_growing = np.isfinite(final)
         stop = np.where(stops_growing, np.maximum(stop, count_below(self.size, final) + 1), stop)

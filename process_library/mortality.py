@@ -1,5 +1,6 @@
 """Deaths from causes other than predation and fishing."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,15 @@ import xsimlab as xs
 
 from process_library import kit
 
-__all__ = ["Allometric", "Background", "DensityDependent", "Mortality", "Prescribed", "Starvation"]
+__all__ = [
+    "Allometric",
+    "Background",
+    "DensityDependent",
+    "Mortality",
+    "Prescribed",
+    "SignedBackground",
+    "Starvation",
+]
 
 
 @kit.base
@@ -143,6 +152,18 @@ class Starvation(kit.Sized):
                 self.rate[s, i] = scale * self.deficit[s, i] * self._per_gram[i]
 
 
+def _curve(minimum: float) -> Any:
+    return kit.curve(
+        kit.UNSET,
+        "mortality by size",
+        "yr-1",
+        static=True,
+        minimum=minimum,
+        replaces=("constant", "coefficient", "exponent"),
+        gaps="rows",
+    )
+
+
 @xs.process
 class Background(Allometric):
     """Mortality is a constant for each species, plus a power of body mass.
@@ -162,14 +183,7 @@ class Background(Allometric):
         0.0, "size-dependent mortality at 1 g (μ_1)", "yr-1", trait="z_ext"
     )
     exponent = kit.exponent(-1 / 3, "exponent of the mortality (d)", "d")
-    curve = kit.curve(
-        kit.UNSET,
-        "mortality by size",
-        "yr-1",
-        static=True,
-        replaces=("constant", "coefficient", "exponent"),
-        gaps="rows",
-    )
+    curve = _curve(minimum=0.0)
 
     def initialize(self) -> None:
         super().initialize()
@@ -189,3 +203,19 @@ class Background(Allometric):
                 constant, coefficient = 0.0, 1.0
             for i in kit.occupied(self, s):
                 self.rate[s, i] = _factor(self, s, i) * (constant + coefficient * self._shape[s, i])
+
+
+@xs.process
+class SignedBackground(Background):
+    """Mortality is that of `mortality.Background`, but a given `curve` may be negative.
+
+    $$ μ_b = A A_μ μ(w) $$
+
+    - $μ_b$ is the mortality at mass $w$, and $μ$ is `curve`.
+    - $A$ is the temperature factor, and $A_μ$ the product of the group `mortality_factor`.
+
+    A scale-invariant model chooses $μ$ so that it adds up with predation to a power law. It is
+    negative wherever predation alone exceeds that.
+    """
+
+    curve = _curve(minimum=-inf)

@@ -6,13 +6,14 @@ subclass `Spectrum` or `Pool`, add a `kit.change_of` its state, and call `super(
 """
 
 from math import inf
+from typing import Any
 
 import numpy as np
 import xsimlab as xs
 
 from process_library import kit
 
-__all__ = ["Pool", "SemiChemostat", "Spectrum"]
+__all__ = ["Pool", "SemiChemostat", "SignedSemiChemostat", "Spectrum"]
 
 
 @kit.base
@@ -52,6 +53,17 @@ class Spectrum(kit.Sized):
             self.predation[i] = deaths
 
 
+def _capacity(minimum: float) -> Any:
+    options: dict[str, Any] = {
+        "static": True,
+        "minimum": minimum,
+        "replaces": ("min_mass", "max_mass"),
+    }
+    return kit.curve(
+        kit.UNSET, "capacity per gram of body mass", "g-1", ("size",), amount=True, **options
+    )
+
+
 @xs.process
 class SemiChemostat(Spectrum):
     r"""A further resource with sizes regrows towards a carrying capacity.
@@ -86,15 +98,7 @@ class SemiChemostat(Spectrum):
         static=True,
         replaces=("regrowth", "exponent"),
     )
-    capacity = kit.curve(
-        kit.UNSET,
-        "capacity per gram of body mass",
-        "g-1",
-        ("size",),
-        static=True,
-        replaces=("min_mass", "max_mass"),
-        amount=True,
-    )
+    capacity = _capacity(minimum=0.0)
 
     renewal = kit.change_of("abundance")
     turnover = kit.loss_rate_of("abundance")
@@ -131,6 +135,28 @@ class SemiChemostat(Spectrum):
         for i in kit.classes(0, len(self.mass)):
             self.turnover[i] = scale * self._shape[i]
             self.renewal[i] = self.turnover[i] * self.level * self._full[i]
+
+
+@xs.process
+class SignedSemiChemostat(SemiChemostat):
+    """A further resource regrows as in `resource.SemiChemostat`, but may be negative.
+
+    $$ dZ/dt = r (c K - Z) - μ_p Z $$
+
+    The symbols are those of `resource.SemiChemostat`. A scale-invariant model chooses $K$ so that
+    the resource and the fish add up to a power law. $Z$ is negative wherever the fish alone exceed
+    that, and then takes food away from their predators.
+    """
+
+    abundance = kit.state(
+        "size",
+        "resource per class (Z)",
+        "1",
+        signed=True,
+        holds_mass=True,
+        groups="_resource_spectrum",
+    )
+    capacity = _capacity(minimum=-inf)
 
 
 @xs.process

@@ -94,7 +94,8 @@ _COLUMNS = (
 _THERMAL = ("temp_min", "temp_max")
 _ROW = {column: row for row, column in enumerate(_COLUMNS)}
 _PLAIN = np.array([[PLAIN_DEFAULTS.get(column, np.nan)] for column in _COLUMNS])
-_PASSED_ON = frozenset(["w_min", "w_max", "interaction_resource"])  # as variables of their own
+# The traits that are also variables of their own.
+_PASSED_ON = frozenset(["w_min", "w_max", "w_repro_max", "interaction_resource"])
 
 
 def _different(old: np.ndarray, new: np.ndarray) -> list[str]:
@@ -204,9 +205,10 @@ class Traits(Species):
                 ["beta", "sigma", "k_vb", "t0", "age_mat", "f0", "fc", "ppmr_min", "ppmr_max"]
             ),
             # The others shape the grid, or `overlap`.
-            revisable=frozenset(_COLUMNS) - {"w_inf", "w_repro_max", *_PASSED_ON},
+            revisable=frozenset(_COLUMNS) - {"w_inf", *_PASSED_ON},
         ),
     )
+    final = kit.output("species", "mass at which growth ends", "g", groups="_final_mass")
     prey = xs.index("prey", description="prey species", attrs={"units": "1"})
     trait = xs.index("trait", description="column of the species table", attrs={"units": "1"})
     table = kit.output(
@@ -289,6 +291,7 @@ class Traits(Species):
             "pred_kernel_type": np.where(kinds == "", "lognormal", kinds),
         }
         self.smallest, self.largest = traits["w_min"], traits["w_max"]
+        self.final = traits["w_repro_max"]
         interaction = np.broadcast_to(self.interaction, (len(names), len(names)))
         self.overlap = np.column_stack([interaction, traits["interaction_resource"]])
 

@@ -74,7 +74,7 @@ def _largest_mass(result: xr.Dataset) -> Any:
     """Where each species stops growing, by its traits."""
     if not has_table(result) or "trait" not in (table := saved(result, TABLE)).dims:
         return np.inf
-    limits = constant(table.isel(trait=table["trait"].isin(["w_repro_max", "w_max"]).values))
+    limits = constant(table.isel(trait=table["trait"].isin(["w_repro_max"]).values))
     if not limits.sizes["trait"]:
         return np.inf
     return limits.fillna(np.inf).min("trait")
