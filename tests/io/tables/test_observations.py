@@ -56,3 +56,16 @@ def test_yields_by_gear(saved):
     assert read_gear_yields(path, ["Dab", "net"], NAMES) == [(1, 1, 3), (0, 2, 4)]
     with pytest.raises(ValueError, match="no gear 'net'"):
         read_gear_yields(path, ["Dab"], NAMES)
+
+
+@pytest.mark.parametrize("column", ["cutoff", "ssb_observed", "B"])
+def test_a_column_of_numbers_that_nothing_reads_is_named(saved, column):
+    with pytest.warns(UserWarning, match=f"no effect on calibration: '{column}'"):
+        read_observations(saved(f"species,w_inf,id,biomass_observed,{column} / Cod,9,1,1,2"), NAMES)
+
+
+def test_a_biomass_in_the_gear_table_is_named_unless_it_is_the_species_table_too(saved):
+    path = saved("species,gear,l50,yield_observed,biomass_observed / Cod,net,9,3,5")
+    with pytest.warns(UserWarning, match="no effect on calibration: 'biomass_observed'"):
+        read_gear_yields(path, ["net"], NAMES)
+    read_gear_yields(path, ["net"], NAMES, is_species_table=True)

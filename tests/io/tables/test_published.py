@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import xsizespec as xss
+from process_library import grid, transport
 from tests.helpers import close, mizer_folder, simulate
 from tests.io.tables.test_tables import table
 
@@ -33,12 +34,17 @@ def test_invented_tables(text, warning, expected):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
-    "name", ["blanes", "curonian-exp", "humboldt", "ns-blanchard", "ns-howto", "prydz"]
+    "name",
+    [
+        *("blanes", "celtic-student", "curonian-exp", "fishbase-m"),
+        *("humboldt", "ns-blanchard", "ns-howto", "prydz"),
+    ],
 )
 def test_published_tables(name):
     folder = mizer_folder().with_name("real-models") / f"tables-{name}"
     species, matrix = folder / "species.csv", folder / "inter.csv"
     matrix = matrix if matrix.exists() else None
+    gears = folder / "gears.csv" if name == "celtic-student" else None
     # Two are read otherwise on purpose. They match once they say what mizer takes them to say.
     if name == "humboldt":
         with pytest.warns(UserWarning, match="'eRepro'.*mizer would not read"):
@@ -49,4 +55,25 @@ def test_published_tables(name):
             xss.read_species(species, matrix)
         matrix = np.array(pd.read_csv(matrix, index_col=0))
     expected = pd.read_csv(folder / "biomass-direct.csv", index_col=0)
-    close(biomass(xss.read_species(species, matrix), 20), expected, rtol=1e-8, atol=1e-150)
+    close(biomass(xss.read_species(species, matrix, gears), 20), expected, rtol=1e-8, atol=1e-150)
+
+
+SHORT = "species,w_inf,w_max,w_mat,R_max / A,50,30,12,1e11 / B,3000,2000,600,1e8"
+
+
+@pytest.mark.filterwarnings("ignore:so many B grow out")  # as the grid ends at its w_max
+def test_fish_grow_on_past_w_max_as_far_as_the_grid_reaches():
+    inputs = xss.read_species(table(SHORT)) | {"grid__classes": 40, "fishing__effort": 0}
+    out = simulate(xss.models.multispecies, 20, inputs, outputs=["mass_gain", "mass_loss"])
+    close(out.sizespec.biomass()[-1], [315868102772.412, 49242300699.893], rtol=1e-10)
+    close(out.sizespec.growth_curve(ages=[500]).isel(time=-1).sel(species="A"), [50], rtol=1e-6)
+
+
+def test_a_w_max_below_w_inf_changes_only_the_start_on_an_averaged_grid():
+    swaps = {"grid": grid.Averaged, "transport": transport.Exponential}
+    model, inputs = xss.models.multispecies.update_processes(swaps), xss.read_species(table(SHORT))
+    short, long = (
+        simulate(model, 150, inputs | {"species__w_max": [w_max, 9000]}) for w_max in (30, 75)
+    )
+    close(short.sizespec.biomass()[-1], long.sizespec.biomass()[-1], rtol=1e-6)
+    assert not short["community__abundance"].isel(time=0, species=0).sel(size=slice(35, None)).any()

@@ -3,8 +3,11 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import xsizespec as xss
+from tests.helpers import exactly, simulate
 from tests.io.tables.test_tables import MATRIX, SPECIES, table
 from xsizespec.io.tables import read_effort, read_species
 
@@ -95,3 +98,34 @@ def test_missing_efforts_are_listed(gap, corner, first):
 def test_a_gear_of_dashes_is_not_lost_in_silence():
     with pytest.warns(UserWarning, match="'a': this column holds no plain numbers"):
         assert read_effort(table(",a,b / 2000,-,1 / 2001,-,2")).values.tolist() == [[1], [2]]
+
+
+@pytest.mark.parametrize("heading", [*"MKNPQBDH", "M (1/yr)"])
+def test_the_capital_of_a_traits_letter_is_another_quantity(heading):
+    frame = pd.DataFrame({"Species": ["a"], "w_inf": 80, "b": 2.9, heading: 0.5})
+    with pytest.warns(UserWarning, match="is ignored, as in mizer, where it is not the trait"):
+        inputs = xss.read_species(frame)
+    assert inputs.keys() == {"species__name", "species__w_inf", "species__b"}
+    assert inputs["species__b"] == 2.9
+
+
+def test_capitals_are_traits_where_nothing_else_can_be_meant():
+    assert xss.read_species(table("Species,W_inf,H / a,80,20"))["species__h"] == 20
+    assert xss.read_species(table("Species,l_inf,A,B / a,10,0.01,3"))["species__w_inf"] == 10
+    with pytest.warns(UserWarning, match="read as the trait 'm'. If it is natural mortality"):
+        assert xss.read_species(table("SPECIES,W_INF,M / a,80,1.1"))["species__m"] == 1.1
+
+
+def test_a_trait_in_a_table_of_new_gears_is_named():
+    with pytest.warns(UserWarning, match="no effect on a run: 'a'"):
+        xss.models.multispecies.add_gears(table("species,gear,a / Bigmouth,net,0.02"))
+
+
+def test_a_knife_edge_by_length_is_one_at_its_mass():
+    def selectivity(gears):
+        inputs = xss.read_species(table("species,w_inf,a,b / a,900,0.02,2.5"), gears=table(gears))
+        out = simulate(xss.models.multispecies, 0.1, inputs, outputs="fishing__selectivity")
+        return out["fishing__selectivity"]
+
+    by_length = selectivity("species,sel_func,knife_edge_length / a,knife_edge_length,25")
+    exactly(by_length, selectivity("species,sel_func,knife_edge_size / a,knife_edge,62.5"))

@@ -1,5 +1,8 @@
 """Reads which gear catches which species, and how selectively."""
 
+from collections.abc import Collection
+from os import PathLike
+
 import numpy as np
 import xarray as xr
 
@@ -9,11 +12,21 @@ from xsizespec.io.tables._files import Source
 from xsizespec.io.tables._limits import check_shape
 from xsizespec.io.tables._names import Names, folded
 from xsizespec.io.tables._records import Records, header_with, read_records
-from xsizespec.io.tables._schema import CURVES, GEARS, SELECTIVITY, TRAITS
+from xsizespec.io.tables._schema import CURVES, GEARS, OBSERVATIONS, SELECTIVITY, TRAITS, Schema
 from xsizespec.io.tables._table import Finder, load
 from xsizespec.io.tables._unused import note_dropped, note_idle, note_unread_by_mizer
 
 Pairs = list[tuple[str, int]]
+_YIELDS: Schema = {"yield_observed": OBSERVATIONS["yield_observed"]}
+
+
+def is_same_table(one: Source | None, other: Source | None) -> bool:
+    """Whether one table was given both for the species and for the gears."""
+    return one is other or (
+        isinstance(one, str | PathLike)
+        and isinstance(other, str | PathLike)
+        and str(one) == str(other)
+    )
 
 
 def _texts(records: Records, name: str) -> list[str]:
@@ -70,7 +83,11 @@ def _check_curves(records: Records) -> None:
 
 
 def _arrays(
-    records: Records, pairs: Pairs, species: Names, lists_all: bool = True
+    records: Records,
+    pairs: Pairs,
+    species: Names,
+    lists_all: bool = True,
+    further: Collection[str] = (),
 ) -> dict[str, xr.DataArray]:
     """Lay a table out by pair. A species table has room for only one gear of each species."""
     _check_curves(records)
@@ -100,7 +117,7 @@ def _arrays(
         "fishing__sel_func": curves.assign_attrs({LISTS_PAIRS: 1}),
         **{
             f"fishing__{name}": spread(records.numbers[name], np.nan)
-            for name in SELECTIVITY
+            for name in [*SELECTIVITY, *further]
             if name in records.numbers
         },
     }
@@ -123,7 +140,7 @@ def _note_overruled(own: Records, listed: Records, pairs: Pairs) -> None:
             own.table.note(cause, differing[0], own.columns[name])
 
 
-def _gear_records(source: Source) -> Records:
+def _gear_records(source: Source, schema: Schema = GEARS) -> Records:
     with_gears, with_traits = header_with(["species"], GEARS), header_with(["species"], TRAITS)
     finders: list[Finder] = [
         # In a workbook, prefer the sheet that is not the species table.
@@ -132,14 +149,17 @@ def _gear_records(source: Source) -> Records:
         header_with(GEARS),
     ]
     table = load(source, "gear table", finders, "with 'species' and 'gear' or 'sel_func'")
-    return read_records(table, GEARS)
+    return read_records(table, schema)
 
 
-def read_gear_table(source: Source, names: list[str]) -> dict[str, xr.DataArray]:
-    """Read a gear table for species that a model has."""
-    listed, species = _gear_records(source), Names(names)
-    arrays = _arrays(listed, _pairs(listed, species), species)
-    note_dropped(listed, TRAITS, matched=["yield_observed"])
+def read_gear_table(
+    source: Source, names: list[str], is_species_table: bool = False
+) -> dict[str, xr.DataArray]:
+    """Read a gear table for species that a model has, with the yields that its gears observed."""
+    listed, species = _gear_records(source, GEARS | _YIELDS), Names(names)
+    arrays = _arrays(listed, _pairs(listed, species), species, further=_YIELDS)
+    if not is_species_table:
+        note_dropped(listed)
     for note in listed.table.notes:
         warn_user(note)
     return arrays

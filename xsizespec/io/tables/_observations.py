@@ -1,18 +1,19 @@
 """Reads what was observed of each species, from a species table and perhaps a gear table."""
 
 import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from xsizespec._messages import nearest
+from xsizespec._messages import nearest, warn_user
 from xsizespec.io.tables._files import Source
 from xsizespec.io.tables._names import Names, key, misspelt
 from xsizespec.io.tables._records import Records, header_with, heading, read_records
 from xsizespec.io.tables._schema import GEARS, OBSERVATIONS, TRAITS, Schema, Text
 from xsizespec.io.tables._table import Floats, load
+from xsizespec.io.tables._unused import note_dropped
 
 _GROWTH: Schema = {name: TRAITS[name] for name in ("age_mat", "k_vb", "t0")}
 _BY_SPECIES: Schema = OBSERVATIONS | _GROWTH
@@ -49,7 +50,7 @@ def _refuse_repeats(records: Records, keys: Sequence[object]) -> None:
             )
 
 
-def _read(source: Source, what: str, schema: Schema) -> Records:
+def _read(source: Source, what: str, schema: Schema, read_elsewhere: Collection[str]) -> Records:
     observed = [name for name in schema if name.endswith("_observed")]
     finders = [
         # In a workbook, the sheet that has the most telling columns.
@@ -62,17 +63,19 @@ def _read(source: Source, what: str, schema: Schema) -> Records:
         header_with(["species"]),
     ]
     table = load(source, what, finders, f"with 'species' and {observed[0]!r}")
-    # Other columns are for `read_species` to judge, but a slip would lose an observation.
+    # A slip in a trait is for `read_species` to judge, but one here would lose an observation.
     others = {heading(cell)[0] for cell in table.header} - schema.keys()
     slips = {name for name in others - {*TRAITS, *GEARS, *OBSERVATIONS} if misspelt(name, schema)}
     records = read_records(table, schema, others - slips)
-    for j in records.unread:
+    for j in list(records.unread):
         if match := _UNQUALIFIED.fullmatch(heading(table.header[j])[0]):
             meant = f"{_SYNONYMS.get(match[1], match[1])}_observed"
             if meant not in map(key, table.header):
                 table.note(f"this column is ignored. Did you mean {meant!r}?", column=j)
+                records.unread.remove(j)
+    note_dropped(records, read_elsewhere, task="calibration")
     for note in table.notes:
-        warnings.warn(note, stacklevel=5)
+        warn_user(note)
     for name in observed:
         if name in records.numbers:
             records.numbers[name][records.numbers[name] == 0] = np.nan  # as mizer reads it
@@ -81,7 +84,10 @@ def _read(source: Source, what: str, schema: Schema) -> Records:
 
 def read_observations(source: Source, species: Sequence[str]) -> dict[str, Floats]:
     """Each column in the order of `species`, with NaN for what was not observed."""
-    records, names = _read(source, "table of observations", _BY_SPECIES), Names(species)
+    records, names = (
+        _read(source, "table of observations", _BY_SPECIES, TRAITS | GEARS),
+        Names(species),
+    )
     if not records.numbers:
         raise records.lacks(f"there is none of the columns {', '.join(_BY_SPECIES)}.")
     rows = [_position(records, k, "species", name, names) for k, name in enumerate(records.species)]
@@ -93,10 +99,12 @@ def read_observations(source: Source, species: Sequence[str]) -> dict[str, Float
 
 
 def read_gear_yields(
-    source: Source, gears: Sequence[str], species: Sequence[str]
+    source: Source, gears: Sequence[str], species: Sequence[str], is_species_table: bool = False
 ) -> list[GearYield]:
     """The rows of a gear table that have a `yield_observed`."""
-    records = _read(source, "gear table", _BY_GEAR)
+    records = _read(
+        source, "gear table", _BY_GEAR, TRAITS | GEARS | OBSERVATIONS if is_species_table else GEARS
+    )
     if "yield_observed" not in records.numbers:
         raise records.lacks("there is no column 'yield_observed'.")
     labels = records.texts.get("gear", [""] * len(records.species))
@@ -108,3 +116,10 @@ def read_gear_yields(
     _refuse_repeats(records, pairs)
     values = zip(pairs, records.numbers["yield_observed"], strict=True)
     return [GearYield(*pair, value) for pair, value in values if value > 0]
+
+
+def total_yields(landed: Floats, catches: NDArray[np.bool_]) -> Floats:
+    """Add up yields by gear and species. NaN for a species that a gear catches unobserved."""
+    known = landed > 0
+    is_whole = known.any(axis=0) & (known | ~catches).all(axis=0)
+    return np.where(is_whole, np.nansum(landed, axis=0), np.nan)

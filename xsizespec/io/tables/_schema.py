@@ -65,18 +65,20 @@ TRAITS: Schema = {
 }
 # Capitals that mean something else in fisheries tables, and the column for that meaning.
 FALSE_FRIENDS = {
-    "K": ("k_vb", "the cost of activity", "von Bertalanffy's K"),
-    "M": ("z0", "the exponent of reproductive investment", "natural mortality"),
+    "K": ("k_vb", "von Bertalanffy's K"),
+    "M": ("z0", "natural mortality"),
 }
 
 CURVES = {
     "knife_edge": (),
+    "knife_edge_length": ("knife_edge_length",),
     "sigmoid_weight": ("sigmoidal_weight", "sigmoidal_sigma"),
     "sigmoid_length": ("l25", "l50"),
     "double_sigmoid_length": ("l25", "l50", "l25_right", "l50_right"),
 }
 SELECTIVITY: Schema = {
     "knife_edge_size": Number("g", infinite=True),
+    "knife_edge_length": Number("cm", infinite=True),
     "sigmoidal_weight": _MASS,
     "sigmoidal_sigma": _POSITIVE,
     **dict.fromkeys(CURVES["double_sigmoid_length"], _LENGTH),

@@ -13,7 +13,6 @@ from xsizespec.io.tables._lengths import convert_lengths
 from xsizespec.io.tables._names import folded
 from xsizespec.io.tables._records import Records, header_with, heading, read_records
 from xsizespec.io.tables._schema import (
-    FALSE_FRIENDS,
     GEARS,
     LARGEST,
     OBSERVATIONS,
@@ -23,7 +22,13 @@ from xsizespec.io.tables._schema import (
     Schema,
 )
 from xsizespec.io.tables._table import Table, load
-from xsizespec.io.tables._unused import note_dropped, note_idle_traits, note_unread_by_mizer
+from xsizespec.io.tables._unused import (
+    note_dropped,
+    note_idle_traits,
+    note_other_symbols,
+    note_unread_by_mizer,
+    other_symbols,
+)
 
 _SCHOOLS = "a table with a 'fecundity' column is for the individual-based model"
 _SIZES = [*LARGEST, *(f"l{name[1:]}" for name in LARGEST)]
@@ -56,8 +61,9 @@ def _schools(table: Table) -> Records:
 
 
 def _traits(table: Table, further: Schema) -> Records:
-    records = read_records(table, TRAITS | GEARS | further, SCHOOLS)
+    records = read_records(table, TRAITS | GEARS | further, SCHOOLS, other_symbols(table))
     note_unread_by_mizer(records, _SIZES)
+    note_other_symbols(records)
     convert_lengths(records)
     largest = next((name for name in LARGEST if name in records.numbers), None)
     if largest is None:
@@ -71,14 +77,6 @@ def _traits(table: Table, further: Schema) -> Records:
         raise records.error("ppmr_min must be below ppmr_max.", int(row), "ppmr_min")
     for row in np.flatnonzero(records.get("temp_min") >= records.get("temp_max")):
         raise records.error("temp_min must be below temp_max.", int(row), "temp_min")
-    capitals = "".join(table.header).isupper()
-    for letter, (meant, ours, theirs) in FALSE_FRIENDS.items():
-        if letter in table.header and meant not in records.numbers and not capitals:
-            cause = (
-                f"this is read as {letter.lower()!r}, {ours}, though mizer would not read it. "
-                f"If it is {theirs}, call it {meant!r}."
-            )
-            table.note(cause, column=table.header.index(letter))
     note_dropped(records, matched=OBSERVATIONS)
     note_idle_traits(records)
     return records

@@ -10,7 +10,8 @@ from process_library.species._defaults import PLAIN_DEFAULTS, implied
 from xsizespec.io.tables._cells import is_gap
 from xsizespec.io.tables._names import listing
 from xsizespec.io.tables._records import Records, heading
-from xsizespec.io.tables._schema import FALSE_FRIENDS, LARGEST
+from xsizespec.io.tables._schema import FALSE_FRIENDS, LARGEST, TRAITS
+from xsizespec.io.tables._table import Table
 
 _OBSERVATION = re.compile(r"observed|cutoff|^obs_|_obs$")
 # Numbers that identify a row or qualify another column, and which nobody expects a model to use.
@@ -18,25 +19,62 @@ _BOOKKEEPING = re.compile(r"|x|no|year|(.*_)?(id|idx|index|code|sd|se)|notes?|co
 _MIZERS_SPELLINGS = {"r_max": ("R_max", "r_max"), "e_ext": ("E_ext",), "d_ext": ("D_ext",)}
 
 
+def other_symbols(table: Table) -> list[str]:
+    """The headings that are a trait's letter as a capital, which mizer takes for another name.
+
+    M, K, B, N, P and Q all have meanings of their own in fisheries tables.
+    """
+    traits = {cell: name for cell in table.header if (name := heading(cell)[0]) in TRAITS}
+    capitals = {cell: cell[0] for cell in traits if cell[0] == traits[cell].upper()}
+    if not any(cell[0].islower() for cell in traits):  # so a capital by itself tells nothing
+        doubtful = () if "".join(traits).isupper() else FALSE_FRIENDS
+        return [cell for cell, letter in capitals.items() if letter in doubtful]
+    is_length_weight = {"A", "B"} <= {*capitals.values()} and "a" not in traits
+    return [cell for cell, letter in capitals.items() if not (is_length_weight and letter in "AB")]
+
+
+def note_other_symbols(records: Records) -> None:
+    """Tell how the capital of a trait's letter was taken, where that is in doubt."""
+    table, skipped = records.table, other_symbols(records.table)
+    for j, cell in enumerate(table.header):
+        name = heading(cell)[0]
+        meant, meaning = FALSE_FRIENDS.get(name.upper(), ("", ""))
+        advice = f" If it is {meaning}, call it {meant!r}." if meant else ""
+        if cell in skipped and j in records.unread:
+            records.unread.remove(j)
+            cause = f"this column is ignored, as in mizer, where it is not the trait {name!r}."
+            records.hints.append(f"Is {cell!r} meant to be {name!r}?")
+            if table.holds_numbers(j):
+                table.note(cause + advice, column=j)
+        elif meant and cell[0].isupper() and meant not in records.numbers:
+            table.note(f"this is read as the trait {name!r}.{advice}", column=j)
+
+
 def note_dropped(
-    records: Records, read_elsewhere: Collection[str] = (), matched: Collection[str] = ()
+    records: Records,
+    read_elsewhere: Collection[str] = (),
+    matched: Collection[str] = (),
+    task: str = "a run",
 ) -> None:
     """One warning for the columns of numbers or observations that nothing reads.
 
     Those that `calibrate` can match have a warning of their own.
     """
-    table = records.table
+    table, symbols = records.table, other_symbols(records.table)
     dropped: list[str] = []
     for_calibrate: list[str] = []
     for j in records.unread:
         name = heading(table.header[j])[0]
-        if _BOOKKEEPING.fullmatch(name) or name in read_elsewhere:
+        is_known = name in read_elsewhere and table.header[j] not in symbols
+        if _BOOKKEEPING.fullmatch(name) or is_known:
             continue
         observed = _OBSERVATION.search(name) and not all(map(is_gap, table.cells(j)))
         if observed or table.holds_numbers(j):
             (for_calibrate if name in matched else dropped).append(repr(table.header[j]))
     if dropped:
-        table.note(f"these columns are ignored, and have no effect on a run: {', '.join(dropped)}.")
+        table.note(
+            f"these columns are ignored, and have no effect on {task}: {', '.join(dropped)}."
+        )
     if for_calibrate:
         table.note(
             f"these observations have no effect on a run: {', '.join(for_calibrate)}. To match "
@@ -57,7 +95,7 @@ def note_unread_by_mizer(records: Records, one_of: Collection[str] = ()) -> None
         spellings = _MIZERS_SPELLINGS.get(name, (name,))
         if name not in records.columns or name == "species" or written in spellings:
             continue
-        if written in FALSE_FRIENDS and FALSE_FRIENDS[written][0] not in records.numbers:
+        if j in records.unread:
             continue  # which has a warning of its own
         zero_by_default = name in ("e_ext", "d_ext") and not (records.get(name) > 0).any()
         if not zero_by_default and not all(map(is_gap, table.cells(j))):
