@@ -76,6 +76,7 @@ def test_a_continued_run_keeps_its_plankton():
 
 
 @pytest.mark.parametrize("path", ["saved-celtic/params.rds", "saved-celtic-ecopath/params.rda"])
+@pytest.mark.filterwarnings("ignore:.*no effect on calibration. .production_observed")
 def test_a_saved_mizer_model_is_matched_to_its_own_observations(path):
     model = xss.read_mizer(mizer_folder().parent / "real-models" / path)
     matched = xss.calibrate(xss.create_setup(model, years=1), model)

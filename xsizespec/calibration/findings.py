@@ -95,11 +95,9 @@ def _values(rates: Rates, targets: Targets, yields: Yields, pace: Array) -> dict
     values["yield_observed"] = yields.by_species(yields.observed)
     seen = yields.by_species(yields.modelled())
     values["yield"] = np.where(np.isnan(seen), rates.total("catch"), seen)
-    if yields.key and ((by_gear := yields.gear >= 0).any() or yields.free.any()):
+    if yields.key and ((yields.gear >= 0).any() or yields.free.any()):
         caught = rates.live(yields.key, "gear_catch").copy()
-        landed = np.full(caught.shape, np.nan)
-        landed[yields.gear[by_gear], yields.species[by_gear]] = yields.observed[by_gear]
-        values |= {"gear_yield_observed": landed, "gear_yield": caught}
+        values |= {"gear_yield_observed": yields.by_pair(), "gear_yield": caught}
         values["catchability"] = rates.live(yields.key, "catchability").copy()
     recruits = rates.total("recruitment") + np.zeros(len(pace))
     kept = growth + rates.total("_spawning")

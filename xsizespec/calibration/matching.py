@@ -19,9 +19,10 @@ from xsizespec.calibration.rates import Array, Rates
 from xsizespec.calibration.spectra import Spectra, age_at_maturity
 from xsizespec.calibration.states import OtherStates
 from xsizespec.calibration.targets import Targets, conventional_kappa, find_targets
-from xsizespec.calibration.yields import Yields
+from xsizespec.calibration.yields import Yields, find_yields, held_by_gears
 from xsizespec.engine.api import Model, as_model, release
 from xsizespec.io.tables._files import Source
+from xsizespec.io.tables._gears import is_same_table
 from xsizespec.io.tables._observations import read_observations
 
 _STEADY = 1e-9  # the residual, a year, and the relative misfit, that a returned model may have
@@ -79,7 +80,8 @@ def calibrate(
         `number_observed`, `number_cutoff`, `yield_observed` and `age_mat`. The default is
         `model.observations`.
     gears : path or pandas.DataFrame, optional
-        A gear table with `yield_observed`, for yields by gear and species.
+        A gear table with `yield_observed`, for yields by gear and species. The default is the
+        model's input `fishing__yield_observed`.
     growth : bool
         Match the age at maturity, by one factor on each species' search, intake and metabolism.
     yields : bool
@@ -130,9 +132,11 @@ def calibrate(
         if not isinstance(flag, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, not {type(flag).__name__}")
     plan = checked_plan(setup, model)
-    if (table := model.observations if observed is None else observed) is None:
-        raise ValueError("the model carries no observations, so pass a table as observed=")
     rates, given = Rates(plan.start()), plan.inputs()
+    if (table := model.observations if observed is None else observed) is None:
+        if not held_by_gears(rates):
+            raise ValueError("the model carries no observations, so pass a table as observed=")
+        table = pd.DataFrame({"yield_observed": np.nan}, pd.Index(rates.names, name="species"))
     refuse_obstacles(rates)
     columns = read_observations(table, rates.names)
     has_state = _has_state(rates, given)
@@ -153,10 +157,15 @@ def calibrate(
     changed = {} if kappa is None else parameters.with_kappa(rates, given, kappa)
     if changed:
         rates = rates.restarted(changed)
-    catches = Yields(rates, columns["yield_observed"], gears)
+    catches = find_yields(
+        rates, columns["yield_observed"], model.observations, gears, is_same_table(table, gears)
+    )
     rates, changed, outcome = _match(rates, given, changed, targets, catches, choices)
     report = match_report(rates, targets, catches, choices, *outcome, plan.amounts_per)
-    is_own = observed is None and gears is None
+    name = f"{catches.key}__yield_observed"
+    if name in rates.composition.inputs and ((catches.gear >= 0).any() or held_by_gears(rates)):
+        changed[name] = catches.by_pair()
+    is_own = observed is None and gears is None and model.observations is not None
     observations = table if is_own else _observations(rates, targets, catches)
     assert isinstance(observations, pd.DataFrame)
     matched = plan.to_model(changed, rates.member.labels, with_levels(rates, observations))

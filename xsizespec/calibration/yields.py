@@ -1,6 +1,7 @@
 """Observed yields, and the catchabilities that are adjusted to match them."""
 
 import numpy as np
+import pandas as pd
 
 from xsizespec.calibration.rates import Array, Rates
 from xsizespec.io.tables._files import Source
@@ -13,16 +14,24 @@ def fleet(rates: Rates) -> str | None:
     return "fishing" if "fishing" in keys else keys[0] if len(keys) == 1 else None
 
 
+def gear_names(rates: Rates) -> list[str]:
+    return [*map(str, rates.member.value(f"{key}__gear"))] if (key := fleet(rates)) else []
+
+
+def held_by_gears(rates: Rates) -> list[GearYield]:
+    """The yields that the model's gears hold as observed."""
+    if (name := f"{fleet(rates)}__yield_observed") not in rates.composition.inputs:
+        return []
+    held = np.broadcast_to(rates.member.value(name), (len(gear_names(rates)), len(rates.names)))
+    return [GearYield(g, s, held[g, s]) for g, s in np.argwhere(held > 0).tolist()]
+
+
 class Yields:
     """The observed yields, one entry each. The gear is -1 for a species' yield in all gears."""
 
-    def __init__(self, rates: Rates, by_species: Array, table: Source | None) -> None:
-        self.rates, self.key = rates, fleet(rates)
-        self.gears = [*map(str, rates.member.value(f"{self.key}__gear"))] if self.key else []
-        if table is not None and not self.key:
-            raise ValueError("gears= gives yields by gear, but the model has no fishing.Gears")
-        entries = [] if table is None else read_gear_yields(table, self.gears, rates.names)
-        by_gear = {entry.species for entry in entries}
+    def __init__(self, rates: Rates, by_species: Array, of_gears: list[GearYield]) -> None:
+        self.rates, self.key, self.gears = rates, fleet(rates), gear_names(rates)
+        entries, by_gear = list(of_gears), {entry.species for entry in of_gears}
         for s in np.flatnonzero(by_species > 0):
             total = sum(entry.value for entry in entries if entry.species == s)
             if s not in by_gear:
@@ -81,6 +90,12 @@ class Yields:
     def set_factors(self, logs: Array) -> None:
         self.catchability[self._pairs] = self._base[self._pairs] * np.exp(logs)[self._entry]
 
+    def by_pair(self) -> Array:
+        """The yields that were observed for a gear, by gear and species, and else NaN."""
+        landed, known = np.full((len(self.gears), len(self.rates.names)), np.nan), self.gear >= 0
+        landed[self.gear[known], self.species[known]] = self.observed[known]
+        return landed
+
     def by_species(self, values: Array) -> Array:
         """The sum of each species' entries, or NaN if it has none."""
         count = len(self.rates.names)
@@ -91,3 +106,28 @@ class Yields:
         """Each species' observed yield, or NaN if some of its catch is in no observation."""
         whole = np.isclose(self.by_species(self.modelled()), self.rates.total("catch"), 1e-9, 0)
         return np.where(whole, self.by_species(self.observed), np.nan)
+
+
+def find_yields(
+    rates: Rates, totals: Array, own: pd.DataFrame | None, gears: Source | None, is_one_table: bool
+) -> Yields:
+    """Take each species' yields from the gear table, or else the model's gears, or else `totals`.
+
+    `own` has the model's observations. A total that differs from its own overrules its gears.
+    """
+    if gears is not None and not fleet(rates):
+        raise ValueError("gears= gives yields by gear, but the model has no fishing.Gears")
+    given = (
+        []
+        if gears is None
+        else read_gear_yields(gears, gear_names(rates), rates.names, is_one_table)
+    )
+    before = (
+        pd.DataFrame(own).reindex(rates.names, columns=["yield_observed"]).to_numpy(float)[:, 0]
+    )
+    stands = np.isclose(totals, before, 1e-9, 0, equal_nan=True) | np.isnan(totals).all()
+    held = [entry for entry in held_by_gears(rates) if stands[entry.species]]
+    totals = totals.copy()
+    totals[[entry.species for entry in held]] = np.nan  # which were only the sums of these
+    replaced = {entry.species for entry in given}
+    return Yields(rates, totals, given + [e for e in held if e.species not in replaced])

@@ -10,15 +10,15 @@ import xarray as xr
 from xsizespec._messages import nearest
 from xsizespec.calibration.levels import DEFAULT_LEVEL, LEVEL
 from xsizespec.editing.axes import Axis, named_axes, own_axis
-from xsizespec.editing.gears import with_gears
+from xsizespec.editing.gears import with_gears, with_total_yields
 from xsizespec.editing.species import as_plain_table, interaction_with, with_start_for
 from xsizespec.engine.api import Model, Origin, Own, edited
-from xsizespec.io.tables._gears import read_gear_table
+from xsizespec.io.tables._gears import is_same_table, read_gear_table
 from xsizespec.io.tables._species import read_with_observations
 
 
 def with_inputs(model: Model, inputs: Mapping[Any, Any]) -> Model:
-    return edited(model, inputs)
+    return with_total_yields(edited(model, inputs), model)
 
 
 def add_species(model: Model, table: Any, interaction: Any, gears: Any) -> Model:
@@ -32,7 +32,7 @@ def add_species(model: Model, table: Any, interaction: Any, gears: Any) -> Model
     names = [*axis.names, *new]
     fishing = {n: columns.pop(n) for n in list(columns) if "gear" in columns[n].dims}
     if gears is not None:
-        fishing = read_gear_table(gears, names)
+        fishing = read_gear_table(gears, names, is_same_table(table, gears))
     model = as_plain_table(model, columns)
     inputs: dict[str, Any] = {axis.input: names}
     for name, values in columns.items():
@@ -45,7 +45,7 @@ def add_species(model: Model, table: Any, interaction: Any, gears: Any) -> Model
         longer = with_gears(longer, fishing, new)
     observed = observed.assign(**{LEVEL: DEFAULT_LEVEL})  # its sparse start implies no level
     longer._observations = pd.concat([model._observations, observed]).reindex(names)
-    return longer
+    return with_total_yields(longer, model)
 
 
 def _without(model: Model, axis: Axis, names: str | Iterable[str]) -> Model:
@@ -65,11 +65,11 @@ def drop_species(model: Model, names: str | Iterable[str]) -> Model:
 def add_gears(model: Model, table: Any) -> Model:
     own_axis(model, "gear", "add_gears")
     species = list(map(str, Own(model).labels["species"]))
-    return with_gears(model, read_gear_table(table, species), [])
+    return with_total_yields(with_gears(model, read_gear_table(table, species), []), model)
 
 
 def drop_gears(model: Model, names: str | Iterable[str]) -> Model:
-    return _without(model, own_axis(model, "gear", "drop_gears"), names)
+    return with_total_yields(_without(model, own_axis(model, "gear", "drop_gears"), names), model)
 
 
 def rename(model: Model, names: Mapping[str, str]) -> Model:

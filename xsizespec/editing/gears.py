@@ -1,14 +1,16 @@
-"""Joins the rows of a gear table to a model's gears."""
+"""Joins the rows of a gear table to a model's gears, and keeps their yields' totals up to date."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xsizespec._messages import muted
 from xsizespec.editing.axes import own_axis
 from xsizespec.engine.api import LISTS_PAIRS, Model, Own, edited
+from xsizespec.io.tables._observations import total_yields
 
 _PAIRS = ("gear", "species")
 
@@ -74,3 +76,27 @@ def _stored_curve(own: Own, name: str, gears: list[str]) -> xr.DataArray:
         raise ValueError(f"{name} is a function of mass for all gears. Give it None first.")
     more = {dim: own.labels[dim] for dim in (*_PAIRS, "size") if dim not in curve.dims}
     return curve.expand_dims(more).transpose(*_PAIRS, "size").reindex(gear=gears)
+
+
+def with_total_yields(edit: Model, before: Model) -> Model:
+    """Add up anew, in a fresh edit, the observed yield of each species that has yields by gear."""
+    for name in [n for n in edit._composition.inputs if n.endswith("__yield_observed")]:
+        if name not in edit.reference_inputs and name not in before.reference_inputs:
+            continue
+        new, old = Own(edit), Own(before)
+        gears = new.labels["gear"].tolist()
+        landed = _by_pair(new, name, gears, np.nan)
+        catchability = _by_pair(new, name.replace("yield_observed", "catchability"), gears, 0.0)
+        catches = (catchability > 0).any([d for d in catchability.dims if d not in _PAIRS])
+        names = pd.Index(new.labels["species"], name="species")
+        had = (_by_pair(old, name, old.labels["gear"].tolist(), np.nan) > 0).any("gear")
+        is_sum = (landed > 0).any("gear").values | had.reindex(
+            species=names, fill_value=False
+        ).values
+        table = pd.DataFrame(edit._observations).reindex(names)
+        others = table.get("yield_observed", np.nan)
+        table["yield_observed"] = np.where(
+            is_sum, total_yields(landed.values, catches.values), others
+        )
+        edit._observations = table.dropna(axis=1, how="all")
+    return edit

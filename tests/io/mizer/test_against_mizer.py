@@ -1,6 +1,7 @@
 """Saved objects against the biomass that mizer 3.2.1 gives with direct sums."""
 
-from contextlib import nullcontext
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def test_invented_models(name):
         ("models.rda", {"name": "old_srr"}, "plain"),
         ("sim.rds", {"at": "end"}, "sim_end"),
         ("sim.rds", {"at": 2002}, "sim_end"),
-        ("sim.rds", {}, "plain"),
+        ("sim.rds", {"at": "params"}, "plain"),
     ],
 )
 def test_other_containers(file, options, name):
@@ -59,9 +60,17 @@ def test_table_gears_and_observations():
     ],
 )
 def test_published_models(name):
-    path, is_cut = published(name), name in ("hake-mullet", "humboldt")
-    with pytest.warns(UserWarning, match="cut off the tail") if is_cut else nullcontext():
+    path, cut = published(name), "cut off the tail"
+    said = {
+        "hake-mullet": f"{cut}|the run had another",
+        "humboldt": cut,
+        "prydz-kernel": "The species table is used",
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         model = xss.read_mizer(path)
+    assert bool(caught) == (name in said)
+    assert all(re.search(said[name], str(warning.message)) for warning in caught)
     expected = pd.read_csv(path.with_name("biomass-direct.csv"), index_col=0)
     close(biomass(model, 20), expected.values, rtol=1e-9)
 

@@ -46,6 +46,7 @@ def test_the_files_alone_give_the_same_run(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["celtic", "ex-baltic", "prydz-kernel"])
+@pytest.mark.filterwarnings("ignore:.*is not the sum of those in its gear table")
 def test_the_files_of_a_published_model_give_mizers_own_run(name, tmp_path):
     xss.write_mizer(xss.read_mizer(path := published(name)), tmp_path)
     expected = [numbers(row[1:]) for row in rows(path.parent, "biomass-direct")[1:]]

@@ -72,7 +72,7 @@ def test_mizer_gives_the_same_run(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
-@pytest.mark.filterwarnings("ignore:.*cut off the tail", "ignore:.*so many .* grow out")
+@pytest.mark.filterwarnings("ignore:.*(cut off the tail|grow out|run had another|not the sum)")
 def test_published_models(name, tmp_path):
     model = xss.read_mizer(published(name))
     back = there_and_back(model, tmp_path)

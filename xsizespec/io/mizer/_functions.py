@@ -42,6 +42,7 @@ RESOURCE: dict[str, type] = {
 _HARMLESS_EXTENSIONS = {"mizerExperimental"}  # it has tools, and changes no rate
 _COMPONENTS = ("other_dynamics", "other_encounter", "other_mort", "other_pred_mort")
 _OWN_COMPONENTS = (("other_dynamics", "MR"), ("other_mort", "starvation"))
+_FORKS_SLOTS = {"rho", "t_ref", "emigration"}
 # Any other slot that holds something is a fork's.
 _SLOTS = {
     *("w", "dw", "w_full", "dw_full", "w_min_idx", "initial_n", "initial_n_pp", "initial_effort"),
@@ -135,6 +136,23 @@ def _holds_something(params: Params, slot: str) -> bool:
     return bool(params.is_nonzero(slot) or value.is_function or value.items() or any(value.texts()))
 
 
+def notes_on(params: Params) -> list[str]:
+    """The attributes that were put on the finished object, as `steady()` does with its verdict.
+
+    R keeps them after the class, and the slots before it. But a fork may have added a slot later,
+    so code and values by size never pass for a note.
+    """
+    sizes = {params.numbers(grid).size for grid in ("w", "w_full")}
+    later = list(params.slots)[list(params.slots).index("class") :]
+    return [
+        name
+        for name in later
+        if name not in _SLOTS | _FORKS_SLOTS
+        and not params.slots[name].is_function
+        and sizes.isdisjoint(params.numbers(name).shape)
+    ]
+
+
 def unsupported(params: Params) -> Iterator[str]:
     """Each thing in a model that would be left out of a run here, by its name."""
     if extensions := params.slots.get("extensions"):
@@ -149,7 +167,8 @@ def unsupported(params: Params) -> Iterator[str]:
     ours = {item for item in _OWN_COMPONENTS if item[1] in _reproduced(params)}
     for name in dict.fromkeys(name for slot, name in listed if (slot, name) not in ours):
         yield f"the component {name}".strip()
-    if own := [s for s in params.slots if s not in _SLOTS and _holds_something(params, s)]:
+    known = {*_SLOTS, *notes_on(params)}
+    if own := [s for s in params.slots if s not in known and _holds_something(params, s)]:
         yield f"the slot{'s' * (len(own) > 1)} {', '.join(own)}"
     scheme = dict(params.entries("second_order_w"))
     if scheme or params.is_nonzero("second_order_w"):

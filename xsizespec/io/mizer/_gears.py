@@ -2,17 +2,19 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from process_library import fishing
 from xsizespec.engine.api import LISTS_PAIRS
 from xsizespec.io.mizer._draft import Draft
 from xsizespec.io.mizer._params import Params
 from xsizespec.io.mizer._ties import keep_above
+from xsizespec.io.tables._observations import total_yields
 
 _PAIRS = ("gear", "species")
 
 
-def gear_table(params: Params) -> pd.DataFrame:
+def _gear_table(params: Params) -> pd.DataFrame:
     """Read a row for each gear and species. Before mizer 2 these were species columns."""
     if "gear_params" not in params.slots:
         return params.table.assign(species=params.names)
@@ -23,7 +25,7 @@ def gear_table(params: Params) -> pd.DataFrame:
 
 def _formulas(params: Params, gears: list[str]) -> dict[str, np.ndarray]:
     """The curves that the gear table describes, if they are all ones that `Gears` has."""
-    table, shape = gear_table(params), (len(gears), len(params.names))
+    table, shape = _gear_table(params), (len(gears), len(params.names))
     if not {"gear", "species", "sel_func"} <= set(table):
         return {}
     # A pair that is not listed is never caught.
@@ -44,19 +46,31 @@ def _formulas(params: Params, gears: list[str]) -> dict[str, np.ndarray]:
     return inputs
 
 
-def _effort(params: Params, gears: list[str]) -> np.ndarray:
-    effort = params.numbers("initial_effort").ravel()
+def initial_effort(params: Params, gears: list[str]) -> np.ndarray:
+    """The effort in the order of these gears. One that a run changed has a row for each time."""
+    effort = params.numbers("initial_effort")
+    effort = effort.ravel() if params.effort_times is None else effort
     effort = np.where(np.isnan(effort), 0.0, effort)  # as in mizer
     if not effort.size:  # mizer 1 kept none
         return np.zeros(len(gears))
-    named = params.effort_names
-    if len(named) != effort.size:
-        if effort.size not in (1, len(gears)):
-            raise ValueError(f"it has {effort.size} efforts for {len(gears)} gears")
-        return np.broadcast_to(effort, len(gears))
+    named, count = params.effort_names, effort.shape[-1]
+    if len(named) != count:
+        if count not in (1, len(gears)):
+            raise ValueError(f"it has {count} efforts for {len(gears)} gears")
+        return effort + np.zeros(len(gears))
     if unknown := [name for name in named if name not in gears]:
         raise ValueError(f"it has an effort for {unknown[0]!r}, which is none of its gears")
-    return np.array([effort[named.index(gear)] if gear in named else 0.0 for gear in gears])
+    none = np.zeros(effort.shape[:-1])
+    return np.stack([effort[..., named.index(g)] if g in named else none for g in gears], -1)
+
+
+def _add_effort(draft: Draft, gears: list[str]) -> None:
+    effort, times = initial_effort(draft.params, gears), draft.params.effort_times
+    if times is None:
+        draft.set("fishing__effort", effort, "gear")
+        return
+    labels = {"time": times[:-1], "time_end": ("time", times[1:]), "gear": draft.labels["gear"]}
+    draft.inputs["fishing__effort"] = xr.DataArray(effort, labels, ("time", "gear"))
 
 
 def add_gears(draft: Draft) -> None:
@@ -71,7 +85,7 @@ def add_gears(draft: Draft) -> None:
     draft.labels["gear"] = np.array(gears, object)
     draft.inputs["fishing__name"] = gears
     draft.set("fishing__catchability", catchability, *_PAIRS)
-    draft.set("fishing__effort", _effort(params, gears), "gear")
+    _add_effort(draft, gears)
 
     stored, formulas = params.by_size("selectivity", len(gears)), _formulas(params, gears)
     for name, values in formulas.items():
@@ -82,3 +96,36 @@ def add_gears(draft: Draft) -> None:
         for name in formulas:
             del draft.inputs[f"fishing__{name}"]
         draft.set("fishing__curve", stored, "gear", "species", "size")
+
+
+def add_yields(draft: Draft) -> np.ndarray:
+    """Give the gears the yields that were observed for them, and return each species' total."""
+    params, gears = draft.params, draft.inputs.get("fishing__name", [])
+    landed = np.full((len(gears), len(params.names)), np.nan)
+    stated = params.column("yield_observed")
+    table = _gear_table(params) if "gear_params" in params.slots else pd.DataFrame()
+    if {"gear", "yield_observed"} <= set(table):
+        values = pd.to_numeric(table["yield_observed"], errors="coerce")
+        for gear, species, value in zip(table["gear"], table["species"], values, strict=True):
+            gear = gear if isinstance(gear, str) else f"{gear:.15g}"
+            if value > 0 and gear in gears and species in params.names:
+                landed[gears.index(gear), params.names.index(species)] = value
+            elif value > 0 or value < 0:
+                draft.notes.append(
+                    f"the yield_observed of {species} in {gear}, {value:g}, is ignored, as it is "
+                    "negative or the model has no such pair"
+                )
+    if not (landed > 0).any():
+        return stated
+    totals = total_yields(landed, draft.inputs["fishing__catchability"].values > 0)
+    for s in np.flatnonzero((landed > 0).any(axis=0) & (stated > 0)):
+        if not np.isclose(np.nansum(landed[:, s]), stated[s], 1e-3, 0):
+            # Where both tables claim the whole yield, mizer 3.2 goes by the species table.
+            is_whole = totals[s] > 0
+            landed[:, s] = np.nan if is_whole else landed[:, s]
+            draft.notes.append(
+                f"the yield_observed of {params.names[s]} in its species table is not the sum of "
+                f"those in its gear table. The {'species' if is_whole else 'gear'} table is used"
+            )
+    draft.set("fishing__yield_observed", landed, *_PAIRS)
+    return np.where((landed > 0).any(axis=0), totals, stated)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from process_library import encounter, mortality, plankton, recruitment, transport
+from process_library import encounter, mortality, plankton, recruitment, resource, transport
 from process_library.kit._masses import count_below
 from process_library.solver import Tridiagonal
 from xsizespec.engine.api import Model
@@ -12,7 +12,7 @@ from xsizespec.io.mizer._functions import recruitment_class, resource_class, sta
 from xsizespec.io.mizer._gears import add_gears
 from xsizespec.io.mizer._kernels import add_preference
 from xsizespec.io.mizer._params import Params
-from xsizespec.io.mizer._resources import add_resources
+from xsizespec.io.mizer._resources import add_resource, add_resources
 from xsizespec.io.mizer._species import add_grid, add_observations, add_species, add_start
 from xsizespec.io.mizer._ties import keep_below
 
@@ -62,7 +62,9 @@ def _add_losses(draft: Draft) -> None:
         draft.inputs["metabolism__activity"] = 0.0  # mizer's array includes it
     if "mu_b" in params.slots:
         formula = _power_law(draft, "z0", 0.0) + _power_law(draft, "z_ext", "d", 0.0)
-        _keep(draft, "mortality__curve", params.by_size("mu_b"), formula)
+        stored = params.by_size("mu_b")
+        if _keep(draft, "mortality__curve", stored, formula) and (stored < 0).any():
+            draft.processes["mortality"] = mortality.SignedBackground
 
 
 def _add_allocation(draft: Draft) -> None:
@@ -105,8 +107,14 @@ def _add_resource(draft: Draft) -> None:
         return
     if cls is plankton.Logistic:
         draft.processes["solver"] = Tridiagonal
-    draft.set("plankton__abundance", start * params.width, "size")
     regrowth, capacity = (params.array(slot, mass.shape) for slot in ("rr_pp", "cc_pp"))
+    if cls is plankton.SemiChemostat and min(start.min(), capacity.min()) < 0:
+        # Plankton is never negative. A semi-chemostat is linear, so that part can go by itself.
+        available = np.nan_to_num(params.column("interaction_resource"), nan=1.0)
+        parts = np.minimum(start, 0), regrowth, np.minimum(capacity, 0), available
+        add_resource(draft, "plankton_deficit", resource.SignedSemiChemostat, *parts)
+        start, capacity = np.maximum(start, 0), np.maximum(capacity, 0)
+    draft.set("plankton__abundance", start * params.width, "size")
     kappa, decline, scaling = (
         draft.inputs.get(f"species__{name}", np.nan) for name in ("kappa", "decline", "scaling")
     )

@@ -28,6 +28,7 @@ class Params:
         self.slots = dict(value.attributes)
         self.replaced: dict[str, np.ndarray] = {}  # by a run's state at some time
         self.start_time: float | None = None  # that time
+        self.effort_times: np.ndarray | None = None  # between which a run's effort changed
         effort = self.slots.get("initial_effort")
         self.effort_names = effort.labels() if effort else []
 

@@ -5,15 +5,13 @@ import warnings
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from xsizespec._messages import nearest, warn_user
 from xsizespec.engine.api import Model, create_setup
-from xsizespec.io.mizer import _resources
 from xsizespec.io.mizer._files import read_objects
-from xsizespec.io.mizer._functions import foreign_class, unsupported
+from xsizespec.io.mizer._functions import foreign_class, notes_on, unsupported
 from xsizespec.io.mizer._mapping import to_model
 from xsizespec.io.mizer._params import Params
+from xsizespec.io.mizer._runs import take_run
 from xsizespec.io.mizer._values import RValue
 
 _LISTED = 12  # names in a message
@@ -23,7 +21,7 @@ def read_mizer(
     path: str | os.PathLike[str],
     name: str | None = None,
     *,
-    at: float | Literal["end"] | None = None,
+    at: float | Literal["start", "end", "params"] | None = None,
 ) -> Model:
     """Read the model in a `MizerParams` or `MizerSim` that R saved. R is not needed.
 
@@ -36,9 +34,11 @@ def read_mizer(
         An .rds, .rda or .RData file of mizer 1 to 3.
     name : str, optional
         The object to read, if the file holds several models.
-    at : float or "end", optional
-        For a `MizerSim`, start from its state and effort at this saved time, or at its end. By
-        default they are those of the `MizerParams` inside it.
+    at : float, "start", "end" or "params", optional
+        For a `MizerSim`. "start" repeats the run, with its step and its effort over time. A saved
+        time or "end" takes the state and the effort of that time. "params" reads only the
+        `MizerParams` inside it. The default is "start" if the run has recorded its step, and
+        otherwise "params".
 
     Returns
     -------
@@ -124,36 +124,11 @@ def _model(value: RValue, at: float | str | None) -> tuple[Model, list[str]]:
     if not {"ft_pred_kernel_e", "initial_n"} <= params.slots.keys():
         raise ValueError("it is from before mizer 1.0, or is incomplete. Build it anew in mizer.")
     params.read_sizes()
-    if at is not None:
-        if not _is_sim(value):
-            raise ValueError("at= is for a MizerSim, and this is a MizerParams")
-        _start_from(Params(value), params, at)
-    return to_model(params)
-
-
-def _start_from(sim: Params, params: Params, at: float | str) -> None:
-    """Put a run's state and effort at a saved time in place of the initial ones."""
-    fish = sim.array("n", (-1, len(params.names), len(params.mass) - params.below))
-    times = np.array(sim.slots["n"].dimnames(0), dtype=float)
-    if not len(fish) or len(times) != len(fish):
-        raise ValueError("its run has no saved times")
-    if at == "end":
-        row = len(times) - 1
-    elif isinstance(at, str) or not (near := np.abs(times - at) < 1e-6).any():
-        raise ValueError(
-            f"at must be 'end' or a saved time, from {times[0]:g} to {times[-1]:g}, not {at!r}"
-        )
-    else:
-        row = int(near.argmax())
-    effort = sim.array("effort", (-1, -1))
-    gears = sim.slots["effort"].dimnames(1)
-    if len(effort) not in (len(times), len(times) - 1) or not len(effort):
-        raise ValueError("its effort is not saved at the times of its run")
-    params.replaced = {
-        "initial_n": fish[row],
-        "initial_n_pp": sim.array("n_pp", (len(times), len(params.mass)))[row],
-        "initial_effort": effort[min(row, len(effort) - 1)],  # mizer 1 has none for the end
-    }
-    params.effort_names, params.start_time = gears, float(times[row])
-    if _resources.names_used(params):
-        params.replaced["MR"] = _resources.state_at(sim, row, len(times))
+    if at is not None and not _is_sim(value):
+        raise ValueError("at= is for a MizerSim, and this is a MizerParams")
+    notes = take_run(Params(value), params, at) if _is_sim(value) and at != "params" else []
+    for name in notes_on(params):
+        if params.is_nonzero(name) and not params.slots[name].labels("class"):  # such as a date
+            notes.append(f"its attribute {name} is ignored, as mizer itself does not read it")
+    model, of_parts = to_model(params)
+    return model, notes + of_parts

@@ -62,6 +62,15 @@ def _key(draft: Draft, name: str) -> str:
     return key
 
 
+def add_resource(draft: Draft, name: str, cls: type, *parts: np.ndarray) -> None:
+    start, regrowth, capacity, availability = parts
+    draft.processes[key := _key(draft, name)] = cls
+    draft.set(f"{key}__abundance", start * draft.params.width, "size")
+    draft.set(f"{key}__regrowth_curve", regrowth, "size")
+    draft.set(f"{key}__capacity", capacity, "size")
+    draft.set(f"{key}__availability", availability, "species")
+
+
 def add_resources(draft: Draft) -> None:
     params = draft.params
     if not names_used(params):
@@ -76,12 +85,8 @@ def add_resources(draft: Draft) -> None:
     regrowth, capacity = (arrays.array(name, shape) for name in ("rate", "capacity"))
     availability = arrays.array("interaction", (len(params.names), len(names)))
     for row, name in enumerate(names):
-        key = _key(draft, name)
-        draft.processes[key] = resource.SemiChemostat
-        draft.set(f"{key}__abundance", start[row] * params.width, "size")
-        draft.set(f"{key}__regrowth_curve", regrowth[row], "size")
-        draft.set(f"{key}__capacity", capacity[row], "size")
-        draft.set(f"{key}__availability", availability[:, row], "species")
+        parts = start[row], regrowth[row], capacity[row], availability[:, row]
+        add_resource(draft, name, resource.SemiChemostat, *parts)
 
 
 def state_at(sim: Params, row: int, times: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 from process_library.kit._spec import SPEC
 from process_library.species import _COLUMNS, Traits
 from xsizespec.io.mizer._draft import Draft
-from xsizespec.io.mizer._gears import gear_table
+from xsizespec.io.mizer._gears import add_yields
 from xsizespec.io.mizer._ties import keep_below
 
 # No array stands in for these, so a value that is out of range is an error.
@@ -62,7 +62,7 @@ def add_grid(draft: Draft) -> None:
     draft.labels["size"] = params.mass
     draft.set("grid__masses", params.mass, "size")
     draft.inputs["grid__plankton_classes"] = params.below
-    step = params.inside("metadata").numbers("dt")  # as write_mizer leaves it
+    step = params.inside("metadata").numbers("dt")  # a run's, or else as write_mizer leaves it
     draft.inputs["solver__dt"] = step.item() if step.size == 1 else 0.1
 
 
@@ -93,11 +93,6 @@ def add_observations(draft: Draft) -> None:
         {name: params.column(name) for name in names},
         pd.Index(draft.labels["species"], name="species"),
     )
-    # Since mizer 2.5 yields belong in the gear table.
-    gears = gear_table(params)
-    if "yield_observed" in gears and not np.isfinite(params.column("yield_observed")).any():
-        yields = pd.to_numeric(gears["yield_observed"], errors="coerce")
-        totals = yields.groupby(gears["species"]).sum(min_count=1)
-        table["yield_observed"] = totals.reindex(params.names).to_numpy(float)
+    table["yield_observed"] = add_yields(draft)
     table = table.dropna(axis=1, how="all")
     draft.observations = table if len(table.columns) else None

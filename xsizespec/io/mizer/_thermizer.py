@@ -51,7 +51,8 @@ def _rows(draft: Draft) -> np.ndarray:
     start = years[0] if start is None else start
     if not years[0] <= start < np.floor(years[-1]) + 1:
         raise ValueError(
-            f"at={start:g} is outside its ocean_temp, which runs from {years[0]:g} to {years[-1]:g}"
+            f"the time {start:g} is outside its ocean_temp, which runs from {years[0]:g} to "
+            f"{years[-1]:g}. With at='params' the model starts when that does."
         )
     if not np.isin(np.floor(years), years).all():
         draft.notes.append(

@@ -24,6 +24,9 @@ def _curve(source: Source, s: int, kind: str, given: dict[str, float]) -> dict[s
         is_usable &= 0 < values["l25"] < values["l50"]
     if "l25_right" in values:
         is_usable &= values["l50_right"] < values["l25_right"]
+    if kind == "knife_edge_length" and is_usable:  # which mizer has only from 3.3 on
+        size = source.traits["a"][s] * values[kind] ** source.traits["b"][s]
+        return {"sel_func": "knife_edge", "knife_edge_size": size}
     if values and is_usable:
         return {"sel_func": kind or "knife_edge", **values}
     return {"sel_func": "knife_edge", "knife_edge_size": source.traits["w_mat"][s]}
@@ -35,17 +38,19 @@ def _named_gears(source: Source, key: str) -> list[Gear]:
     def by_pair(name: str) -> np.ndarray:
         return np.broadcast_to(source.shared(f"{key}__{name}"), selectivity.shape[:2])
 
-    catchability, kinds = by_pair("catchability"), by_pair("sel_func")
+    catchability, kinds, landed = map(by_pair, ["catchability", "sel_func", "yield_observed"])
     given = {name: by_pair(name) for names in fishing._CURVES.values() for name in names}
     stored = np.broadcast_to(source.shared(f"{key}__curve"), selectivity.shape)
     # mizer's table lists only the species that a gear is meant for, and no gear without any.
     listed = (catchability > 0) | (kinds != "") | (stored[..., source.fish] > 0).any(axis=2)
+    listed |= landed > 0
     listed[~listed.any(axis=1)] = True
     gears = []
     for g, name in enumerate(source.shared(f"{key}__gear")):
         rows = {
             s: {"catchability": catchability[g, s]}
             | _curve(source, s, str(kinds[g, s]), {n: x[g, s] for n, x in given.items()})
+            | ({"yield_observed": landed[g, s]} if landed[g, s] > 0 else {})
             for s in np.flatnonzero(listed[g]).tolist()
         }
         selected = selectivity[g] * listed[g, :, None]
@@ -75,11 +80,13 @@ def find_gears(source: Source) -> list[Gear]:
 def gear_tables(source: Source, gears: list[Gear], yields: Any) -> dict[str, Table]:
     """`yields` are those observed, by species. One goes to its gear if only one can catch it."""
     catching = [s for gear in gears for s, row in gear.rows.items() if row["catchability"]]
+    by_gear = {s for gear in gears for s, row in gear.rows.items() if "yield_observed" in row}
     rows = []
     for gear in gears:
         for s, row in gear.rows.items():
             rows.append({"gear": gear.name, "species": source.names[s], **row})
-            if row["catchability"] and catching.count(s) == 1 and not np.isnan(yields[s]):
+            is_only = row["catchability"] and catching.count(s) == 1 and s not in by_gear
+            if is_only and not np.isnan(yields[s]):
                 rows[-1]["yield_observed"] = yields[s]
     headings = dict.fromkeys(["gear", "species", *(name for row in rows for name in row)])
     names, mass = [gear.name for gear in gears], source.mass[source.fish]

@@ -72,7 +72,12 @@ _SINGLE: dict[str, tuple[type, ...]] = {
 _ADDED: dict[str, tuple[type, ...]] = {
     "external_food": (encounter.ExternalFood,),
     "metabolism": (metabolism.Allometric, metabolism.WithActivity),
-    "mortality": (mortality.Background, mortality.Allometric, mortality.Prescribed),
+    "mortality": (
+        mortality.Background,
+        mortality.SignedBackground,
+        mortality.Allometric,
+        mortality.Prescribed,
+    ),
     "fishing": (fishing.Gears, fishing.Unbalanced, fishing.Balanced, fishing.LogLinear),
     "no fishing": (fishing.Unfished,),
 }
