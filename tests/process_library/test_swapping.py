@@ -6,7 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xsizespec as xss
-from process_library import feeding, fishing, mortality, preference, solver, temperature, totals
+from process_library import (
+    feeding,
+    fishing,
+    mortality,
+    preference,
+    resource,
+    solver,
+    temperature,
+    totals,
+)
 from tests.helpers import FISHED, XIA, close, last_spectrum, simulate, total_mass
 from xsizespec.engine.model.catalogue import label, library_processes, public_module
 
@@ -16,6 +25,8 @@ LIMITS = {"temperature__temp_min": 5, "temperature__temp_max": 20}
 NEEDED = {
     temperature.Niche: LIMITS,
     temperature.NicheByRealm: LIMITS | {"temperature__celsius": [15, 10]},
+    # An explicit solver cannot shorten its step for a state that may be negative.
+    resource.SignedSemiChemostat: {"resource__regrowth_curve": 10},
 }
 
 

@@ -64,7 +64,7 @@ SHORT = "species,w_inf,w_max,w_mat,R_max / A,50,30,12,1e11 / B,3000,2000,600,1e8
 @pytest.mark.filterwarnings("ignore:so many B grow out")  # as the grid ends at its w_max
 def test_fish_grow_on_past_w_max_as_far_as_the_grid_reaches():
     inputs = xss.read_species(table(SHORT)) | {"grid__classes": 40, "fishing__effort": 0}
-    out = simulate(xss.models.multispecies, 20, inputs, outputs=["mass_gain", "mass_loss"])
+    out = simulate(xss.models.multispecies, 20, inputs, outputs="mass_gain")
     close(out.sizespec.biomass()[-1], [315868102772.412, 49242300699.893], rtol=1e-10)
     close(out.sizespec.growth_curve(ages=[500]).isel(time=-1).sel(species="A"), [50], rtol=1e-6)
 
