@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 import xsimlab as xs
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from scipy.optimize import minimize
 
 import xsizespec as xss
@@ -211,6 +212,24 @@ def test_draws_have_the_covariance_and_keep_within_bounds():
     assert_array_equal(
         fitted.draws(3, seed=1)["line__slope"], fitted.draws(3, seed=1)["line__slope"]
     )
+
+
+def test_an_estimated_error_gives_the_interval_and_the_draws_of_a_regression():
+    points = np.where(np.arange(12) % 2, POINTS, np.nan)
+    fitted = xss.fit(*line_problem(points=points))
+    line = stats.linregress(TIMES[1::2], POINTS[1::2])
+    slope = fitted.report.sel(parameter="line__slope")
+    half = stats.t.ppf(0.975, 4) * line.stderr
+    assert_allclose([slope["lower"], slope["upper"]], line.slope + half * np.array([-1, 1]), 1e-5)
+    deviations = (fitted.draws(1000)["line__slope"] - line.slope) / line.stderr
+    assert 0.085 < (np.abs(deviations) > 1.96).mean() < 0.155  # 0.12 for t, and 0.05 if normal
+
+
+def test_a_known_error_or_a_firm_prior_gives_a_normal_interval():
+    assert np.isinf(xss.fit(*line_problem(error=0.2)).report["freedom"]).all()
+    firm = FREE | {"line__slope": {"bounds": (-5, 5), "prior": (-0.3, 1e-4)}}
+    freedom = xss.fit(*line_problem(firm)).report["freedom"].values
+    assert freedom[0] > 1e4 and freedom[1] == pytest.approx(11, rel=1e-3)
 
 
 def test_each_draw_starts_from_its_own_spin_up(fitted):

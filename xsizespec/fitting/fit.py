@@ -22,7 +22,7 @@ from xsizespec.fitting.objective import Objective
 from xsizespec.fitting.search import Search
 from xsizespec.fitting.summary import summary, why_unconverged
 from xsizespec.fitting.trials import MISFIT
-from xsizespec.fitting.uncertainty import truncated_normal
+from xsizespec.fitting.uncertainty import truncated_normal, widening
 
 _MOST_TRIES = 20  # for each draw
 
@@ -65,7 +65,7 @@ class Fit(NamedTuple):
     ) -> dict[str, xr.DataArray]:
         """Draw likely parameters, to carry the fit's uncertainty into other runs.
 
-        They come from the normal distribution of the estimates, within the bounds. Each is run
+        They come from the distribution of the report's intervals, within the bounds. Each is run
         once, and is drawn again if it fails or fits far worse than that distribution allows.
 
         Parameters
@@ -105,7 +105,8 @@ class Fit(NamedTuple):
         ):
             while len(kept) < count and tried < _MOST_TRIES * count + 100:
                 wanted = (count - len(kept)) * min((tried + 1) / (len(kept) + 1), 5)
-                points = truncated_normal(best, precision, bounds, int(np.ceil(wanted)), rng)
+                wider = widening(report["freedom"].values, int(np.ceil(wanted)), rng)
+                points = truncated_normal(best, precision, bounds, len(wider), rng, wider)
                 found = posterior.trials.many(points, workers) | {"x": points}
                 for i, x in enumerate(points):
                     misfit = found[MISFIT][i]

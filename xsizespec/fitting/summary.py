@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.stats import t as student
 
 from xsizespec._messages import listed
 from xsizespec.display.report import Report, figures, percent, report
@@ -15,7 +16,6 @@ from xsizespec.fitting.search import Search
 from xsizespec.fitting.uncertainty import Uncertainty, uncertainty
 
 _PAIRS = ("parameter", "other_parameter")
-_Z = 1.959964  # standard errors in half of a 95% interval
 
 
 class FitReport(Report):
@@ -56,12 +56,14 @@ def _series(search: Search) -> xr.Dataset:
 def _estimates(search: Search, found: Uncertainty) -> dict[str, Any]:
     own, x = search.posterior.parameters, search.x
     spread, estimate = np.sqrt(np.diag(found.covariance)), own.values(x)
+    half = student.ppf(0.975, found.freedom) * spread
     near = 1e-4 * np.minimum(own.scale(x), own.high - own.low)
     columns = {
         "estimate": (estimate, "estimate"),
         "standard_error": (np.where(own.log, estimate, 1) * spread, "standard error"),
-        "lower": (own.values(np.maximum(x - _Z * spread, own.low)), "start of the 95% interval"),
-        "upper": (own.values(np.minimum(x + _Z * spread, own.high)), "end of the 95% interval"),
+        "lower": (own.values(np.maximum(x - half, own.low)), "start of the 95% interval"),
+        "upper": (own.values(np.minimum(x + half, own.high)), "end of the 95% interval"),
+        "freedom": (found.freedom, "degrees of freedom of the interval's t distribution"),
         "start": (own.values(own.start), "value from which the search began"),
         "identified": (found.identified, "whether the data determine it"),
         "at_bound": (np.minimum(x - own.low, own.high - x) < near, "whether it is on a bound"),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import truncnorm
+from scipy.stats import chi2, truncnorm
 
 from xsizespec.fitting.parameters import Floats
 from xsizespec.fitting.search import Search
@@ -17,6 +17,7 @@ class Uncertainty(NamedTuple):
     error: float  # of the series that have none
     precision: Floats
     covariance: Floats  # infinite or NaN for the parameters that nothing determines
+    freedom: Floats  # of each parameter's t distribution, and infinite if the errors are known
     identified: NDArray[np.bool_]  # by the data alone
     idle: NDArray[np.bool_]  # without any effect
     tied: NDArray[np.bool_]  # with an effect that others can undo exactly
@@ -52,24 +53,45 @@ def uncertainty(search: Search) -> Uncertainty:
     # The degrees of freedom that the parameters take from the series without an error.
     left, values, _ = np.linalg.svd(np.vstack([data, priors]), full_matrices=False)
     fitted = (left[: len(search.misfit)][posterior.open][:, values > 1e-14 * values[0]] ** 2).sum()
-    error = search.error(min(fitted, posterior.count - 1))
+    fitted = min(fitted, posterior.count - 1)
+    error = search.error(fitted)
     data, _ = of_data(error)
     root, alone = np.vstack([data, priors]), np.sqrt(np.diag(_inverse(data)))
     vague = np.minimum(1.0, (own.high - own.low) / scale / 4)
     idle = np.linalg.norm(steep, axis=0) < 1e-3
-    units = np.outer(scale, scale)
+    units, covariance = np.outer(scale, scale), _inverse(root)
+    # Welch-Satterthwaite: only a variance's share that rests on the estimated error is unsure.
+    known = np.nan_to_num(covariance, posinf=0.0)
+    unsure = ((data[: len(search.misfit)][posterior.open] @ known) ** 2).sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        freedom = (posterior.count - fitted) * (np.diag(known) / unsure) ** 2
     return Uncertainty(
         error,
         root.T @ root / units,
-        _inverse(root) * units,
+        covariance * units,
+        np.where(freedom < 1e9, freedom, np.inf),
         alone < vague,
         idle,
         np.isinf(alone) & ~idle,
     )
 
 
+def widening(freedom: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Draw the factors that turn normal deviations into those of Student's t."""
+    factors, finite = np.ones((count, len(freedom))), np.isfinite(freedom)
+    if finite.any():
+        squares = chi2.ppf(rng.random((count, 1)), freedom[finite])
+        factors[:, finite] = np.sqrt(freedom[finite] / squares)
+    return factors
+
+
 def truncated_normal(
-    mean: Floats, precision: Floats, bounds: Floats, count: int, rng: np.random.Generator
+    mean: Floats,
+    precision: Floats,
+    bounds: Floats,
+    count: int,
+    rng: np.random.Generator,
+    wider: Floats | float = 1.0,
 ) -> Floats:
     """Draw from a normal within bounds, which must be finite wherever the precision is zero.
 
@@ -79,7 +101,8 @@ def truncated_normal(
     low, high = (bounds - mean[:, None]).T
     with np.errstate(divide="ignore"):
         scale = np.minimum(1 / np.sqrt(np.diag(precision)), high - low)
-    precision, low, high = precision * np.outer(scale, scale), low / scale, high / scale
+    precision, scale = precision * np.outer(scale, scale), scale * wider
+    low, high = low / scale, high / scale
     x = np.zeros((count, len(mean)))
     for direction in [*np.eye(len(mean)), *np.linalg.eigh(precision)[1].T] * _ROUNDS:
         moves = np.abs(direction) > 1e-12
