@@ -6,7 +6,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 import xsizespec as xss
@@ -29,6 +28,7 @@ _KEYS = {
     "keep": (list, str),
 }
 _TABLES = ("species", "interaction", "gears", "effort")
+_TABLE_FILES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".rds", ".rda", ".rdata")
 _FORCING = ("units", "fill", "repeat", "start", "calendar", "stamps")
 
 
@@ -90,10 +90,10 @@ def _along_time(name: str, array: xr.DataArray, time_name: Any) -> xr.DataArray:
 def _variable(name: str, value: dict[str, Any], folder: Path) -> xr.Dataset:
     """The variable of a file, with the bounds of its time."""
     path, variable = folder / value["file"], value["variable"]
-    if path.suffix.lower() == ".csv":
+    if path.suffix.lower() in _TABLE_FILES:
         if value.get("forcing", False) is False:
-            raise ValueError(f"{name} is read from a CSV file, so it needs forcing = true")
-        data = from_table(pd.read_csv(path), value.get("time_name"))
+            raise ValueError(f"{name} is read from a table, so it needs forcing = true")
+        data = from_table(path, value.get("time_name"), variable)
     else:
         data = _opened(path)
     if variable not in data:

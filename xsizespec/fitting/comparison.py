@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from xsizespec._messages import nearest, warn_user
 from xsizespec.cf.clock import to_years
 from xsizespec.cf.units import check_units
-from xsizespec.fitting.series import COLUMNS, Series
+from xsizespec.fitting.labelling import COLUMNS
+from xsizespec.fitting.series import Series
 from xsizespec.fitting.timeline import NEAR
+from xsizespec.io.tables._names import Names
 
 Floats = NDArray[np.float64]
 
@@ -25,11 +27,16 @@ def _places(name: str, dim: Any, values: xr.DataArray, like: xr.DataArray) -> li
         return list(range(like.sizes[dim]))
     own = to_years(like[dim].values, "time") if dim == "time" else like[dim].values
     words, places = [str(label) for label in own], []
+    names = Names(words)
     for label in values[dim].values:
         if own.dtype.kind == "f" and values[dim].dtype.kind in "fiu":
             found = np.abs(own - label) <= (2 * NEAR if dim == "time" else 1e-6 * abs(label))
         else:
-            found = np.array(words) == str(label)
+            found = np.isin(np.arange(len(own)), names.find(str(label).strip()))
+            if found.sum() > 1:
+                raise ValueError(
+                    f"{name} has {dim} {str(label)!r}, which may be any of {own[found]}"
+                )
         if not found.any():
             raise ValueError(
                 f"{name} has {dim} {str(label)!r}, which the model's indicator has not."
@@ -50,7 +57,8 @@ def _laid_on(name: str, values: xr.DataArray, like: xr.DataArray, spread: bool) 
         if dim in values.coords and not values[dim].ndim:
             values = values.expand_dims(dim)
     names = like["species"].values if "species" in like.dims and not spread else ()
-    if values.dims == ("time",) and str(values.name) in map(str, names):  # a column of a table
+    is_named = Names(list(map(str, names))).find(str(values.name))  # as a table's column is
+    if values.dims == ("time",) and is_named:
         values = values.expand_dims(species=[str(values.name)])
     lacking = [dim for dim in like.dims if dim not in values.dims]
     if COLUMNS in values.dims and (others := [dim for dim in lacking if dim != "time"]):

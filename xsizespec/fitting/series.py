@@ -2,95 +2,20 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from os import PathLike
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from xsizespec._messages import nearest
-from xsizespec.cf.clock import to_years
-from xsizespec.cf.packing import unpacked
-from xsizespec.cf.time_axis import decoded, is_time
 from xsizespec.engine.api import Composition
+from xsizespec.fitting.labelling import labelled
 from xsizespec.fitting.options import refuse_unknown, switch
 from xsizespec.indicators.combined import INDICATORS
 
-COLUMNS = "columns"  # a table's, until it is known which dimension they are
 _OPTIONS = ("values", "indicator", "error", "weight", "log", "offset", "relative", "interval")
 _SIGNED = ("slope", "intercept", "curvature", "mass_budget")
-
-
-def labelled(name: str, values: Any) -> xr.DataArray:
-    """Numbers with named dimensions, of which any that tells the time is `time`, in years."""
-    if isinstance(values, Mapping):
-        values = pd.Series(values)
-    if isinstance(values, pd.DataFrame):
-        values = _wide(name, values)
-    if isinstance(values, pd.Series | pd.DataFrame):
-        values = _from_pandas(values)
-    elif isinstance(values, Real):
-        values = xr.DataArray(values)
-    if not isinstance(values, xr.DataArray):
-        raise TypeError(
-            f"{name} must be a DataArray, or a DataFrame with a row for each time and a column "
-            f"for each species, not {type(values).__name__}"
-            + ". Read a file with pandas.read_csv first."
-            * isinstance(values, str | PathLike)
-        )
-    if values.dtype.kind not in "fiu":
-        try:
-            values = values.where(values.notnull()).astype(float)
-        except (ValueError, TypeError) as error:
-            raise ValueError(f"{name} must hold numbers, with NaN for gaps: {error}") from None
-    values = unpacked(name, values).compute().astype(float)
-    if "time" not in values.coords and "time" not in values.dims:
-        clocks = [dim for dim in values.dims if is_time(values, dim)]
-        values = values.rename({clocks[0]: "time"}) if len(clocks) == 1 else values
-    if "time" in values.dims and "time" not in values.coords:
-        raise ValueError(f"{name} needs labels along 'time': years or dates")
-    if "time" not in values.coords:
-        return values
-    values = values if "time" in values.dims else values.expand_dims("time")
-    what = f"the time of {name}"
-    labels = decoded(what, values["time"].variable)
-    # One by one, as they may be in any order.
-    return values.assign_coords(time=[to_years(label, what)[0] for label in labels[:, None]])
-
-
-def _wide(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Give a table the times as its index, and a column for each species if it had a row each."""
-    clocks = [c for c in table.columns if str(c).strip().lower() in ("time", "year", "date")]
-    species = [c for c in table.columns if str(c).strip().lower() == "species"]
-    if not (clocks and species):
-        return table.set_index(clocks[0]) if clocks else table
-    keys = [clocks[0], species[0]]
-    if len(others := [c for c in table.columns if c not in keys]) != 1:
-        raise ValueError(
-            f"{name} needs one column of values beside {keys[0]!r} and {keys[1]!r}, not {others}"
-        )
-    if table[keys].isna().any(axis=None):
-        raise ValueError(f"{name} has a row without its {keys[0]!r} or its {keys[1]!r}")
-    for time, label in table.loc[table.duplicated(keys), keys].itertuples(index=False):
-        raise ValueError(f"{name} has {label} at {time} twice. Add those rows up, or keep one.")
-    return table.pivot(index=keys[0], columns=keys[1], values=others[0])
-
-
-def _from_pandas(table: pd.Series | pd.DataFrame) -> xr.DataArray:
-    if table.index.nlevels > 1:
-        return xr.DataArray.from_series(table.squeeze(axis=1) if table.ndim > 1 else table)
-    rows = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
-    by_name = all(isinstance(label, str) for label in rows)
-    # Pandas 2 refuses a NaN for whole numbers, even if none is missing.
-    values = table.to_numpy(na_value=np.nan) if table.isna().any(axis=None) else table.to_numpy()
-    if table.ndim == 1:
-        dims = [COLUMNS if by_name else "time"]
-        return xr.DataArray(values, [rows.to_numpy()], dims, table.name)
-    labels = [rows.to_numpy(), table.columns.to_numpy()]
-    dims = [COLUMNS, "time"] if by_name and table.columns.dtype.kind in "fiM" else ["time", COLUMNS]
-    return xr.DataArray(values, labels, dims)
 
 
 def _positive(name: str, options: Mapping[str, Any], key: str) -> float:

@@ -38,6 +38,18 @@ def test_other_containers(file, options, name):
     close(biomass(model, 5)[[0, 1, 5]], EXPECTED[name], rtol=1e-10)
 
 
+@pytest.mark.parametrize("name", ["ex-baltic", "grandbanks"])
+@pytest.mark.filterwarnings("ignore")
+def test_a_newcomer_is_scaled_to_the_stored_plankton(name):
+    """One file has no kappa, and that of the other is millions of times its plankton."""
+    table = pd.DataFrame({"species": ["New"], "w_inf": 2000, "beta": 1000, "f0": 0.6})
+    model = xss.read_mizer(published(name)).add_species(table)
+    out = xss.run(xss.create_setup(model, years=0.1, outputs="feeding__level"), model).isel(time=0)
+    assert 0.1 < out["feeding__level"].sel(species="New").sel(size=0.01, method="nearest") < 0.9
+    biomass = out.sizespec.biomass()
+    assert biomass[-1] < biomass[:-1].mean()
+
+
 def test_table_gears_and_observations():
     inputs, observed = saved("plain").reference_inputs, saved("plain").observations
     assert inputs["species__name"] == SPECIES == list(observed.index)
@@ -57,6 +69,7 @@ def test_table_gears_and_observations():
     [
         *("celtic", "celtic-ecopath", "ex-baltic", "ex-neus", "hake-mullet", "humboldt"),
         *("ns-blanchard", "ns3-ecopath", "prydz-kernel", "seals", "toothfish-sim"),
+        "community-1.0",
     ],
 )
 def test_published_models(name):
@@ -64,6 +77,7 @@ def test_published_models(name):
     said = {
         "hake-mullet": f"{cut}|the run had another",
         "humboldt": cut,
+        "community-1.0": "kernel|the run had another",
         "prydz-kernel": "The species table is used",
     }
     with warnings.catch_warnings(record=True) as caught:

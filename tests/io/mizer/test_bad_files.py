@@ -69,7 +69,7 @@ def test_any_packing_whole_or_truncated(read, pack):
         (HEADER + ints(14, -1, 1, 0), "billions of values"),
         (HEADER + ints(14, 6 * 10**7), "ends too early"),
         (HEADER + ints(16, 1, 9, 2**31 - 1), "more than 512 MB"),
-        (HEADER + ints(19, 10**9), "more than 200,000"),
+        (HEADER + ints(19, 10**9), "more than 500,000"),
         (HEADER + sequence(1e12), "more than 512 MB"),
         (HEADER + sequence(5), r"holds no MizerParams or MizerSim, but one object \(no class"),
         ((OBJECTS / "table.rds").read_bytes(), r"but one object \(data.frame\)"),

@@ -154,7 +154,7 @@ def _sign_of_a_join(kept: xr.Dataset, inputs: xr.Dataset, sweep: list[str]) -> s
         is_known = NO_LABEL in coord.attrs or name in (*inputs.variables, *sizes, *sweep)
         # A tuple is left by a selection from stacked members.
         if not (coord.dims or is_known or isinstance(coord.values.item(), tuple)):
-            return f"no label {name!r} (drop that if it is one that you gave it)"
+            return f"no label {name!r} (drop that only if it did not come from a join)"
     if "time" in kept.coords and "time" in inputs.dims and "time" in sizes:
         with suppress(TypeError, ValueError):  # keep may have given the times other labels
             now, was = (to_years(np.unique(ds["time"]), "time") for ds in (kept, inputs))

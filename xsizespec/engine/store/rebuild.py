@@ -170,7 +170,7 @@ def _rebuild_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Data
     if found := first_edit_since_run(result, {*composition.dims, *own_dims}):
         raise ValueError(
             f"cannot rebuild this result, as {found}. Rebuild each result as its run returned it, "
-            "and then change the setup."
+            "with all its species in their order, and then change the setup."
         )
 
     outputs = Record(result).outputs

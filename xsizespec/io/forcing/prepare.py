@@ -18,6 +18,7 @@ from xsizespec.cf.units import conversion
 from xsizespec.io.forcing.gaps import METHODS, filled
 from xsizespec.io.forcing.intervals import PLACES, Intervals, intervals
 from xsizespec.io.forcing.stamps import Stamps, bounds_name, find_stamps, from_table, on_one_axis
+from xsizespec.io.tables._files import Source, is_file
 
 _CALENDARS = (
     *("standard", "gregorian", "proleptic_gregorian", "julian"),
@@ -27,7 +28,7 @@ _BY_DAYS = {360: "360_day", 365: "noleap", 366: "all_leap"}
 
 
 def forcing(
-    values: xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame,
+    values: xr.DataArray | xr.Dataset | pd.Series | Source,
     *,
     units: str | Mapping[str, str] | None = None,
     fill: str | float | None = None,
@@ -41,9 +42,10 @@ def forcing(
 
     Parameters
     ----------
-    values : DataArray, Dataset, Series or DataFrame
+    values : DataArray, Dataset, Series, DataFrame or path
         A series or a series of maps, in any calendar, decoded or not. A Dataset's time bounds are
-        used. A table has dates, a column of years, or columns of years and months.
+        used. A table, such as a CSV, xlsx or rds file, has dates, a column of years, or columns of
+        years and months.
     units : str or dict, optional
         Convert to these units from those of the `units` attribute. For a Dataset, give a dict by
         variable.
@@ -64,7 +66,7 @@ def forcing(
     Returns
     -------
     xarray.DataArray or xarray.Dataset
-        A Dataset for a Dataset or a DataFrame, and otherwise a DataArray. Its `time` is when each
+        A Dataset for a Dataset or a table, and otherwise a DataArray. Its `time` is when each
         value begins to hold, and its `time_end` is when it stops, so a run covers the last interval
         too. Values without time keep their shape, and lazy values stay lazy.
 
@@ -104,7 +106,7 @@ def forcing(
         edges = _edges(what, found, spans.edges, repeat, start, calendar)
         times = {"time": edges[:-1], TIME_END: ("time", edges[1:])}
     result = xr.Dataset(variables, data.coords, data.attrs).assign_coords(times)
-    return result if single is None else result[single].rename(values.name)
+    return result if single is None else result[single].rename(getattr(values, "name", None))
 
 
 def _check_options(fill: Any, repeat: Any, calendar: Any, stamps: Any) -> None:
@@ -125,20 +127,17 @@ def _as_dataset(values: Any, time: str | None) -> tuple[xr.Dataset, Any]:
     """A Dataset, and the name of its variable if only one was given."""
     if isinstance(values, xr.Dataset):
         return values, None
-    if isinstance(values, pd.DataFrame):
+    if isinstance(values, pd.DataFrame) or is_file(values):
         return from_table(values, time), None
     if isinstance(values, pd.Series):
-        if values.index.name is None and values.index.identical(pd.RangeIndex(len(values))):
-            raise ValueError("the index of this Series only counts its rows. Pass the whole table.")
-        index = values.index if any(values.index.names) else values.index.rename("time")
-        data = from_table(pd.DataFrame({"values": values.to_numpy()}, index), time)
+        data = from_table(values.to_frame("values"), time, "values")
         return data.assign(values=data["values"].assign_attrs(values.attrs))[["values"]], "values"
     if isinstance(values, xr.DataArray):
         name = "values" if values.name is None or values.name in values.coords else values.name
         return values.to_dataset(name=name), name
     raise TypeError(
-        "xss.forcing takes a DataArray, a Dataset, a Series or a DataFrame, not a "
-        f"{type(values).__name__}. Open a file with xr.open_dataset or pd.read_csv."
+        "xss.forcing takes a DataArray, a Dataset, a Series, a DataFrame or the path of a table, "
+        f"not a {type(values).__name__}"
     )
 
 

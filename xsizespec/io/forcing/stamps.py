@@ -11,6 +11,8 @@ from xsizespec._messages import nearest, warn_user
 from xsizespec._shortcuts import on_dask
 from xsizespec.cf.calendars import from_months, is_dated, is_whole, to_months
 from xsizespec.cf.time_axis import TIME_END, dates_along, decoded, is_time
+from xsizespec.io.tables._files import Source
+from xsizespec.io.tables._series import read_series
 
 _YEARS, _MONTHS, _DAYS = ("year", "years", "yr"), ("month", "months"), ("day", "days")
 
@@ -26,33 +28,17 @@ def _named(names: Any, spellings: tuple[str, ...]) -> Any:
     return next((name for name in names if str(name).lower() in spellings), None)
 
 
-def from_table(table: pd.DataFrame, time: str | None) -> xr.Dataset:
-    """Each column as a variable, with those that tell the time as coordinates."""
-    table = table.reset_index() if any(table.index.names) else table
-    if not table.columns.is_unique:
-        raise ValueError(
-            f"the table has two columns named {table.columns[table.columns.duplicated()][0]!r}"
-        )
-    columns = {str(name): _plain(table[name]) for name in table.columns}
-    clocks = [
-        name
-        for name, values in columns.items()
-        if name == time
-        or (name != "t" and is_time(xr.DataArray(values, {name: values}, name), name))
-    ]
-    if not clocks and not isinstance(table.index, pd.RangeIndex):
-        columns["time"], clocks = _plain(table.index), ["time"]
-    if not clocks and time is None:
-        raise ValueError(f"none of the columns {list(columns)} looks like time. Name it in time=.")
-    return xr.Dataset({name: ("time", v) for name, v in columns.items()}).set_coords(clocks)
-
-
-def _plain(column: Any) -> NDArray[Any]:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = pd.PeriodIndex(column).to_timestamp()
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = pd.DatetimeIndex(column).tz_localize(None)
-    return column.to_numpy()
+def from_table(source: Source, time: str | None, only: str | None = None) -> xr.Dataset:
+    """Each column, or `only` one, as a variable, with those that tell the time as coordinates."""
+    data, columns = read_series(source, "forcing", time)
+    for column in columns:
+        if column.fault and column.label == only:
+            raise column.fault
+        if column.fault and only is None:
+            warn_user(f"{column.fault} So the column is left as text.")
+    return data.assign(
+        {str(c.label): ("time", c.values, {"units": c.units} if c.units else {}) for c in columns}
+    )
 
 
 def on_one_axis(data: xr.Dataset) -> xr.Dataset:

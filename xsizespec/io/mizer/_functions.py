@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from process_library import plankton, recruitment
 from xsizespec.io.mizer import _resources, _thermizer
 from xsizespec.io.mizer._params import Params
-from xsizespec.io.mizer._values import RValue
+from xsizespec.io.rdata.values import RValue
 
 # By name, or for mizer 1, which kept the function itself, by its code as `RValue.source` gives it.
 RECRUITMENT: dict[str, type] = {

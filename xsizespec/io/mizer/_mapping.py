@@ -1,8 +1,17 @@
 """From mizer's slots to processes and their inputs, one part of the model at a time."""
 
+import attr
 import numpy as np
 
-from process_library import encounter, mortality, plankton, recruitment, resource, transport
+from process_library import (
+    encounter,
+    mortality,
+    plankton,
+    recruitment,
+    resource,
+    species,
+    transport,
+)
 from process_library.kit._masses import count_below
 from process_library.solver import Tridiagonal
 from xsizespec.engine.api import Model
@@ -17,6 +26,7 @@ from xsizespec.io.mizer._species import add_grid, add_observations, add_species,
 from xsizespec.io.mizer._ties import keep_below
 
 _SPECTRA = ("species", "size")
+_USUAL_DECLINE = attr.fields_dict(species.Traits)["decline"].default  # type: ignore[arg-type]
 
 
 def _power_law(
@@ -96,6 +106,15 @@ def _add_recruitment(draft: Draft) -> None:
         draft.set("recruitment__power", params.column("sheperd_c"), "species")
 
 
+def _fit_kappa(draft: Draft, density: np.ndarray) -> None:
+    """Replace a kappa that is missing or long out of date, as new species are scaled to it."""
+    if (filled := density > 0).any():
+        powers = draft.params.mass ** draft.inputs.get("species__decline", _USUAL_DECLINE)
+        kappa = float(np.median((density * powers)[filled]))
+        if not 0.1 < draft.inputs.get("species__kappa", 0.0) / kappa < 10:
+            draft.inputs["species__kappa"] = kappa
+
+
 def _add_resource(draft: Draft) -> None:
     params, mass = draft.params, draft.params.mass
     if _thermizer.PLANKTON in _thermizer.functions(params):
@@ -104,6 +123,7 @@ def _add_resource(draft: Draft) -> None:
     start = params.array("initial_n_pp", mass.shape)
     if cls is plankton.Constant:
         draft.set("plankton__curve", start, "size")
+        _fit_kappa(draft, start)
         return
     if cls is plankton.Logistic:
         draft.processes["solver"] = Tridiagonal
@@ -126,6 +146,7 @@ def _add_resource(draft: Draft) -> None:
         draft.inputs["plankton__max_mass"] = cutoff if is_stated else float(edges[filled])
     else:
         draft.set("plankton__capacity", capacity, "size")
+        _fit_kappa(draft, capacity)
     rate = float(regrowth[0] / mass[0] ** (scaling - 1))
     rate = stated if abs((stated := params.resource("r_pp")) - rate) <= 1e-13 * rate else rate
     if same(regrowth[:filled], rate * mass[:filled] ** (scaling - 1)) and np.isfinite(rate):

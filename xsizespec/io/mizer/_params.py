@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from process_library.species._limits import MAX_SPECIES
-from xsizespec.io.mizer._values import RValue
+from xsizespec.io.rdata.values import RValue
 
 MAX_CLASSES = 20_000
 MAX_CELLS = 20_000_000  # of one array, once it spans the whole grid

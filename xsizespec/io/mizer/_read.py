@@ -7,12 +7,12 @@ from typing import Literal
 
 from xsizespec._messages import nearest, warn_user
 from xsizespec.engine.api import Model, create_setup
-from xsizespec.io.mizer._files import read_objects
 from xsizespec.io.mizer._functions import foreign_class, notes_on, unsupported
 from xsizespec.io.mizer._mapping import to_model
 from xsizespec.io.mizer._params import Params
 from xsizespec.io.mizer._runs import take_run
-from xsizespec.io.mizer._values import RValue
+from xsizespec.io.rdata.files import read_objects
+from xsizespec.io.rdata.values import RValue
 
 _LISTED = 12  # names in a message
 

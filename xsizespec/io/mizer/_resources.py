@@ -10,7 +10,7 @@ from process_library import resource
 from xsizespec.engine.api import Model
 from xsizespec.io.mizer._draft import Draft
 from xsizespec.io.mizer._params import Params
-from xsizespec.io.mizer._values import RValue
+from xsizespec.io.rdata.values import RValue
 
 MAX_RESOURCES = 50
 # Until mizer 3.1 the package replaced these two rates. Since then its class does that.

@@ -39,6 +39,7 @@ _MARKS = {
 _SEPARATORS = "\t;,|"
 # The marks of gzip, bzip2, xz and Zstandard.
 _COMPRESSED = re.compile(rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd")
+_R_DATA = re.compile(rb"(RDX[23]\n)?X\n\0")
 
 
 class Row(NamedTuple):
@@ -184,6 +185,10 @@ def _frame(frame: pd.DataFrame, origin: str) -> Sheet:
     return Sheet(origin, rows)
 
 
+def is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike | io.IOBase)
+
+
 def sheets(source: Source, what: str) -> tuple[str, list[Sheet]]:
     """The source's name, and every way in which it may hold the table."""
     if isinstance(source, pd.DataFrame):
@@ -197,8 +202,14 @@ def sheets(source: Source, what: str) -> tuple[str, list[Sheet]]:
         data = read_limited(source, origin)
     else:
         raise TypeError(f"the {what} must be a path or a DataFrame, not {type(source).__name__}")
-    if _COMPRESSED.match(data):
-        raise ValueError(f"{origin} is compressed. Unpack it first.")
+    if _COMPRESSED.match(data) or _R_DATA.match(data):
+        from xsizespec.io.rdata.frames import frames  # slow to import
+
+        if (found := frames(data, origin)) is None:
+            raise ValueError(f"{origin} is compressed. Unpack it first.")
+        return origin, [_frame(frame, place) for place, frame in found.items()]
+    if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        raise ValueError(f"{origin} is a NetCDF file, not a table. Open it with xr.open_dataset.")
     if data.startswith(b"PK\x03\x04"):
         return origin, _workbook(data, origin)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -68,12 +68,13 @@ class Table:
         cells = self.cells(column)
         return ["" if is_gap(c) else self.name(c, row, column) for row, c in enumerate(cells)]
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
+    def numbers(self, columns: Sequence[int], notation: Notation | None = None) -> Floats:
         """Read numbers by row and column, with NaN for gaps.
 
-        Ask for all columns at once, as together they show the decimal mark.
+        Without a `notation`, ask for all columns at once, as together they show the decimal mark.
         """
-        notation = Notation((c for j in columns for c in self.cells(j)), self.sheet.separator)
+        cells = (cell for j in columns for cell in self.cells(j))
+        notation = notation or Notation(cells, self.sheet.separator)
         values = np.empty((len(self.rows), len(columns)))
         for row, k in np.ndindex(values.shape):
             try:
@@ -160,7 +161,7 @@ def load(source: Source, what: str, finders: Sequence[Finder], expected: str) ->
         if len(places := dict.fromkeys(sheet.origin for sheet, _ in found)) > 1:
             raise ValueError(
                 f"{' and '.join(places)} could each be the {what}. "
-                "Pass pandas.read_excel(path, sheet_name=...) to choose."
+                "Save it alone, or pass pandas.read_excel(path, sheet_name=...) to choose."
             )
         if found:
             return _cut(*found[0])

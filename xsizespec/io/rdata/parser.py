@@ -10,9 +10,9 @@ from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo
 from rdata.parser import RObjectType as Type
 from rdata.parser._parser import Parser, get_altrep_name, parse_r_object_info
 
-# Far above real use: the largest published model that we know of has 3 MB and 60,000 items.
+# Far above real use: the largest published model that we know of has 3 MB and 240,000 items.
 MAX_BYTES = 512 * 2**20
-MAX_ITEMS = 200_000
+MAX_ITEMS = 500_000
 
 _CHUNK = 2**22
 _PAIRS = {t.value for t in (Type.LIST, Type.LANG, Type.CLO, Type.PROM, Type.DOT)}

@@ -6,14 +6,15 @@ import lzma
 import warnings
 import zlib
 from collections.abc import Callable
-from io import BufferedReader
+from contextlib import suppress
+from io import BufferedReader, BytesIO
 from pathlib import Path
 from typing import IO, Any
 
-from xsizespec.io.mizer._parser import BoundedParser, TooLarge
-from xsizespec.io.mizer._values import RValue
+from xsizespec.io.rdata.parser import BoundedParser, TooLarge
+from xsizespec.io.rdata.values import RValue
 
-SAVE_AGAIN = 'In R, load it and save the model alone: saveRDS(params, "params.rds").'
+SAVE_AGAIN = 'In R, load it and save the one object alone: saveRDS(params, "params.rds").'
 
 _PACKINGS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -56,11 +57,21 @@ def _is_workspace(stream: IO[bytes]) -> bool:
     )
 
 
-def _parse(file: BufferedReader) -> dict[str, RValue]:
+def _unpacked(file: BufferedReader) -> BufferedReader:
     start = file.peek(6)
     unpack = next((opener for mark, opener in _PACKINGS.items() if start.startswith(mark)), None)
-    stream = BufferedReader(unpack(file)) if unpack else file
-    with stream, warnings.catch_warnings():
+    return BufferedReader(unpack(file)) if unpack else file
+
+
+def is_from_r(data: bytes) -> bool:
+    with suppress(_Foreign, EOFError, OSError, zlib.error, lzma.LZMAError):
+        _is_workspace(_unpacked(BufferedReader(BytesIO(data))))
+        return True
+    return False
+
+
+def _parse(file: BufferedReader) -> dict[str, RValue]:
+    with _unpacked(file) as stream, warnings.catch_warnings():
         warnings.simplefilter("error")  # rdata warns where it has lost its place
         is_workspace, parser = _is_workspace(stream), BoundedParser(stream)
         parsed = parser.parse_all()
@@ -74,23 +85,27 @@ def read_objects(path: Path) -> dict[str, RValue]:
     if path.exists() and not path.is_file():
         raise ValueError(f"{path} is not a file")
     with path.open("rb") as file:
-        try:
-            return _parse(file)
-        except _Foreign as error:
-            complaint = str(error)
-        except EOFError:
-            complaint = "ends too early, so it is truncated or damaged. Copy or save it again."
-        except TooLarge as error:
-            complaint = f"is too large or is damaged: {error}. {SAVE_AGAIN}"
-        except MemoryError:
-            complaint = f"does not fit in memory. {SAVE_AGAIN}"
-        except RecursionError:
-            complaint = f"holds objects that are nested too deeply. {SAVE_AGAIN}"
-        except (OSError, zlib.error, lzma.LZMAError) as error:
-            complaint = f"is damaged, and cannot be unpacked ({error}). Copy or save it again."
-        except Exception as error:  # rdata meets nonsense with assertions and stray errors
-            raise ValueError(
-                f"{path} is damaged, or holds a kind of R object that cannot be parsed "
-                f"({error or type(error).__name__}). {SAVE_AGAIN}"
-            ) from error
-    raise ValueError(f"{path} {complaint}")
+        return parse_objects(file, str(path))
+
+
+def parse_objects(file: BufferedReader, origin: str) -> dict[str, RValue]:
+    try:
+        return _parse(file)
+    except _Foreign as error:
+        complaint = str(error)
+    except EOFError:
+        complaint = "ends too early, so it is truncated or damaged. Copy or save it again."
+    except TooLarge as error:
+        complaint = f"is too large or is damaged: {error}. {SAVE_AGAIN}"
+    except MemoryError:
+        complaint = f"does not fit in memory. {SAVE_AGAIN}"
+    except RecursionError:
+        complaint = f"holds objects that are nested too deeply. {SAVE_AGAIN}"
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        complaint = f"is damaged, and cannot be unpacked ({error}). Copy or save it again."
+    except Exception as error:  # rdata meets nonsense with assertions and stray errors
+        raise ValueError(
+            f"{origin} is damaged, or holds a kind of R object that cannot be parsed "
+            f"({error or type(error).__name__}). {SAVE_AGAIN}"
+        ) from error
+    raise ValueError(f"{origin} {complaint}")

@@ -59,6 +59,10 @@ class RValue:
     def is_function(self) -> bool:
         return self._type in (Type.CLO, Type.BUILTIN, Type.SPECIAL)
 
+    @property
+    def is_logical(self) -> bool:
+        return self._type is Type.LGL
+
     def items(self) -> list[tuple[str, "RValue"]]:
         """The entries of a list, each with its name or an empty text."""
         if self._type is not Type.VEC:
