@@ -9,6 +9,7 @@ import pytest
 import xsizespec as xss
 from tests.helpers import close, exactly, simulate
 from tests.io.mizer.helpers import OBJECTS, biomass, published
+from xsizespec.io.mizer import _runs
 
 FILE = OBJECTS / "newer.rda"  # made by make_newer.R
 EXPECTED = {
@@ -63,6 +64,16 @@ def test_what_is_left_out_is_named(name, at, message):
 def test_a_run_is_repeated_over_its_own_years():
     model = saved("run")
     exactly(xss.create_setup(model)["time"], [2000, 2001, 2002, 2003])
+    assert "fishing__curve" not in model.reference_inputs
+    effort = model.reference_inputs["fishing__effort"].sel(time=2003)
+    exactly(effort, saved("run", "end").reference_inputs["fishing__effort"])
+
+
+def test_a_run_that_its_file_does_not_explain_is_told(monkeypatch):
+    efforts = _runs._efforts
+    monkeypatch.setattr(_runs, "_efforts", lambda *args: efforts(*args) * [[1], [3], [1], [1]])
+    with pytest.warns(UserWarning, match="does not repeat the saved run.* at the time 2002"):
+        xss.read_mizer(FILE, "run")
 
 
 @pytest.mark.parametrize(
@@ -83,7 +94,7 @@ def test_an_older_run_is_read_as_its_params_unless_its_start_is_asked_for():
     expected = pd.read_csv(path.with_name("biomass-direct.csv"), index_col=0)
     close(biomass(model, 20), expected.values, rtol=1e-9)
     effort = xss.read_mizer(path, at="start").reference_inputs["fishing__effort"]
-    assert effort["time"].values[[0, -1]].tolist() == [1847, 2018]
+    assert effort["time"].values[[0, -1]].tolist() == [1847, 2019]
 
 
 def matched(model, *tables, **options):

@@ -69,7 +69,7 @@ def _add_effort(draft: Draft, gears: list[str]) -> None:
     if times is None:
         draft.set("fishing__effort", effort, "gear")
         return
-    labels = {"time": times[:-1], "time_end": ("time", times[1:]), "gear": draft.labels["gear"]}
+    labels = {"time": times, "gear": draft.labels["gear"]}
     draft.inputs["fishing__effort"] = xr.DataArray(effort, labels, ("time", "gear"))
 
 
@@ -85,7 +85,6 @@ def add_gears(draft: Draft) -> None:
     draft.labels["gear"] = np.array(gears, object)
     draft.inputs["fishing__name"] = gears
     draft.set("fishing__catchability", catchability, *_PAIRS)
-    _add_effort(draft, gears)
 
     stored, formulas = params.by_size("selectivity", len(gears)), _formulas(params, gears)
     for name, values in formulas.items():
@@ -93,9 +92,11 @@ def add_gears(draft: Draft) -> None:
         draft.set(f"fishing__{name}", values, *_PAIRS, **marks)
     (process,) = draft.formulas("fishing") if formulas else [None]
     if draft.differs(stored, process and process.selectivity):
-        for name in formulas:
+        # Sound formulas stay beside the curve, which `None` gives back to them.
+        for name in () if process else formulas:
             del draft.inputs[f"fishing__{name}"]
         draft.set("fishing__curve", stored, "gear", "species", "size")
+    _add_effort(draft, gears)  # last, as the formulas are tried without a clock
 
 
 def add_yields(draft: Draft) -> np.ndarray:

@@ -10,7 +10,7 @@ from xsizespec.engine.api import Model, create_setup
 from xsizespec.io.mizer._functions import foreign_class, notes_on, unsupported
 from xsizespec.io.mizer._mapping import to_model
 from xsizespec.io.mizer._params import Params
-from xsizespec.io.mizer._runs import take_run
+from xsizespec.io.mizer._runs import departure_from_run, take_run
 from xsizespec.io.rdata.files import read_objects
 from xsizespec.io.rdata.values import RValue
 
@@ -131,4 +131,8 @@ def _model(value: RValue, at: float | str | None) -> tuple[Model, list[str]]:
         if params.is_nonzero(name) and not params.slots[name].labels("class"):  # such as a date
             notes.append(f"its attribute {name} is ignored, as mizer itself does not read it")
     model, of_parts = to_model(params)
+    if params.start_time is not None and at in (None, "start") and not notes:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the user's own run will give them
+            notes = departure_from_run(model, Params(value), params)
     return model, notes + of_parts

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from xsizespec.engine.api import Model, SimulationError, create_setup, plan_of
 from xsizespec.io.mizer import _resources
 from xsizespec.io.mizer._gears import initial_effort
 from xsizespec.io.mizer._params import Params
+
+_FAITHFUL = 0.01  # mizer's FFT errs by far less
 
 
 def _row(times: np.ndarray, at: float | str) -> int:
@@ -19,7 +22,7 @@ def _row(times: np.ndarray, at: float | str) -> int:
 
 
 def _efforts(sim: Params, times: int) -> np.ndarray:
-    """The effort from each saved time on. mizer never uses the last, which may be missing."""
+    """The effort from each saved time on. The last acts only on a yield, and may be missing."""
     effort = sim.numbers("effort").real
     if effort.ndim != 2 or len(effort) not in (times, times - 1) or not len(effort):
         raise ValueError("its effort is not saved at the times of its run")
@@ -41,6 +44,30 @@ def _other_effort(sim: Params, params: Params) -> list[str]:
     ]
 
 
+def departure_from_run(model: Model, sim: Params, params: Params) -> list[str]:
+    """Repeat a run, as its file need not tell all that was done, such as a change on the way."""
+    times = np.array(sim.slots["n"].dimnames(0), dtype=float)
+    if len(times) < 2:
+        return []
+    setup = create_setup(model, time=times)
+    try:
+        numbers = plan_of(setup, model).start().run()["community__abundance"]
+    except SimulationError as error:
+        return [f"its run cannot be repeated here: {error}"]
+    ours, theirs = (
+        numbers @ params.mass,
+        sim.numbers("n") @ (params.mass * params.width)[params.below :],
+    )
+    gaps = np.abs(ours - theirs) / (theirs + 1e-6 * theirs.max(axis=0) + 1e-300)
+    for row, species in np.argwhere(gaps > _FAITHFUL)[:1]:
+        return [
+            f"the model does not repeat the saved run. The biomass of {params.names[species]} is "
+            f"{gaps[row, species]:.0%} off at the time {times[row]:g}. Was the run continued with "
+            "another effort or other values, or did its step not divide its saved intervals?"
+        ]
+    return []
+
+
 def take_run(sim: Params, params: Params, at: float | str | None) -> list[str]:
     """Put a run's values in place of the model's own, and return what its user should know."""
     settings = sim.inside("sim_params")
@@ -51,8 +78,8 @@ def take_run(sim: Params, params: Params, at: float | str | None) -> list[str]:
     if not 0 < len(times) == len(fish) == len(plankton):
         raise ValueError("its run has no saved times")
     row, effort = _row(times, "start" if at is None else at), _efforts(sim, len(times))
-    ahead, notes = effort[row : max(len(times) - 1, row + 1)], []
-    follows = at in (None, "start")
+    follows, notes = at in (None, "start"), []
+    ahead = effort if follows else effort[row : max(len(times) - 1, row + 1)]
     if (gaps := np.isnan(ahead if follows else ahead[:1]).any(axis=1)).any():
         raise ValueError(f"its effort is NA at the time {times[row + gaps.argmax()]:g}")
     params.replaced = {
