@@ -172,3 +172,22 @@ def test_an_indicator_of_each_cells_quantile_or_spread_is_said():
         result.sizespec.biomass()
     levels = xr.DataArray([0.5, 1.0], {"quantile": [0.1, 0.9]})
     biomass(calibrated(), sweep={"plankton__level": levels})
+
+
+def test_a_new_gear_that_was_set_to_no_effort_stays_closed(tmp_path):
+    model = xss.models.multispecies.with_inputs({"grid__classes": 30, "fishing__effort": [0.3]})
+    setup = xss.create_setup(model, years=1, sweep={"fishing__effort": [0.1, 0.9]})
+    first = xss.run(setup, model).sel(fishing__effort=0.9)
+    line = pd.DataFrame({"gear": ["line"], "species": ["Bigmouth"]})
+    xss.save_model(model.add_gears(line).with_inputs({"fishing__effort[line]": 0}), tmp_path / "a")
+    later = xss.create_setup(xss.load_model(tmp_path / "a"), years=1, initial=first)
+    assert later["fishing__effort"].values.tolist() == [0.9, 0]
+
+
+def test_a_swept_value_that_was_dropped_falls_back_to_the_models_own():
+    model = xss.models.multispecies.with_inputs({"grid__classes": 30, "fishing__effort": 0.3})
+    sweep = {"model": {"a": model, "b": model.with_inputs({"species__z0": 0.5})}}
+    out = xss.run(xss.create_setup(model, years=1, sweep=sweep | {"fishing__effort": [0.9]}), model)
+    with pytest.warns(UserWarning, match="other values of fishing__effort"):
+        later = xss.create_setup(model, years=1, initial=out.isel(fishing__effort=0, drop=True))
+    assert (later["fishing__effort"] == 0.3).all()

@@ -12,13 +12,17 @@ from xsizespec.calibration.levels import DEFAULT_LEVEL, LEVEL
 from xsizespec.editing.axes import Axis, named_axes, own_axis
 from xsizespec.editing.gears import with_gears, with_total_yields
 from xsizespec.editing.species import as_plain_table, interaction_with, with_start_for
-from xsizespec.engine.api import Model, Origin, Own, edited
+from xsizespec.engine.api import Model, Origin, Own, edited, input_name
 from xsizespec.io.tables._gears import is_same_table, read_gear_table
 from xsizespec.io.tables._species import read_with_observations
 
 
 def with_inputs(model: Model, inputs: Mapping[Any, Any]) -> Model:
-    return with_total_yields(edited(model, inputs), model)
+    edit = edited(model, inputs)
+    # A cell that was set counts as chosen, even if it had that value before.
+    cells = [key for key in inputs if "[" in key and Origin.EDITED in edit._origin(input_name(key))]
+    edit._origins |= dict.fromkeys(cells, Origin.EDITED)
+    return with_total_yields(edit, model)
 
 
 def add_species(model: Model, table: Any, interaction: Any, gears: Any) -> Model:

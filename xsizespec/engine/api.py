@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from xsizespec.engine.setup.create import create_setup
     from xsizespec.engine.setup.edits import edited
     from xsizespec.engine.setup.own import Own
+    from xsizespec.engine.setup.parts import input_name
     from xsizespec.engine.setup.plan import Plan
     from xsizespec.engine.setup.plans import plan_of, plans_of
     from xsizespec.engine.setup.preview import Preview
@@ -68,6 +69,7 @@ _LAZY = {
     "setup.create": ["create_setup"],
     "setup.edits": ["edited"],
     "setup.own": ["Own"],
+    "setup.parts": ["input_name"],
     "setup.plan": ["Plan"],
     "setup.plans": ["plan_of", "plans_of"],
     "setup.preview": ["Preview"],

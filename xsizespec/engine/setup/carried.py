@@ -1,6 +1,7 @@
 """Lets an edit of a model act on values that were made before it: a fit's draws, or a state."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from operator import or_
@@ -71,6 +72,11 @@ def _given_to_newcomers(
         by_species = "species" in variable.widest  # a new gear's effort is 0
         unasked = [for_a_new_label(variable, others, dim) if by_species else 0 for dim in dims]
         is_given = is_given & ~held.isin(unasked)
+    for part in (k for k in found.own.model._origins if k.startswith(f"{variable.name}[")):
+        with suppress(ValueError):  # its label may have gone since
+            cells = cells_of(part, variable, labels)
+            cells = cells.assign_coords({dim: labels[str(dim)] for dim in cells.dims})
+            is_given = is_given | (is_new & _under_key(found, key, cells, dims))
     # A curve or a forcing is given as a whole.
     is_given = is_new & is_given.any([d for d in is_given.dims if d == "time" or is_size_dim(d)])
     was_set = is_given.any() or (was_one and variable.name in found.own.along(dims))

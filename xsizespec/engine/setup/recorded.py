@@ -56,6 +56,8 @@ def recorded_model(classes: Mapping[str, type], setup: xr.Dataset, states: bool 
     for name, variable in composition.inputs.items():
         is_apart = name + VALUES in variables and name + VALUES not in composition.inputs
         values = variables.get(name + VALUES * is_apart)
+        if values is None and name in facts.get("unswept", {}):  # lost to a selection's drop=True
+            values = unswept_value(facts["unswept"][name])
         if values is None or (variable.is_state and not states):
             continue
         values, origin = values.to_base_variable(), Origin.SETUP
