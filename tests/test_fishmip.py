@@ -372,6 +372,22 @@ def test_a_region_needs_its_area_and_its_demersal_species(options, fault):
         regional(whole_region(), **options)
 
 
+@pytest.mark.parametrize(
+    ("per", "options", "factor"),
+    [("km2", {}, 1e-6), ("ha", {}, 1e-4), ("L", {"thickness": 0.005}, 5)],
+)
+def test_amounts_per_other_units_are_converted(per, options, factor):
+    model = xss.models.community
+    setup = xss.create_setup(model, time=xr.date_range("1961", periods=2, freq="MS"))
+    out = xss.run(setup.assign_attrs(amounts_per=per), model)
+    found = xss.run(
+        setup.assign_attrs(amounts_per=per), model, keep=partial(outputs, demersal=[], **options)
+    )
+    np.testing.assert_allclose(found["tcb"], out.sizespec.biomass()[-1].sum() * factor, 1e-6)
+    with pytest.raises(ValueError, match="area must be in m2, not in km2"):
+        outputs(out, area=xr.DataArray(5.0, attrs={"units": "km2"}))
+
+
 def test_a_model_per_cubic_metre_takes_no_area():
     with pytest.raises(ValueError, match="is per m3"):
         xss.run(setup_of(ocean()), DBPM, keep=partial(outputs, area=AREA))

@@ -40,7 +40,7 @@ def test_spellings_of_udunits(given, wanted, two):
     close(converted(2.0, wanted, units=given), two, rtol=1e-11)
 
 
-@pytest.mark.parametrize("given", ["5-3 mol m-2", "0 mol m-2", "mol C m-2", "1e-3"])
+@pytest.mark.parametrize("given", ["5-3 mol m-2", "0 mol m-2", "mol N m-2", "1e-3"])
 def test_what_is_no_such_unit_is_refused(given):
     with pytest.raises(ValueError, match="cannot be converted"):
         converted(2.0, "mol m-2", units=given)
@@ -105,3 +105,22 @@ def test_floats_bound_packed_integers_in_the_scale_that_fits(tmp_path, decode, l
     raw.to_netcdf(tmp_path / "a.nc")
     found = xss.forcing(xr.load_dataarray(tmp_path / "a.nc", mask_and_scale=decode))
     np.testing.assert_allclose(found, [np.nan, 10, np.nan], rtol=1e-6)
+
+
+@pytest.mark.parametrize("is_lazy", [True, False])
+def test_a_range_is_not_applied_to_files_on_another_scale(tmp_path, is_lazy):
+    for year, warming in (2000, 0.0), (2001, 1.5):
+        values = warming + np.array([[10.0, 10.37, 11.0]])
+        attrs = {"valid_range": np.int16([-32767, 32767])}
+        packing = {"dtype": "i2", "scale_factor": 1 / 65000, "_FillValue": -32768}
+        data = xr.Dataset({"tos": (("time", "lon"), values, attrs)}, {"time": [year]})
+        packing["add_offset"] = 10.5 + 1.00001 * warming
+        data.to_netcdf(tmp_path / f"{year}.nc", encoding={"tos": packing})
+    with xr.open_mfdataset(sorted(tmp_path.glob("*.nc"))) as raw:
+        found = xss.forcing(raw if is_lazy else raw.load())["tos"].values
+    np.testing.assert_allclose(found, [[10, 10.37, 11], [11.5, 11.87, 12.5]], atol=1e-4)
+
+
+def test_moles_of_carbon_are_moles():
+    raw = xr.DataArray(5.0, attrs={"units": "mmol C m-2"})
+    assert xss.forcing(raw, units="mol m-2").item() == pytest.approx(0.005)

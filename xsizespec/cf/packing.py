@@ -5,6 +5,7 @@ numbers contradict them, the numbers stand and the user is warned.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,12 +83,28 @@ def _between(data: Any, limits: np.ndarray, slack: float = 2e-7) -> Any:
     return (data >= low) & (data <= high)
 
 
+def _valid_in_packing(data: np.ndarray, limits: np.ndarray, packing: Mapping[Any, Any]) -> Any:
+    """Mark the valid values of one block. If it was packed on another scale, they all are.
+
+    xarray keeps only the first file's scale when it joins files, and a block is from one file.
+    """
+    slack, (scale, offset) = 2e-7 * (data.dtype == np.float32), _scaling("", packing)
+    steps = (data.astype(float) - offset) / scale
+    span = np.iinfo(_meant_type(np.dtype(packing["dtype"]), packing))
+    off = np.abs(steps - np.clip(np.round(steps), span.min, span.max))
+    rounding = 2 * slack * (np.abs(data) + abs(offset)) / abs(scale) + 0.02
+    return _between(data, limits, slack) | ((scale, offset) != (1, 0) and (off > rounding).any())
+
+
 def _within_range(name: str, array: xr.DataArray, data: Any, packing: Mapping[Any, Any]) -> Any:
     """Mask unpacked values by a range that is one of packed values, as the convention says."""
     given = _valid_range(name, array.attrs)
     limits = _unpacked_range(name, given, packing)
     has_steps = np.dtype(packing["dtype"]).kind in "iu"
-    valid = _between(data, limits, 0 if has_steps and data.dtype != np.float32 else 2e-7)
+    valid = _between(data, limits)
+    if has_steps:
+        check = partial(_valid_in_packing, limits=limits, packing=packing)
+        valid = data.map_blocks(check, dtype=bool) if hasattr(data, "blocks") else check(data)
     # Some files give the range of packed integers in floats, and then mostly mean it unpacked.
     if has_steps and all(np.asarray(array.attrs.get(k, 0.0)).dtype.kind == "f" for k in _RANGES):
         as_given = _between(data, given)

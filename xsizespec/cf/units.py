@@ -22,6 +22,7 @@ _RESPELLINGS: list[tuple[str, Any]] = [
     (r"(?i)^(?:(?:deg(?:rees?)?|°)[ _.]*f|(?:deg(?:rees?)?[ _.]*)?fahrenheit)$", "degF"),
     (r"(?i)\bdeg(?:rees?|s)?_?([ckf])(?![a-z])", lambda found: f"deg{found[1].upper()}"),
     (r"\bdegK", "K"),
+    (r"(?<=mol)[ _]?C\b", ""),  # of carbon, and no coulomb
     (r"(?i)^(?:|-|none|unitless|dimensionless|fraction|proportion)$", "1"),
     (r"(?i)\b(?:individuals?|ind|numbers?|counts?)\b", "1"),
     (r"(?i)\b(?:y|yrs?|years?|annum)(?![a-z])", "year"),

@@ -1,6 +1,7 @@
 """From a result of DBPM, or of a regional model, to the protocol's variables."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from process_library.kit._masses import count_at_most
 from xsizespec.cf.calendars import is_whole, to_months
+from xsizespec.cf.units import conversion, same_units
 from xsizespec.engine.api import Record
 from xsizespec.fishmip._inputs import THICKNESS
 from xsizespec.indicators.reading import choice, fleets, saved
@@ -172,6 +174,13 @@ def _is_demersal(result: xr.Dataset, given: Any) -> xr.Variable:
     return xr.Variable("species", [name in chosen for name in species])
 
 
+def _square_metres_in(unit: str) -> float:
+    """Zero if the unit is no area."""
+    with suppress(ValueError):
+        return conversion("amounts_per", {"units": unit}, "m2")[0]
+    return 0.0
+
+
 def _per_square_metre(result: xr.Dataset, thickness: Any, area: Any) -> Any:
     """The factor from the model's amounts to those under a square metre."""
     for name, given, units in ("thickness", thickness, "metres"), ("area", area, "m2"):
@@ -179,6 +188,8 @@ def _per_square_metre(result: xr.Dataset, thickness: Any, area: Any) -> Any:
             np.ndim(given) == 0 and np.asarray(given).dtype.kind in "fiu" and 0 < given < np.inf
         ):
             raise ValueError(f"{name} must be a positive number of {units}, not {given!r}")
+        if (stated := getattr(given, "attrs", {}).get("units")) and not same_units(stated, units):
+            raise ValueError(f"{name} must be in {units}, not in {stated}")
     per = Record(result).amounts_per
     if area is not None:
         if per or thickness is not None or THICKNESS in result.coords:
@@ -189,10 +200,10 @@ def _per_square_metre(result: xr.Dataset, thickness: Any, area: Any) -> Any:
         if thickness is not None:
             raise ValueError("this result has its own thickness, from xss.fishmip.inputs")
         return result.variables[THICKNESS]
-    if per == "m2":
+    if size := _square_metres_in(per):
         if thickness not in (None, 1):
-            raise ValueError("this result is per m2 already, so it takes no thickness")
-        return 1.0
+            raise ValueError(f"this result is per {per} already, so it takes no thickness")
+        return 1 / size
     if thickness is None and not per:
         raise ValueError(
             "FishMIP's outputs are per m2, and this result is for a whole sea. Pass its area in "
@@ -205,7 +216,7 @@ def _per_square_metre(result: xr.Dataset, thickness: Any, area: Any) -> Any:
             "Pass that in m, as in keep=functools.partial(xss.fishmip.outputs, thickness=100), "
             "or thickness=1 if your inputs are per m2."
         )
-    return float(thickness)
+    return float(thickness) / conversion("amounts_per", {"units": per or "m3"}, "m3")[0]
 
 
 def _binned(weights: NDArray[Any], *factors: xr.Variable) -> xr.Variable:

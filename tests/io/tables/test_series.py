@@ -45,6 +45,7 @@ FRAMES = {
     "text": FRAME.assign(year=YEARS).astype(str),
     "nullable": FRAME.assign(year=YEARS).convert_dtypes(),
     "dates": FRAME.assign(day=[datetime.date(year, 1, 1) for year in YEARS]),
+    "pivot": FRAME.set_axis(YEARS).stack().to_frame("value").unstack(),
     "from R": pd.read_csv(io.StringIO(TEXTS["another heading"])),
     "R's row names": pd.read_csv(io.StringIO(TEXTS["row names"])),
 }
@@ -92,6 +93,14 @@ def test_every_reader_takes_every_form(tmp_path, reader, form):
 def test_observations_in_other_layouts(text):
     check(labelled("catch", io.StringIO(text)))
     check(labelled("catch", pd.read_csv(io.StringIO(text))))
+
+
+@pytest.mark.parametrize("day", ["01-01", "07-01", "12-31"])
+def test_a_years_effort_may_have_any_usual_date(day):
+    table = FRAME.assign(date=[f"{year}-{day}" for year in YEARS]).reset_index()
+    effort = xss.read_effort(table)
+    check(effort)
+    assert (effort["time"].dt.dayofyear == 1).all()
 
 
 def test_a_row_of_units_is_kept():

@@ -20,7 +20,7 @@ def _gears(table: Table, clocks: Collection[int]) -> dict[int, str]:
     gears: dict[int, str] = {}
     seen: dict[str, int] = {}
     for j, name in enumerate(table.header):
-        if j in clocks or not (name or j):
+        if j in clocks or not (name or j) or (j == 0 and name == "index"):
             continue
         if not table.holds_numbers(j) and not all(map(is_gap, table.cells(j))):
             written = [text(cell) for cell in table.cells(j) if cell != ""]
@@ -85,4 +85,9 @@ def read_effort(table: Source) -> xr.DataArray:
     for note in found.notes:
         warnings.warn(note, stacklevel=2)
     coords = {"time": times, "gear": np.array(list(gears.values()), dtype=object)}
-    return xr.DataArray(effort, coords, ("time", "gear"), name="effort")
+    series = xr.DataArray(effort, coords, ("time", "gear"), name="effort")
+    if times.dtype.kind != "M" or len(times) == 1:
+        return series
+    from xsizespec.io.forcing import forcing  # which reads its tables through this package
+
+    return forcing(series, fill="previous")  # a date may lie anywhere in the time that it covers

@@ -136,7 +136,8 @@ def _tidy_columns(frame: pd.DataFrame) -> list[Column] | None:
     """A DataFrame's index and columns as they are, or None if it has numbers among its text."""
     index = frame.index
     parts = [(index.names[k] or "", index.get_level_values(k)) for k in range(index.nlevels)]
-    parts += [("" if str(k).startswith("Unnamed: ") else k, values) for k, values in frame.items()]
+    for label, values in frame.set_axis(frame.columns.get_level_values(-1), axis=1).items():
+        parts.append(("" if str(label).startswith("Unnamed: ") else label, values))
     columns = [Column(label, _plain(values)) for label, values in parts]
     texts = (column.values[:HEADER_WITHIN] for column in columns if column.values.dtype.kind == "O")
     return None if any(is_number(clean(x)) for values in texts for x in values) else columns
