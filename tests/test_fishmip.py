@@ -388,6 +388,30 @@ def test_amounts_per_other_units_are_converted(per, options, factor):
         outputs(out, area=xr.DataArray(5.0, attrs={"units": "km2"}))
 
 
+def test_months_cannot_be_selected_from_a_finer_run():
+    model = xss.models.community
+    saved = ["fishing__mortality", "fishing__interval_catch"]
+    out = xss.run(xss.create_setup(model, years=1, save_every=1 / 24, outputs=saved), model)
+    with pytest.raises(ValueError, match="at no other time"):
+        outputs(out.isel(time=slice(None, None, 2)), demersal=[], thickness=1)
+
+
+def test_a_store_is_not_resumed_for_another_area(tmp_path):
+    model = xss.models.community
+    setup = xss.create_setup(model, years=0.1)
+    xss.run(setup.assign_attrs(amounts_per="km2"), model, tmp_path)
+    with pytest.raises(ValueError, match="amounts_per is 'km2' in the store and 'ha' here"):
+        xss.run(setup.assign_attrs(amounts_per="ha"), model, tmp_path, resume=True)
+
+
+def test_an_effort_that_starts_late_does_not_silently_cut_off_a_spin_up():
+    effort = xr.DataArray([0.1, 0.2], {"time": [1961, 1962]})
+    level = xr.DataArray([1.0, 1.1], {"time": [1941, 1962]})
+    with pytest.warns(UserWarning, match="leaves out the years of plankton__level from 1941"):
+        inputs = {"fishing__effort": effort, "plankton__level": level}
+        xss.create_setup(xss.models.multispecies, inputs=inputs)
+
+
 def test_a_model_per_cubic_metre_takes_no_area():
     with pytest.raises(ValueError, match="is per m3"):
         xss.run(setup_of(ocean()), DBPM, keep=partial(outputs, area=AREA))

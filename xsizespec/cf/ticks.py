@@ -135,6 +135,15 @@ def build_clock(
     series = [times for times, _ in read]
     last = max((times[-1] if end is None else end for times, end in read), default=-np.inf)
     first = _first_tick(start, like, max((times[0] for times in series), default=None), last)
+    # A schedule from the year 0 says only that its first value has always held.
+    begins = {name: times[0] for name, times in zip(forcings, series, strict=True) if times[0]}
+    if start is None and first - min(begins.values(), default=first) > 1 - TOLERANCE:
+        early, late = (pick(begins, key=begins.__getitem__) for pick in (min, max))
+        warn_user(
+            f"the run starts in {first:g}, when {late} does, and leaves out the years of {early} "
+            f"from {begins[early]:g}. Give {late} values for those years, or else select from "
+            f"{early} the years that you mean."
+        )
     if years is None and last <= first:  # enough for a steady state; `run` asks for more
         return to_dates(np.array([first]), like) if is_dated(like) else np.array([first])
     # Decimal years stay the rule for series that are given as they are, whose results would shift.

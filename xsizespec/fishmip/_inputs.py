@@ -135,7 +135,10 @@ def _in_protocol_units(forcing: Any) -> xr.Dataset:
             raise ValueError(f"the forcing has no {name!r}. It needs {needs}.{hint}")
     for name in ("tos", "tob"):
         if is_difference(forcing[name].attrs):
-            raise ValueError(f"{name} must be a temperature, but its attributes say a difference")
+            raise ValueError(
+                f"{name} must be a temperature, but its attributes say that it is a difference. If "
+                "they come from an anomaly that you added, drop its standard_name."
+            )
     forcing = forcing.reset_coords([name for name in units if name in forcing.coords])
     bounds = [
         v.attrs.get("bounds", v.encoding.get("bounds"))

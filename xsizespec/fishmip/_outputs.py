@@ -137,7 +137,7 @@ def _bounded(biomass: NDArray[Any], area: float | None) -> NDArray[Any]:
         raise ValueError(
             f"the run has diverged, as {most}. The plankton is too dense for this step and search "
             "rate, as it can be in shallow water. Give a shorter solver__dt, or check "
-            "encounter__coefficient."
+            "encounter__coefficient and the units of the amounts."
         )
     return biomass
 
@@ -148,9 +148,12 @@ def _months(result: xr.Dataset) -> xr.Variable:
     if time is None or not time.ndim or time.size < 2:
         raise ValueError("FishMIP's outputs need a result over time")
     months = to_months(time.values)
-    if not (is_whole(months).all() and (np.round(np.diff(months)) == 1).all()):
+    run = next(iter(Record(result).by_variant().values())).fact_or("contents", {})
+    # To select months from a finer result would lose the catch between them.
+    is_finer = run.get("saved_count", 0) > 1 + round(12 * np.ptp(run.get("ticks", 0)))
+    if is_finer or not (is_whole(months).all() and (np.round(np.diff(months)) == 1).all()):
         raise ValueError(
-            "FishMIP's outputs need a result that is saved at the start of every month and at no "
+            "FishMIP's outputs need a run that was saved at the start of every month and at no "
             "other time. Give it monthly forcing from xss.forcing, or save_every=1/12."
         )
     starts = time[:-1]
@@ -190,7 +193,11 @@ def _per_square_metre(result: xr.Dataset, thickness: Any, area: Any) -> Any:
             raise ValueError(f"{name} must be a positive number of {units}, not {given!r}")
         if (stated := getattr(given, "attrs", {}).get("units")) and not same_units(stated, units):
             raise ValueError(f"{name} must be in {units}, not in {stated}")
-    per = Record(result).amounts_per
+    per, *others = sorted({one.amounts_per for one in Record(result).by_variant().values()})
+    if others:
+        raise ValueError(
+            f"one model is per {per or 'sea'} and one per {others[0]}. Run them apart."
+        )
     if area is not None:
         if per or thickness is not None or THICKNESS in result.coords:
             why = f"is per {per}" if per else "has a thickness"

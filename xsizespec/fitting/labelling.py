@@ -75,7 +75,7 @@ def _from_series(name: str, series: pd.Series) -> xr.DataArray:
 
 def _from_table(name: str, source: Any) -> xr.DataArray:
     clock, columns = read_series(source, f"table of {name}", any_index=True)
-    stamps = find_stamps(clock, name, "time" if [*clock.coords] == ["time"] else None, None, False)
+    stamps = find_stamps(clock, name, "time" if "time" in clock.coords else None, None, False)
     assert stamps
     if stamps.is_climatology:
         raise ValueError(f"{name} has months or days, but needs their years too")
@@ -100,7 +100,7 @@ def _from_table(name: str, source: Any) -> xr.DataArray:
         table = np.column_stack([column.values for column in numbers])
         values = xr.DataArray(table, labels, ["time", COLUMNS])
     stated = [column.values for column in words if column.name in ("unit", "units")]
-    every = {column.units for column in numbers}.union(*stated)
+    every = {column.stated_units for column in numbers}.union(*stated)
     if len(units := sorted(x for x in every if x and isinstance(x, str))) > 1:
         raise ValueError(
             f"{name} has values in {' and in '.join(units)}. Convert them to one unit."

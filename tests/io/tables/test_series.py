@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -103,6 +104,30 @@ def test_a_years_effort_may_have_any_usual_date(day):
     assert (effort["time"].dt.dayofyear == 1).all()
 
 
+@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("form", ["%Y,%m", "%Y,%b", "%d/%m/%Y", "%m/%d/%Y"])
+def test_monthly_series(reader, form):
+    months = pd.date_range("2001-07", periods=14, freq="MS")
+    rows = "".join(f"{month:{form}},{k}\n" for k, month in enumerate(months))
+    found = READERS[reader](
+        io.StringIO(("year,month" if "," in form else "date") + ",Cod\n" + rows)
+    )
+    expected = xr.DataArray(months).dt.decimal_year if reader == "fit" else months
+    assert_array_equal(found["time"], expected)
+
+
+def test_periods_keep_their_own_start():
+    found = xss.forcing(pd.Series([1.0, 2.0], pd.period_range("2001", periods=2, freq="Y-JUN")))
+    assert_array_equal(found["time"], pd.to_datetime(["2000-07-01", "2001-07-01"]))
+
+
+def test_units_in_a_heading_or_a_column_are_kept():
+    for text in ("year,sp,mass (kg)\n2001,Cod,1", "species,unit,2001,2002\nCod,kg,1,2"):
+        assert labelled("catch", io.StringIO(text)).attrs["units"] == "kg"
+    found = xss.forcing(io.StringIO("year,a (K),b (mean)\n2001,1,2\n2002,1,2"))
+    assert [column.attrs for column in found.values()] == [{"units": "K"}, {}]
+
+
 def test_a_row_of_units_is_kept():
     text = "year,Cod,Dab\nyr,t,t\n" + BODY
     assert labelled("catch", io.StringIO(text)).attrs["units"] == "t"
@@ -121,6 +146,9 @@ def test_a_row_of_units_is_kept():
         ("date,Cod\n365,0.5\n730,0.7", "365 is no year"),
         ("date,Cod\n01/02/2000,0.5\n01/03/2000,0.7", "may be 2000-02-01 or 2000-01-02"),
         ("date,Cod\n31/01/00,0.5\n29/02/00,0.7", "'31/01/00' is no year or date"),
+        ("date,Cod\n05/01/2003,1\n08/01/2004,2\n03/01/2005,3", "may be 2003-01-05 or"),
+        ("year,Cod\n2002/03,1\n2003/04,2", "seems to be a season"),
+        ("year,Cod\n2002.01,1\n2002.02,2\n2002.03,3", "a year and a month"),
         ("time (days),Cod\n0,0.5\n30,0.7", "not in 'days'"),
     ],
 )

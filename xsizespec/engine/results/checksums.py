@@ -49,7 +49,7 @@ def _by_member(variable: xr.Variable, sweep: Collection[Any]) -> list[int] | Non
 def checksums(
     inputs: Mapping[str, xr.Variable],
     sweep: Mapping[str, int],
-    coords: Collection[Any],
+    coords: Mapping[Any, xr.Variable],
     ticks: Years,
     is_forced: bool,
 ) -> str:
@@ -61,6 +61,7 @@ def checksums(
             "coords": sorted({*map(str, coords), *sweep}),
             "inputs": {name: _by_member(values, sweep) for name, values in inputs.items()},
             "forced": is_forced,
+            "saved_count": coords["time"].size if "time" in coords else 0,
             "tick_count": len(ticks),
             "ticks": (ticks if listed else ticks[[0, -1]]).tolist(),
         }

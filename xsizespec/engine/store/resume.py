@@ -58,6 +58,8 @@ def _difference_in_model(stored: Record, wanted: Record) -> str | None:
     """Compare the release, the processes and the outputs of one variant."""
     if _release(stored) not in (_release(wanted), *_EARLIER):
         return f"it was made by xsizespec {_release(stored)}, and this is {_release(wanted)}"
+    if stored.amounts_per != wanted.amounts_per and _release(stored) != _EARLIER[0]:
+        return f"amounts_per is {stored.amounts_per!r} in the store and {wanted.amounts_per!r} here"
     for fact, noun in [("processes", "process"), ("outputs", "output")]:
         old, new = stored.fact(fact), wanted.fact(fact)
         # Named indicators are the same whatever else was saved in order to find them.

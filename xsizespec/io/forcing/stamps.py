@@ -37,7 +37,10 @@ def from_table(source: Source, time: str | None, only: str | None = None) -> xr.
         if column.fault and only is None:
             warn_user(f"{column.fault} So the column is left as text.")
     return data.assign(
-        {str(c.label): ("time", c.values, {"units": c.units} if c.units else {}) for c in columns}
+        {
+            str(c.label): ("time", c.values, {"units": units} if (units := c.stated_units) else {})
+            for c in columns
+        }
     )
 
 

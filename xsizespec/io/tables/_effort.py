@@ -11,7 +11,7 @@ from xsizespec.io.tables._cells import is_gap, text
 from xsizespec.io.tables._files import Source
 from xsizespec.io.tables._names import SUMMARIES, folded
 from xsizespec.io.tables._schema import is_unit
-from xsizespec.io.tables._series import is_value, load_series
+from xsizespec.io.tables._series import as_coords, is_value, load_series
 from xsizespec.io.tables._table import Table
 from xsizespec.io.tables._times import YEAR, time_columns
 
@@ -58,9 +58,12 @@ def read_effort(table: Source) -> xr.DataArray:
     >>> effort.sel(time=2001, gear="Trawl").item()
     0.8
     """
+    # Here, as the forcings read their own tables through this package.
+    from xsizespec.io.forcing import forcing
+    from xsizespec.io.forcing.stamps import find_stamps
+
     found, columns = load_series(table, "effort table")
     clocks = time_columns(columns, found.sheet.origin, any_heading=True)
-    # Dates or months beside the years only describe them.
     yearly = [j for j, c in clocks.items() if c.name in YEAR and c.is_numeric]
     years_at = next(iter(yearly or clocks))
     for j in yearly[1:]:
@@ -73,6 +76,9 @@ def read_effort(table: Source) -> xr.DataArray:
     times = clocks[years_at].values
     if times.dtype.kind != "M" and not yearly:
         raise found.error("there is no column of years.")
+    if len(clocks) > len(yearly) > 0:  # there are months or dates too
+        stamps = find_stamps(as_coords(clocks), found.sheet.origin, None, None, with_bounds=False)
+        times = stamps.labels if stamps else times
     years = xr.DataArray(times).dt.decimal_year.values if times.dtype.kind == "M" else times
     for row, year in enumerate(years):
         if not np.isfinite(year):
@@ -88,6 +94,4 @@ def read_effort(table: Source) -> xr.DataArray:
     series = xr.DataArray(effort, coords, ("time", "gear"), name="effort")
     if times.dtype.kind != "M" or len(times) == 1:
         return series
-    from xsizespec.io.forcing import forcing  # which reads its tables through this package
-
     return forcing(series, fill="previous")  # a date may lie anywhere in the time that it covers

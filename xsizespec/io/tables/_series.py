@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xsizespec._messages import warn_user
+from xsizespec.cf.time_axis import TIME_END
 from xsizespec.io.tables._cells import Cell, Notation, clean, is_gap, is_number, readings, text
 from xsizespec.io.tables._files import Row, Source
 from xsizespec.io.tables._limits import HEADER_WITHIN
@@ -132,13 +134,18 @@ def _plain(column: Any) -> NDArray[Any]:
     return column.to_numpy(float, na_value=np.nan) if is_nullable else column.to_numpy()
 
 
+def _ends(column: Any) -> NDArray[Any] | None:
+    is_periods = isinstance(column.dtype, pd.PeriodDtype)
+    return (pd.PeriodIndex(column) + 1).to_timestamp().to_numpy() if is_periods else None
+
+
 def _tidy_columns(frame: pd.DataFrame) -> list[Column] | None:
     """A DataFrame's index and columns as they are, or None if it has numbers among its text."""
     index = frame.index
     parts = [(index.names[k] or "", index.get_level_values(k)) for k in range(index.nlevels)]
     for label, values in frame.set_axis(frame.columns.get_level_values(-1), axis=1).items():
         parts.append(("" if str(label).startswith("Unnamed: ") else label, values))
-    columns = [Column(label, _plain(values)) for label, values in parts]
+    columns = [Column(label, _plain(values), ends=_ends(values)) for label, values in parts]
     texts = (column.values[:HEADER_WITHIN] for column in columns if column.values.dtype.kind == "O")
     return None if any(is_number(clean(x)) for values in texts for x in values) else columns
 
@@ -146,6 +153,8 @@ def _tidy_columns(frame: pd.DataFrame) -> list[Column] | None:
 def _turned(columns: list[Column]) -> list[Column]:
     """Give a table a row for each time, if it has a column for each."""
     names = [column for column in columns if not column.is_numeric and not column.fault]
+    units = next((c.values for c in names if c.name in ("unit", "units")), repeat(""))
+    names = [column for column in names if column.name not in ("unit", "units")]
     rest = [c for c in columns if (c.is_numeric or c.fault) and c.label != ""]
     if len(names) != 1 or not rest or like_calendar(names[0].values):
         return columns
@@ -158,7 +167,7 @@ def _turned(columns: list[Column]) -> list[Column]:
         if column.fault:
             raise column.fault
     rows = np.column_stack([column.values for column in rest])
-    return [Column("time", times), *map(Column, names[0].values, rows)]
+    return [Column("time", times), *map(Column, names[0].values, rows, units)]
 
 
 def read_series(
@@ -187,11 +196,14 @@ def read_series(
             raise ValueError(f"{origin} has two columns named {label!r}.")
     for note in notes:
         warn_user(note)
-    coords = {
-        "year" if c.name in YEAR - {"time"} and c.label != time else str(c.label): (
-            "time",
-            c.values,
-        )
-        for c in clocks.values()
-    }
-    return xr.Dataset(coords=coords), others
+    return as_coords(clocks, time), others
+
+
+def as_coords(clocks: dict[int, Column], time: str | None = None) -> xr.Dataset:
+    coords = {}
+    for column in clocks.values():
+        is_year = column.name in YEAR - {"time"} and column.label != time
+        coords["year" if is_year else str(column.label)] = "time", column.values
+        if column.ends is not None:
+            coords[TIME_END] = "time", column.ends
+    return xr.Dataset(coords=coords)

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from xsizespec._messages import nearest, warn_user
 from xsizespec.cf.calendars import is_dated
 from xsizespec.cf.time_axis import is_time
+from xsizespec.cf.units import same_units
 from xsizespec.io.tables._records import heading
 from xsizespec.io.tables._schema import is_unit
 
 YEAR = frozenset(["year", "years", "yr", "time", "année", "año", "ano", "anno", "år", "jahr"])
 DATE = frozenset(["date", "dates", "datum", "fecha", "dato"])
-_PARTS = frozenset(["day", "days", "week", "weeks"])
+_PARTS = frozenset(["day", "days", "week", "weeks", "doy", "dayofyear"])
 _MONTHS = frozenset(["month", "months"])
 _ROW_NAMES = re.compile(r"(?i)|x|\.\.\.1|unnamed: \d+|v1|index|level_0|id|no|nr|row[._]?(names?)?")
 _CALENDAR = 1500, 2400  # numbers in this range may be taken for years without a heading
@@ -32,11 +33,18 @@ class Column(NamedTuple):
     label: Any  # "" for row names, or an index that has no name
     values: NDArray[Any]
     units: str = ""
-    fault: ValueError | None = None  # why it is text, though most of it is numbers
+    fault: ValueError | None = None  # why it is text, though some of it is numbers
+    ends: NDArray[Any] | None = None  # if it holds the starts of periods
 
     @property
     def name(self) -> str:
         return heading(str(self.label))[0]
+
+    @property
+    def stated_units(self) -> str:
+        """Those in a row of units, or else in brackets after the heading."""
+        bracketed = heading(str(self.label))[1]
+        return self.units or bracketed * bool(bracketed and same_units(bracketed, f"1 {bracketed}"))
 
     @property
     def is_numeric(self) -> bool:
@@ -62,9 +70,32 @@ def _readings(texts: NDArray[Any]) -> list[pd.DatetimeIndex]:
         with suppress(ValueError):
             dates = pd.to_datetime(texts, format=form).tz_localize(None)
             found += [] if any(dates.equals(other) for other in found) else [dates]
-    # Nobody measures on the first few days of January alone, year after year.
-    monthly = [d for d in found if (d.day == 1).all() and d.year.nunique() > 1]
-    return monthly or found
+    return [dates for dates in found if _is_monthly(dates)] or found
+
+
+def _is_monthly(dates: pd.DatetimeIndex) -> bool:
+    """Whether these go on month by month, or quarter by quarter, into a further year."""
+    steps = set(np.diff(np.unique(12 * dates.year + dates.month)))
+    return steps in ({1}, {3}) and dates.day.nunique() == 1 and dates.year.nunique() > 1
+
+
+def _hides_months(years: NDArray[Any]) -> bool:
+    """Whether numbers such as 2000.01 to 2000.12 stand for months."""
+    parts = np.unique(np.round(100 * (years % 1), 6))
+    return len(parts) > 2 and bool(np.isin(parts, np.arange(1, 13)).all())
+
+
+def _is_season(text: Any) -> bool:
+    found = re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", str(text))
+    return bool(found and (int(found[1]) + 1) % 100 == int(found[2]))
+
+
+def _month_numbers(column: Column) -> Column:
+    names = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+    given = [str(x)[:3].lower() for x in column.values]
+    if column.name in _MONTHS and {*given} <= {*names}:
+        return column._replace(values=np.array([names.index(x) + 1 for x in given]))
+    return column
 
 
 def like_calendar(values: NDArray[Any]) -> bool:
@@ -91,6 +122,8 @@ def _checked(column: Column, origin: str) -> Column:
                 with suppress(ValueError):
                     dates = pd.to_datetime(values.astype(int).astype(str), format=form)
                     return column._replace(values=dates.to_numpy())
+        if like_calendar(finite) and _hides_months(finite):
+            raise ValueError(f"{place}: {finite[0]} seems to be a year and a month. Write 2000-01.")
         is_date = column.name in DATE and not like_calendar(values)
         if finite.size and (finite.min() > 3000 or is_date):
             raise ValueError(
@@ -98,6 +131,10 @@ def _checked(column: Column, origin: str) -> Column:
                 "numbers, format them as dates, such as 2000-01-31, and save the table again."
             )
     elif isinstance(values[0], str):
+        if all(map(_is_season, values)):
+            raise ValueError(
+                f"{place}: {values[0]!r} seems to be a season. Give the date on which each begins."
+            )
         if not (found := _readings(values)):
             odd = next((x for x in values if not _readings(np.array([x], object))), values[0])
             raise ValueError(f"{place}: {odd!r} is no year or date. Write dates as 2000-01-31.")
@@ -176,7 +213,7 @@ def time_columns(
     `has_index` says that the first column is a DataFrame's index. With `any_heading`, the first
     column is the last resort, whatever it is called.
     """
-    found = {j: columns[j] for j in _by_heading(columns)}
+    found = {j: _month_numbers(columns[j]) for j in _by_heading(columns)}
     labels = [str(column.label) for column in columns]
     if time in labels:
         return found | {(j := labels.index(time)): _checked(columns[j], origin)}
