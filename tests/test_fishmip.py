@@ -396,6 +396,15 @@ def test_months_cannot_be_selected_from_a_finer_run():
         outputs(out.isel(time=slice(None, None, 2)), demersal=[], thickness=1)
 
 
+@pytest.mark.parametrize("selection", [{"size": slice(60, None)}, {"gear": [0]}])
+def test_sizes_and_gears_cannot_be_selected(selection):
+    model, saved = xss.models.multispecies, ["fishing__mortality", "fishing__interval_catch"]
+    inputs = {"fishing__name": ["a", "b"], "fishing__effort": [0.1, 0.2]}
+    setup = xss.create_setup(model, time=[0, 1 / 12], inputs=inputs, outputs=saved)
+    with pytest.raises(ValueError, match="select neither"):
+        regional(xss.run(setup, model).isel(selection))
+
+
 def test_a_store_is_not_resumed_for_another_area(tmp_path):
     model = xss.models.community
     setup = xss.create_setup(model, years=0.1)

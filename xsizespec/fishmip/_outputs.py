@@ -14,6 +14,7 @@ from xsizespec.cf.units import conversion, same_units
 from xsizespec.engine.api import Record
 from xsizespec.fishmip._inputs import THICKNESS
 from xsizespec.indicators.reading import choice, fleets, saved
+from xsizespec.indicators.selections import has_fewer_gears
 
 LONG_NAMES = {
     "tcb": "Total Consumer Biomass Density",
@@ -72,6 +73,9 @@ def outputs(
     time = _months(result)
     layer = _per_square_metre(result, thickness, area)
     is_demersal = _is_demersal(result, demersal)
+    is_cut = "edge" in result.dims and result.sizes.get("size") != result.sizes["edge"] - 1
+    if is_cut or has_fewer_gears(result):
+        raise ValueError("FishMIP's outputs are of all sizes and all gears, so select neither")
     fished = {name for variant in Record(result).variant_results() for name in fleets(variant)}
     if others := fished - {"fishing__catch"}:
         raise ValueError(

@@ -18,7 +18,7 @@ from xsizespec.io.forcing.stamps import find_stamps
 from xsizespec.io.tables._cells import clean, text
 from xsizespec.io.tables._files import is_file
 from xsizespec.io.tables._series import read_series
-from xsizespec.io.tables._times import Column, like_calendar
+from xsizespec.io.tables._times import Column, checked, like_calendar
 
 COLUMNS = "columns"  # a table's, until it is known which dimension they are
 _KEYS = dict.fromkeys(["species", "sp", "spp", "species_name", "stock", "taxon"], "species")
@@ -75,6 +75,11 @@ def _from_series(name: str, series: pd.Series) -> xr.DataArray:
 
 def _from_table(name: str, source: Any) -> xr.DataArray:
     clock, columns = read_series(source, f"table of {name}", any_index=True)
+    dated = [c for c in columns if not c.is_numeric and like_calendar(c.values)]
+    if dated and [*clock.coords] == ["year"]:
+        dates = checked(dated[0], f"the table of {name}").values
+        if (xr.DataArray(dates).dt.year.values == clock["year"].values).all():  # a survey's days
+            clock = xr.Dataset(coords={"time": dates})
     stamps = find_stamps(clock, name, "time" if "time" in clock.coords else None, None, False)
     assert stamps
     if stamps.is_climatology:

@@ -116,6 +116,23 @@ def test_monthly_series(reader, form):
     assert_array_equal(found["time"], expected)
 
 
+@pytest.mark.parametrize("reader", READERS)
+def test_quarters(reader):
+    periods = pd.period_range("2001Q3", periods=5, freq="Q")
+    parts = pd.DataFrame({"year": periods.year, "quarter": periods.quarter, "Cod": 1.5})
+    days = periods.to_timestamp()
+    zoned = parts[["Cod"]].set_axis(days.tz_localize("Europe/Berlin"))
+    named = parts.assign(quarter=[f"Q{k}" for k in periods.quarter])
+    for table in (parts, named, zoned, zoned.set_axis(periods), io.StringIO(zoned.to_csv())):
+        expected = xr.DataArray(days).dt.decimal_year if reader == "fit" else days
+        assert_array_equal(READERS[reader](table)["time"], expected)
+
+
+@pytest.mark.parametrize("when", ["mon\n2001,5,Oct", "survey_date\n2001,5,2001-10-01"])
+def test_a_survey_keeps_its_time_of_year(when):
+    assert labelled("ssb", io.StringIO("year,Cod," + when))["time"] == 2001 + 273 / 365
+
+
 def test_periods_keep_their_own_start():
     found = xss.forcing(pd.Series([1.0, 2.0], pd.period_range("2001", periods=2, freq="Y-JUN")))
     assert_array_equal(found["time"], pd.to_datetime(["2000-07-01", "2001-07-01"]))

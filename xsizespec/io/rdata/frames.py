@@ -20,8 +20,13 @@ def _column(value: RValue) -> Any:
     if "Date" in classes:
         return pd.to_datetime(numbers, unit="D")
     if "POSIXct" in classes:
-        zone = "".join(value.labels("tzone")[:1]) or "UTC"
-        return pd.to_datetime(numbers, unit="s", utc=True).tz_convert(zone).tz_localize(None)
+        times, zone = (
+            pd.to_datetime(numbers, unit="s", utc=True),
+            "".join(value.labels("tzone")[:1]),
+        )
+        if not zone and np.nansum(numbers % 86400):  # its first day may lie in the year before
+            return [f"{time} without its time zone (use as.Date in R)" for time in times]
+        return times.tz_convert(zone or "UTC").tz_localize(None)
     if value.is_logical:
         return [{1: "TRUE", 0: "FALSE"}.get(x, "") for x in numbers]
     return numbers

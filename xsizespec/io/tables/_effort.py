@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xsizespec.io.tables._cells import is_gap, text
@@ -62,6 +63,9 @@ def read_effort(table: Source) -> xr.DataArray:
     from xsizespec.io.forcing import forcing
     from xsizespec.io.forcing.stamps import find_stamps
 
+    stamps = None
+    if isinstance(table, pd.DataFrame) and isinstance(table.index, pd.PeriodIndex):
+        table, stamps = table.set_axis(table.index.to_timestamp()), "start"
     found, columns = load_series(table, "effort table")
     clocks = time_columns(columns, found.sheet.origin, any_heading=True)
     yearly = [j for j, c in clocks.items() if c.name in YEAR and c.is_numeric]
@@ -77,8 +81,8 @@ def read_effort(table: Source) -> xr.DataArray:
     if times.dtype.kind != "M" and not yearly:
         raise found.error("there is no column of years.")
     if len(clocks) > len(yearly) > 0:  # there are months or dates too
-        stamps = find_stamps(as_coords(clocks), found.sheet.origin, None, None, with_bounds=False)
-        times = stamps.labels if stamps else times
+        joined = find_stamps(as_coords(clocks), found.sheet.origin, None, None, with_bounds=False)
+        times = joined.labels if joined else times
     years = xr.DataArray(times).dt.decimal_year.values if times.dtype.kind == "M" else times
     for row, year in enumerate(years):
         if not np.isfinite(year):
@@ -94,4 +98,5 @@ def read_effort(table: Source) -> xr.DataArray:
     series = xr.DataArray(effort, coords, ("time", "gear"), name="effort")
     if times.dtype.kind != "M" or len(times) == 1:
         return series
-    return forcing(series, fill="previous")  # a date may lie anywhere in the time that it covers
+    # A date may lie anywhere in the time that it covers.
+    return forcing(series, fill="previous", stamps=stamps)

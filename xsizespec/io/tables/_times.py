@@ -20,7 +20,8 @@ from xsizespec.io.tables._schema import is_unit
 YEAR = frozenset(["year", "years", "yr", "time", "année", "año", "ano", "anno", "år", "jahr"])
 DATE = frozenset(["date", "dates", "datum", "fecha", "dato"])
 _PARTS = frozenset(["day", "days", "week", "weeks", "doy", "dayofyear"])
-_MONTHS = frozenset(["month", "months"])
+_MONTHS = frozenset(["month", "months", "mon", "mth", "monat", "mois", "mes"])
+_QUARTERS = frozenset(["quarter", "qtr", "quartal", "trimestre"])
 _ROW_NAMES = re.compile(r"(?i)|x|\.\.\.1|unnamed: \d+|v1|index|level_0|id|no|nr|row[._]?(names?)?")
 _CALENDAR = 1500, 2400  # numbers in this range may be taken for years without a heading
 _DAYS = ["%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"]
@@ -65,6 +66,8 @@ def _readings(texts: NDArray[Any]) -> list[pd.DatetimeIndex]:
     """Each different way in which all these texts can be dates."""
     if not all(isinstance(x, str) and re.search(r"\d{4}", x) for x in texts):
         return []
+    # The clock on the wall counts, whatever its offset from Greenwich.
+    texts = np.array([re.sub(r"(?<=:\d\d)[+-]\d\d:?\d\d$", "", x) for x in texts], object)
     found: list[pd.DatetimeIndex] = []
     for form in ["ISO8601", *_FORMS]:
         with suppress(ValueError):
@@ -91,11 +94,14 @@ def _is_season(text: Any) -> bool:
 
 
 def _month_numbers(column: Column) -> Column:
+    """Number the months that are given by name, or as the quarters that they begin."""
     names = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
     given = [str(x)[:3].lower() for x in column.values]
     if column.name in _MONTHS and {*given} <= {*names}:
-        return column._replace(values=np.array([names.index(x) + 1 for x in given]))
-    return column
+        return Column("month", np.array([names.index(x) + 1 for x in given]))
+    if column.name in _QUARTERS and all(re.fullmatch(r"q?[1-4](\.0)?", x) for x in given):
+        return Column("month", np.array([3 * int(x.lstrip("q")[0]) - 2 for x in given]))
+    return column._replace(label="month") if column.name in _MONTHS - {"months"} else column
 
 
 def like_calendar(values: NDArray[Any]) -> bool:
@@ -107,7 +113,7 @@ def like_calendar(values: NDArray[Any]) -> bool:
     return bool(values.size) and bool(is_dated(values) or _readings(values))
 
 
-def _checked(column: Column, origin: str) -> Column:
+def checked(column: Column, origin: str) -> Column:
     """Turn text into dates, and refuse numbers that cannot be years."""
     values, place = column.values, f"{origin}, column {column.label or 'without a heading'!r}"
     if column.fault:
@@ -152,7 +158,7 @@ def _by_heading(columns: Sequence[Column]) -> list[int]:
     found = [
         j
         for j, column in enumerate(columns)
-        if column.name in YEAR | DATE
+        if column.name in YEAR | DATE | _MONTHS | _QUARTERS
         or (column.label != "t" and is_time(xr.DataArray(dims=()), column.label))
         or (not column.is_numeric and is_dated(column.values))
     ]
@@ -216,18 +222,18 @@ def time_columns(
     found = {j: _month_numbers(columns[j]) for j in _by_heading(columns)}
     labels = [str(column.label) for column in columns]
     if time in labels:
-        return found | {(j := labels.index(time)): _checked(columns[j], origin)}
+        return found | {(j := labels.index(time)): checked(columns[j], origin)}
     if time is not None and (time != "time" or labels[0]):
         raise ValueError(f"{origin} has no column {time!r} to be its time.{nearest(time, labels)}")
     for j, column in found.items():
         if not column.is_numeric and like_calendar(column.values):
-            return {j: _checked(column, origin)} | {k: c for k, c in found.items() if k != j}
+            return {j: checked(column, origin)} | {k: c for k, c in found.items() if k != j}
     if any(column.name not in _MONTHS | _PARTS for column in found.values()):
-        return {j: _checked(column, origin) for j, column in found.items()}
+        return {j: checked(column, origin) for j, column in found.items()}
     if (at := 0 if time else _by_content(columns)) is None:
         if found:
             return found  # a climatology
         _check_first(columns, origin, has_index, any_heading)
-    column = _checked(columns[at or 0], origin)
+    column = checked(columns[at or 0], origin)
     label = "year" if found and column.is_numeric else "time"
     return {at or 0: column._replace(label=label)} | found
