@@ -405,6 +405,21 @@ def test_sizes_and_gears_cannot_be_selected(selection):
         regional(xss.run(setup, model).isel(selection))
 
 
+def test_a_result_with_undecoded_times_goes_on_from_its_date(tmp_path):
+    model, saved = xss.models.multispecies, ["fishing__mortality", "fishing__interval_catch"]
+    options = {"inputs": {"fishing__effort": 0.5}, "outputs": saved, "save_every": 1}
+    months = xr.date_range("1961", periods=5, freq="MS")
+    first = xss.run(xss.create_setup(model, time=months[:3], **options), model)
+    first.to_netcdf(tmp_path / "a.nc")
+    with xr.open_dataset(tmp_path / "a.nc", decode_times=False) as raw:
+        xr.testing.assert_equal(regional(raw)["tc"], regional(first)["tc"])
+        assert xss.create_setup(model, years=1, initial=raw, **options)["time"][0] == months[2]
+    later = xss.run(xss.create_setup(model, time=months[2:], initial=first, **options), model)
+    joined = xr.concat([first.isel(time=[0, 1]), later], "time", "minimal", "minimal", "override")
+    with pytest.raises(ValueError, match="a month with fishing has no catch"):
+        regional(joined)
+
+
 def test_a_store_is_not_resumed_for_another_area(tmp_path):
     model = xss.models.community
     setup = xss.create_setup(model, years=0.1)

@@ -137,6 +137,14 @@ def with_decoded_time(name: str, array: xr.DataArray) -> xr.DataArray:
     return array if same else array.assign_coords(time=times)
 
 
+def with_dates(data: Any) -> Any:
+    """Decode a result that was opened with decode_times=False, or its days would pass for years."""
+    time = data.variables.get("time") if isinstance(data, xr.Dataset) else None
+    if time is None or " since " not in str(time.attrs.get("units")):
+        return data
+    return xr.decode_cf(data, mask_and_scale=False, decode_timedelta=False)
+
+
 def is_time(array: xr.DataArray, dim: Any) -> bool:
     """Whether a dimension's name, labels or attributes mark it as time."""
     if _NAMES.fullmatch(str(dim)) or dates_along(array, dim):

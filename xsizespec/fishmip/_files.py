@@ -15,6 +15,7 @@ import xarray as xr
 
 from process_library._numerics.memory import SLAB
 from xsizespec.cf.calendars import is_whole, to_months
+from xsizespec.cf.time_axis import with_dates
 from xsizespec.engine.api import FAILED, PENDING
 from xsizespec.fishmip._inputs import AXES
 from xsizespec.fishmip._outputs import LONG_NAMES
@@ -106,7 +107,7 @@ def write(
         and AXES.keys().isdisjoint(result.coords)
     ):
         result = result.assign_coords(dict.fromkeys(AXES, np.nan))  # a whole region has no position
-    names = _variables(result)
+    names = _variables(result := with_dates(result))
     _check_finished(result, allow_failed)
     years = _years(result)
     start = "_".join(str(part) for what, part in parts.items() if what != "region")

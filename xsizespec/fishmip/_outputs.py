@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from process_library.kit._masses import count_at_most
 from xsizespec.cf.calendars import is_whole, to_months
+from xsizespec.cf.time_axis import with_dates
 from xsizespec.cf.units import conversion, same_units
 from xsizespec.engine.api import Record
 from xsizespec.fishmip._inputs import THICKNESS
@@ -70,7 +71,7 @@ def outputs(
     ValueError
         If the run has diverged. As `keep`, it then fails only the cells in which that happened.
     """
-    time = _months(result)
+    time = _months(result := with_dates(result))
     layer = _per_square_metre(result, thickness, area)
     is_demersal = _is_demersal(result, demersal)
     is_cut = "edge" in result.dims and result.sizes.get("size") != result.sizes["edge"] - 1
@@ -101,6 +102,7 @@ def outputs(
         caught = over_time(_CAUGHT, slice(1, None)) * layer
         rates = _binned(weights, numbers, over_time(_MORTALITY, slice(-1)))
         total = rates.sum("bins", skipna=False)
+        caught = xr.apply_ufunc(_whole, caught, total, dask="parallelized", output_dtypes=[float])
         # Where fishing began within the month, the sizes that it caught are not known.
         catch = rates * (caught / total.where(total != 0)).where(caught != 0, 0.0)
     else:
@@ -130,6 +132,15 @@ def outputs(
 outputs.needs = (_ABUNDANCE, _MORTALITY, _CAUGHT)  # type: ignore[attr-defined]
 # Itself, and not True, as functools.wraps would pass that on to a user's function.
 outputs._keeps_apart = outputs  # type: ignore[attr-defined]
+
+
+def _whole(caught: NDArray[Any], rate: NDArray[Any]) -> NDArray[Any]:
+    if ((caught == 0) & (rate > 1e-100)).any():
+        raise ValueError(
+            "a month with fishing has no catch. If you joined runs, keep the last record of the "
+            "earlier one, and not the first of the later."
+        )
+    return caught
 
 
 def _bounded(biomass: NDArray[Any], area: float | None) -> NDArray[Any]:

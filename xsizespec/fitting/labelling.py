@@ -17,6 +17,7 @@ from xsizespec.cf.time_axis import decoded, is_time
 from xsizespec.io.forcing.stamps import find_stamps
 from xsizespec.io.tables._cells import clean, text
 from xsizespec.io.tables._files import is_file
+from xsizespec.io.tables._records import heading
 from xsizespec.io.tables._series import read_series
 from xsizespec.io.tables._times import Column, checked, like_calendar
 
@@ -105,7 +106,9 @@ def _from_table(name: str, source: Any) -> xr.DataArray:
         table = np.column_stack([column.values for column in numbers])
         values = xr.DataArray(table, labels, ["time", COLUMNS])
     stated = [column.values for column in words if column.name in ("unit", "units")]
-    every = {column.stated_units for column in numbers}.union(*stated)
+    every = {
+        column.units or heading(str(column.label))[1] * bool(keys) for column in numbers
+    }.union(*stated)
     if len(units := sorted(x for x in every if x and isinstance(x, str))) > 1:
         raise ValueError(
             f"{name} has values in {' and in '.join(units)}. Convert them to one unit."

@@ -33,6 +33,7 @@ TEXTS = {
     "titles": "Landings\nYear,2024\n\nYEAR , Cod , Dab\n" + BODY,
     "row names": '"",Cod,Dab\n' + BODY,
     "short header": "Cod Dab\n" + BODY.replace(",", " "),
+    "commented header": "# year Cod Dab\n" + BODY.replace(",", " "),
     "row numbers": '"",year,Cod,Dab\n' + NUMBERED,
     "another heading": '"",survey.year,Cod,Dab\n' + NUMBERED,
     "years last": "Cod,Dab,cruise year\n0.5,1.25,2001\n2,1500,2002\n0.75,3,2003\n",
@@ -128,9 +129,29 @@ def test_quarters(reader):
         assert_array_equal(READERS[reader](table)["time"], expected)
 
 
-@pytest.mark.parametrize("when", ["mon\n2001,5,Oct", "survey_date\n2001,5,2001-10-01"])
+@pytest.mark.parametrize(
+    "when", ["mon\n2001,5,Oct", "survey.month\n2001,5,October", "survey_date\n2001,5,2001-10-01"]
+)
 def test_a_survey_keeps_its_time_of_year(when):
     assert labelled("ssb", io.StringIO("year,Cod," + when))["time"] == 2001 + 273 / 365
+
+
+def test_a_column_named_index_may_hold_the_observations():
+    assert labelled("ssb", io.StringIO("year,sp,index\n2001,Cod,7\n2002,Cod,9")).sum() == 16
+    with pytest.raises(ValueError, match="one column of values"):
+        labelled("ssb", io.StringIO("year,sp,index,cv\n2001,Cod,7,0.2\n2002,Cod,9,0.3"))
+
+
+@pytest.mark.parametrize(
+    ("years", "message"),
+    [
+        ([2001, 2002, 2003, 2005, 2006], "after 2003 is missing"),
+        (np.arange(5) + 2001.5, "mid-year"),
+    ],
+)
+def test_odd_years_of_effort_are_told(years, message):
+    with pytest.warns(UserWarning, match=message):
+        xss.read_effort(pd.DataFrame({"year": years, "trawl": 0.5}))
 
 
 def test_periods_keep_their_own_start():

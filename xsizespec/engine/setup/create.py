@@ -8,6 +8,7 @@ import xarray as xr
 import xsimlab as xs
 
 from xsizespec._messages import each_warning_once
+from xsizespec.cf.time_axis import with_dates
 from xsizespec.engine.model.model import as_model
 from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.arrays import flatten
@@ -90,6 +91,7 @@ def create_setup(
     keys = list(sweep) if isinstance(sweep, Mapping) else []
     sweep = {key: sweep[key] for key in keys if key != MODEL} if models and sweep else sweep
     roles = swept_roles(sweep)
+    initial = with_dates(initial)
     warn_of_stand_in_classes(model, initial, {*roles, *[MODEL] * bool(models)})
     with_all_variants, initial = initial, readable_start(initial, sweep)
     as_recorded = not models and goes_on_as_recorded(initial, model)

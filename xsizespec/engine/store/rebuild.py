@@ -8,6 +8,7 @@ import xarray as xr
 import xsimlab as xs
 
 from xsizespec.cf.clock import last_index_at_or_before, to_years
+from xsizespec.cf.time_axis import with_dates
 from xsizespec.engine.model.catalogue import (
     class_name,
     classes_named,
@@ -78,7 +79,7 @@ def rebuild(result: Any, processes: Mapping[str, Any] | None = None) -> tuple[xr
         result = Location(result).open()
     if not Record(result).is_result:
         raise ValueError("result was not made by xss.run, or has lost its attributes")
-    result = with_own_names(result)
+    result = with_own_names(with_dates(result))
     record = Record(result)
     if record.lost_inputs:
         raise ValueError(

@@ -38,6 +38,19 @@ def _gears(table: Table, clocks: Collection[int]) -> dict[int, str]:
     return gears
 
 
+def _note_odd_years(table: Table, years: np.ndarray, is_dated: bool) -> None:
+    """Tell where a yearly series may not mean what a schedule of changes would."""
+    steps = np.round(np.diff(years), 1)
+    if len(steps) < 4 or np.mean(steps == 1) < 0.75:
+        return
+    for row in np.flatnonzero(steps > 1)[:1]:
+        table.note(f"the year after {years[row]:.0f} is missing, so that effort holds on.")
+    if not is_dated and (years % 1 == 0.5).all():
+        table.note(
+            f"each effort holds from mid-year on. For calendar years, write {years[0] // 1:g}."
+        )
+
+
 def read_effort(table: Source) -> xr.DataArray:
     """Read fishing effort by year and gear.
 
@@ -90,6 +103,7 @@ def read_effort(table: Source) -> xr.DataArray:
         if row and year <= years[row - 1]:
             fault = "is repeated" if year in years[:row] else f"follows {years[row - 1]:g}"
             raise found.error(f"{year:g} {fault}, but years must rise.", row, years_at)
+    _note_odd_years(found, years, is_dated=times.dtype.kind == "M")
     found.row_names = [f"{year:g}" for year in years]
     effort = found.amounts(list(gears), "effort")
     for note in found.notes:

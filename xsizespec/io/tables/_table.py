@@ -133,6 +133,8 @@ def _cut(sheet: Sheet, start: int) -> Table:
             raise table.error(row.fault, k)
     widest = max(_width(row.cells) for row in rows)
     header = [text(cell) for cell in sheet.rows[start].cells] if start >= 0 else [""] * widest
+    if header[:1] == ["#"] and widest == len(header) - 1:  # a header that is written as a comment
+        del header[0]
     check_shape(sheet.origin, len(rows), len(header))
     if widest == len(header) + 1 and all(len(row.cells) >= widest for row in rows):
         header, table.short = ["", *header], True

@@ -21,6 +21,8 @@ YEAR = frozenset(["year", "years", "yr", "time", "année", "año", "ano", "anno"
 DATE = frozenset(["date", "dates", "datum", "fecha", "dato"])
 _PARTS = frozenset(["day", "days", "week", "weeks", "doy", "dayofyear"])
 _MONTHS = frozenset(["month", "months", "mon", "mth", "monat", "mois", "mes"])
+_IN_FULL = "january february march april may june july august september october november december"
+_MONTH_NAMES = {name[:n]: k for k, name in enumerate(_IN_FULL.split(), 1) for n in (3, 4, None)}
 _QUARTERS = frozenset(["quarter", "qtr", "quartal", "trimestre"])
 _ROW_NAMES = re.compile(r"(?i)|x|\.\.\.1|unnamed: \d+|v1|index|level_0|id|no|nr|row[._]?(names?)?")
 _CALENDAR = 1500, 2400  # numbers in this range may be taken for years without a heading
@@ -59,6 +61,8 @@ class Column(NamedTuple):
     def counts_rows(self) -> bool:
         if not (self.is_row_names and self.is_numeric):
             return False
+        if self.label != "":  # "index" may well be a survey's
+            return self.values[0] in (0, 1) and bool((np.diff(self.values) == 1).all())
         return not (self.values % 1).any() and len(set(self.values)) == len(self.values)
 
 
@@ -93,12 +97,15 @@ def _is_season(text: Any) -> bool:
     return bool(found and (int(found[1]) + 1) % 100 == int(found[2]))
 
 
+def _names_months(column: Column) -> bool:
+    return not column.is_numeric and all(str(x).lower() in _MONTH_NAMES for x in column.values)
+
+
 def _month_numbers(column: Column) -> Column:
     """Number the months that are given by name, or as the quarters that they begin."""
-    names = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-    given = [str(x)[:3].lower() for x in column.values]
-    if column.name in _MONTHS and {*given} <= {*names}:
-        return Column("month", np.array([names.index(x) + 1 for x in given]))
+    given = [str(x).lower() for x in column.values]
+    if _names_months(column):
+        return Column("month", np.array([_MONTH_NAMES[x] for x in given]))
     if column.name in _QUARTERS and all(re.fullmatch(r"q?[1-4](\.0)?", x) for x in given):
         return Column("month", np.array([3 * int(x.lstrip("q")[0]) - 2 for x in given]))
     return column._replace(label="month") if column.name in _MONTHS - {"months"} else column
@@ -161,6 +168,7 @@ def _by_heading(columns: Sequence[Column]) -> list[int]:
         if column.name in YEAR | DATE | _MONTHS | _QUARTERS
         or (column.label != "t" and is_time(xr.DataArray(dims=()), column.label))
         or (not column.is_numeric and is_dated(column.values))
+        or _names_months(column)
     ]
     others = [j for j in found if columns[j].name not in _PARTS]
     # Beside years alone, "days" is an amount, such as of days at sea.
