@@ -22,6 +22,7 @@ from xsizespec.io.tables._series import read_series
 from xsizespec.io.tables._times import Column, checked, like_calendar
 
 COLUMNS = "columns"  # a table's, until it is known which dimension they are
+_NEARLY_A_NUMBER = re.compile(r"[<>~≈≤≥]\s?\d.*|\d[\d.,\s]*(\s\w{1,6}|[kM]?[tg]|ton(ne)?s?|[*?%])")
 _KEYS = dict.fromkeys(["species", "sp", "spp", "species_name", "stock", "taxon"], "species")
 _KEYS |= dict.fromkeys(["gear", "fleet"], "gear")
 
@@ -97,7 +98,7 @@ def _from_table(name: str, source: Any) -> xr.DataArray:
     if not keys and len(words) == 1 and len(set(stamps.labels)) < len(stamps.labels):
         keys = {COLUMNS: words.pop()}
     for column in words:
-        if any(re.fullmatch(r"[<>~] ?[\d.,]+|[\d.,]+ \w{1,6}", str(x)) for x in column.values):
+        if any(_NEARLY_A_NUMBER.fullmatch(str(x).strip()) for x in column.values):
             warn_user(f"the column {column.label!r} of {name} is ignored, as it is no plain number")
     if keys:
         values = _long(name, stamps.labels, keys, numbers)

@@ -245,3 +245,32 @@ def test_a_species_table_that_r_saved(tmp_path):
         xss.read_species(tmp_path / "a.rds")
     with pytest.raises(ValueError, match="Unpack it"):
         xss.read_species(io.BytesIO(lzma.compress(b"species,w_inf")))
+
+
+def test_another_sheet_that_has_years_is_named(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
+        FRAME.set_axis(YEARS).to_excel(book, sheet_name="ssb")
+        FRAME.assign(year=YEARS).to_excel(book, sheet_name="catch", index=False)
+        FRAME.set_axis(["a", "b", "c"]).to_excel(book, sheet_name="traits")
+    with pytest.warns(UserWarning, match=r"'catch': this is read .* not [^,]*, sheet 'ssb'\. "):
+        xss.read_effort(path)
+
+
+def test_a_ts_keeps_its_years(tmp_path):
+    # As R saves ts(cbind(trawl=c(12, 15, 19), net=c(0.5, 0.4, 0.3)), start=2000).
+    saved = (
+        "1f8b08000000000000038be06260606062606162626062063299f980049b8306031838e8416963086dff004a"
+        "df9c0902b3ec2f1b830103d000a03023030b0327c89094cc5c20c50b361ac885d0284a38804af21273538b81"
+        "6c61a8ba7f402c00710e580d6b495162790eccccbcd412746b4a8a0b8014c8c5cc0ef31d202e9def0171e107"
+        "062840d1c29a9c93585c0cb58719664e6e493194c90467b1e52696146556809c050084b912b724010000"
+    )
+    (tmp_path / "a.rds").write_bytes(bytes.fromhex(saved))
+    effort = xss.read_effort(tmp_path / "a.rds")
+    assert_array_equal(effort["time"], [2000, 2001, 2002])
+    assert_array_equal(effort.sel(gear="trawl"), [12, 15, 19])
+
+
+@pytest.mark.parametrize("cell", ["5 000 t", "5000t", "5.5 kt", "<5", "12*"])
+def test_a_column_of_numbers_with_marks_is_named(cell):
+    with pytest.warns(match="'Cod' of catch is ignored"):
+        READERS["fit"](io.StringIO(f"year,Cod,Dab\n2001,{cell},1\n2002,{cell},2\n"))

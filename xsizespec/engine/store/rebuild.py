@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 import xsimlab as xs
 
+from xsizespec._messages import warn_user
 from xsizespec.cf.clock import last_index_at_or_before, to_years
 from xsizespec.cf.time_axis import with_dates
+from xsizespec.engine.compiler.contents import content_hash
 from xsizespec.engine.model.catalogue import (
     class_name,
     classes_named,
@@ -164,6 +166,17 @@ def _rebuild_variants(result: xr.Dataset, supplied: dict[str, Any]) -> tuple[xr.
     return joined_setup(setups, frame, order), model
 
 
+def _warn_of_edited_code(record: Record, classes: Mapping[str, type]) -> None:
+    if not record.has("process_checks"):  # the first stores had another kind of hash
+        return
+    for key, digest in record.fact("process_code").items():
+        if key in classes and content_hash(declared_class(classes[key])).digest != digest:
+            warn_user(
+                f"the code of process {key!r} has changed since this result was made (under Python "
+                f"{record.fact('versions')['python']}), so the rebuilt model may give other numbers"
+            )
+
+
 def _rebuild_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Dataset, Model]:
     classes = classes_named(Record(result).fact("processes"), supplied)
     composition = Model(classes)._composition
@@ -174,6 +187,7 @@ def _rebuild_one(result: xr.Dataset, supplied: dict[str, type]) -> tuple[xr.Data
             "with all its species in their order, and then change the setup."
         )
 
+    _warn_of_edited_code(Record(result), classes)
     outputs = Record(result).outputs
     setup = result.drop_vars([*outputs, "status", "reason"], errors="ignore").drop_encoding()
     if FORCING_TIME in setup.dims:  # a selection of times may end early

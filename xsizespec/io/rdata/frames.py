@@ -35,7 +35,10 @@ def _column(value: RValue) -> Any:
 def _frame(value: RValue, origin: str) -> pd.DataFrame | None:
     numbers = value.numbers()
     if numbers is not None and numbers.ndim == 2 and value.dimnames(1):
-        rows = value.dimnames(0) or None
+        rows: Any = value.dimnames(0) or None
+        span = value.attributes["tsp"].numbers() if "tsp" in value.attributes else None
+        if span is not None and span[0] != 1:  # a `ts` starts at 1 unless it was given its years
+            rows = pd.Index(span[0] + np.arange(len(numbers)) / span[2])
         return pd.DataFrame(np.where(np.isnan(numbers), np.nan, numbers), rows, value.dimnames(1))
     if "data.frame" not in value.labels("class") or "row.names" not in value.attributes:
         return None

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from xsizespec._messages import warn_user
 from xsizespec.cf.time_axis import TIME_END
 from xsizespec.io.tables._cells import Cell, Notation, clean, is_gap, is_number, readings, text
-from xsizespec.io.tables._files import Row, Source
+from xsizespec.io.tables._files import Row, Sheet, Source
 from xsizespec.io.tables._limits import HEADER_WITHIN
 from xsizespec.io.tables._records import heading
 from xsizespec.io.tables._schema import is_unit
@@ -75,6 +75,17 @@ def _header_over_numbers(rows: list[Row]) -> int | None:
     return None
 
 
+def _has_years(sheet: Sheet) -> bool:
+    """Whether years or dates stand in the headings or the first column of a table of numbers."""
+    if not sheet.rows or (start := _header_over_numbers(sheet.rows)) is None:
+        return False
+    lines = sheet.rows[start].cells[1:], [row.cells[0] for row in sheet.rows[start + 1 :]]
+    return any(
+        cells and all(re.match(r"X?(1[5-9]|2[0-3])\d\d(?!\d)", text(cell)) for cell in cells)
+        for cells in ([cell for cell in line if cell != ""] for line in lines)
+    )
+
+
 def _mend_header(table: Table) -> None:
     """Put right R's short header, if a spreadsheet has padded it at the wrong end."""
 
@@ -102,7 +113,7 @@ def _mend_header(table: Table) -> None:
 def load_series(source: Source, what: str) -> tuple[Table, list[Column]]:
     """The table, and its columns. Those that are mostly numbers are read as such."""
     finders = [_named_header, _header_over_numbers]
-    table = load(source, what, finders, "that names the columns, with numbers below it")
+    table = load(source, what, finders, "that names the columns, with numbers below it", _has_years)
     has_units = len(table.rows) > 1 and _is_units(table.rows[0])
     units = table.rows.pop(0).cells if has_units else [""] * len(table.header)
     _mend_header(table)

@@ -15,6 +15,7 @@ from xsizespec.io.tables._names import garbled, listing
 Floats = NDArray[np.float64]
 # Gives the position of the header among the rows, or -1 for a table that needs none.
 Finder = Callable[[list[Row]], int | None]
+_CHOOSE = "Save it alone, or pass pandas.read_excel(path, sheet_name=...) to choose."
 
 
 @dataclass
@@ -153,18 +154,27 @@ def _cut(sheet: Sheet, start: int) -> Table:
     return table
 
 
-def load(source: Source, what: str, finders: Sequence[Finder], expected: str) -> Table:
-    """The table whose header the earliest finder recognises, under any separator or sheet."""
+def load(
+    source: Source,
+    what: str,
+    finders: Sequence[Finder],
+    expected: str,
+    is_rival: Callable[[Sheet], bool] = lambda sheet: False,
+) -> Table:
+    """The table whose header the earliest finder recognises, under any separator or sheet.
+
+    The user is told of any other sheet that `is_rival`, as that may have been meant.
+    """
     origin, candidates = sheets(source, what)
     if not any(sheet.rows for sheet in candidates):
         raise ValueError(f"{origin} is empty.")
     for find in finders:
         found = [(s, start) for s in candidates if s.rows and (start := find(s.rows)) is not None]
         if len(places := dict.fromkeys(sheet.origin for sheet, _ in found)) > 1:
-            raise ValueError(
-                f"{' and '.join(places)} could each be the {what}. "
-                "Save it alone, or pass pandas.read_excel(path, sheet_name=...) to choose."
-            )
+            raise ValueError(f"{' and '.join(places)} could each be the {what}. {_CHOOSE}")
         if found:
-            return _cut(*found[0])
+            table = _cut(*found[0])
+            if rivals := [s.origin for s in candidates if s.origin not in places and is_rival(s)]:
+                table.note(f"this is read as the {what}, and not {listing(rivals)}. {_CHOOSE}")
+            return table
     raise ValueError(f"{origin}: found no header row {expected}.")
