@@ -22,6 +22,7 @@ __all__ = ["Declared", "Facts", "Input", "Role", "describe", "roles"]
 
 UNSET, DEFAULT = "unset", "default"
 _ORIGINS = {"setup": "from its setup", "saved": "from its file", "swept": "from the first member"}
+_ORIGINS |= {"first": "first value of its forcing"}
 _LISTED = 40  # characters, beyond which an array is summarised
 
 

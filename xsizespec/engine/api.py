@@ -22,12 +22,14 @@ from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import (
     FAILED,
+    FOUND,
     LISTS_PAIRS,
     MARKS_LAND,
     PENDING,
     PER,
     SPAN,
     SUCCESS,
+    UNCUT_FORCINGS,
     same_labels,
 )
 from xsizespec.engine.results.record import Record
@@ -35,7 +37,7 @@ from xsizespec.engine.results.record import Record
 if TYPE_CHECKING:
     from xsizespec.engine.member.spare import release
     from xsizespec.engine.results.outputs import Output
-    from xsizespec.engine.setup.arrays import evaluate_on_grid, labelled_inputs
+    from xsizespec.engine.setup.arrays import evaluate_on_grid, flatten, labelled_inputs
     from xsizespec.engine.setup.assumed import with_assumed
     from xsizespec.engine.setup.cells import InputCells
     from xsizespec.engine.setup.create import create_setup
@@ -63,7 +65,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "member.spare": ["release"],
     "results.outputs": ["Output"],
-    "setup.arrays": ["evaluate_on_grid", "labelled_inputs"],
+    "setup.arrays": ["evaluate_on_grid", "flatten", "labelled_inputs"],
     "setup.assumed": ["with_assumed"],
     "setup.cells": ["InputCells"],
     "setup.create": ["create_setup"],

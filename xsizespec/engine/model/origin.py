@@ -16,6 +16,7 @@ class Origin(Flag):
     FITTED = auto()
     EDITED = auto()  # without a value, the input was given back to its default
     SWEPT = auto()  # the first member's, in a model that was rebuilt from a sweep
+    FIRST = auto()  # the first value of a forcing that ended on another, in a fitted model
 
     @property
     def words(self) -> list[str]:

@@ -50,6 +50,8 @@ PER = "amounts_per"
 SWEEP_ORDER = "xsizespec_sweep"
 # The clock that forcings lie along, where they have values between the saved times.
 FORCING_TIME = "forcing_time"
+# In a setup's encoding, which no file keeps: its forcings as given, for a fit to go on with.
+UNCUT_FORCINGS = "xsizespec_uncut_forcings"
 
 
 def same_labels(a: NDArray[Any], b: NDArray[Any]) -> bool:

@@ -66,7 +66,8 @@ def _origins(model: Model, draft: Draft, values: Mapping[str, Any]) -> dict[str,
     origins = dict.fromkeys(values.keys() - model.reference_inputs.keys(), Origin.EDITED)
     for name in {*map(input_name, resolved.given)} - origins.keys():
         before = model._origin(name)
-        is_new = resolved.are_examples_gone or name not in values or Origin.SWEPT in before
+        is_stand_in = bool(before & (Origin.SWEPT | Origin.FIRST))
+        is_new = resolved.are_examples_gone or name not in values or is_stand_in
         if model._composition.inputs[name].names_an_axis and name in values:
             is_new |= {*np.ravel(values[name])} != {*np.ravel(model.reference_inputs[name])}
         if is_new or (changed := changed_cells(draft.values, name)).all():

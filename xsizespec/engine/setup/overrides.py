@@ -115,6 +115,22 @@ def warn_of_stand_ins(model: Model, chosen: Collection[str]) -> None:
         )
 
 
+def warn_of_first_values(model: Model, chosen: Collection[str]) -> None:
+    """Warn where a fitted model runs with a forcing's first value, and nothing shows that is meant.
+
+    Whoever gives another input of that process, such as a catchability, has chosen how it acts.
+    """
+    names = (name for name in map(input_name, chosen) if Origin.FITTED not in model._origin(name))
+    roles = {name.partition("__")[0] for name in names}
+    first = [name for name in model.reference_inputs if model._origin(name) is Origin.FIRST]
+    if first := [name for name in first if name.partition("__")[0] not in roles]:
+        warn_user(
+            f"this model stands at the start of its fit, and holds {listed(first)} at the value of "
+            "that time. To go on from the end of the fit, use fitted.project. Otherwise give the "
+            "forcing or the value that you mean in inputs."
+        )
+
+
 def warn_of_later_edits(setup: xr.Dataset, model: Model) -> None:
     """Warn where a model was edited, calibrated or fitted after its setup was made."""
     facts, inputs = origins_in(setup), model._composition.inputs

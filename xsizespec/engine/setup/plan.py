@@ -251,6 +251,8 @@ class Plan:
             inputs[name] = as_own(variable, first.compute(), own_labels)
             if name in self.timed and name not in given:
                 inputs[name] = self.model.reference_inputs.get(name, inputs[name])
+            if self.model._origin(name) is Origin.FIRST:  # the new model is meant for this value
+                origins[name] = Origin.SETUP
             if name in given or name not in self.model.reference_inputs:
                 is_default = name not in given and not (values.dims or variable.may_be_unset)
                 origins[name] = Origin.DEFAULT if is_default else Origin.SETUP

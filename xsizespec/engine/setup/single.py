@@ -21,6 +21,7 @@ from xsizespec.engine.results.format import (
     PER,
     SWEEP_ORDER,
     SWEPT_AS,
+    UNCUT_FORCINGS,
     VALUES,
 )
 from xsizespec.engine.setup.amounts import accepting_true_units, stated_by, warn_of_other_volumes
@@ -32,7 +33,11 @@ from xsizespec.engine.setup.fallbacks import warn_of_fallbacks
 from xsizespec.engine.setup.initial import Earlier, left_to_find, taken_over
 from xsizespec.engine.setup.limits import bounded
 from xsizespec.engine.setup.origins import origins_in, origins_of_setup, with_origins
-from xsizespec.engine.setup.overrides import warn_of_overrides, warn_of_stand_ins
+from xsizespec.engine.setup.overrides import (
+    warn_of_first_values,
+    warn_of_overrides,
+    warn_of_stand_ins,
+)
 from xsizespec.engine.setup.parts import Labels, input_name, with_parts
 from xsizespec.engine.setup.plan import Plan, remember
 from xsizespec.engine.setup.precedence import resolve
@@ -110,6 +115,11 @@ class Draft:
         self.setup = setup.set_index(earlier.stacked) if earlier.stacked else setup
         self.plan = Plan(self.setup, model, check_lazy=False)
         self.setup.attrs[SWEEP_ORDER] = json.dumps(list(self.plan.sweep))
+        pieces = self.unclocked.arrays | self.unclocked.parts
+        for name in self.plan.timed - swept:
+            if {*arrays[name].dims} <= {"time", *composition.dims}:
+                own = {key: piece for key, piece in pieces.items() if input_name(key) == name}
+                self.setup.encoding.setdefault(UNCUT_FORCINGS, {})[name] = own
         self._noted = {} if any(map(is_lazy, arrays.values())) else self._initialise()
         warn_of_other_volumes(model, given | tried)
 
@@ -133,6 +143,8 @@ def single_setup(model: Model, *args: Any, **options: Any) -> tuple[xr.Dataset, 
     said = warn_of_overrides(draft.values, draft.given, draft.tried)
     warn_of_fallbacks(draft.values, draft.earlier, [*draft.chosen, *draft.earlier.states])
     warn_of_stand_ins(model, [*draft.chosen, *draft.earlier.states])
+    if len(draft.plan.clock) > 1 and draft.earlier.last is None:
+        warn_of_first_values(model, draft.chosen)
     if model._swapped and (moving := _moved_by_swap(draft)):
         # A run gives the warning, as the setup may be for calibrating the model again.
         draft.setup.attrs |= with_origins(draft.setup, doubt=doubt_about_swap(model, moving)).attrs
