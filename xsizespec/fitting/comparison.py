@@ -115,8 +115,10 @@ class Comparison:
         if not used.any():
             raise ValueError(f"{name} has no observations that can be used")
         self.used = used
-        self.weights = 1 / trust[used] if series.has_error else np.sqrt(trust[used])
-        self._target = self._scaled(laid[used])
+        trust = np.where(trust > 0, trust, np.nan)
+        self._all_weights = 1 / trust if series.has_error else np.sqrt(trust)
+        self.weights = self._all_weights[used]
+        self._target = self.scaled(laid[used])
         # What a misfit is to be compared with, to tell whether it is only rounding.
         self.size = 1.0 if series.log else float(np.abs(self._target).max()) or 1.0
         self.lines = self._line_of[used]
@@ -150,7 +152,7 @@ class Comparison:
         """Leave out landings in years without effort, and refuse a species that is never fished."""
         series, modelled = self.series, self.like.values
         with np.errstate(all="ignore"):
-            lost = used & ~np.isfinite(self._scaled(modelled))
+            lost = used & ~np.isfinite(self.scaled(modelled))
         self._refuse(
             lost & ((modelled != 0) | ~np.isin(self._line_of, self._line_of[used & ~lost])),
             "is observed, but the model starts with zero or no value",
@@ -174,7 +176,7 @@ class Comparison:
         if bad.any():
             raise ValueError(f"{self.series.name} {what}{self._place(bad)}.{advice}")
 
-    def _scaled(self, values: Floats) -> Floats:
+    def scaled(self, values: Floats) -> Floats:
         return np.log(values + self.series.offset) if self.series.log else values
 
     def _levels(self, misfit: Floats) -> Floats:
@@ -186,16 +188,27 @@ class Comparison:
     def misfit(self, modelled: Floats) -> Floats:
         """Modelled less observed, for each observation in use, without its weight."""
         with np.errstate(all="ignore"):
-            misfit = self._scaled(modelled[self.used]) - self._target
+            misfit = self.scaled(modelled[self.used]) - self._target
         if not np.isfinite(misfit).all():
             raise ValueError(f"the modelled {self.series.name} is zero or has no value")
         return misfit - self._levels(misfit)[self.lines] if self.series.relative else misfit
+
+    def spread(self, scatter: bool) -> Floats:
+        """The deviation that draws lack: of an index's level, and with `scatter` of an observation.
+
+        If the series was given no error, this is in units of the estimated one.
+        """
+        variance = self._all_weights**-2.0 if scatter else np.zeros(self.like.shape)
+        if self.series.relative:
+            total = np.bincount(self.lines, self.weights**2, self._line_of.size)
+            variance = variance + 1 / np.where(total, total, np.nan)[self._line_of]
+        return np.sqrt(variance)
 
     def fitted(self, modelled: Floats) -> xr.DataArray:
         """The modelled series, in the units of the observed one."""
         if not self.series.relative:
             return self.like.copy(data=modelled)
-        levels = self._levels(self._scaled(modelled[self.used]) - self._target)
+        levels = self._levels(self.scaled(modelled[self.used]) - self._target)
         factors = np.where(
             np.isin(self._line_of, self.lines), np.exp(-levels[self._line_of]), np.nan
         )

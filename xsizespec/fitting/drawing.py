@@ -1,6 +1,7 @@
 """Draws the fitted beside the observed series."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -14,7 +15,7 @@ from xsizespec.plots.words import Words, literal, spaced, with_units
 
 _MOST_PANELS = 60
 _AXES = ("size", "length", "age", "bin", "time")  # the first that a series has is drawn along
-Panel = tuple[str, str, Any, xr.DataArray, xr.DataArray]
+Panel = tuple[str, str, Any, xr.DataArray, xr.DataArray, list[xr.DataArray]]
 
 
 def _panels(report: xr.Dataset) -> Iterator[Panel]:
@@ -22,6 +23,7 @@ def _panels(report: xr.Dataset) -> Iterator[Panel]:
         if key.endswith("_observed"):
             name = key.removesuffix("_observed")
             observed, fitted = report[key], report[f"{name}_fitted"]
+            edges = [report[k] for k in (f"{name}_lower", f"{name}_upper") if k in report]
             axes = [dim for dim in _AXES if dim in observed.dims]
             along = next(iter([*axes, *observed.dims]), None)
             others = [dim for dim in observed.dims if dim != along]
@@ -30,7 +32,8 @@ def _panels(report: xr.Dataset) -> Iterator[Panel]:
                 if observed[place].notnull().any():
                     which = [Words(report).each(observed[dim])[i] for dim, i in place.items()]
                     title = ", ".join([spaced(name), *which])
-                    yield spaced(name), title, along, observed[place], fitted[place]
+                    band = [edge[place] for edge in edges]
+                    yield spaced(name), title, along, observed[place], fitted[place], band
 
 
 def panels(report: xr.Dataset) -> Any:
@@ -44,12 +47,14 @@ def panels(report: xr.Dataset) -> Any:
     rows = -(-len(found) // columns)
     size = max(5.0, 3.1 * columns), 2.3 * rows + 0.6
     figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
-    for ax, (name, title, along, observed, fitted) in zip(axes.flat, found, strict=False):
+    for ax, (name, title, along, observed, fitted, band) in zip(axes.flat, found, strict=False):
         x = observed[along].values if along else np.array([""])
         x = to_years(x, "time") if along == "time" else x
         y, points = np.atleast_1d(fitted.values), np.atleast_1d(observed.values)
         is_line = x.dtype.kind in "fiu" and np.isfinite(y).sum() > 1
-        if fitted.attrs.get("log") and not (points == 0).any():
+        # A band of no width, as around a catch of zero, would tear its shape on a log scale.
+        edges = [np.atleast_1d(edge.where(band[0] < band[-1]).values) for edge in band]
+        if fitted.attrs.get("log") and not any((v == 0).any() for v in [points, *edges]):
             ax.set_yscale("log", nonpositive="mask")
         if along in ("size", "bin"):
             ax.set_xscale("log")
@@ -61,6 +66,11 @@ def panels(report: xr.Dataset) -> Any:
             label="fitted",
         )
         ax.plot(x, points, "o", color="black", markersize=3, label="observed")
+        if len(edges) == 2:
+            lower, upper = (edge[np.isfinite(y)] for edge in edges)
+            shade = ax.fill_between if is_line else partial(ax.vlines, linewidth=6)
+            label = band[0].attrs.get("long_name")
+            shade(x[np.isfinite(y)], lower, upper, color=BLUE, alpha=0.25, zorder=1, label=label)
         whole_numbers(ax)
         across = (
             "time [yr]" if along == "time" else Words(report).axis(observed[along]) if along else ""
@@ -73,7 +83,7 @@ def panels(report: xr.Dataset) -> Any:
     figure.legend(
         *axes.flat[0].get_legend_handles_labels(),
         loc="outside upper center",
-        ncols=2,
+        ncols=3 if columns > 2 else 2,
         frameon=False,
     )
     return figure

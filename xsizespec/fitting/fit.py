@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import xarray as xr
 import xsimlab as xs
 from scipy.stats import chi2
 
-from xsizespec._messages import listed, warn_user
+from xsizespec._messages import listed, muted, warn_user
 from xsizespec.display.report import percent
+from xsizespec.dynamics.run import run
 from xsizespec.engine.api import (
     Model,
     choose_scheduler,
@@ -18,10 +20,13 @@ from xsizespec.engine.api import (
     progress_bar,
     reading_with,
 )
+from xsizespec.fitting.bands import band
+from xsizespec.fitting.history import refuse_draws_in
 from xsizespec.fitting.objective import Objective
+from xsizespec.fitting.options import switch
 from xsizespec.fitting.search import Search
 from xsizespec.fitting.summary import summary, why_unconverged
-from xsizespec.fitting.trials import MISFIT
+from xsizespec.fitting.trials import MISFIT, Results
 from xsizespec.fitting.uncertainty import truncated_normal, widening
 
 _MOST_TRIES = 20  # for each draw
@@ -39,7 +44,8 @@ class Fit(NamedTuple):
     Attributes
     ----------
     model : Model
-        The model with the estimates, as it stands at the start of the series.
+        The model with the estimates, as it stands at the start of the series. To go on from their
+        end, use `project`.
     report : xarray.Dataset
         The estimates, their standard errors and the fitted series. It prints with advice.
     objective : Objective
@@ -84,7 +90,12 @@ class Fit(NamedTuple):
         dict
             A `sweep` for `create_setup`, along the dimension "draw".
         """
-        count, objective, report = _whole("count", count, 1), self.objective, self.report
+        found = self._likely(_whole("count", count, 1), seed, scheduler, progress)
+        return self.objective._as_sweep(found["x"], found)
+
+    def _likely(self, count: int, seed: Any, scheduler: Any, progress: bool | None) -> Results:
+        """Draw vectors, and return them as "x" with what their runs gave."""
+        objective, report = self.objective, self.report
         best, precision, bounds = (
             report["vector"].values,
             report["precision"].values,
@@ -123,8 +134,101 @@ class Fit(NamedTuple):
             raise ValueError(doubt)
         if len(kept) < 0.8 * tried - 2:
             warn_user(f"{doubt} Those draws were replaced.")
-        found = {name: np.array([one[name] for one in kept[:count]]) for name in kept[0]}
-        return objective._as_sweep(found["x"], found)
+        return {name: np.array([one[name] for one in kept[:count]]) for name in kept[0]}
+
+    def bands(
+        self,
+        draws: int = 200,
+        *,
+        scatter: bool = True,
+        seed: Any = 0,
+        scheduler: Any = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Find a 95% band around each fitted series.
+
+        Parameters
+        ----------
+        draws : int
+            How many sets of parameters to draw.
+        scatter : bool
+            If true, the band includes the observations' scatter, and should hold 95% of them. If
+            false, it is of the model's value only, and holds far fewer.
+        seed, scheduler, progress
+            As for `Fit.draws`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The report's series, with edges such as `catch_lower` and `catch_upper`. Their
+            attributes `long_name` and `scatter` tell the kind of band. `.plot()` draws them.
+        """
+        scatter = switch("bands", {"scatter": scatter}, "scatter")
+        count = _whole("draws", draws, 20, " for a 95% band")
+        trials, points = self.objective._trials, self._likely(count, seed, scheduler, progress)["x"]
+        names = [one.series.name for one in trials.comparisons]
+        found = self.report[[f"{name}_{side}" for name in names for side in ("observed", "fitted")]]
+        drawn = trials.modelled(points, choose_scheduler(scheduler))
+        for one, values in zip(trials.comparisons, drawn, strict=True):
+            found = found.assign(band(one, values, self.report["error"], scatter))
+        return found
+
+    def project(
+        self,
+        years: float | None = None,
+        *,
+        time: Any = None,
+        save_every: float = 1,
+        inputs: Mapping[Any, Any] | None = None,
+        sweep: Mapping[Any, Any] | None = None,
+        outputs: Any = None,
+        draws: int | Mapping[str, xr.DataArray] | None = None,
+        seed: Any = 0,
+        keep: Any = None,
+        store: Any = None,
+        resume: bool = False,
+        overwrite: bool = False,
+        scheduler: Any = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Run on from the last time and state of the fit.
+
+        Each forcing holds its last value, unless it reaches further or you give another.
+
+        Parameters
+        ----------
+        years, time, save_every, inputs, sweep, outputs
+            As for `create_setup`. They apply only after the fit's end.
+        draws : int or dict, optional
+            How many sets of parameters to draw, or what `Fit.draws` or `Objective.sweep` returned.
+            Each goes on from its own run through the fitted years. By default only the estimate is
+            projected.
+        seed : int
+            The seed of the draws.
+        keep, store, resume, overwrite, scheduler, progress
+            As for `run`.
+
+        Returns
+        -------
+        xarray.Dataset
+            A result as from `run`. The draws lie along "draw", and are crossed with `sweep`. Their
+            spread is of the model's value only, without the observations' scatter.
+        """
+        model, history = self.model, self.objective._history
+        clock = {"years": years, "time": time, "save_every": save_every, "outputs": outputs}
+        running = partial(run, model=model, scheduler=scheduler, progress=progress)
+        past = running(history.setup(model))
+        if draws is None:
+            refuse_draws_in(sweep)
+        else:
+            with muted():  # to find any mistake before all the draws are run
+                history.later_setup(model, past, inputs, sweep, **clock)
+            if not isinstance(draws, Mapping):
+                count = _whole("draws", draws, 1)
+                draws = self.draws(count, seed=seed, scheduler=scheduler, progress=progress)
+            past = running(history.setup(model, draws))
+        setup = history.later_setup(model, past, inputs, sweep, **clock)
+        return running(setup, keep=keep, store=store, resume=resume, overwrite=overwrite)
 
 
 def fit(

@@ -21,9 +21,11 @@ from xsizespec.engine.api import (
     release,
     with_assumed,
 )
+from xsizespec.fitting.history import History
 from xsizespec.fitting.parameters import Floats, Parameters
 from xsizespec.fitting.posterior import Posterior
 from xsizespec.fitting.series import Series
+from xsizespec.fitting.timeline import Timeline
 from xsizespec.fitting.trials import MISFIT, Results, Trials
 
 
@@ -85,6 +87,7 @@ class Objective:
         release(first)
         self._trials = Trials(plan, labels, self._parameters, series, float(spin_up))
         self._posterior = Posterior(self._trials)
+        self._history = History(Timeline(plan, series).plan(plan.outputs), labels, setup)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickle cannot take a lambda, nor a process that was written in a notebook.
@@ -163,7 +166,8 @@ class Objective:
         x, found = self._succeeded(x)
         changes = self._parameters.inputs(x) | {name: found[name] for name in self._trials.carried}
         inputs = labelled_inputs(self._model._composition, changes, self._trials.labels)
-        origins = dict.fromkeys(inputs, Origin.FITTED)
+        origins = dict.fromkeys(self._history.left_behind(self._model), Origin.FIRST)
+        origins |= dict.fromkeys(inputs, Origin.FITTED)
         return self._model._with_inputs({**self._model.reference_inputs, **inputs}, origins)
 
     def sweep(self, points: Any, *, scheduler: Any = None) -> dict[str, xr.DataArray]:

@@ -40,8 +40,9 @@ def _by_series(search: Search) -> Iterator[tuple[Comparison, Floats]]:
 
 def _series(search: Search) -> xr.Dataset:
     trials, arrays = search.posterior.trials, {}
-    for (one, misfit), modelled in zip(_by_series(search), trials.modelled(search.x), strict=True):
-        fitted = one.fitted(modelled).reset_coords(drop=True)
+    every = trials.modelled(search.x[None])
+    for (one, misfit), modelled in zip(_by_series(search), every, strict=True):
+        fitted = one.fitted(modelled[0]).reset_coords(drop=True)
         fitted.attrs |= {"log": int(one.series.log), "rms": _rms(misfit)}
         arrays[f"{one.series.name}_observed"] = fitted.copy(data=one.laid)
         arrays[f"{one.series.name}_fitted"] = fitted
@@ -182,6 +183,7 @@ def summary(search: Search, trouble: str) -> Report:
     variables = _estimates(search, found)
     variables |= {name: ((), v, {"long_name": words}) for name, (v, words) in facts.items()}
     data = xr.Dataset(variables, dict.fromkeys(_PAIRS, names)).merge(_series(search))
+    data["error"].attrs["freedom"] = found.error_freedom
     misfits = listed(
         f"{_rms(misfit):.3g} in {'ln ' * one.series.log}{one.series.name}"
         for one, misfit in _by_series(search)

@@ -1,6 +1,7 @@
 """Runs the model for vectors of unknowns, one at a time or many at once."""
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -131,17 +132,25 @@ class Trials:
         """Try a vector. If its run fails there is only a `status` and a `reason`."""
         return self._runner.run(self.parameters.inputs(x)).values
 
-    def modelled(self, x: Floats) -> list[NDArray[Any]]:
-        """Return the model's side of each series in full."""
+    def _measured(self, member: Member) -> Results:
+        records = self._records(member)
+        return {f"series {i}": measure(records) for i, measure in enumerate(self.measures)}
 
-        def measured(member: Member) -> dict[str, Any]:
-            records = self._records(member)
-            return {"series": [measure(records) for measure in self.measures]}
-
-        found = self._runner.run(self.parameters.inputs(x), function=measured).values
-        if found["status"] != SUCCESS:
-            raise SimulationError(found["reason"])
-        return found["series"]
+    def modelled(self, points: Floats, scheduler: Any = "synchronous") -> list[Floats]:
+        """Return the model's side of each series in full, for each row."""
+        series = {
+            f"series {i}": Output.of_numbers(
+                "", "1", **{str(d): n for d, n in m.like.sizes.items()}
+            )
+            for i, m in enumerate(self.measures)
+        }
+        runner = copy(self._runner)
+        runner.function = self._measured
+        runner.outputs = series | {name: self._outputs[name] for name in ("reason", "status")}
+        found = map_cases(runner, self.parameters.inputs(points), scheduler)
+        if (failed := found["status"] != SUCCESS).any():
+            raise SimulationError(found["reason"][failed][0])
+        return [found[name] for name in series]
 
     def many(
         self, points: Floats, scheduler: Any, done: Callable[[int], Any] = lambda count: None

@@ -15,6 +15,7 @@ _ROUNDS = 40
 
 class Uncertainty(NamedTuple):
     error: float  # of the series that have none
+    error_freedom: float  # the degrees of freedom of that estimate
     precision: Floats
     covariance: Floats  # infinite or NaN for the parameters that nothing determines
     freedom: Floats  # of each parameter's t distribution, and infinite if the errors are known
@@ -67,6 +68,7 @@ def uncertainty(search: Search) -> Uncertainty:
         freedom = (posterior.count - fitted) * (np.diag(known) / unsure) ** 2
     return Uncertainty(
         error,
+        float(posterior.count - fitted),
         root.T @ root / units,
         covariance * units,
         np.where(freedom < 1e9, freedom, np.inf),
