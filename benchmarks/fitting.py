@@ -66,7 +66,8 @@ def main():
 
     seconds = best(evaluate, repeats=20)
     began = time.perf_counter()
-    found = xss.fit(*problem, spin_up=SPIN_UP, progress=False).report
+    fitted = xss.fit(*problem, spin_up=SPIN_UP, progress=False)
+    found = fitted.report
     report(
         "the whole fit",
         time.perf_counter() - began,
@@ -74,6 +75,11 @@ def main():
         note=f"{found['evaluations'].item()} runs",
     )
     report("root mean square of ln(fitted / observed)", float(found["rms"]), most=0.535)
+    for scatter in (False, True):
+        bands = fitted.bands(scatter=scatter, progress=False)
+        lower, seen, upper = (bands[f"catch_{side}"] for side in ("lower", "observed", "upper"))
+        share = ((lower <= seen) & (seen <= upper)).sum() / seen.count()
+        report(f"landings in the {lower.long_name}", 100 * float(share), "%")
     theirs = in_mizer(given, found["vector"].values)
     seconds = min(seconds, best(evaluate, repeats=20))
     report("one evaluation: 13 parameters, 93 yr", seconds * 1e3, "ms")

@@ -52,6 +52,7 @@ def exported(module):
             result = inspect.signature(value).return_annotation
             if hasattr(result, "_fields"):
                 yield f"{name} returns " + " ".join(result._fields)
+                yield from members(f"{name}()", result)
             if isinstance(value, type):
                 yield from members(name, value)
 

@@ -108,7 +108,7 @@ def pages():
     found["observations"] += [
         "## What calibrate and fit return",
         rst(f".. autoclass:: {Calibration.__module__}.Calibration()"),
-        rst(f".. autoclass:: {Fit.__module__}.Fit()", "   :members: draws, plot"),
+        rst(f".. autoclass:: {Fit.__module__}.Fit()", "   :members: project, bands, draws, plot"),
     ]
     found["indicators"] = [
         entry("attribute", "Dataset.sizespec", "xarray"),
