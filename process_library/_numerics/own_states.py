@@ -24,6 +24,8 @@ from process_library.kit._loops import Array
 # How a semi-implicit step treats a row. `coupled` steps the last kind.
 FROZEN_RATES, FORWARD, INTEGRAL, COUPLED = range(4)
 
+_SAME_RESPONSE = 1e-7  # relative
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -61,6 +63,7 @@ class OwnState:
     grams: Array | None = None  # in each unit, if it holds mass
     is_integral: bool = False  # an output alone, on which no rate depends
     deaths: Array | None = None  # the mortality, by species and size, behind an integral
+    response: Array | None = None  # by species, as in `Spec.response`
     shape: tuple[int, ...] = ()
     flows: tuple[Flow, ...] = ()  # those out of it
     carried: Carried | None = None
@@ -127,10 +130,12 @@ def lay_out(process: Any, states: list[OwnState], width: int) -> None:
     for row, (_, state, cut) in enumerate(rows):
         if state.grams is not None:
             process._own_grams[row, : len(process._own[row])] = state.grams[cut]
-    killing = [(row, state.deaths) for row, (_, state, _) in enumerate(rows)]
-    killing = [(row, deaths) for row, deaths in killing if deaths is not None]
-    process._own_deaths = Arrays((deaths for _, deaths in killing), ndim=2)
-    process._own_killing = np.array([row for row, _ in killing], dtype=np.int64)
+    killing = {row: state for row, (_, state, _) in enumerate(rows) if state.deaths is not None}
+    process._own_deaths = Arrays((state.deaths for state in killing.values()), ndim=2)
+    process._own_responses = Arrays(
+        np.zeros(0) if state.response is None else state.response for state in killing.values()
+    )
+    process._own_killing = np.array([*killing], dtype=np.int64)
     if linked:
         _lay_out_links(process, states)
 
@@ -289,14 +294,17 @@ def propose(self: Any, rows: Any, step: float) -> None:
                 self._own_next[row, i] = relaxed(now, gain, loss, step)
 
 
-def count_implicit_deaths(self: Any, rows: Any) -> None:
-    """Correct the proposed integrals of deaths, which a semi-implicit step takes from its end."""
+def count_implicit_deaths(self: Any, rows: Any) -> bool:
+    """Correct the proposed integrals of deaths, which a semi-implicit step takes from its end.
+
+    False if the rates assumed another response, and so must be found again.
+    """
     if rows is None:
-        return
-    count = len(self.first)
+        return True
+    count, holds = len(self.first), True
     for number in range(len(self._own_killing)):
         deaths, row = self._own_deaths[number], self._own_killing[number]
-        values = self._own[row]
+        values, response = self._own[row], self._own_responses[number]
         for i in range(len(values)):
             s, at_start, at_end = (self._own_origin[row, 1] + i) % count, 0.0, 0.0
             if self._own_next[row, i] != values[i]:
@@ -306,3 +314,7 @@ def count_implicit_deaths(self: Any, rows: Any) -> None:
             if at_start > 0.0:
                 added = self._own_next[row, i] - values[i]
                 self._own_next[row, i] = values[i] + added * at_end / at_start
+                if len(response) and at_end > 0.0:
+                    holds &= abs(response[s] * at_start - at_end) <= _SAME_RESPONSE * at_end
+                    response[s] = at_end / at_start
+    return holds

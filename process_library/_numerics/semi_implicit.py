@@ -63,8 +63,9 @@ def conclude(self: Any) -> None:
         self.step_control[FAULT] = problem
     elif problem:
         self._limit = 0.5 * step
-    elif swings.is_calm(self, self._last_swing):
-        own_states.count_implicit_deaths(self, self._own_rows)
+    elif own_states.count_implicit_deaths(self, self._own_rows) and swings.is_calm(
+        self, self._last_swing
+    ):
         stepping.accept(self, _mass_correction(self, step) if self.closed else 1.0)
         self.step_control[TAKEN], self._limit = step, 2 * self._limit
 

@@ -63,6 +63,10 @@ class Spec:
     loss_rate_of: str = ""
     integral_of: str = ""
     deaths: str = ""  # the mortality behind the rate that `integral_of` names
+    # An integral of deaths with this is always advanced, and its process empties it at each step.
+    # It names an output by species: what a step takes, over the step times the rate at its start.
+    # A solver for which that is not 1 corrects it, and asks for the rates again until it holds.
+    response: str = ""
     eaten: str = ""  # a carried state, of which this is the intake
 
     flow: Route | None = None
@@ -84,7 +88,7 @@ class Spec:
 
     def __getstate__(self) -> dict[str, Any]:
         # Stores hold hashes of users' declarations, which a newer field at its default must keep.
-        newer = ("amount", "eaten", "flow", "in_eggs", "in_plankton")
+        newer = ("amount", "eaten", "flow", "in_eggs", "in_plankton", "response")
         unset = [name for name in newer if getattr(self, name) is getattr(Spec, name)]
         return {name: value for name, value in vars(self).items() if name not in unset}
 

@@ -15,7 +15,8 @@ from xsizespec.engine.model.variable import Variable
 def own_states(binder: Binder, outputs: Collection[str]) -> list[OwnState]:
     """List the processes' own states for the solver, and the integrals among the `outputs`."""
     finder, composition = _Finder(binder), binder.instance.composition
-    wanted = map(composition.variables.__getitem__, outputs)
+    always = (name for name, v in composition.variables.items() if v.spec.response)
+    wanted = map(composition.variables.__getitem__, dict.fromkeys([*outputs, *always]))
     return [
         *(finder.state(composition.by_key[key]) for key in composition.changes),
         *finder.linked_spectra(),
@@ -142,4 +143,8 @@ class _Finder:
                 )
             deaths = self._memory(term)
         rate = self._memory(integral.about, values.shape).reshape(-1)
-        return OwnState(integral.name, values.reshape(-1), [rate], [], True, None, True, deaths)
+        named = integral.spec.response
+        response = self._number_or_variable(integral, named) if named else None
+        return OwnState(
+            integral.name, values.reshape(-1), [rate], [], True, None, True, deaths, response
+        )

@@ -199,7 +199,7 @@ class Composition:
                         f"nothing changes the state {v.name}. Add kit.change_of({v.key[1]!r}) to "
                         "its process, and set that in run_step."
                     )
-            if v.spec.integral_of and self.read_in_steps(v):
+            if v.spec.integral_of and not v.spec.response and self.read_in_steps(v):
                 raise ValueError(
                     f"{v.name} depends on when results are saved, so no process may use it. For a "
                     "running total, use a kit.state."

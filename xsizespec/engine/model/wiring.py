@@ -129,7 +129,7 @@ def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
                     f"and this one has no {min(lacking)!r}"
                 )
             helpers["what_prey_carry"] = Eating
-    if any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
+    if "seed" in asked or any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
         from process_library import random
 
         if not any(SPEC in v and v[SPEC].seeds for v in variables):
