@@ -34,6 +34,7 @@ class Carrying(kit.Sized):
     sinking = xs.global_ref("sinking")
     weight = xs.global_ref("blend_weight")
     recruits = xs.group("recruitment")
+    recruit_factors = xs.group("_recruitment_factor")
     arrivals = xs.group("arrivals")
     state_changes = xs.group(STATE_CHANGE)
 
@@ -65,6 +66,7 @@ class Carrying(kit.Sized):
         n = self.abundance
         for s in range(len(self.first)):
             self.births[s] = self.weight[self.first[s]] * kit.summed(self.recruits, s)
+            self.births[s] *= kit.product(self.recruit_factors, s)
             for i in kit.classes(self.first[s], self.stop[s] - 1):
                 self.shrinking[s, i] = self.weight[i] * self.sinking[s, kit.shifted(i, 1)]
         for number in range(len(self._for_each)):

@@ -66,6 +66,7 @@ class Balance(kit.Sized):
     gains = xs.group("mass_gain")
     losses = xs.group("mass_loss")
     recruits = xs.group("recruitment")
+    recruit_factors = xs.group("_recruitment_factor")
     arrivals = xs.group("arrivals")
     blend_weights = xs.group("blend_weight")
     blend_inflows = xs.group("blend_inflow")
@@ -87,7 +88,7 @@ class Balance(kit.Sized):
             egg, last = self.first[s], self.stop[s] - 1
             joining = self.sinking[s, egg + 1] * n[s, egg + 1]
             for recruits in self.recruits:
-                joining += recruits[s]
+                joining += recruits[s] * kit.product(self.recruit_factors, s)
             _add_up(self, s, egg, self.leaving[s, egg], 0.0, joining)
             for i in kit.classes(egg + 1, last):
                 below, above = kit.shifted(i, -1), kit.shifted(i, 1)

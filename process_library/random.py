@@ -19,6 +19,13 @@ class Seeded:
     """
 
     seed = specified(
-        kit.parameter(kit.UNSET, "seed of all random draws", "1", static=True, integer=True),
+        kit.parameter(
+            kit.UNSET,
+            "seed of all random draws",
+            "1",
+            static=True,
+            integer=True,
+            global_name="seed",
+        ),
         seeds=True,
     )

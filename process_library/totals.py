@@ -25,7 +25,32 @@ class Catch(kit.Sized):
 
 
 @xs.process
-class SpawningBiomass(kit.Sized):
+class Spawners(kit.Sized):
+    """The base of the processes that call `spawners`."""
+
+    abundance = xs.global_ref("abundance")
+    maturity = xs.group("_maturity")
+    spawning = xs.group("_spawning")
+
+    def initialize(self) -> None:
+        self._matures = bool(list(self.maturity))
+        if not (self._matures or list(self.spawning)):
+            raise ValueError("a process reads spawning_biomass, but nothing here matures or spawns")
+
+
+def spawners(self: Spawners, s: int) -> float:
+    biomass = 0.0
+    for i in kit.occupied(self, s):
+        if self._matures:
+            share = kit.summed(self.maturity, s, i)
+        else:
+            share = kit.where(kit.summed(self.spawning, s, i) > 0.0, 1.0, 0.0)
+        biomass += share * self.mass[i] * self.abundance[s, i]
+    return kit.total(biomass)
+
+
+@xs.process
+class SpawningBiomass(Spawners):
     r"""Adds up the biomass of mature individuals, for other processes to read.
 
     $$ B_{spawn} = \sum_w ψ_{mat} w N $$
@@ -38,26 +63,10 @@ class SpawningBiomass(kit.Sized):
 
     total = kit.output("species", "spawning stock biomass", "g", global_name="spawning_biomass")
 
-    abundance = xs.global_ref("abundance")
-    maturity = xs.group("_maturity")
-    spawning = xs.group("_spawning")
-
-    def initialize(self) -> None:
-        self._matures = bool(list(self.maturity))
-        if not (self._matures or list(self.spawning)):
-            raise ValueError("a process reads spawning_biomass, but nothing here matures or spawns")
-
     @kit.kernel
     def run_step(self) -> None:
         for s in range(len(self.first)):
-            biomass = 0.0
-            for i in kit.occupied(self, s):
-                if self._matures:
-                    share = kit.summed(self.maturity, s, i)
-                else:
-                    share = kit.where(kit.summed(self.spawning, s, i) > 0.0, 1.0, 0.0)
-                biomass += share * self.mass[i] * self.abundance[s, i]
-            self.total[s] = kit.total(biomass)
+            self.total[s] = spawners(self, s)
 
 
 @xs.process

@@ -20,7 +20,9 @@ from process_library import (
     growth,
     kit,
     large_animals,
+    management,
     mortality,
+    noise,
     plankton,
     preference,
     recruitment,
@@ -62,6 +64,7 @@ BASELINES = {
     "xia_yamakawa": {},
 }
 NICHE = {"species__temp_min": 4.0, "species__temp_max": 21.0}
+RULE = {"management__trigger": 1e13, "management__error": 0.2, "random__seed": 1}
 LENGTHS = {"fishing__sel_func": "sigmoid_length", "fishing__l25": 10.0, "fishing__l50": 14.0}
 
 
@@ -172,6 +175,17 @@ SWAPS = [
         },
         LENGTHS,
     ),
+    *(
+        Case(
+            "multispecies",
+            {"fishing": fishing.Quota, "management": rule, "noise": noise.Recruitment},
+            {**RULE, **more},
+        )
+        for rule, more in [
+            (management.QuotaRule, {"management__harvest_rate": 0.3}),
+            (management.EffortRule, {}),
+        ]
+    ),
     Case("shin_cury", {"capacity": capacity.AtRecruitMass, "start": start.FromAbundances}),
 ]
 
@@ -185,10 +199,12 @@ GUESSES = {
     "kind": ["truncated_lognormal"],
     "longevity": [6],
     "matrix": [lambda predator, prey: 0.1 * (predator > prey)],
+    "max_f": [1e-12],
     "max_ratio": [1e3],
     "pred_kernel_type": ["truncated_lognormal"],
     "sel_func": ["sigmoid_weight"],
     "slope": [-1.1],
+    "stop_at": ["first"],
     "to_mass": [1e5],
     "tolerance": [0.9],
     "unresolved_min_mass": [1e-14, 1e-5],

@@ -1,5 +1,6 @@
 """The consumers' mass budget, worked out from the rates term by term."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ def budget(self: Any) -> Array:
     leaving = np.where(last, self.exit_rate[:, None], self.leaving) * n
     up, down = self.rising * n * ~last, self.sinking * n
     moved = np.roll(up, 1, axis=1) - leaving + np.roll(down * ~egg, -1, axis=1) - down
-    recruits = egg * sum(self.recruits, np.zeros(len(rows)))[:, None]
+    born = sum(self.recruits, np.zeros(len(rows))) * prod(self.recruit_factors)
+    recruits = egg * born[:, None]
     deaths = [-rate * n for rate in self.deaths]
     arrivals = [inside * sum(self.arrivals)] if list(self.arrivals) else []
     ecology = moved + recruits + sum(deaths) + sum(arrivals)

@@ -21,6 +21,7 @@ from process_library._numerics.control import (
     RUNAWAY,
     SPECIES,
 )
+from process_library._numerics.years import SLACK
 from process_library.kit._hooks import with_own_states
 from process_library.kit._loops import in_loop, native
 
@@ -36,6 +37,7 @@ class Stepping(kit.Sized, own_states.Rows):
     plankton_gain = xs.global_ref("plankton_gain")
     plankton_loss = xs.global_ref("plankton_loss")
     plankton_classes = xs.global_ref("plankton_classes")
+    pauses = xs.group("_pause")
 
     @with_own_states
     def _lay_out(self, states: list[own_states.OwnState]) -> None:
@@ -49,8 +51,16 @@ class Stepping(kit.Sized, own_states.Rows):
         self._longest, self._quiet, self._biomass, self._most_biomass = inf, 0.0, 0.0, 0.0
 
 
-def next_step(self: Any, longest: float) -> float:
+def _remaining(self: Any) -> float:
     remaining = self.step_control[REMAINING]
+    for pause in self.pauses:
+        if pause < remaining - SLACK:
+            remaining = pause
+    return remaining
+
+
+def next_step(self: Any, longest: float) -> float:
+    remaining = _remaining(self)
     return longest if remaining > 1.001 * longest else remaining
 
 
@@ -61,7 +71,7 @@ def halve(self: Any, step: float) -> float:
 
 
 def count_step(self: Any, step: float) -> None:
-    self.shortened_steps += step < self.step_control[REMAINING]
+    self.shortened_steps += step < _remaining(self)
     self._quiet += 1
     if self._quiet >= _QUIET_STEPS:
         self._longest, self._quiet = 2 * self._longest, 0.0

@@ -45,6 +45,8 @@ GROUPS: dict[str, Group] = {
     "recruitment": Group(_BY_SPECIES, amounts=True, zero_is_sound=True, returns_mass=True),
     "arrivals": Group(_BY_CLASS, amounts=True, zero_is_sound=True, if_ignored="refuse"),
     "catch": Group(_BY_SPECIES, amounts=True, only_reports=True, takes_mass=True),
+    "quota": Group(_BY_SPECIES, amounts=True, if_ignored="refuse"),
+    "effort_factor": Group(_BY_SPECIES, multiplies=True, if_ignored="refuse", never_negative=True),
     "recycled": Group(
         _SINGLE, amounts=True, zero_is_sound=True, returns_mass=True, feeds_closed_loop=True
     ),
@@ -69,6 +71,8 @@ GROUPS: dict[str, Group] = {
     "blend_inflow": Group(_BY_CLASS, amounts=True, zero_is_sound=True),
     "blend_outflow": Group(_BY_SIZE, zero_is_sound=True),
     # The library's own wiring, which is not public.
+    "_recruitment_factor": Group(_BY_SPECIES, multiplies=True, if_ignored="refuse"),
+    "_pause": Group(_SINGLE),  # times from a step's start, which the step must not pass
     "_births": Group(_BY_SPECIES),
     "_shrinking": Group(_BY_CLASS),
     "_egg_share": Group(_BY_SPECIES),

@@ -10,6 +10,7 @@ from process_library import (
     feeding,
     fishing,
     mortality,
+    noise,
     preference,
     resource,
     solver,
@@ -51,6 +52,10 @@ def test_every_process_in_every_preset(name, process):
         return
     if (name, process) == ("benoit_rochet", totals.SpawningBiomass):
         with pytest.raises(ValueError, match="nothing here matures or spawns"):
+            simulate(model, 0.1)
+        return
+    if process is noise.Recruitment and "recruitment" not in preset:
+        with pytest.raises(ValueError, match="no recruitment process"):
             simulate(model, 0.1)
         return
     result = simulate(model, 0.1, NEEDED.get(process))

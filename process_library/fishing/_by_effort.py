@@ -1,4 +1,4 @@
-"""Fishing mortality and yield. Every pattern is scaled by `effort`."""
+"""The fishing patterns whose effort is given."""
 
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -10,8 +10,6 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
-
-__all__ = ["Balanced", "Fishing", "Gears", "LogLinear", "Unbalanced", "Unfished"]
 
 
 @kit.base
