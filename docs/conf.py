@@ -47,6 +47,7 @@ contents = {
         "writing-for-mizer.md",
         "calibration.md",
         "fitting.md",
+        "management.md",
         "editing.md",
         "convergence.md",
         "ocean.md",

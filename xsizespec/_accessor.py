@@ -141,10 +141,33 @@ class SizeSpectrum(Indicators):
         return view.over_time(self._result, lambda r: Indicators(r).biomass(), yscale=scale)
 
     @with_shared_docs
+    def plot_ssb(
+        self,
+        *,
+        ax: Any = None,
+        hue: str | None = None,
+        col: str | None = None,
+        baseline: Baseline = None,
+        band: Band = None,
+        quantiles: tuple[float, float] = (0.05, 0.95),
+        **options: Any,
+    ) -> Any:
+        """Draw each species' spawning stock biomass, as `plot_biomass` does its biomass.
+
+        Parameters
+        ----------
+        {lines}
+        """
+        view = View(ax, hue, col, baseline, band, quantiles, options)
+        scale = "log" if self._result.sizes.get("species", 1) > 1 else "linear"
+        return view.over_time(self._result, lambda r: Indicators(r).ssb(), yscale=scale)
+
+    @with_shared_docs
     def plot_catch(
         self,
         *,
         by_gear: bool = False,
+        interval: bool = False,
         ax: Any = None,
         hue: str | None = None,
         col: str | None = None,
@@ -161,12 +184,26 @@ class SizeSpectrum(Indicators):
         ----------
         by_gear : bool, default False
             Draw the yield of each gear apart.
+        interval : bool, default False
+            Draw `interval_catch` in place of the rate, at the end of each interval. That is also
+            what is drawn if `keep` has left only that.
         {lines}
         """
         view = View(ax, hue, col, baseline, band, quantiles, options)
         by_gear = by_gear or view.names("gear")
         view.split_by = "gear" if by_gear or has_fewer_gears(self._result) else ""
-        return view.over_time(self._result, lambda r: Indicators(r).catch(by_gear=by_gear))
+        held = {str(name).rpartition("__")[2] for name in self._result.data_vars}
+        interval = interval or ("interval_catch" in held and not held & {"catch", "gear_catch"})
+
+        def catch(result: xr.Dataset) -> xr.DataArray:
+            if not interval:
+                return Indicators(result).catch(by_gear=by_gear)
+            data = Indicators(result).interval_catch(by_gear=by_gear)
+            # The record at the start of a run ends no interval.
+            starts = "time" in data.dims and not (data.isel(time=0) > 0).any()
+            return data.isel(time=slice(1, None)) if starts else data
+
+        return view.over_time(self._result, catch)
 
     @with_shared_docs
     def plot_feeding_level(

@@ -1,15 +1,23 @@
-"""The catch of all fleets, as a rate and over each saved interval."""
+"""The catch of all fleets, as a rate, over each saved interval, and as a mortality."""
 
 import xarray as xr
 
+from xsizespec.indicators.ranges import Limits, in_range
 from xsizespec.indicators.reading import (
+    FISH,
     amount_units,
     extended,
     fleets,
+    group_variables,
     labels_beside,
     named,
+    ratio,
     require_same_times,
+    require_saved,
+    require_whole_grid,
     saved,
+    saved_beside,
+    table_if_any,
 )
 from xsizespec.indicators.selections import has_fewer_gears
 
@@ -84,3 +92,38 @@ def over_intervals(result: xr.Dataset, by_gear: bool) -> xr.DataArray:
     return named(
         values, "interval_catch", amount_units(result, "g"), "catch since the last saved time"
     )
+
+
+def _fishing_deaths(result: xr.Dataset) -> list[str]:
+    """Name the terms of mortality of the processes that report a catch."""
+    terms, found = group_variables(result, "mortality"), []
+    for key in dict.fromkeys(name.partition("__")[0] for name in fleets(result) or [_FISHING]):
+        if not (own := [name for name in terms if name.startswith(f"{key}__")]):
+            raise ValueError(f"mean F needs a mortality by size from {key!r}, which gives none")
+        found += own
+    return found
+
+
+def mean_f_needs(result: xr.Dataset, **limits: float | None) -> list[str]:
+    return [FISH, *_fishing_deaths(result), *table_if_any(result)]
+
+
+def _f_of_selected_gears(result: xr.Dataset) -> xr.DataArray:
+    """Find each gear's mortality from its yield, whatever has set its effort."""
+    require_whole_grid(result, "the mean F of some gears")
+    catch = rate(result, True)
+    selectivity = saved(result, "fishing__selectivity")
+    biomass = saved_beside(result, FISH, catch) * result["size"]
+    within_reach = (selectivity * biomass).sum("size", skipna=False)
+    return _of_selected_gears(result, selectivity * catch / within_reach.where(catch != 0, 1))
+
+
+def mean_f(result: xr.Dataset, limits: Limits) -> xr.DataArray:
+    if has_fewer_gears(result):
+        f = _f_of_selected_gears(result)
+    else:
+        require_saved(result, names := _fishing_deaths(result))
+        f = _total([saved(result, name) for name in names])
+    biomass = in_range(saved_beside(result, FISH, f) * result["size"], limits.in_grams(result))
+    values = ratio(*(x.sum("size", skipna=False) for x in (biomass * f, biomass)))
+    return named(values, "mean_f", "yr-1", "mean fishing mortality")

@@ -6,6 +6,7 @@ import xarray as xr
 
 from xsizespec.indicators import budget, catches, diets, growth, rates, trophic
 from xsizespec.indicators.declaration import OfResult, indicator
+from xsizespec.indicators.ranges import Limit, Limits
 from xsizespec.indicators.reading import FISH
 
 
@@ -48,6 +49,35 @@ class RateIndicators(OfResult):
             Catch along `species`, in g or g m-3. The first record is zero.
         """
         return catches.over_intervals(self._result, by_gear)
+
+    @indicator(needs=catches.mean_f_needs, synonyms=("fbar",), over=("gear", "size"), per_fish=True)
+    def mean_f(
+        self,
+        *,
+        min_mass: Limit = None,
+        max_mass: Limit = None,
+        min_length: Limit = None,
+        max_length: Limit = None,
+    ) -> xr.DataArray:
+        """The fishing mortality of each species at each saved time, weighted by biomass.
+
+        It adds up the mortality of all processes that report a catch, and needs those outputs,
+        such as "fishing__mortality". If you have selected gears, it counts only those, and needs
+        "fishing__selectivity".
+
+        Parameters
+        ----------
+        min_mass, max_mass : float, optional
+            Count only this range of mass, in g. By default the unfished young count too.
+        min_length, max_length : float, optional
+            Count only this range of length, in cm, by each species' own `a` and `b`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Rates in yr-1 along `species`. It is NaN for a species that has no fish in the range.
+        """
+        return catches.mean_f(self._result, Limits(min_mass, max_mass, min_length, max_length))
 
     @indicator(needs=[FISH, "feeding__level"], per_fish=True)
     def feeding_level(self) -> xr.DataArray:
