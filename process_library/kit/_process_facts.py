@@ -21,6 +21,7 @@ class ProcessFacts:
     may_stay_zero: Mapping[str, ZeroRule] = field(default_factory=dict)  # by output
     passes_on: tuple[str, ...] = ()  # its terms that are only the sum of the group's `fed_by`
     shown_first: tuple[str, ...] = ()  # its variables that lead when a result is printed
+    takes_seed: bool = False  # it makes its own draws, from the model's seed
     # What indicators may take its equations to be. Unlike the rest, this holds for a subclass or
     # a copy only while it runs the very code of a library class.
     formulas: Mapping[str, Any] = field(default_factory=dict)

@@ -7,6 +7,7 @@ from xsimlab.variable import VarIntent, VarType
 from process_library._shared import CONSUMERS
 from process_library.kit._groups import GROUPS, group_facts, needs_no_reader
 from process_library.kit._hooks import is_base
+from process_library.kit._process_facts import process_facts
 from process_library.kit._spec import SPEC
 from xsizespec._messages import nearest
 from xsizespec.engine.compiler.bytecode import in_library
@@ -129,7 +130,8 @@ def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
                     f"and this one has no {min(lacking)!r}"
                 )
             helpers["what_prey_carry"] = Eating
-    if "seed" in asked or any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
+    takes_seed = any(process_facts(cls).takes_seed for cls in classes.values())
+    if takes_seed or any(reach(cls).draws for cls in classes.values() if not in_library(cls)):
         from process_library import random
 
         if not any(SPEC in v and v[SPEC].seeds for v in variables):
