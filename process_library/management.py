@@ -7,8 +7,8 @@ import numpy as np
 import xsimlab as xs
 
 from process_library import kit
+from process_library._numerics.spawners import Spawners, spawners
 from process_library._numerics.years import Drawing, is_new_year, lognormal, this_year
-from process_library.totals import Spawners, spawners
 
 __all__ = ["EffortRule", "QuotaRule", "Rule"]
 

@@ -25,7 +25,7 @@ class Seeded:
             "1",
             static=True,
             integer=True,
-            global_name="seed",
+            groups="_seed",
         ),
         seeds=True,
     )

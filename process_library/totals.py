@@ -3,6 +3,7 @@
 import xsimlab as xs
 
 from process_library import kit
+from process_library._numerics.spawners import Spawners, spawners
 
 __all__ = ["Catch", "SpawningBiomass"]
 
@@ -22,31 +23,6 @@ class Catch(kit.Sized):
     def run_step(self) -> None:
         for s in range(len(self.total)):
             self.total[s] = kit.summed(self.catches, s)
-
-
-@xs.process
-class Spawners(kit.Sized):
-    """The base of the processes that call `spawners`."""
-
-    abundance = xs.global_ref("abundance")
-    maturity = xs.group("_maturity")
-    spawning = xs.group("_spawning")
-
-    def initialize(self) -> None:
-        self._matures = bool(list(self.maturity))
-        if not (self._matures or list(self.spawning)):
-            raise ValueError("a process reads spawning_biomass, but nothing here matures or spawns")
-
-
-def spawners(self: Spawners, s: int) -> float:
-    biomass = 0.0
-    for i in kit.occupied(self, s):
-        if self._matures:
-            share = kit.summed(self.maturity, s, i)
-        else:
-            share = kit.where(kit.summed(self.spawning, s, i) > 0.0, 1.0, 0.0)
-        biomass += share * self.mass[i] * self.abundance[s, i]
-    return kit.total(biomass)
 
 
 @xs.process

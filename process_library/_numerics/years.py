@@ -48,8 +48,9 @@ class Drawing(Yearly):
     )
 
     names = xs.global_ref("species")
-    seed = xs.global_ref("seed")
+    seeds = xs.group("_seed")
 
+    _process_facts = {"takes_seed": True}
     _stream: int  # sets one kind of noise apart from another
 
     def initialize(self) -> None:
@@ -59,7 +60,8 @@ class Drawing(Yearly):
     @kit.after_initialize
     def _take_the_seed(self, rates: Any) -> None:
         # Not in initialize, which a sweep skips for members with the same inputs.
-        seed = int(self.seed) if kit.is_set(self.seed) else np.random.default_rng().integers(2**62)
+        (given,) = self.seeds
+        seed = int(given if kit.is_set(given) else np.random.default_rng().integers(2**62))
         for s, name in enumerate(self.names):
             words = [seed, self._stream, zlib.crc32(str(name).encode())]
             self._keys[s] = int(np.random.SeedSequence(words).generate_state(1, np.uint64)[0]) >> 2

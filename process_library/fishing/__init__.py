@@ -1,5 +1,6 @@
 """Fishing mortality and yield. Every pattern is scaled by `effort`."""
 
+from process_library.fishing._by_effort import _CURVES as _CURVES
 from process_library.fishing._by_effort import (
     Balanced,
     Fishing,

@@ -262,3 +262,25 @@ def test_a_steady_state_takes_the_quota():
     steady = xss.steady_state(setup, QUOTA)
     assert steady["status"] == 0
     close(steady.sizespec.catch(), 0.8 * usual(), 1e-6)
+
+
+@xs.process
+class Surplus(management.Rule):
+    rate = kit.parameter(0.5, "share of the surplus", "yr-1", minimum=-np.inf)
+    quota = kit.term("quota", "quota", "g yr-1", saved=True)
+
+    @xs.runtime(args=("step_end", "step_delta"))
+    @xss.kernel
+    def run_step(self, end, delta):
+        super().run_step(end, delta)
+        self.quota[:] = self.rate * self.estimate
+        self.quota[0] = np.inf
+
+
+def test_a_rule_of_one_s_own():
+    model = QUOTA.update_processes({"management": Surplus})
+    result = fished(model)
+    close(taken(result)[:, 1:], 0.5 * result.sizespec.ssb()[:-1, 1:], 1e-6)
+    exactly(result["fishing__multiplier"][..., 0], 1)
+    with pytest.raises((ValueError, xss.SimulationError), match="negative or NaN"):
+        fished(model, 1, {"management__rate": -1})
