@@ -156,7 +156,8 @@ def _cases(variable: Variable, dim: str, value: Any, composition: Composition) -
     by_place = {str(k): labelled_array(variable, case) for k, case in enumerate(cases)}
     arrays = _on_all_times(list(in_one_order(by_place, (), ()).values()))
     try:
-        array = xr.concat([one.reset_coords(drop=True) for one in arrays], dim, join="exact")
+        plain = [one.reset_coords(drop=True) for one in arrays]
+        array = xr.concat(plain, dim, coords="minimal", join="exact")
     except xr.AlignmentError as error:
         raise ValueError(
             f"the cases in the sweep of {variable.name} differ in shape or labels"
