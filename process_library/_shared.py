@@ -21,9 +21,18 @@ class Spectrum(NamedTuple):
     first: str  # the first class that it may fill, or "" for the grid's first
     stop: str  # one past the last
     default: str  # its default start
+    moves: tuple[str, ...] = ()  # the rates of going up a class, of leaving it, and of going down
 
 
-CONSUMERS = Spectrum("abundance", "change", "", "first_class", "stop_class", "default_abundance")
+CONSUMERS = Spectrum(
+    "abundance",
+    "change",
+    "",
+    "first_class",
+    "stop_class",
+    "default_abundance",
+    ("rising", "loss", "sinking"),
+)
 PLANKTON = Spectrum(
     "plankton_abundance",
     "plankton_gain",

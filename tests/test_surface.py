@@ -3,6 +3,7 @@
 After adding to the surface on purpose: python -m tests.test_surface
 """
 
+import dataclasses
 import inspect
 import re
 from importlib import import_module
@@ -53,6 +54,8 @@ def exported(module):
             if hasattr(result, "_fields"):
                 yield f"{name} returns " + " ".join(result._fields)
                 yield from members(f"{name}()", result)
+            if dataclasses.is_dataclass(result):
+                yield f"{name} returns " + " ".join(f.name for f in dataclasses.fields(result))
             if isinstance(value, type):
                 yield from members(name, value)
 
@@ -83,6 +86,7 @@ def surface():
         *exported(xss),
         *exported(process_library),
         *members("Dataset.sizespec", xr.Dataset.sizespec),
+        *members("DataArray.sizespec", xr.DataArray.sizespec),
         *processes(),
         *exported(kit),
         *(

@@ -17,9 +17,12 @@ from xsizespec.simlab import patch as _patch
 
 if TYPE_CHECKING:
     from xsizespec import fishmip, theory
+    from xsizespec.advice.reference_points import reference_points
     from xsizespec.calibration.matching import calibrate
+    from xsizespec.dynamics.continuation import continuation
     from xsizespec.dynamics.convergence.check import convergence
     from xsizespec.dynamics.run import run
+    from xsizespec.dynamics.sensitivity import sensitivity
     from xsizespec.dynamics.steady import steady_state
     from xsizespec.engine.api import Model, create_setup, load_model, rebuild, save_model
     from xsizespec.fitting.fit import fit
@@ -35,6 +38,7 @@ __all__ = [
     "SimulationError",
     "convergence",
     "calibrate",
+    "continuation",
     "create_setup",
     "fishmip",
     "fit",
@@ -46,8 +50,10 @@ __all__ = [
     "read_mizer",
     "read_species",
     "rebuild",
+    "reference_points",
     "run",
     "save_model",
+    "sensitivity",
     "steady_state",
     "theory",
     "write_mizer",
@@ -58,6 +64,7 @@ _LAZY = {
     "Model": "engine.api",
     "calibrate": "calibration.matching",
     "Objective": "fitting.objective",
+    "continuation": "dynamics.continuation",
     "convergence": "dynamics.convergence.check",
     "create_setup": "engine.api",
     "fit": "fitting.fit",
@@ -67,8 +74,10 @@ _LAZY = {
     "read_mizer": "io.mizer",
     "read_species": "io.tables",
     "rebuild": "engine.api",
+    "reference_points": "advice.reference_points",
     "run": "dynamics.run",
     "save_model": "engine.api",
+    "sensitivity": "dynamics.sensitivity",
     "steady_state": "dynamics.steady",
     "write_mizer": "io.mizer",
 }

@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from xsizespec.engine.api import Record
-from xsizespec.indicators.combined import Indicators
+from xsizespec.engine.api import CONTINUED, Record
+from xsizespec.indicators.combined import INDICATORS, Indicators
 from xsizespec.indicators.reading import resources, saved
 from xsizespec.indicators.selections import has_fewer_gears, latest
 from xsizespec.plots import by_length
@@ -350,6 +350,29 @@ class SizeSpectrum(Indicators):
         view = View(ax, None, col, baseline, options=options)
         return view.mesh(self._result, biomass, ["x", "y"], decades=3)
 
+    def plot_branch(self, of: Any = "biomass", *, ax: Any = None) -> Any:
+        """Draw what `xss.continuation` found, with its unstable parts dashed and its events marked.
+
+        Parameters
+        ----------
+        of : str or DataArray
+            An indicator or an output, or your own values along `point`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default more than eight species get a panel each.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from xsizespec.plots.of_steady_states import branch
+
+        result = self._result
+        if result.attrs.get(CONTINUED) not in result.coords:
+            raise ValueError("plot_branch draws a result of xss.continuation")
+        if isinstance(of, str):
+            of = INDICATORS[of](result) if of in INDICATORS else saved(result, of)
+        return branch(of, result[result.attrs[CONTINUED]], result, ax)
+
     def plot_overview(self) -> Any:
         """Draw four panels of a single run.
 
@@ -387,3 +410,22 @@ class SizeSpectrum(Indicators):
         if several:
             key_above(figure, curves)
         return figure
+
+
+@xr.register_dataarray_accessor("sizespec")
+class Elasticities:
+    """The plot of what `xss.sensitivity` returns."""
+
+    def __init__(self, values: xr.DataArray) -> None:
+        self._values = values
+
+    def plot_ranked(self, count: int = 10) -> Any:
+        """Draw the `count` largest elasticities as bars, in a panel for each species.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from xsizespec.plots.of_steady_states import ranked
+
+        return ranked(self._values, count)

@@ -196,6 +196,9 @@ class Patches(Member):
     def derivative(self, during=None):
         return np.concatenate([m.derivative(during) for m in self._members]) + self._mixing()
 
+    def transport(self):
+        return np.hstack([member.transport() for member in self._members])
+
     def advance(self, start, interval, count, step, record=()):
         states, steps = [self.get_state()], int(np.ceil(interval / step - 1e-9))
         for _ in range(count):

@@ -70,7 +70,7 @@ class _Disturbances:
         return values, vectors, basis
 
 
-def _fastest(values: Array) -> complex | None:
+def fastest(values: Array) -> complex | None:
     growing = values[(values.imag > 0) & (values.real > _LEAST)]
     if not len(growing):
         return None
@@ -106,7 +106,7 @@ def growing_oscillation(
             firm = np.abs(values[:, None] - earlier).min(axis=1) < 0.5 * np.abs(values.real)
             near = values.real > -_MARGIN * values.imag * dt / shorter
             near &= values.imag * dt > _TURN
-            if shorter > 2 and (found := _fastest(values[near & firm])):
+            if shorter > 2 and (found := fastest(values[near & firm])):
                 return found
             doubt = near & ~(firm & (values.real < 0))
             if not doubt.any():
@@ -115,5 +115,5 @@ def growing_oscillation(
     finally:
         dynamics.put(space.state)
     if space.free.sum() > _MOST_CELLS:
-        return _fastest(values[doubt])
-    return _fastest(eigenvalues(dynamics, space.free, space.scale))
+        return fastest(values[doubt])
+    return fastest(eigenvalues(dynamics, space.free, space.scale))

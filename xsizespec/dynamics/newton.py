@@ -5,15 +5,21 @@ magnitude for anything else. A total that is conserved, as in a closed loop, mak
 singular; the cell with most of it is then made to take up whatever the others gain.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from process_library._numerics.memory import require_memory
 from xsizespec.dynamics.equations import Array, Dynamics
+from xsizespec.dynamics.modes import Modes, is_slow
 
 _STEP = 1e-6
+_FEW_CELLS = 300  # for which all eigenvalues are as quick to find as a few
+_SOUGHT = 24
 _MOST_ITERATIONS = 150
 _MOST_RESTORING = 30
 _CONSERVED = 1e-8  # of the terms that cancel in a total's change
@@ -21,22 +27,24 @@ _LONGEST = 1e12  # years: a step that is as good as Newton's
 _ROUNDING = 1e-13  # of the terms that cancel in a cell's change
 
 
-def _jacobian(dynamics: Dynamics, free: Array, scale: Array) -> Array:
+def _jacobian(dynamics: Dynamics, free: Array, scale: Array, is_central: bool = True) -> Array:
     state, cells = dynamics.state(), np.flatnonzero(free)
     require_memory(
         32.0 * len(cells) ** 2, f"a Jacobian of {len(cells)} classes", "Use fewer classes."
     )
     columns = np.empty((len(cells), len(cells)))
+    rest, scales = dynamics.change()[free], scale[free]
     for column, cell in zip(columns, cells, strict=True):
         # Central differences, but one-sided at an empty class.
         may_fall = dynamics.signed[cell] or state[cell] > _STEP * scale[cell]
-        steps, changes = (_STEP, -_STEP if may_fall else 0.0), []
-        for step in steps:
-            moved = state.copy()
-            moved[cell] += step * scale[cell]
-            dynamics.put(moved)
-            changes.append(dynamics.change()[free])
-        column[:] = (changes[0] - changes[1]) / (steps[0] - steps[1]) / scale[free]
+        steps = (_STEP, -_STEP * may_fall) if is_central else (_STEP / 8, 0.0)
+        changes, value = [rest, rest], state[cell]
+        for k, step in enumerate(steps[: 1 + bool(steps[1])]):
+            state[cell] = value + step * scale[cell]
+            dynamics.put(state)
+            changes[k] = dynamics.change()[cells]
+        state[cell] = value
+        np.divide(changes[0] - changes[1], (steps[0] - steps[1]) * scales, out=column)
     dynamics.put(state)
     return columns.T
 
@@ -101,12 +109,68 @@ def eigenvalues(dynamics: Dynamics, free: Array, scale: Array) -> Array:
     return np.linalg.eigvals(_independent(jacobian, responds, totals)[0])
 
 
+def _slow_eigenvalues(jacobian: Array) -> Array:
+    """Those nearest the origin and to its right, which a Cayley transform makes the largest."""
+    responds = jacobian.any(axis=1)
+    jacobian = jacobian if responds.all() else jacobian[np.ix_(responds, responds)]
+    jacobian[np.diag_indices(count := len(jacobian))] -= 1
+    factors = lu_factor(jacobian, overwrite_a=True, check_finite=False)
+
+    def transformed(vector: Array) -> Array:
+        return vector + 5 * lu_solve(factors, vector, check_finite=False)  # (J - 1)^-1 (J + 4)
+
+    operator = LinearOperator((count, count), transformed, dtype=float)
+    start = np.random.default_rng(0).random(count)
+    try:
+        found = eigs(operator, _SOUGHT, v0=start, ncv=60, tol=1e-8, maxiter=1)[0]
+    except ArpackNoConvergence as error:
+        found = error.eigenvalues  # the rest lie among the many that fade quickly
+    return 1 + 5 / (found - 1)
+
+
 def leading_eigenvalue(dynamics: Dynamics) -> complex:
     """Find the eigenvalue that decides stability, with empty rows that could be invaded."""
     counted = dynamics.signed | (dynamics.state() > 0) | ~dynamics.occupied()[dynamics.row]
     counted &= ~dynamics.has_no_carriers()
-    values = eigenvalues(dynamics, dynamics.inside & counted, dynamics.invading_scale())
+    free, scale = dynamics.inside & counted, dynamics.invading_scale()
+    if free.sum() > _FEW_CELLS and is_slow(dynamics):
+        values = _slow_eigenvalues(_jacobian(dynamics, free, scale, is_central=False))
+        # The transform could miss a quick oscillation, which a run of the equations would not.
+        if values.size and values.real.max() > Modes(dynamics).estimates()[0].value.real - 0.05:
+            return complex(values[values.real.argmax()])
+    values = eigenvalues(dynamics, free, scale)
     return complex(values[values.real.argmax()])
+
+
+def living_cells(dynamics: Dynamics) -> Array:
+    """Those that Newton's method may move. It cannot bring an absent species back."""
+    free = dynamics.inside & (dynamics.signed | dynamics.occupied()[dynamics.row])
+    return free & ~dynamics.has_no_carriers()
+
+
+class Chord:
+    """Newton's steps with the Jacobian of the present state, which also serves states nearby."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.free, scale = (free := living_cells(dynamics)), dynamics.scale()
+        jacobian = _jacobian(dynamics, free, scale, is_central=bool(dynamics.own_rows.any()))
+        totals = _conserved(dynamics, jacobian, free, scale) * scale[free]
+        jacobian, kept, follow = _independent(jacobian, np.asarray(jacobian.any(axis=1)), totals)
+        self._cells, self._scale = np.flatnonzero(free), scale[free]
+        self._kept, self._follow = kept, follow if len(totals) else None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LinAlgWarning)  # its steps then fail
+            self._factors = lu_factor(jacobian, check_finite=False)
+
+    def move(self, change: Array) -> Array:
+        """The move that cancels a change, and keeps every conserved total."""
+        speed = (change[self._cells] / self._scale)[self._kept]
+        step, move = -lu_solve(self._factors, speed, check_finite=False), np.zeros(len(change))
+        if self._follow is None:
+            move[self._cells[self._kept]] = step * self._scale[self._kept]
+        else:
+            move[self._cells] = self._follow @ step * self._scale
+        return move
 
 
 def solve(

@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xsizespec.dynamics import direct
 from xsizespec.dynamics.accelerators.extrapolation import Extrapolation
 from xsizespec.dynamics.equations import NEGLIGIBLE, Dynamics
-from xsizespec.dynamics.hidden_cycles import growing_oscillation
-from xsizespec.dynamics.newton import leading_eigenvalue, solve
+from xsizespec.dynamics.hidden_cycles import fastest, growing_oscillation
+from xsizespec.dynamics.modes import Modes, is_slow
+from xsizespec.dynamics.newton import leading_eigenvalue, living_cells, solve
 from xsizespec.dynamics.time_dependence import TimeDependence, shortest_period
 from xsizespec.engine.api import SUCCESS, Member, SimulationError, Stretch
 
 CYCLE, EXTINCTION, NOT_CONVERGED = 4, 5, 6
 
 _SAMPLE = 0.3  # years; no divisor of a year, so that seasons show
+YEARS = 2000  # for which a method that needs a fixed point will wait
 _SAMPLES = 16  # between looks at the residual
 _WINDOW = 10  # looks over which an oscillation is measured: about 50 years
 _YEARS = 5  # between looks at a model with seasons or events
@@ -54,12 +57,13 @@ def _cycling_row(dynamics: Dynamics, history: list[NDArray[Any]]) -> NDArray[Any
 
 
 class _Search:
-    def __init__(self, member: Member, tolerance: float) -> None:
+    def __init__(self, member: Member, tolerance: float, is_tested: bool, end: float) -> None:
+        self._is_tested = is_tested
         self.member, self.tolerance, self.dt = member, tolerance, member.step
         self.dynamics, timing = Dynamics(member), member.timing
         self.in_time, self.settled = TimeDependence(self.dynamics, tolerance), False
         self._has_timed_events = timing.events_read_time
-        self.start, self.end = member.clock.start, member.clock.end
+        self.start, self.end = member.clock.start, end
         self.now, self.drift, self.period = self.start, 0.0, np.nan
         self.extrapolation = Extrapolation(self.dynamics)
         self._tested: tuple[NDArray[Any], complex | None] | None = None
@@ -70,6 +74,8 @@ class _Search:
         self._stride = _STRIDE if solver.takes_any_step else 1
         # What a finalize_step remembers could neither be extrapolated nor put back.
         self._next_shortcut = np.inf if timing.has_events else self.now
+        is_plain = direct.applies(self.dynamics) and solver.takes_any_step and not timing.has_events
+        self._destination = direct.Destination(self.dynamics, tolerance) if is_plain else None
 
     @property
     def has_constant_rates(self) -> bool:
@@ -174,7 +180,7 @@ class _Search:
 
     def growing_oscillation(self) -> complex | None:
         """Find an oscillation that grows in the equations here, even if the step damps it."""
-        if not self.dynamics.has_equations:
+        if not (self.dynamics.has_equations and self._is_tested):
             return None
         dynamics, state = self.dynamics, self.dynamics.state()
         # The plain run may have come to the very point that a shortcut found.
@@ -184,8 +190,25 @@ class _Search:
         def run(step: float, steps: int, samples: int) -> NDArray[Any]:
             return self.member.advance(self.now, step * steps, samples, step).states
 
+        if is_slow(dynamics) and (mode := Modes(dynamics).leading(1e-4, above=0.0)):
+            self._tested = state, fastest(np.array([mode.value]))
+            if mode.value.real <= 0 or self._tested[1]:
+                return self._tested[1]
         self._tested = state, growing_oscillation(dynamics, self.extrapolation.moves, self.dt, run)
         return self._tested[1]
+
+    def _go_to_destination(self, states: NDArray[Any], before: NDArray[Any]) -> None:
+        """Move to the fixed point that the run is bound for, if that is known and stable."""
+        if self._destination is None:
+            return
+        dynamics, state = self.dynamics, self.dynamics.state()
+        if (point := self._destination.reached(self.now - self.start, states, before)) is None:
+            return
+        dynamics.put(point)
+        self.settled = self._is_fixed() and not self.growing_oscillation()
+        if not self.settled:  # the run itself must show what it does
+            self._destination, self._next_shortcut = None, np.inf
+            dynamics.put(state)
 
     def _extrapolate(self, spacing: float) -> None:
         """Run and jump ahead by turns. Unless that ends at a stable fixed point, undo it all."""
@@ -234,7 +257,10 @@ class _Search:
             before = self.dynamics.state()
             states = self._run_and_check(spacing, _SAMPLES, history)
             self.extrapolation.note(np.concatenate([before[None], states[1::2]]))
-            if self._is_undecided and self.now >= self._next_shortcut:
+            if self._is_undecided and len(history) > 1:
+                self._go_to_destination(states, history[-2])
+            is_awaited = self._destination and self.now - self.start < _PATIENCE
+            if self._is_undecided and self.now >= self._next_shortcut and not is_awaited:
                 self._extrapolate(2 * spacing)
         if self.period > 0 and (quick := self._quick_period()) < 2 * spacing:
             self.period = quick
@@ -277,10 +303,16 @@ class _Search:
         period = np.nan_to_num(self.period, nan=5.0)
         mean = self._advance(self._whole_steps(period / 32), 32).mean(axis=0)
         waiting = partial(self.member.on_progress, now)
-        for years in (period / 8, period / 64, period):
+        if direct.applies(dynamics):
+            solver = direct.DirectSolver(dynamics, mean)
+            found = solver.solve(solver.unknowns(mean), self.tolerance / 100)
+            self.now = now
+            self.settled = (
+                found is not None and solver.levels(found).min() >= 0 and self._is_fixed()
+            )
+        for years in () if self.settled else (period / 8, period / 64, period):
             dynamics.put(mean)
-            free = dynamics.inside & (dynamics.signed | dynamics.occupied()[dynamics.row])
-            free &= ~dynamics.has_no_carriers()
+            free = living_cells(dynamics)
             if not solve(dynamics, free, years, tolerance=self.tolerance, on_step=waiting).size:
                 self.now = now
                 self.settled = self._is_fixed()
@@ -290,19 +322,39 @@ class _Search:
         self.now = now
 
 
-def settle(member: Member, *, tolerance: float, newton: bool, stability: bool) -> dict[str, Any]:
-    """Search for a member's steady state, and return its outputs there with what was found."""
-    search = _Search(member, tolerance)
-    dynamics = search.dynamics
-    if stability:
-        dynamics.require_equations()
-    lived = dynamics.occupied()
+def _searched(search: _Search, newton: bool) -> _Search:
     search.run()
     while search.bring_back():
         search.run()
-    hidden = search.growing_oscillation() if search.settled and not newton else None
     if newton and not search.settled and search.has_constant_rates:
         search.newton()
+    return search
+
+
+def come_to_rest(member: Member, is_tested: bool = True) -> bool | None:
+    """Leave a member at the fixed point that it reaches, or else at the one within its cycle.
+
+    Returns whether that is stable, or None if there is no fixed point. Unless it `is_tested`, any
+    point that the run is closing in on counts as stable.
+    """
+    search = _searched(_Search(member, 1e-8, is_tested, member.clock.start + YEARS), newton=True)
+    return not search.growing_oscillation() if search.settled else None
+
+
+def stability_of(value: complex) -> dict[str, float]:
+    period = 2 * np.pi / abs(value.imag) if value.imag else np.inf
+    return {"eigenvalue": value.real, "period": period}
+
+
+def settle(member: Member, *, tolerance: float, newton: bool, stability: bool) -> dict[str, Any]:
+    """Search for a member's steady state, and return its outputs there with what was found."""
+    dynamics = Dynamics(member)
+    if stability:
+        dynamics.require_equations()
+    lived = dynamics.occupied()
+    search = _searched(_Search(member, tolerance, True, member.clock.end), newton)
+    dynamics = search.dynamics
+    hidden = search.growing_oscillation() if search.settled and not newton else None
     species = member.layout.rows[member.composition.shared["abundance"].name]
     extinct, years = (lived & ~dynamics.occupied())[species], search.now - search.start
     found: dict[str, Any] = {
@@ -323,11 +375,7 @@ def settle(member: Member, *, tolerance: float, newton: bool, stability: bool) -
                 "year in the equations. A shorter step shows the cycle"
             )
         if stability:
-            value = leading_eigenvalue(dynamics)
-            found |= {
-                "eigenvalue": value.real,
-                "period": 2 * np.pi / abs(value.imag) if value.imag else np.inf,
-            }
+            found |= stability_of(leading_eigenvalue(dynamics))
     elif np.isnan(search.period):
         status, found["reason"] = (
             NOT_CONVERGED,

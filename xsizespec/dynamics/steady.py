@@ -18,7 +18,7 @@ _MEASURES = {
     "years": ("time simulated", "yr"),
     "cycle_period": ("period of the cycle that the run settled on", "yr"),
 }
-_STABILITY = {
+STABILITY = {
     "eigenvalue": ("real part of the leading eigenvalue; positive if unstable", "yr-1"),
     "period": ("period of the leading mode; infinite if it does not oscillate", "yr"),
 }
@@ -37,6 +37,16 @@ def _without_integrals(outputs: Iterable[str], composition: Composition) -> list
     return kept
 
 
+def steady_plan(plan: Plan, years: float) -> Plan:
+    """Make the plan of a search that may last so many years, or refuse one without an answer."""
+    if not plan.composition.has_equations:
+        raise ValueError("only deterministic size-spectrum models have a steady state to find")
+    if plan.timed:
+        raise ValueError(f"{min(plan.timed)} varies in time, so there is no steady state")
+    wanted = dict.fromkeys(_without_integrals(plan.outputs, plan.composition))
+    return plan.rescheduled(wanted, plan.clock.start + np.array([0.0, years]))
+
+
 @dataclass
 class _Settling(Method):
     tolerance: float
@@ -47,15 +57,10 @@ class _Settling(Method):
     has_time = calls_hooks = False
 
     def adapted(self, plan: Plan) -> Plan:
-        if not plan.composition.has_equations:
-            raise ValueError("only deterministic size-spectrum models have a steady state to find")
-        if plan.timed:
-            raise ValueError(f"{min(plan.timed)} varies in time, so there is no steady state")
-        wanted = dict.fromkeys(_without_integrals(plan.outputs, plan.composition))
-        return plan.rescheduled(wanted, plan.clock.start + np.array([0.0, self.max_years]))
+        return steady_plan(plan, self.max_years)
 
     def outputs(self, member: Member, usual: dict[str, Output]) -> dict[str, Output]:
-        measures = _MEASURES | (_STABILITY if self.stability else {})
+        measures = _MEASURES | (STABILITY if self.stability else {})
         extinct = {"long_name": "whether it died out", "units": "1"}
         species = member.labels["species"].shape
         return usual | {

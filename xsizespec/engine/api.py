@@ -21,6 +21,7 @@ from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import (
+    CONTINUED,
     FAILED,
     FOUND,
     LISTS_PAIRS,
@@ -29,6 +30,7 @@ from xsizespec.engine.results.format import (
     PER,
     SPAN,
     SUCCESS,
+    SWEPT_AS,
     UNCUT_FORCINGS,
     same_labels,
 )
@@ -43,12 +45,12 @@ if TYPE_CHECKING:
     from xsizespec.engine.setup.create import create_setup
     from xsizespec.engine.setup.edits import edited
     from xsizespec.engine.setup.own import Own
-    from xsizespec.engine.setup.parts import input_name
+    from xsizespec.engine.setup.parts import input_name, sweep_dim
     from xsizespec.engine.setup.plan import Plan
     from xsizespec.engine.setup.plans import plan_of, plans_of
     from xsizespec.engine.setup.preview import Preview
     from xsizespec.engine.setup.schedule import rescheduled
-    from xsizespec.engine.setup.skeleton import result_skeleton
+    from xsizespec.engine.setup.skeleton import result_of_states, result_skeleton
     from xsizespec.engine.setup.survey import Survey
     from xsizespec.engine.setup.swept_roles import naming
     from xsizespec.engine.setup.unfinished import with_defaults
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from xsizespec.engine.store.rebuild import rebuild
     from xsizespec.engine.sweep.execution import map_cases, progress_bar
     from xsizespec.engine.sweep.keep.function import Keep
+    from xsizespec.engine.sweep.keep.plan import with_needs
     from xsizespec.engine.sweep.mapping import map_members
     from xsizespec.engine.sweep.method import Method
     from xsizespec.engine.sweep.runner import Runner
@@ -71,12 +74,12 @@ _LAZY = {
     "setup.create": ["create_setup"],
     "setup.edits": ["edited"],
     "setup.own": ["Own"],
-    "setup.parts": ["input_name"],
+    "setup.parts": ["input_name", "sweep_dim"],
     "setup.plan": ["Plan"],
     "setup.plans": ["plan_of", "plans_of"],
     "setup.preview": ["Preview"],
     "setup.schedule": ["rescheduled"],
-    "setup.skeleton": ["result_skeleton"],
+    "setup.skeleton": ["result_of_states", "result_skeleton"],
     "setup.survey": ["Survey"],
     "setup.swept_roles": ["naming"],
     "setup.unfinished": ["with_defaults"],
@@ -84,6 +87,7 @@ _LAZY = {
     "store.rebuild": ["rebuild"],
     "sweep.execution": ["map_cases", "progress_bar"],
     "sweep.keep.function": ["Keep"],
+    "sweep.keep.plan": ["with_needs"],
     "sweep.mapping": ["map_members"],
     "sweep.method": ["Method"],
     "sweep.runner": ["Runner"],

@@ -149,7 +149,7 @@ def _add_unknowns(
                 raise ValueError(f"a factor on {name} needs finite values of it in the setup")
             unit = np.where(mask, present, unit)
         is_one = name in parts or switch(name, options, "shared")
-        groups = {name: mask} if is_one else _separate_groups(name, mask, dims, cells)
+        groups = {name: mask} if is_one else cells.apart(name, mask, dims)
         read = _Options(name, options, variable, dims, cells)
         for label, group in groups.items():
             owner[group] = len(unknowns)
@@ -173,22 +173,6 @@ def _refuse_unfit(variable: Variable, cells: InputCells) -> None:
             f"{variable.name} is a forcing, so it cannot be estimated. Estimate an input that "
             "multiplies it, such as a catchability."
         )
-
-
-def _separate_groups(
-    name: str, mask: NDArray[np.bool_], dims: tuple[str, ...], cells: InputCells
-) -> dict[str, NDArray[np.bool_]]:
-    """One group of cells for each species, gear or pair."""
-    axes = [axis for axis, dim in enumerate(dims) if not is_size_dim(dim) and mask.shape[axis] > 1]
-    groups, places = {}, np.indices(mask.shape)
-    for index in np.ndindex(*(mask.shape[axis] for axis in axes)):
-        group, words = mask, []
-        for axis, i in zip(axes, index, strict=True):
-            group = group & (places[axis] == i)
-            words.append(str(cells.labels[dims[axis]][i] if dims[axis] in cells.labels else i))
-        if group.any():
-            groups[f"{name}[{', '.join(words)}]" if words else name] = group
-    return groups
 
 
 class _Options:

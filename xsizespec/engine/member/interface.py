@@ -117,6 +117,14 @@ class Member(ABC):
         """Return the share of each cell that is lost a year, as it was last evaluated."""
 
     @abstractmethod
+    def transport(self) -> Array:
+        """Return the rates that move a cell's own contents, as they were last evaluated.
+
+        Its rows are the shares a year that go to the next cell, that leave for any reason, and
+        that go to the cell before. They are the stiff part of `derivative`.
+        """
+
+    @abstractmethod
     def advance(
         self, start: float, interval: float, count: int, step: float, record: Collection[str] = ()
     ) -> Stretch:
@@ -144,6 +152,10 @@ class Member(ABC):
     @abstractmethod
     def computed(self) -> dict[str, Array]:
         """Copy all that the processes last computed, by name and in the order in which they run."""
+
+    def notes(self) -> list[str]:
+        """What its processes have repaired or doubt, up to the last `run` or `finish`."""
+        return []
 
     @abstractmethod
     def run(self) -> dict[str, Array]:

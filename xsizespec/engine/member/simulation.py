@@ -256,6 +256,9 @@ class Simulation(Member):
     def loss_rates(self) -> Array:
         return self._state_vector.loss_rates()
 
+    def transport(self) -> Array:
+        return self._state_vector.transport()
+
     def advance(
         self, start: float, interval: float, count: int, step: float, record: Collection[str] = ()
     ) -> Stretch:
@@ -301,6 +304,9 @@ class Simulation(Member):
         composition, pinned = self.composition, self.state.pinned
         keys = (key for process in composition.order for key in composition.written[process])
         return {"__".join(key): pinned[key].copy() for key in keys if key in pinned}
+
+    def notes(self) -> list[str]:
+        return self.instance.notes()
 
     def run(self) -> dict[str, Array]:
         recipe, program = self.recipe, self._program

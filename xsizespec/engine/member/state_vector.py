@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from process_library._numerics.own_states import OwnState
-from process_library._shared import CLASS_MASS, CLOSED_LOOP, SPECTRUM_STATES, Spectrum
+from process_library._shared import CLASS_MASS, CLOSED_LOOP, CONSUMERS, SPECTRUM_STATES, Spectrum
 from xsizespec.engine.member.interface import Array, StateLayout
 from xsizespec.engine.member.program import Program
 from xsizespec.engine.model.catalogue import declared_class
@@ -121,6 +122,7 @@ class StateVector:
             elif not (state.is_integral or state.is_plankton):
                 parts.append(_own_part(state, program))
         self._flows = [(state.name, flow) for state in program.own_states for flow in state.flows]
+        self._moves = [program.value(name).reshape(-1) for name in CONSUMERS.moves]
         self.memory = {part.name: part.values for part in parts}
         lengths = [len(part.cells) for part in parts]
         rows = _slices(self.memory, (int(part.rows.max(initial=-1)) + 1 for part in parts))
@@ -175,3 +177,17 @@ class StateVector:
         for source, flow in self._flows:
             rates[source] = _added(rates[source], flow.source_cells, flow.rates[flow.rate_cells])
         return self._joined(rates)
+
+    def transport(self) -> Array:
+        fish, rates = self._parts[0], np.zeros((3, len(self.layout.row)))
+        rates[1] = self.loss_rates()
+        for row, values in zip(rates, self._moves, strict=True):
+            row[: len(fish.cells)] = values.take(fish.cells)
+        return rates * self._links
+
+    @cached_property
+    def _links(self) -> Array:
+        """Which cells have a neighbour above and below, among the classes of their species."""
+        row, inside = self.layout.row, self.layout.inside
+        joined = (row[1:] == row[:-1]) & inside[1:] & inside[:-1]
+        return np.array([np.append(joined, 0), inside, np.append(0, joined)], float)

@@ -47,6 +47,8 @@ FOUND = "xsizespec_found"
 SPAN = "span"
 # On a setup or a result: the water that amounts are counted for, such as "m3". Or a whole sea.
 PER = "amounts_per"
+# On a branch of steady states: the coordinate that has the values of its input.
+CONTINUED = "continued_along"
 SWEEP_ORDER = "xsizespec_sweep"
 # The clock that forcings lie along, where they have values between the saved times.
 FORCING_TIME = "forcing_time"

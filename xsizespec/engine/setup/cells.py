@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xsizespec.engine.member.interface import Array, Member
 from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.model.variable import Variable
+from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.setup.arrays import align_to_model, flatten, labelled_array
 from xsizespec.engine.setup.parts import input_name, with_parts
 from xsizespec.engine.setup.plan import Plan
@@ -86,6 +86,21 @@ class InputCells:
         if not set(merged.dims) <= set(dims):
             raise ValueError(f"{name} is a part of a curve, which can only be scaled as a whole")
         return (merged.variable == _MARK).set_dims(self.sizes(dims)).values
+
+    def apart(
+        self, name: str, mask: NDArray[np.bool_], dims: tuple[str, ...]
+    ) -> dict[str, NDArray[np.bool_]]:
+        """Split some cells into a group for each species, gear or pair, under its own key."""
+        axes = [k for k, dim in enumerate(dims) if not is_size_dim(dim) and mask.shape[k] > 1]
+        groups, places = {}, np.indices(mask.shape)
+        for index in np.ndindex(*(mask.shape[axis] for axis in axes)):
+            group, words = mask, []
+            for axis, i in zip(axes, index, strict=True):
+                group = group & (places[axis] == i)
+                words.append(str(self.labels[dims[axis]][i] if dims[axis] in self.labels else i))
+            if group.any():
+                groups[f"{name}[{', '.join(words)}]" if words else name] = group
+        return groups
 
     def why_unused(self, name: str, variable: Variable, dims: tuple[str, ...]) -> Reason | None:
         """Find why any value under this name would have no effect, if that is so."""

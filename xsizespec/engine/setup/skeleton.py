@@ -1,15 +1,17 @@
 """A result without its outputs: the inputs, the coordinates and the record of the run."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xsizespec._shortcuts import coords_in, new_dataset, new_variable
+from xsizespec.engine.member.interface import Member
 from xsizespec.engine.results.checksums import checksums
 from xsizespec.engine.results.format import CHECKSUMS, NO_LABEL, PROCESS, START
-from xsizespec.engine.results.outputs import storable
+from xsizespec.engine.results.order import in_order
+from xsizespec.engine.results.outputs import Output, storable
 from xsizespec.engine.results.provenance import named_axes, process_marks, provenance
 from xsizespec.engine.results.variants import is_variant_label, stacked_dims
 from xsizespec.engine.setup.plan import Plan
@@ -70,3 +72,22 @@ def result_skeleton(
     attrs |= named_axes(labels, inputs)
     attrs[CHECKSUMS] = checksums(inputs, plan.sweep, coords, plan.clock.years, bool(plan.timed))
     return new_dataset({**(outputs or {}), **variables}, coords, attrs)
+
+
+def result_of_states(
+    plan: Plan, member: Member, found: Sequence[Mapping[str, Any]], further: Mapping[str, Output]
+) -> xr.Dataset:
+    """Make a result without time of what a method found for each member of a sweep along one dim.
+
+    That has the plan's outputs, and the `further` ones.
+    """
+    outputs = plan.outputs_of(member, has_time=False) | dict(further)
+    variables = {
+        name: xr.Variable(
+            (*plan.sweep, *output.dims),
+            np.array([x[name] for x in found], output.dtype),
+            output.attrs,
+        )
+        for name, output in outputs.items()
+    }
+    return in_order(result_skeleton(plan, member.labels, variables).drop_vars("time"), outputs)

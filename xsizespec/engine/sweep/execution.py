@@ -83,7 +83,7 @@ def _run_alone(work: Work, progress: bool | None) -> Results:
     [survey], method = work.surveys, work.method
     member = survey.first
     values = _with_progress_bar(method, member, progress) if _is_shown(progress) else method(member)
-    notes = [note for note in member.instance.notes() if note not in survey.notes]
+    notes = [note for note in member.notes() if note not in survey.notes]
     values = with_status(values, notes)
     if work.keepers:
         results = {name: output.blank(()) for name, output in work.outputs.items()}

@@ -50,7 +50,7 @@ def map_members(
         for doubt in filter(None, dict.fromkeys(map(doubt_about, plans))):
             warn_user(doubt)
         if keep:
-            plans = [with_needs(plan, keep, method) for plan in plans]
+            plans = [with_needs(plan, keep, method.has_time) for plan in plans]
         work = Work(
             readable,
             plans,

@@ -102,7 +102,7 @@ class Runner:
                 fits = labels or found.shape == output.shape
                 if not (fits and np.can_cast(found.dtype, output.dtype)):
                     raise ValueError(f"{name} differs in shape or type from the first member's")
-            notes = member.instance.notes()
+            notes = member.notes()
             if member.can_update and not labels:
                 self._idle.append(member)
             return Outcome(with_status(values, notes), labels)

@@ -19,7 +19,7 @@ from xsizespec.engine.setup.swept_roles import naming
 from xsizespec.engine.sweep.keep.apply import Keeper
 from xsizespec.engine.sweep.keep.function import CannotKeep, Keep
 from xsizespec.engine.sweep.keep.layout import kept_layout, refuse_changing_axes
-from xsizespec.engine.sweep.method import Method, with_status
+from xsizespec.engine.sweep.method import with_status
 from xsizespec.engine.sweep.runner import Outcome, Runner
 from xsizespec.engine.sweep.work import Work
 
@@ -27,7 +27,7 @@ _LARGE = 1e5  # a swept input with more numbers reaches `keep` with its block, n
 _MOST_TRIALS = 32  # members that are run in search of one for which `keep` works
 
 
-def with_needs(plan: Plan, keep: Keep, method: Method) -> Plan:
+def with_needs(plan: Plan, keep: Keep, has_time: bool) -> Plan:
     """Add to a plan's outputs what is to be kept, and what is read to find that."""
     composition = plan.composition
     if "time" not in plan.setup.coords:
@@ -43,7 +43,7 @@ def with_needs(plan: Plan, keep: Keep, method: Method) -> Plan:
         name
         for need in asked
         for name in composition.groups.get(need, [need])
-        if name in computed and (method.has_time or not computed[name].spec.integral_of)
+        if name in computed and (has_time or not computed[name].spec.integral_of)
     ]
     needs += [other for name in needs for other in composition.saved_with(computed[name])]
     return plan.saving(

@@ -1,0 +1,111 @@
+"""Branches against sweeps, closed forms and a fold whose position is known."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+
+import xsizespec as xss
+from tests.dynamics import depensation
+from tests.helpers import close
+
+SEA = xss.models.multispecies
+
+
+def events(branch, kind, label):
+    return branch[label].values[branch["event"].values == kind]
+
+
+def test_a_yield_curve_equals_a_sweep():
+    branch = xss.continuation(xss.create_setup(SEA), SEA, "fishing__effort", (0.1, 1), points=12)
+    swept = xss.create_setup(SEA, sweep={"fishing__effort": branch["fishing__effort"].values})
+    states = xss.steady_state(swept, SEA, stability=True)
+    close(branch.sizespec.catch(), states.sizespec.catch(), rtol=1e-5)
+    close(branch["eigenvalue"], states["eigenvalue"], atol=2e-3)
+
+
+def test_one_cell_of_an_input_falls():
+    branch = xss.continuation(
+        xss.create_setup(SEA), SEA, "species__h[Flatback]", (45, 30), points=4
+    )
+    alone = xss.steady_state(xss.create_setup(SEA, inputs={"species__h[Flatback]": 30}), SEA)
+    close(branch.isel(point=-1).sizespec.biomass(), alone.sizespec.biomass(), rtol=1e-5)
+
+
+def test_arinos_logistic_case_dies_out_where_births_equal_deaths():
+    model, name = xss.models.arino, "reproduction__coefficient"
+    setup = xss.create_setup(model, inputs={"reproduction__curve": 1.0, "grid__classes": 200})
+    branch = xss.continuation(setup, model, name, (1, 0.1), points=8)
+    # With a constant fecundity, dN/dt = N (2 l - 0.5 - 0.15 N) at the preset's rates.
+    numbers = branch.sizespec.spectrum().sum("size").squeeze()
+    close(numbers, np.maximum(branch[name] - 0.25, 0) / 0.075, atol=1e-4)
+    close(events(branch, "extinction", name), [0.25], atol=1e-5)
+
+
+def test_a_hopf_point_is_where_the_jacobian_changes_sign():
+    model, name = xss.models.maury, "growth__kappa"
+    branch = xss.continuation(xss.create_setup(model), model, name, (0.78, 0.85), points=5)
+    [hopf] = events(branch, "hopf", name)
+    around = xss.create_setup(model, sweep={name: [hopf - 1e-4, hopf + 1e-4]})
+    before, after = xss.steady_state(around, model, newton=True, stability=True)["eigenvalue"]
+    assert before < 0 < after
+    assert ((branch["eigenvalue"] > 0) == (branch[name] > hopf))[branch["event"] == ""].all()
+
+
+@pytest.fixture(scope="module")
+def folded():
+    model = depensation.MODEL
+    setup = xss.create_setup(model, inputs=depensation.TABLE, outputs=["recruitment__rate"])
+    return xss.continuation(setup, model, "recruitment__half", (2e9, 7e9), points=12)
+
+
+def test_both_sides_of_a_fold_are_steady_states(folded):
+    states, halves = depensation.held_at(folded["recruitment__rate"].values.ravel())
+    close(folded["recruitment__half"], halves, rtol=1e-5)
+    close(folded.sizespec.biomass().squeeze(), states.sizespec.biomass(), rtol=1e-5)
+    close(folded["recruitment__half"][[0, -1]], 2e9)
+
+
+def test_a_fold_is_located_and_turns_the_branch_unstable(folded):
+    top = minimize_scalar(
+        lambda recruits: -depensation.held_at([recruits])[1][0],
+        bounds=(4000, 6000),
+        options={"xatol": 1},
+    )
+    close(events(folded, "fold", "recruitment__half"), [-top.fun], rtol=1e-6)
+    [k] = np.flatnonzero(folded["event"] == "fold")
+    assert (folded["eigenvalue"][:k] < 0).all() and (folded["eigenvalue"][k + 1 :] > 0).all()
+
+
+def test_the_unstable_part_is_dashed(folded):
+    stable, unstable, *_ = folded.sizespec.plot_branch().axes[0].lines
+    assert (stable.get_linestyle(), unstable.get_linestyle()) == ("-", "--")
+    assert np.max(unstable.get_ydata()) == np.min(stable.get_ydata())
+
+
+@pytest.mark.parametrize(("share", "survives"), [(0.7, False), (1.4, True), (30, True)])
+def test_of_two_stable_states_a_search_finds_the_one_that_the_run_reaches(folded, share, survives):
+    model, saddle = depensation.MODEL, folded.isel(point=-3)
+    inputs = depensation.TABLE | {
+        "recruitment__half": float(saddle["recruitment__half"]),
+        "community__abundance": share * saddle["community__abundance"].values,
+    }
+    setup = xss.create_setup(model, years=3000, save_every=3000, inputs=inputs)
+    end = xss.run(setup, model).sizespec.biomass().isel(time=-1)
+    state = xss.steady_state(setup, model)
+    assert (end > saddle.sizespec.biomass()).item() == survives == (state["status"] == 0)
+    close(state.sizespec.biomass(), end, rtol=1e-5, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "ends", "message"),
+    [
+        ("fishing__effort", (0, 0), "starts and ends at 0"),
+        ("fishing__effort", (-1, 1), "its range cannot be"),
+        ("fishing__effort", (0, np.inf), "two finite numbers"),
+        ("grid__classes", (50, 60), "does not vary smoothly"),
+        ("community__abundance", (0, 1), "only where a run starts"),
+    ],
+)
+def test_bad_input_is_named(name, ends, message):
+    with pytest.raises(ValueError, match=message):
+        xss.continuation(xss.create_setup(SEA), SEA, name, ends)

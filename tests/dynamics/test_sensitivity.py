@@ -1,0 +1,65 @@
+"""Elasticities against central differences of separate steady states, and a closed form."""
+
+import numpy as np
+import pytest
+
+import xsizespec as xss
+from tests.helpers import close
+
+SEA, FISHED = xss.models.multispecies, {"fishing__effort": 0.5}
+SETUP = xss.create_setup(SEA, inputs=FISHED)
+
+
+def by_differences(key, value, of="catch"):
+    def logs(factor):
+        setup = xss.create_setup(SEA, inputs=FISHED | {key: value * factor})
+        state = xss.steady_state(setup, SEA, tolerance=1e-11)
+        return np.log(getattr(state.sizespec, of)())
+
+    return (logs(np.exp(1e-3)) - logs(np.exp(-1e-3))) / 2e-3
+
+
+@pytest.mark.parametrize(
+    ("trait", "value"), [("h", 35), ("r_max", 1e9), ("beta", 200), ("sigma", 1.5), ("alpha", 0.5)]
+)
+def test_a_trait_of_one_species(trait, value):
+    key = f"species__{trait}[Flatback]"
+    found = xss.sensitivity(xss.create_setup(SEA, inputs=FISHED | {key: value}), SEA, "catch", key)
+    close(found.sel(parameter=key), by_differences(key, value), atol=1e-3)
+
+
+def test_a_function_of_the_result():
+    found = xss.sensitivity(SETUP, SEA, lambda x: x.sizespec.ssb() ** 2, "fishing__effort")
+    close(found.squeeze("parameter"), 2 * by_differences("fishing__effort", 0.5, "ssb"), atol=1e-3)
+
+
+def test_arinos_logistic_case():
+    model = xss.models.arino
+    setup = xss.create_setup(model, inputs={"reproduction__curve": 1.0, "grid__classes": 200})
+    to = ["reproduction__curve", "predation__curve", "mortality__curve"]
+    found = xss.sensitivity(setup, model, lambda x: x.sizespec.spectrum().sum("size"), to)
+    close(found.squeeze(), [4 / 3, -1, -1 / 3], atol=1e-4)  # of N = (2 l - m) / (p / 2)
+
+
+def test_an_input_that_acts_in_jumps_is_named():
+    setup = xss.create_setup(SEA, inputs=FISHED | {"fishing__knife_edge_size": 20})
+    with pytest.warns(UserWarning, match="knife_edge_size.* can act only in jumps"):
+        found = xss.sensitivity(setup, SEA, "catch", ["fishing__knife_edge_size"])
+    assert found.isnull().all() and found["jumps"].all()
+
+
+def test_by_default_every_smooth_input_is_ranked():
+    found = xss.sensitivity(SETUP, SEA, "catch")
+    assert found.notnull().all()
+    assert not any("knife_edge" in key or "solver" in key for key in found["parameter"].values)
+    key = "species__r_max[Bigmouth]"
+    close(found.sel(parameter=[key]), xss.sensitivity(SETUP, SEA, "catch", key), atol=1e-4)
+    bars = found.sel(species="Bigmouth").sizespec.plot_ranked(3).axes[0].patches
+    largest = np.sort(np.abs(found.sel(species="Bigmouth").values))[:-4:-1]
+    close([abs(bar.get_width()) for bar in bars], largest)
+
+
+def test_a_sweep_is_refused():
+    swept = xss.create_setup(SEA, sweep={"fishing__effort": [0, 1]})
+    with pytest.raises(ValueError, match="fishing__effort"):
+        xss.sensitivity(swept, SEA)

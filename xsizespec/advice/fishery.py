@@ -1,0 +1,85 @@
+"""A model's steady catches and spawning stocks, as functions of each species' F."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xsizespec.calibration.rates import Rates
+from xsizespec.calibration.yields import fleet
+from xsizespec.dynamics.equations import Array
+from xsizespec.dynamics.equilibrium import Equilibrium
+from xsizespec.dynamics.settling import come_to_rest
+from xsizespec.engine.api import Member, SimulationError
+
+_NUDGE = 1e-4  # of F, or of the least that counts
+_LEAST = 0.01  # a year
+
+
+class Steady(NamedTuple):
+    f: Array
+    state: Array
+    catch: Array
+    ssb: Array
+
+
+class Fishery:
+    """Scales a species' catchability in every gear alike, which keeps the mix of gears.
+
+    F is the mortality from all gears together, at the size where that is highest.
+    """
+
+    def __init__(self, member: Member) -> None:
+        self.member, self.start = member, member.get_state()
+        self._rates = rates = Rates(member)
+        if (key := fleet(rates)) is None:
+            raise ValueError("reference points need a model that is fished by fishing.Gears")
+        self.key, effort = key, rates.live(key, "effort")
+        self.is_unfished = not effort.any()
+        effort += self.is_unfished
+        self._catchability = rates.live(key, "catchability")
+        rates.evaluate()
+        peaks = (member.value(f"{key}__mortality") * rates.inside).max(axis=1)
+        self.is_fished, self.f_now = peaks > 0, peaks * (not self.is_unfished)
+        if not self.is_fished.any():
+            raise ValueError("no gear that has an effort catches any species")
+        self._for_one = self._catchability / np.where(self.is_fished, peaks, 1.0)
+        self._set(0 * peaks)
+        self._own = Equilibrium(member)
+        self.unfished, self.is_stable_unfished = self._measured(0 * peaks), self._own.is_stable
+
+    def catchability(self, f: Array) -> Array:
+        return self._for_one * np.where(self.is_fished, f, 1.0)
+
+    def _set(self, f: Array) -> None:
+        self._catchability[...] = self.catchability(f)
+
+    def _measured(self, f: Array) -> Steady:
+        rates = self._rates
+        rates.evaluate()
+        has_maturity = rates.composition.groups.get("_maturity")
+        mature = rates.total("_maturity") if has_maturity else rates.total("_spawning") > 0
+        ssb = (rates.abundance * mature) @ rates.mass
+        return Steady(f, self.member.get_state(), np.array(rates.total("catch")), ssb)
+
+    def reached(self, f: Array, state: Array) -> Steady:
+        """The steady state that a run from this state leads to, or the one within its cycle."""
+        self._set(f)
+        self.member.set_state(state)
+        if come_to_rest(self.member, is_tested=False) is None:
+            raise SimulationError(f"the model has no fixed point where F is {f.round(3).tolist()}")
+        return self._measured(f)
+
+    def at(self, f: Array, near: Steady, tolerance: float = 1e-10) -> Steady:
+        self._set(f)
+        if self._own.solve(near.state, tolerance) is None:
+            return self.reached(f, near.state)
+        return self._measured(f)
+
+    def with_f(self, species: int, f: float, near: Steady, tolerance: float = 1e-10) -> Steady:
+        return self.at(np.where(np.arange(len(near.f)) == species, f, near.f), near, tolerance)
+
+    def slopes(self, species: int, at: Steady) -> tuple[Array, Array]:
+        """How every catch and every spawning stock changes with one species' F."""
+        step = _NUDGE * max(at.f[species], _LEAST)
+        moved = self.with_f(species, at.f[species] + step, at)
+        return (moved.catch - at.catch) / step, (moved.ssb - at.ssb) / step
