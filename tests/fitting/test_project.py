@@ -163,3 +163,13 @@ def test_running_the_fitted_model_with_its_first_effort_is_not_silent(fitted, tm
     xss.create_setup(model, years=5, sweep={"fishing__catchability": [1, 2]})
     xss.create_setup(model.with_inputs({"fishing__effort": 0.2}), years=5)
     xss.create_setup(level_fit(setup_of({"fishing__effort": EFFORT[:8]}))[0].model, years=5)
+
+
+def test_a_forcing_that_starts_the_fitted_model_in_another_year_is_told(tmp_path):
+    landings = truth().sizespec.catch()
+    setup, observed = setup_of(time=YEARS[3:]), {"catch": landings.sel(time=YEARS[3:])}
+    xss.save_model(xss.fit(setup, MODEL, BOUNDS, observed).model, tmp_path / "fit.zip")
+    model, forced = xss.load_model(tmp_path / "fit.zip"), {"fishing__effort": EFFORT}
+    xss.create_setup(model, time=YEARS[3:], inputs=forced)
+    with pytest.warns(UserWarning, match="its fit, in 2003, .* starts in 2000"):
+        xss.create_setup(model.with_inputs({"species__sigma": 1.7}), inputs=forced)

@@ -237,7 +237,7 @@ def fit(
     parameters: Mapping[str, Any],
     observed: Mapping[str, Any],
     *,
-    spin_up: float = 0,
+    spin_up: float | str = 0,
     max_evaluations: int | None = None,
     scheduler: Any = None,
     progress: bool | None = None,
@@ -261,8 +261,9 @@ def fit(
         DataFrame over time and species, with NaN for gaps. In place of the series, a dict may give
         "values", "indicator" (a name or a function of a result), the indicator's own options,
         "error", "weight", "log", "offset", "relative" and "interval".
-    spin_up : float
-        Years to run before the setup's start, with each forcing at its first value.
+    spin_up : float or "steady"
+        Years to run before the setup's start, with each forcing at its first value. With "steady",
+        each run starts from the steady state that such a run would reach.
     max_evaluations : int, optional
         The most runs of the model that the search may take. The default is 200 for each parameter,
         and 200 more.
@@ -311,4 +312,10 @@ def fit(
         search.run()
     if trouble := why_unconverged(search):
         warnings.warn(trouble, RuntimeWarning, stacklevel=2)
+    if objective._trials.starts_unstable(search.x):
+        warn_user(
+            "the fitted model starts from an unstable steady state, around which it would cycle. "
+            "Give spin_up a number of years instead.",
+            RuntimeWarning,
+        )
     return Fit(objective.model(search.x), summary(search, trouble), objective)

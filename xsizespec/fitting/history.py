@@ -38,6 +38,7 @@ class History:
 
     def __init__(self, plan: Plan, labels: Mapping[str, Any], setup: xr.Dataset) -> None:
         self._time, self._end = plan.setup[plan.clock_name].values, plan.clock.end
+        self.start = float(plan.clock.start)
         forced = {name: values for name, values in plan.inputs().items() if name in plan.timed}
         labels = {**labels, "time": self._time}
         self._forcings = labelled_inputs(plan.composition, forced, labels, outer=("time",))

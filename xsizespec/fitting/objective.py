@@ -29,6 +29,16 @@ from xsizespec.fitting.timeline import Timeline
 from xsizespec.fitting.trials import MISFIT, Results, Trials
 
 
+def _checked_spin_up(given: Any) -> float | str:
+    if isinstance(given, str) and given == "steady":
+        return given
+    if np.ndim(given) or np.array(given).dtype.kind not in "fiu" or not 0 <= given < np.inf:
+        raise ValueError(
+            f"spin_up must be a number of years, zero or more, or 'steady', not {given!r}"
+        )
+    return float(given)
+
+
 class Objective:
     """The function that `fit` minimises, for any optimiser or sampler.
 
@@ -46,8 +56,9 @@ class Objective:
         The inputs to estimate, with their bounds, as for `fit`.
     observed : dict
         Indicators and their series, as for `fit`.
-    spin_up : float
-        Years to run before the setup's start, with each forcing at its first value.
+    spin_up : float or "steady"
+        Years to run before the setup's start, with each forcing at its first value. With "steady",
+        each run starts from the steady state that such a run would reach.
 
     Examples
     --------
@@ -66,14 +77,9 @@ class Objective:
         parameters: Mapping[str, Any],
         observed: Mapping[str, Any],
         *,
-        spin_up: float = 0,
+        spin_up: float | str = 0,
     ) -> None:
-        if (
-            np.ndim(spin_up)
-            or np.array(spin_up).dtype.kind not in "fiu"
-            or not 0 <= spin_up < np.inf
-        ):
-            raise ValueError(f"spin_up must be a number of years, zero or more, not {spin_up!r}")
+        spin_up = _checked_spin_up(spin_up)
         if not isinstance(observed, Mapping) or not observed:
             raise ValueError("observed must map indicators to series, as in {'catch': landings}")
         if Record(setup).has_variants:
@@ -85,7 +91,7 @@ class Objective:
         first = plan.start()
         self._parameters, labels = Parameters(parameters, InputCells(plan, first)), first.labels
         release(first)
-        self._trials = Trials(plan, labels, self._parameters, series, float(spin_up))
+        self._trials = Trials(plan, labels, self._parameters, series, spin_up)
         self._posterior = Posterior(self._trials)
         self._history = History(Timeline(plan, series).plan(plan.outputs), labels, setup)
 
@@ -168,7 +174,9 @@ class Objective:
         inputs = labelled_inputs(self._model._composition, changes, self._trials.labels)
         origins = dict.fromkeys(self._history.left_behind(self._model), Origin.FIRST)
         origins |= dict.fromkeys(inputs, Origin.FITTED)
-        return self._model._with_inputs({**self._model.reference_inputs, **inputs}, origins)
+        model = self._model._with_inputs({**self._model.reference_inputs, **inputs}, origins)
+        model._fitted_from = self._history.start
+        return model
 
     def sweep(self, points: Any, *, scheduler: Any = None) -> dict[str, xr.DataArray]:
         """Turn many vectors, such as a sampler's chain, into a sweep.

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from xsizespec.fitting.parameters import Floats
 from xsizespec.fitting.posterior import Posterior
-from xsizespec.fitting.trials import MISFIT
+from xsizespec.fitting.trials import MISFIT, START
 
 _STEP = 1e-7  # of a parameter's scale, in a forward difference
 
@@ -31,6 +31,7 @@ class Search:
         self.runs, self.failures, self.capped = 0, list[str](), False
         self.stuck = np.zeros(len(self._own.names), dtype=bool)  # no slope could be found
         self._last: tuple[Any, Any] = None, None
+        self._near: Floats | None = None  # the steady start of the last point
 
     def _counted(self, count: int) -> None:
         self.runs += count
@@ -42,6 +43,7 @@ class Search:
                 raise _OutOfRuns
             found = self._trials.one(x)
             self._counted(1)
+            self._near = found.get(START)
             if MISFIT not in found:
                 self.failures.append(found["reason"])
             self._last = x, found.get(MISFIT, np.full(len(self.posterior.weights), np.nan))
@@ -59,7 +61,7 @@ class Search:
             can = np.flatnonzero(todo & (x + step >= own.low) & (x + step <= own.high))
             if (can := can[: self.most - self.runs]).size:
                 points = x + np.diag(step)[can]
-                found = self._trials.many(points, self._scheduler, self._counted)
+                found = self._trials.many(points, self._scheduler, self._counted, self._near)
                 ran = ~np.isnan(found[MISFIT]).any(axis=1)
                 self.failures += list(found["reason"][~ran])
                 moved = (points - x).sum(axis=1)

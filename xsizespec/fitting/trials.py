@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xsizespec.dynamics.equilibrium import Equilibrium
 from xsizespec.engine.api import (
     SUCCESS,
     Member,
@@ -25,7 +27,7 @@ from xsizespec.fitting.parameters import Floats, Parameters
 from xsizespec.fitting.series import Series
 from xsizespec.fitting.timeline import Timeline
 
-MISFIT = "misfit"
+MISFIT, START = "misfit", "steady start"
 Results = dict[str, NDArray[Any]]
 
 
@@ -58,12 +60,13 @@ class Trials:
         labels: Mapping[str, Any],
         parameters: Parameters,
         series: list[Series],
-        spin_up: float,
+        spin_up: float | str,
     ) -> None:
         self.parameters, self.labels, timeline = parameters, labels, Timeline(plan, series)
         if timeline.has_more and plan.composition.takes_whole_steps:
             raise ValueError("for this model, every observation must be at one of the saved times")
         self.carried = _carried(plan) if spin_up else {}
+        self._is_steady, years = (True, 0.0) if isinstance(spin_up, str) else (False, spin_up)
         skeleton = result_skeleton(plan, labels)
         observed = [one.variable.name for one in series if one.variable]
         wanted = (
@@ -73,7 +76,7 @@ class Trials:
         )
         while True:
             try:
-                first = self._first_run(timeline.plan(wanted).spun_up(spin_up), timeline, series)
+                first = self._first_run(timeline.plan(wanted).spun_up(years), timeline, series)
                 break
             except NotSaved as error:  # only running a user's function shows what it reads
                 more = _outputs_for(plan, error.outputs)
@@ -102,6 +105,7 @@ class Trials:
         }
         try:
             records = self._records(first)
+            records.pop(START, None)
         except Exception as error:
             error.add_note("This is the run from which the fit would start.")
             raise
@@ -114,19 +118,33 @@ class Trials:
         self.measures = [Measure(one, timeline, result, records, self._totals) for one in series]
         return first
 
-    def _records(self, member: Member) -> Results:
+    def _records(self, member: Member, near: Floats | None = None) -> Results:
         """Run a member, and return what sets its result apart, as if it began after the spin-up."""
         self.parameters.check(member.inputs)
-        records = member.run()
+        start = Equilibrium(member, False, near).polish() if self._is_steady else None
+        records = member.run() | ({} if start is None else {START: start})
         for name in self._totals:
             records[name][0] = 0.0
         return records | {holder: member.inputs[name] for name, holder in self._holders.items()}
 
-    def _misfit(self, member: Member) -> Results:
-        records = self._records(member)
+    def _misfit(self, member: Member, near: Floats | None = None) -> Results:
+        records = self._records(member, near)
         pairs = zip(self.measures, self.comparisons, strict=True)
         misfit = np.concatenate([one.misfit(measure(records)) for measure, one in pairs])
-        return {MISFIT: misfit} | {name: records[of][0] for name, of in self.carried.items()}
+        found = {MISFIT: misfit} | {name: records[of][0] for name, of in self.carried.items()}
+        return found | ({START: records[START]} if START in records else {})
+
+    def _in_sweep(self, member: Member, near: Floats | None) -> Results:
+        return {name: x for name, x in self._misfit(member, near).items() if name != START}
+
+    def starts_unstable(self, x: Floats) -> bool:
+        def stability(member: Member) -> Results:
+            return {"is_stable": np.array(Equilibrium(member).is_stable)}
+
+        inputs = self.parameters.inputs(x)
+        return self._is_steady and not self._runner.run(inputs, function=stability).values.get(
+            "is_stable"
+        )
 
     def one(self, x: Floats) -> dict[str, Any]:
         """Try a vector. If its run fails there is only a `status` and a `reason`."""
@@ -153,7 +171,16 @@ class Trials:
         return [found[name] for name in series]
 
     def many(
-        self, points: Floats, scheduler: Any, done: Callable[[int], Any] = lambda count: None
+        self,
+        points: Floats,
+        scheduler: Any,
+        done: Callable[[int], Any] = lambda count: None,
+        near: Floats | None = None,
     ) -> Results:
-        """Try each row. One that fails has NaN as its misfits, and a `reason`."""
-        return map_cases(self._runner, self.parameters.inputs(points), scheduler, done)
+        """Try each row. One that fails has NaN as its misfits, and a `reason`.
+
+        `near` is the steady start of a vector from which they hardly differ.
+        """
+        runner = copy(self._runner)
+        runner.function = partial(self._in_sweep, near=near)
+        return map_cases(runner, self.parameters.inputs(points), scheduler, done)

@@ -44,6 +44,7 @@ class Model(Editable, xs.Model):
     _amounts_per = ""  # the water that it stands for, such as "m3"; see setup/amounts.py
     # The roles that were swapped since it was calibrated. None unless it then met its observations.
     _swapped: frozenset[str] | None = None
+    _fitted_from: float | None = None  # the year in which the fit that made it began
     _ancestors: tuple[int, ...] = ()  # the digests of the last models that it was made from
     # How models look, which the display package sets when xsizespec is imported.
     _as_text: ClassVar[Callable[["Model"], str]]
@@ -169,7 +170,7 @@ class Model(Editable, xs.Model):
         names = [*self._inputs, *sorted(kept)]
         model._inputs = {n: kept[n] for n in names if n in kept and n in inputs}
         model._observations, model._amounts_per = self._observations, self._amounts_per
-        model._ancestors = self._lineage
+        model._ancestors, model._fitted_from = self._lineage, self._fitted_from
         old, new_classes = self._chosen, model._chosen
         swapped = {key for key in {*old, *new_classes} if old.get(key) is not new_classes.get(key)}
         # A class that comes back may take up its values again.
@@ -265,7 +266,7 @@ class Model(Editable, xs.Model):
         facts = self._replaced, self._doubts, self._observations
         state = {
             name: getattr(self, name)
-            for name in ("_amounts_per", "_origins", "_swapped", "_ancestors")
+            for name in ("_amounts_per", "_origins", "_swapped", "_ancestors", "_fitted_from")
         }
         return _unpickled, (self._chosen, self._inputs, *facts), state
 

@@ -131,6 +131,17 @@ def warn_of_first_values(model: Model, chosen: Collection[str]) -> None:
         )
 
 
+def warn_of_another_start(model: Model, forced: Collection[str], start: float) -> None:
+    """Warn where forcings start a fitted model's clock in another year than its fit began in."""
+    again = [name for name in forced if model._origin(name) is Origin.FIRST]
+    if again and model._fitted_from is not None and abs(start - model._fitted_from) > 1e-6:
+        warn_user(
+            f"this model stands at the start of its fit, in {model._fitted_from:g}, but with this "
+            f"{listed(again)} the run starts in {start:g}. Give the times that you mean in time=. "
+            "To go on from the end of the fit, use fitted.project."
+        )
+
+
 def warn_of_later_edits(setup: xr.Dataset, model: Model) -> None:
     """Warn where a model was edited, calibrated or fitted after its setup was made."""
     facts, inputs = origins_in(setup), model._composition.inputs

@@ -34,6 +34,7 @@ from xsizespec.engine.setup.initial import Earlier, left_to_find, taken_over
 from xsizespec.engine.setup.limits import bounded
 from xsizespec.engine.setup.origins import origins_in, origins_of_setup, with_origins
 from xsizespec.engine.setup.overrides import (
+    warn_of_another_start,
     warn_of_first_values,
     warn_of_overrides,
     warn_of_stand_ins,
@@ -85,6 +86,7 @@ class Draft:
             {**self.unclocked.parts},
             self.unclocked.labels,
         )
+        self.is_time_given = time is not None
         saved_times, ticks = _put_on_clock(
             composition, [arrays, parts], years, time, save_every, earlier
         )
@@ -145,6 +147,8 @@ def single_setup(model: Model, *args: Any, **options: Any) -> tuple[xr.Dataset, 
     warn_of_stand_ins(model, [*draft.chosen, *draft.earlier.states])
     if len(draft.plan.clock) > 1 and draft.earlier.last is None:
         warn_of_first_values(model, draft.chosen)
+        if not draft.is_time_given:
+            warn_of_another_start(model, sorted(draft.plan.timed), draft.plan.clock.start)
     if model._swapped and (moving := _moved_by_swap(draft)):
         # A run gives the warning, as the setup may be for calibrating the model again.
         draft.setup.attrs |= with_origins(draft.setup, doubt=doubt_about_swap(model, moving)).attrs

@@ -70,6 +70,7 @@ def _header(model: Model, inputs: dict[str, xr.DataArray]) -> dict[str, Any]:
         "defaults": {name: np.asarray(x).tolist() for name, x in _defaults_of_users(model).items()},
         "origins": as_words(model._origins),
         "ancestors": model._ancestors,
+        "fitted_from": model._fitted_from,
         "swapped": None if model._swapped is None else sorted(model._swapped),
         "observations": None
         if table is None
@@ -192,4 +193,5 @@ def load_model(path: str | os.PathLike[str], processes: Mapping[str, type] | Non
     model = model._with_inputs(inputs, origins, _observations(header["observations"]))
     model._swapped = None if header.get("swapped") is None else frozenset(header["swapped"])
     model._ancestors = tuple(header.get("ancestors", ()))
+    model._fitted_from = header.get("fitted_from")
     return model
