@@ -19,6 +19,7 @@ NAMES = [
     "analysis",
     "calibration",
     "fitting",
+    "advice",
     "ocean",
     "scaling",
     "startup",

@@ -33,6 +33,7 @@ contents = {
         "writing_a_process.ipynb",
         "structural_sweep.ipynb",
         "your_own_sea.ipynb",
+        "advice.ipynb",
         "world_ocean.ipynb",
     ],
     "Guide": [

@@ -8,6 +8,7 @@ import xarray as xr
 import xsizespec as xss
 from docs.extensions.markup import entry, page, rst, table
 from process_library import kit
+from xsizespec.advice.reference_points import ReferencePoints
 from xsizespec.calibration.matching import Calibration
 from xsizespec.engine.model.catalogue import declared_class, label
 from xsizespec.fitting.fit import Fit
@@ -18,6 +19,7 @@ TASKS = {
         "Running a model",
         "create_setup run steady_state convergence forcing SimulationError",
     ),
+    "advice": ("Analysing a steady state", "continuation sensitivity reference_points"),
     "models": (
         "Building and saving a model",
         "Model kernel save_model load_model rebuild KernelError",
@@ -109,6 +111,11 @@ def pages():
         "## What calibrate and fit return",
         rst(f".. autoclass:: {Calibration.__module__}.Calibration()"),
         rst(f".. autoclass:: {Fit.__module__}.Fit()", "   :members: project, bands, draws, plot"),
+    ]
+    found["advice"] += [
+        "## What these return",
+        rst(f".. autoclass:: {ReferencePoints.__module__}.ReferencePoints()"),
+        rst(".. automethod:: xarray::DataArray.sizespec.plot_ranked"),
     ]
     found["indicators"] = [
         entry("attribute", "Dataset.sizespec", "xarray"),
