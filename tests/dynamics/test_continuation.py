@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import xsimlab as xs
 from scipy.optimize import minimize_scalar
 
 import xsizespec as xss
+from process_library import kit
 from tests.dynamics import depensation
 from tests.helpers import close
 
@@ -49,6 +51,49 @@ def test_a_hopf_point_is_where_the_jacobian_changes_sign():
     before, after = xss.steady_state(around, model, newton=True, stability=True)["eigenvalue"]
     assert before < 0 < after
     assert ((branch["eigenvalue"] > 0) == (branch[name] > hopf))[branch["event"] == ""].all()
+
+
+@pytest.mark.parametrize("ends", [(0.1, 1), (2, 0.1)])
+def test_a_species_goes_and_returns_where_its_growth_when_rare_is_zero(ends):
+    model = SEA.with_inputs({"grid__classes": 40, "species__erepro[Bigmouth]": 2e-6})
+    branch = xss.continuation(xss.create_setup(model), model, "fishing__effort", ends, points=9)
+    [edge], efforts = events(branch, "extinction", "fishing__effort"), branch["fishing__effort"]
+    sweep = {"fishing__effort": [edge + 0.005, edge + 0.01, 0.1]}
+    runs = xss.run(xss.create_setup(model, 3000, save_every=100, sweep=sweep), model)
+    ends = runs.sizespec.biomass().sel(species="Bigmouth")
+    near, far, _ = np.log(ends.isel(time=-1) / ends.isel(time=-2)).values / 100
+    close(far, 2 * near, rtol=0.02)
+    fished_least = branch.isel(point=efforts.argmin("point")).sizespec.biomass()
+    close(fished_least.sel(species="Bigmouth"), ends[2, -1], rtol=1e-6)
+    assert (branch["eigenvalue"] < 1e-4).all()
+
+
+@xs.process
+class Lake:
+    """Turbidity with two stable states."""
+
+    turbidity = kit.state((), "turbidity", "1", default=0.0)
+    change = kit.change_of("turbidity")
+    load = kit.parameter(0.05, "load", "yr-1")
+    mortality = kit.term("mortality", "deaths in turbid water", "yr-1")
+
+    @xss.kernel
+    def run_step(self):
+        x = self.turbidity
+        self.change = self.load - 0.52 * x + x**2 / (1 + x**2)
+        self.mortality[:] = 0.1 * x
+
+
+@pytest.mark.parametrize("points", [3, 10, 15, 20])
+@pytest.mark.parametrize("ends", [(0.2, 0.001), (0.001, 0.2)])
+def test_an_s_curve_has_its_two_folds(ends, points):
+    model = SEA.with_inputs({"grid__classes": 20}).update_processes({"lake": Lake})
+    branch = xss.continuation(xss.create_setup(model), model, "lake__load", ends, points=points)
+    x = branch["lake__turbidity"].values
+    close(branch["lake__load"], 0.52 * x - x**2 / (1 + x**2), atol=1e-8)
+    assert len({*np.sign(np.diff(x))}) == 1 and branch["lake__load"][-1] == ends[1]
+    folds = x[branch["event"] == "fold"]
+    close(2 * folds / (1 + folds**2) ** 2, [0.52, 0.52], atol=1e-3)
 
 
 @pytest.fixture(scope="module")

@@ -59,6 +59,13 @@ def test_by_default_every_smooth_input_is_ranked():
     close([abs(bar.get_width()) for bar in bars], largest)
 
 
+def test_lengths_that_limit_each_other():
+    gear = {"fishing__sel_func": "sigmoid_length", "fishing__l25": 10, "fishing__l50": 12}
+    setup = xss.create_setup(SEA, inputs=FISHED | gear)
+    both = xss.sensitivity(setup, SEA, "catch", ["fishing__l25", "fishing__effort"])
+    close(both[-1:], xss.sensitivity(setup, SEA, "catch", "fishing__effort"), atol=1e-4)
+
+
 def test_a_sweep_is_refused():
     swept = xss.create_setup(SEA, sweep={"fishing__effort": [0, 1]})
     with pytest.raises(ValueError, match="fishing__effort"):

@@ -42,9 +42,11 @@ class Branch:
     ) -> None:
         self._own, self._inputs_at, self.jumps = start, inputs_at, jumps
         dynamics, member = start.dynamics, start.member
-        self._most = dynamics.totals(np.abs(start.state))
-        self._most = np.where(self._most > 0, self._most, dynamics.highest + 1e-250)
         self.species = member.layout.rows[member.composition.shared["abundance"].name]
+        most, first = dynamics.totals(np.abs(start.state)), dynamics.highest + 1e-250
+        # A species that is absent here may come back as large as any other.
+        first[self.species] = np.maximum(first[self.species], most[self.species].max())
+        self._most = np.where(most > 0, most, first)
         self.points = [self._point(0.0)]
 
     @property
@@ -118,14 +120,17 @@ class Branch:
             return max(abs(found.at - at), np.abs((found.totals - totals) / most).max())
 
         missed = distance(at, self._dynamics.totals(guess))
+        # Beside a fold, a parabola may bend back to the side that has just been left.
+        ahead, before = (target - where[-1]) / (where[-1] - where[-2]), recent[-2]
+        straight = last.totals + ahead * (last.totals - before.totals)
+        missed = max(missed, 0.7 * distance(last.at + ahead * (last.at - before.at), straight))
         return found if missed < max(0.3 * distance(last.at, last.totals), _NO_JUMP) else None
 
     def _extinctions(self, last: Point, new: Point) -> list[Point]:
         """Locate where each species goes or comes back between two points."""
         found = []
-        for row in np.arange(len(self._most))[self.species][
-            self.is_alive(last) != self.is_alive(new)
-        ]:
+        rows = np.arange(len(self._most))[self.species]
+        for row in rows[self.is_alive(last) != self.is_alive(new)]:
             level = 1.001 * _GONE * self._most[row]
             if (last.totals[row] > level) != (new.totals[row] > level):
                 found.append(self.root(last, new, lambda point: point.totals[row] - level))  # noqa: B023
@@ -184,8 +189,9 @@ class Branch:
         while len(self.points) < 40 * count + 400:
             last = recent[-1]
             found = self._step(recent, leader, self._target(last, leader, step, spacing))
-            if found and not -1e-9 < found.at < 1 + 1e-9:
-                found = self._step(recent, None, float(found.at > 1))
+            ahead = found.at if found else 2 * last.at - recent[-2].at
+            if not -1e-9 < ahead < 1 + 1e-9 and (found or leader is not None):
+                found = self._step(recent, None, float(ahead > 1))
             if found is None:
                 step /= 2
                 if leader is None and abs(step) < spacing / _STEEP:
@@ -195,16 +201,11 @@ class Branch:
                 continue
             moved, events = found.at - last.at, self._extinctions(last, found)
             self._most = np.maximum(self._most, np.abs(found.totals))
-            if moved * (last.at - recent[-2].at) < 0 and (found.leader, last.leader) != (
-                None,
-                None,
-            ):
+            was_led = found.leader is not None or last.leader is not None
+            if was_led and moved * (last.at - recent[-2].at) < 0:
                 self.points[-1:] = self._with_fold(recent[-2], last, found)
-            if (
-                events
-                and (moved < 0 or leader is not None)
-                and found.totals.min() < last.totals.min()
-            ):
+            has_lost = self.is_alive(found).sum() < self.is_alive(last).sum()
+            if events and has_lost and (moved < 0 or leader is not None):
                 # The branch without that species goes on towards the range's end.
                 self.points.append(events[0])
                 recent, leader, step = self._fresh_start(events[0], spacing), None, spacing
@@ -214,11 +215,8 @@ class Branch:
             if found.leader is None and not 1e-9 < found.at < 1 - 1e-9:
                 return
             if leader is None or abs(moved) > spacing / 4:
-                leader, step = (
-                    None,
-                    np.sign(moved)
-                    * min(2 * max(abs(moved), abs(step) * (leader is None)), spacing),
-                )
+                longer = 2 * max(abs(moved), abs(step) * (leader is None))
+                leader, step = None, np.sign(moved) * min(longer, spacing)
             else:
                 leader, step = self._next_leader(recent, min(2 * abs(step), _STRIDE))
         raise SimulationError("the branch winds on without leaving the range")

@@ -21,15 +21,17 @@ _NEUTRAL = 1e-7
 def _searched(branch: Branch, point: Point) -> Mode:
     """The leading mode. It has no vector if it came from the Jacobian, and cannot be tracked."""
     dynamics = branch.visit(point)
-    mode = Modes(dynamics, invaders=True).leading(_LOOSE) if is_slow(dynamics) else None
+    # Only the Jacobian tells whether an absent species could return.
+    is_quick = is_slow(dynamics) and branch.is_alive(point).all()
+    mode = Modes(dynamics).leading(_LOOSE) if is_quick else None
     mode = mode or Mode(leading_eigenvalue(dynamics), np.empty(0))
     return mode._replace(vector=np.empty(0)) if branch.jumps else mode
 
 
 def _like(branch: Branch, point: Point, known: list[Mode], tolerance: float) -> Mode | None:
-    if known[0].vector.size:
+    if known[0].vector.size and branch.is_alive(point).all():
         known = [mode for mode in known if mode.vector.size]
-        return Modes(branch.visit(point), invaders=True).refined(known, tolerance)
+        return Modes(branch.visit(point)).refined(known, tolerance)
     return None
 
 

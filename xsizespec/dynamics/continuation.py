@@ -58,7 +58,8 @@ def _acts_in_jumps(member: Member, input: Varied, low: float, high: float) -> bo
         layouts.add(member.layout.row.tobytes())
         rates.append(member.derivative())
     is_stepped = not np.array_equal(rates[0], rates[3]) and np.array_equal(rates[1], rates[2])
-    return input.is_size or len(layouts) > 1 or is_stepped
+    is_body = input.is_size and max(low, high) < 1e4 * labels["size"].max()  # and no stock's mass
+    return is_body or len(layouts) > 1 or is_stepped
 
 
 def continuation(

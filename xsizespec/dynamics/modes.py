@@ -34,20 +34,15 @@ def is_slow(dynamics: Dynamics) -> bool:
 
 
 class Modes:
-    """The disturbances of the present state. With `invaders`, also those of absent species.
+    """The disturbances of the cells that are occupied in the present state.
 
     Each cell's unit is the root of its share in its row, as in the direct solve.
     """
 
-    def __init__(self, dynamics: Dynamics, invaders: bool = False) -> None:
-        self._dynamics, self._fixed = dynamics, dynamics.state()
-        state, absent = self._fixed, ~dynamics.occupied()[dynamics.row]
-        if invaders and absent.any():
-            state = state + _NUDGE * absent * dynamics.inside * dynamics.invading_scale()
-            dynamics.put(state)
-        self._state, self._rest, free = state, dynamics.change(), dynamics.inside & (state > 0)
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics, self._state, self._rest = dynamics, dynamics.state(), dynamics.change()
+        state, free = self._state, dynamics.inside & (self._state > 0)
         up, loss, down = dynamics.member.transport() * free
-        dynamics.put(self._fixed)
         totals = dynamics.totals(state)[dynamics.row] / dynamics.weight
         self._unit = unit = np.sqrt(state) * np.sqrt(totals) * free
         # Constant plankton has no rates, and would show as modes that neither grow nor fade.
@@ -78,7 +73,7 @@ class Modes:
                 hessenberg[: k + 1, k] += (parts := basis[: k + 1] @ vector)
                 vector = vector - parts @ basis[: k + 1]
             hessenberg[k + 1 : k + 2, k] = np.linalg.norm(vector)
-        self._dynamics.put(self._fixed)
+        self._dynamics.put(self._state)
         factors, vectors = np.linalg.eig(hessenberg)
         values = np.log(factors + 1e-300 + 0j) / (_STEP * _STEPS)
         # Stiff modes that the step turns over have negative factors, and are none of the slow ones.
@@ -106,7 +101,7 @@ class Modes:
                     part /= np.linalg.norm(part)
                     basis, slopes = np.vstack([basis, part]), np.vstack([slopes, self._slope(part)])
         finally:
-            self._dynamics.put(self._fixed)
+            self._dynamics.put(self._state)
         return None
 
     def leading(self, tolerance: float, above: float = -np.inf) -> Mode | None:

@@ -232,8 +232,12 @@ class Simulation(Member):
     def set_inputs(self, changes: Mapping[str, Any]) -> None:
         # Copies, as the caller may edit an array and give it again.
         changes = {self.composition.input(name).name: np.array(x) for name, x in changes.items()}
-        self.reinitialise(self.recipe, {**self.inputs, **changes}, self._number, self._quiet)
-        self.start()
+        try:
+            self.reinitialise(self.recipe, {**self.inputs, **changes}, self._number, self._quiet)
+            self.start()
+        except Exception:
+            self._updater = None  # so that the next inputs start it afresh
+            raise
 
     def get_state(self) -> Array:
         return self._state_vector.gathered(self._state_vector.memory)
