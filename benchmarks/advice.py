@@ -60,8 +60,7 @@ def seconds(is_earlier):
     tables = xss.read_species(DATA / "NS_species_params.csv", DATA / "NS_interaction.csv")
     sea = tables | {"fishing__effort": 1}
     setup = xss.create_setup(MODEL, inputs=sea)
-    harsh = tables | {"species__erepro": 0.005}
-    dying = _swept(harsh, {"fishing__effort": [0, 0.5, 1, 1.5]})
+    dying = _swept(tables, {"species__erepro": [0.005, 0.02], "fishing__effort": [0.5, 1, 1.5]})
     curve = _swept(sea, {COD: np.linspace(0, 2, 50)})
     if is_earlier:
         works = [curve, _swept(sea, _nudged(sea)), _fit(series.SPIN_UP)]

@@ -13,6 +13,7 @@ from benchmarks.mizer import DATA, MODEL, PARAMS, in_r, north_sea
 from benchmarks.sweeps import sweep
 from benchmarks.timing import best, fresh, report
 from xsizespec.dynamics.accelerators.extrapolation import Extrapolation
+from xsizespec.dynamics.direct import Destination
 
 SLOPES = """
 import time, xarray as xr, xsizespec
@@ -85,7 +86,10 @@ def _shortcuts():
         model = getattr(xss.models, name)
         search = partial(xss.steady_state, xss.create_setup(model), model)
         seconds, years = best(search, repeats=5), search()["years"].item()
-        with patch.object(Extrapolation, "limit", return_value=None):
+        with (
+            patch.object(Extrapolation, "limit", return_value=None),
+            patch.object(Destination, "reached", return_value=None),
+        ):
             plain, plain_years = best(search, repeats=5), search()["years"].item()
         note = f"{seconds * 1e3:.0f} ms; {years:.0f} years in place of {plain_years:.0f}"
         report(f"steady state of {name}, plain run over shortcut", plain / seconds, "x", note=note)

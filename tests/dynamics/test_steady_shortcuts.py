@@ -16,6 +16,7 @@ from tests.dynamics.test_steady_own_states import Spring, Tank
 from tests.dynamics.test_steady_state import MULTI, meaning, steady
 from tests.helpers import close, simulate
 from xsizespec.dynamics.accelerators.extrapolation import Extrapolation
+from xsizespec.dynamics.direct import Destination
 
 COARSE = {"grid__classes": 40}
 HIDDEN = {"species__sigma": 1.0, "fishing__effort": 2}
@@ -66,7 +67,10 @@ def both_ways(model, inputs, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         quick = steady(model, inputs, **options)
-        with patch.object(Extrapolation, "limit", return_value=None):
+        with (
+            patch.object(Extrapolation, "limit", return_value=None),
+            patch.object(Destination, "reached", return_value=None),
+        ):
             return quick, steady(model, inputs, **options)
 
 
