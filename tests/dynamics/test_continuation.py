@@ -25,6 +25,16 @@ def test_a_yield_curve_equals_a_sweep():
     close(branch["eigenvalue"], states["eigenvalue"], atol=2e-3)
 
 
+def test_a_real_eigenvalue_among_many_is_not_missed():
+    model, efforts = xss.models.trait_based, [0.2, 0.4, 0.6]
+    branch = xss.continuation(
+        xss.create_setup(model), model, "fishing__effort", (0.2, 0.6), points=3
+    )
+    swept = xss.create_setup(model, sweep={"fishing__effort": efforts})
+    found = branch.swap_dims(point="fishing__effort")["eigenvalue"].interp(fishing__effort=efforts)
+    close(found, xss.steady_state(swept, model, stability=True)["eigenvalue"], atol=1e-4)
+
+
 def test_one_cell_of_an_input_falls():
     branch = xss.continuation(
         xss.create_setup(SEA), SEA, "species__h[Flatback]", (45, 30), points=4

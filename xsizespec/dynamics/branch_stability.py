@@ -19,13 +19,15 @@ _NEUTRAL = 1e-7
 
 
 def _searched(branch: Branch, point: Point) -> Mode:
-    """The leading mode. It has no vector if it came from the Jacobian, and cannot be tracked."""
-    dynamics = branch.visit(point)
-    # Only the Jacobian tells whether an absent species could return.
-    is_quick = is_slow(dynamics) and branch.is_alive(point).all()
+    """The Jacobian's leading mode. It has a vector, and can be tracked, if a quick search agrees.
+
+    That search alone may miss a real eigenvalue, and does not see an absent species return.
+    """
+    value = leading_eigenvalue(dynamics := branch.visit(point))
+    value = complex(value.real, abs(value.imag))
+    is_quick = is_slow(dynamics) and branch.is_alive(point).all() and not branch.jumps
     mode = Modes(dynamics).leading(_LOOSE) if is_quick else None
-    mode = mode or Mode(leading_eigenvalue(dynamics), np.empty(0))
-    return mode._replace(vector=np.empty(0)) if branch.jumps else mode
+    return Mode(value, mode.vector if mode and abs(mode.value - value) < _SAME / 5 else np.empty(0))
 
 
 def _like(branch: Branch, point: Point, known: list[Mode], tolerance: float) -> Mode | None:
