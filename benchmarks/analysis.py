@@ -79,6 +79,9 @@ def _yield_curve():
         assert apart < 1e-3
         note = f"{theirs[0]:.1f} s; the curves agree to {apart:.0e}"
         report("  mizer's projectToSteady over ours", theirs[0] / seconds, "x", least=40, note=note)
+        alone = xss.create_setup(MODEL, inputs=north_sea() | {"fishing__effort": 1})
+        follow = partial(xss.continuation, alone, MODEL, "fishing__catchability[Cod]", (0, 2))
+        report("  and over our continuation", theirs[0] / best(follow, repeats=3), "x")
 
 
 def _shortcuts():
