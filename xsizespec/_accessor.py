@@ -116,6 +116,10 @@ class SizeSpectrum(Indicators):
         view = View(ax, None, col, baseline, options=options)
         return view.mesh(self._result, biomass, ["time", "size"], decades=4, yscale="log")
 
+    def _plot_stock(self, view: View, stock: Any) -> Any:
+        scale = "log" if self._result.sizes.get("species", 1) > 1 else "linear"
+        return view.over_time(self._result, lambda r: stock(Indicators(r)), yscale=scale)
+
     @with_shared_docs
     def plot_biomass(
         self,
@@ -137,8 +141,7 @@ class SizeSpectrum(Indicators):
         {lines}
         """
         view = View(ax, hue, col, baseline, band, quantiles, options)
-        scale = "log" if self._result.sizes.get("species", 1) > 1 else "linear"
-        return view.over_time(self._result, lambda r: Indicators(r).biomass(), yscale=scale)
+        return self._plot_stock(view, Indicators.biomass)
 
     @with_shared_docs
     def plot_ssb(
@@ -159,8 +162,7 @@ class SizeSpectrum(Indicators):
         {lines}
         """
         view = View(ax, hue, col, baseline, band, quantiles, options)
-        scale = "log" if self._result.sizes.get("species", 1) > 1 else "linear"
-        return view.over_time(self._result, lambda r: Indicators(r).ssb(), yscale=scale)
+        return self._plot_stock(view, Indicators.ssb)
 
     @with_shared_docs
     def plot_catch(

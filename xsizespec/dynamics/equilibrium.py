@@ -10,7 +10,7 @@ from xsizespec.dynamics import direct
 from xsizespec.dynamics.accelerators.anderson import History, Tactic, iterate
 from xsizespec.dynamics.equations import Array, Dynamics
 from xsizespec.dynamics.newton import Chord, living_cells
-from xsizespec.dynamics.settling import YEARS, come_to_rest
+from xsizespec.dynamics.settling import MOST_YEARS, come_to_rest
 from xsizespec.dynamics.steady import steady_plan
 from xsizespec.engine.api import (
     SUCCESS,
@@ -38,7 +38,7 @@ def plan_of_one(setup: xr.Dataset, model: Any, what: str, needed: Any = None) ->
     plan = plan_of(setup, as_model(model))
     plan.require_one_member()
     plan = with_needs(plan, Keep(needed, INDICATORS), has_time=False) if needed else plan
-    return steady_plan(plan, YEARS)
+    return steady_plan(plan, MOST_YEARS)
 
 
 class Equilibrium:

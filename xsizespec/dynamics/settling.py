@@ -16,9 +16,9 @@ from xsizespec.dynamics.time_dependence import TimeDependence, shortest_period
 from xsizespec.engine.api import SUCCESS, Member, SimulationError, Stretch
 
 CYCLE, EXTINCTION, NOT_CONVERGED = 4, 5, 6
+MOST_YEARS = 2000  # for which a method that needs a fixed point will wait
 
 _SAMPLE = 0.3  # years; no divisor of a year, so that seasons show
-YEARS = 2000  # for which a method that needs a fixed point will wait
 _SAMPLES = 16  # between looks at the residual
 _WINDOW = 10  # looks over which an oscillation is measured: about 50 years
 _YEARS = 5  # between looks at a model with seasons or events
@@ -321,14 +321,12 @@ class _Search:
             dynamics.put(last)
         self.now = now
 
-
-def _searched(search: _Search, newton: bool) -> _Search:
-    search.run()
-    while search.bring_back():
-        search.run()
-    if newton and not search.settled and search.has_constant_rates:
-        search.newton()
-    return search
+    def complete(self, newton: bool) -> None:
+        self.run()
+        while self.bring_back():
+            self.run()
+        if newton and not self.settled and self.has_constant_rates:
+            self.newton()
 
 
 def come_to_rest(member: Member, is_tested: bool = True) -> bool | None:
@@ -337,7 +335,8 @@ def come_to_rest(member: Member, is_tested: bool = True) -> bool | None:
     Returns whether that is stable, or None if there is no fixed point. Unless it `is_tested`, any
     point that the run is closing in on counts as stable.
     """
-    search = _searched(_Search(member, 1e-8, is_tested, member.clock.start + YEARS), newton=True)
+    search = _Search(member, 1e-8, is_tested, member.clock.start + MOST_YEARS)
+    search.complete(newton=True)
     return not search.growing_oscillation() if search.settled else None
 
 
@@ -348,12 +347,12 @@ def stability_of(value: complex) -> dict[str, float]:
 
 def settle(member: Member, *, tolerance: float, newton: bool, stability: bool) -> dict[str, Any]:
     """Search for a member's steady state, and return its outputs there with what was found."""
-    dynamics = Dynamics(member)
+    search = _Search(member, tolerance, True, member.clock.end)
+    dynamics = search.dynamics
     if stability:
         dynamics.require_equations()
     lived = dynamics.occupied()
-    search = _searched(_Search(member, tolerance, True, member.clock.end), newton)
-    dynamics = search.dynamics
+    search.complete(newton)
     hidden = search.growing_oscillation() if search.settled and not newton else None
     species = member.layout.rows[member.composition.shared["abundance"].name]
     extinct, years = (lived & ~dynamics.occupied())[species], search.now - search.start
