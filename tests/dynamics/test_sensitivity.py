@@ -66,7 +66,10 @@ def test_lengths_that_limit_each_other():
     close(both[-1:], xss.sensitivity(setup, SEA, "catch", "fishing__effort"), atol=1e-4)
 
 
-def test_a_sweep_is_refused():
-    swept = xss.create_setup(SEA, sweep={"fishing__effort": [0, 1]})
-    with pytest.raises(ValueError, match="fishing__effort"):
-        xss.sensitivity(swept, SEA)
+def test_each_member_of_a_sweep_is_as_it_is_alone():
+    sweep = {"fishing__effort": [0.2, 1], "species__h[Bigmouth]": [30, 45]}
+    to = ["fishing__effort", "species__h"]
+    found = xss.sensitivity(xss.create_setup(SEA, sweep=sweep), SEA, "catch", to)
+    alone = xss.create_setup(SEA, inputs={"fishing__effort": 1, "species__h[Bigmouth]": 30})
+    member = found.sel(fishing__effort=1, species__h_Bigmouth=30)
+    close(member, xss.sensitivity(alone, SEA, "catch", to), 1e-9)

@@ -19,8 +19,10 @@ def test_it_is_the_limit_of_a_spin_up(observed):
     steady, long = (
         xss.fit(setup_of(), MODEL, BOUNDS, observed, spin_up=x) for x in ("steady", 300)
     )
-    for name in ("estimate", "standard_error", "catch_fitted"):
-        close(steady.report[name], long.report[name], rtol=1e-3)
+    # The two searches minimise one function, and the first stops at gains of a millionth.
+    close(*(one.objective(one.report["vector"].values) for one in (steady, long)), rtol=1e-6)
+    shift = abs(steady.report["estimate"] - long.report["estimate"]) / long.report["standard_error"]
+    assert shift.max() < 0.01
     close(steady.objective(x := long.objective.start + 0.3), long.objective(x), rtol=1e-7)
     points = x + np.outer([0, 0.5], np.ones(5))
     later = [one.project(3, draws=one.objective.sweep(points)) for one in (steady, long)]

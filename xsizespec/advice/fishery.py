@@ -43,6 +43,7 @@ class Fishery:
         if not self.is_fished.any():
             raise ValueError("no gear that has an effort catches any species")
         self._for_one = self._catchability / np.where(self.is_fished, peaks, 1.0)
+        self._responses: dict[int, Array] = {}  # of the state to each species' F
         self._set(0 * peaks)
         self._own = Equilibrium(member)
         self.unfished, self.is_stable_unfished = self._measured(0 * peaks), self._own.is_stable
@@ -81,5 +82,9 @@ class Fishery:
     def slopes(self, species: int, at: Steady) -> tuple[Array, Array]:
         """How every catch and every spawning stock changes with one species' F."""
         step = _NUDGE * max(at.f[species], _LEAST)
-        moved = self.with_f(species, at.f[species] + step, at)
+        # The last slopes are nearly these, which spares half of the passes.
+        shares = np.clip(step * self._responses.get(species, 0.0), -0.01, 0.01)
+        guess = at._replace(state=at.state + np.abs(at.state) * shares)
+        moved = self.with_f(species, at.f[species] + step, guess, 1e-9)
+        self._responses[species] = (moved.state - at.state) / (np.abs(at.state) + 1e-250) / step
         return (moved.catch - at.catch) / step, (moved.ssb - at.ssb) / step

@@ -15,7 +15,7 @@ from xsizespec.advice.fishery import Fishery, Steady
 from xsizespec.advice.optima import Search
 from xsizespec.dynamics.equations import Array, Dynamics
 from xsizespec.dynamics.equilibrium import plan_of_one
-from xsizespec.dynamics.newton import leading_eigenvalue
+from xsizespec.dynamics.newton import leading_mode
 from xsizespec.engine.api import Model, Origin, Plan, SimulationError, labelled_inputs, units_per
 from xsizespec.indicators.reading import choice
 
@@ -78,7 +78,7 @@ def _fished_model(plan: Plan, fishery: Fishery, steady: Steady) -> tuple[Model, 
         )
     model, origins = plan.to_model(), dict.fromkeys(inputs, Origin.EDITED)
     model = model._with_inputs({**model.reference_inputs, **inputs}, origins)
-    return model, leading_eigenvalue(dynamics)
+    return model, leading_mode(dynamics).value
 
 
 def reference_points(

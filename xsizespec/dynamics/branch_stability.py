@@ -9,25 +9,20 @@ from itertools import pairwise
 import numpy as np
 
 from xsizespec.dynamics.branch import Branch, Point
-from xsizespec.dynamics.modes import Mode, Modes, is_slow
-from xsizespec.dynamics.newton import leading_eigenvalue
+from xsizespec.dynamics.modes import LOOSE, Mode, Modes
+from xsizespec.dynamics.newton import leading_mode
 
 _CHECKED = 10  # points from one full search to the next
-_LOOSE, _TIGHT = 1e-3, 1e-6  # of a mode's vector. Its eigenvalue is some ten times better.
+_TIGHT = 1e-6  # a tolerance for a mode's vector
 _SAME = 0.01  # a year: eigenvalues that are closer count as one
 _NEUTRAL = 1e-7
 
 
 def _searched(branch: Branch, point: Point) -> Mode:
-    """The Jacobian's leading mode. It has a vector, and can be tracked, if a quick search agrees.
-
-    That search alone may miss a real eigenvalue, and does not see an absent species return.
-    """
-    value = leading_eigenvalue(dynamics := branch.visit(point))
-    value = complex(value.real, abs(value.imag))
-    is_quick = is_slow(dynamics) and branch.is_alive(point).all() and not branch.jumps
-    mode = Modes(dynamics).leading(_LOOSE) if is_quick else None
-    return Mode(value, mode.vector if mode and abs(mode.value - value) < _SAME / 5 else np.empty(0))
+    """The leading mode. If it has a vector, it can be tracked to the next point."""
+    mode = leading_mode(branch.visit(point))
+    is_smooth = branch.is_alive(point).all() and not branch.jumps
+    return mode if is_smooth else Mode(mode.value, np.empty(0))
 
 
 def _like(branch: Branch, point: Point, known: list[Mode], tolerance: float) -> Mode | None:
@@ -37,20 +32,24 @@ def _like(branch: Branch, point: Point, known: list[Mode], tolerance: float) -> 
     return None
 
 
-def _between(branch: Branch, points: list[Point], first: Mode, last: Mode) -> list[Mode]:
-    """The leading modes of all these points but the first and the last."""
+def _between(branch: Branch, points: list[Point], tracked: list[Mode], last: Mode) -> list[Mode]:
+    """The leading modes of all these points but the first and the last.
+
+    `tracked` has the first point's, as far as it has been followed.
+    """
     if len(points) < 3:
         return []
-    tracked = [first]
-    for point in points[1:]:
-        if (mode := _like(branch, point, tracked[:-4:-1], _LOOSE)) is None:
+    for point in points[len(tracked) :]:
+        if (mode := _like(branch, point, tracked[:-4:-1], LOOSE)) is None:
             break
         tracked.append(mode)
     if len(tracked) == len(points) and abs(tracked[-1].value - last.value) < _SAME:
         return tracked[1:-1]
     middle = _searched(branch, points[half := len(points) // 2])
-    before = _between(branch, points[: half + 1], first, middle)
-    return [*before, middle, *_between(branch, points[half:], middle, last)]
+    before = _between(branch, points[: half + 1], tracked[: half + 1], middle)
+    goes_on = len(tracked) > half and abs(tracked[half].value - middle.value) < _SAME
+    after = _between(branch, points[half:], tracked[half:] if goes_on else [middle], last)
+    return [*before, middle, *after]
 
 
 def _crossing(branch: Branch, ends: list[Point], modes: list[Mode]) -> tuple[Point, Mode] | None:
@@ -64,7 +63,9 @@ def _crossing(branch: Branch, ends: list[Point], modes: list[Mode]) -> tuple[Poi
         return None
 
     def mode_at(point: Point) -> Mode:
-        return _like(branch, point, known, _TIGHT) or _searched(branch, point)
+        mode = _like(branch, point, known[:3], _TIGHT) or _searched(branch, point)
+        known.insert(0, mode)
+        return mode
 
     try:
         point = branch.root(ends[0], ends[1], lambda point: mode_at(point).value.real)
@@ -83,7 +84,7 @@ def with_eigenvalues(branch: Branch) -> list[tuple[Point, complex]]:
     searched = {k: _searched(branch, plain[k]) for k in checked}
     modes = [searched[0]]
     for a, b in pairwise(checked):
-        modes += [*_between(branch, plain[a : b + 1], searched[a], searched[b]), searched[b]]
+        modes += [*_between(branch, plain[a : b + 1], [searched[a]], searched[b]), searched[b]]
     rest = iter(modes)
     modes = [_searched(branch, point) if point.event else next(rest) for point in points]
     found = [(points[0], modes[0])]

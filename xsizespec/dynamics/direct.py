@@ -5,10 +5,11 @@ finds where a pass changes nothing. That may be an unstable point.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dgtsv
 
 from xsizespec.dynamics.accelerators.anderson import History, Tactic, fixed_point, iterate
+from xsizespec.dynamics.accelerators.sweep import swept
 from xsizespec.dynamics.equations import Array, Dynamics
+from xsizespec.engine.api import compiled
 
 _SMALL = 0.05  # of a row's first total: below this, its level is linear and not logarithmic
 _TRACE = 1e-13  # of that: what is left of an extinct species, so that it could grow again
@@ -24,10 +25,37 @@ def applies(dynamics: Dynamics) -> bool:
     return not (dynamics.events or dynamics.closed or dynamics.own_rows.any())
 
 
-def _settling_move(transport: Array, change: Array) -> Array:
-    """The move that would cancel a change, if only the rates of transport acted."""
-    up, loss, down = transport
-    return dgtsv(-up[:-1], np.where(loss > 0, loss, 1.0), -down[1:], change)[3]
+@compiled
+def _state_of(x: Array, trace: float, rows: tuple[Array, ...], state: Array) -> None:
+    starts, small, weight = rows
+    for row in range(len(small)):
+        cells = slice(starts[row], starts[row + 1])
+        shares, values, weights, squares = x[cells], state[cells], weight[cells], 1e-300
+        for i in range(len(shares)):
+            squares += shares[i] ** 2
+        total = small[row] * max(np.expm1(x[len(state) + row]), trace) / squares
+        for i in range(len(shares)):
+            values[i] = shares[i] ** 2 * total / weights[i]
+
+
+@compiled
+def _after_move(
+    x: Array, state: Array, move: Array, inside: Array, rows: tuple[Array, ...], found: Array
+) -> None:
+    """The unknowns of a state that has moved, in which each level grows as its row has."""
+    starts, small, weight = rows
+    for i in range(len(state)):
+        found[i] = max(state[i] + move[i], 0.0) * inside[i] * weight[i] + 0 * move[i]  # NaN stays
+    for row in range(len(small)):
+        cells = slice(starts[row], starts[row + 1])
+        shares, values, weights, before, total = found[cells], state[cells], weight[cells], 0.0, 0.0
+        for i in range(len(shares)):
+            before += values[i] * weights[i]
+            total += shares[i]
+        for i in range(len(shares)):
+            shares[i] = np.sqrt(shares[i] / (total + 1e-300))
+        growth = min(max(np.log((total + 1e-300) / (before + 1e-300)), -30.0), 30.0)
+        found[len(state) + row] = (max(x[len(state) + row], 0.0) + growth) * (small[row] > 0)
 
 
 class DirectSolver:
@@ -40,36 +68,29 @@ class DirectSolver:
 
     def __init__(self, dynamics: Dynamics, like: Array) -> None:
         self.dynamics, totals = dynamics, dynamics.totals(like)
-        self._cells, self._is_absent = len(dynamics.row), totals == 0
-        self._small = np.where(self._is_absent, 0.0, _SMALL * totals)
+        self._cells, self._small = len(dynamics.row), _SMALL * totals
+        starts = np.searchsorted(dynamics.row, np.arange(len(totals) + 1))
+        self._rows = starts, self._small, dynamics.weight
         self.history = History(_FROM_NEARBY.memory, self._cells + len(totals))
 
-    def _shares(self, state: Array) -> tuple[Array, Array]:
-        totals = self.dynamics.totals(state) + 1e-300
-        return np.sqrt(state * self.dynamics.weight / totals[self.dynamics.row]), totals
-
     def unknowns(self, state: Array) -> Array:
-        shares, totals = self._shares(state)
-        return np.concatenate([shares, np.log1p(totals / (self._small + self._is_absent))])
+        dynamics, totals = self.dynamics, self.dynamics.totals(state) + 1e-300
+        shares = np.sqrt(state * dynamics.weight / totals[dynamics.row])
+        return np.concatenate([shares, np.log1p(totals / (self._small + (self._small == 0)))])
 
     def levels(self, x: Array) -> Array:
         return x[self._cells :]
 
     def state(self, x: Array, trace: float = 0.0) -> Array:
-        dynamics = self.dynamics
-        shape = x[: self._cells] ** 2 / dynamics.weight
-        totals = self._small * np.maximum(np.expm1(x[self._cells :]), trace)
-        return shape * (totals / (dynamics.totals(shape) + 1e-300))[dynamics.row]
+        _state_of(x, trace, self._rows, state := np.empty(self._cells))
+        return state
 
     def one_pass(self, x: Array) -> Array:
-        dynamics, state = self.dynamics, self.state(x, _TRACE)
-        dynamics.put(state)
+        dynamics, self._last = self.dynamics, np.empty(len(x))
+        dynamics.put(state := self.state(x, _TRACE))
         change = dynamics.change()
-        steady = np.maximum(state + _settling_move(dynamics.member.transport(), change), 0.0)
-        shares, totals = self._shares(steady * dynamics.inside)
-        growth = np.log(totals / (dynamics.totals(state) + 1e-300))
-        levels = np.maximum(self.levels(x), 0.0) + np.clip(growth, -30.0, 30.0)
-        self._last = np.concatenate([shares, levels * ~self._is_absent])
+        move = swept(dynamics.member.transport(), change)  # which would cancel the change
+        _after_move(x, state, move, dynamics.inside, self._rows, self._last)
         return self._last
 
     def solve(self, x: Array, tolerance: float, is_near: bool = False) -> Array | None:

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from process_library._numerics.memory import require_memory
 from xsizespec.dynamics.equations import Array, Dynamics
-from xsizespec.dynamics.modes import Modes, is_slow
+from xsizespec.dynamics.modes import LOOSE, Mode, Modes, is_slow
 
 _STEP = 1e-6
 _FEW_CELLS = 300  # for which all eigenvalues are as quick to find as a few
@@ -34,17 +34,20 @@ def _jacobian(dynamics: Dynamics, free: Array, scale: Array, is_central: bool = 
     )
     columns = np.empty((len(cells), len(cells)))
     rest, scales = dynamics.change()[free], scale[free]
-    for column, cell in zip(columns, cells, strict=True):
-        # Central differences, but one-sided at an empty class.
-        may_fall = dynamics.signed[cell] or state[cell] > _STEP * scale[cell]
-        steps = (_STEP, -_STEP * may_fall) if is_central else (_STEP / 8, 0.0)
-        changes, value = [rest, rest], state[cell]
-        for k, step in enumerate(steps[: 1 + bool(steps[1])]):
-            state[cell] = value + step * scale[cell]
-            dynamics.put(state)
-            changes[k] = dynamics.change()[cells]
+    # Central differences, but one-sided at an empty class.
+    may_fall = (dynamics.signed | (state > _STEP * scale))[free] & is_central
+    step = _STEP if is_central else _STEP / 8
+    one_sided = step * scales
+
+    def change_with(cell: int, nudge: float) -> Array:
+        value, state[cell] = state[cell], state[cell] + nudge * scale[cell]
+        dynamics.put(state)
         state[cell] = value
-        np.divide(changes[0] - changes[1], (steps[0] - steps[1]) * scales, out=column)
+        return dynamics.change()[cells]
+
+    for column, cell, falls in zip(columns, cells.tolist(), may_fall.tolist(), strict=True):
+        np.subtract(change_with(cell, step), change_with(cell, -step) if falls else rest, column)
+        column /= 2 * step * scales if falls else one_sided
     dynamics.put(state)
     return columns.T
 
@@ -122,24 +125,46 @@ def _slow_eigenvalues(jacobian: Array) -> Array:
     operator = LinearOperator((count, count), transformed, dtype=float)
     start = np.random.default_rng(0).random(count)
     try:
-        found = eigs(operator, _SOUGHT, v0=start, ncv=60, tol=1e-8, maxiter=1)[0]
+        found = eigs(
+            operator, _SOUGHT, v0=start, ncv=60, tol=1e-8, maxiter=1, return_eigenvectors=False
+        )
     except ArpackNoConvergence as error:
         found = error.eigenvalues  # the rest lie among the many that fade quickly
     return 1 + 5 / (found - 1)
 
 
-def leading_eigenvalue(dynamics: Dynamics) -> complex:
-    """Find the eigenvalue that decides stability, with empty rows that could be invaded."""
+def leading_eigenvalue(dynamics: Dynamics, modes: Modes | None = None) -> complex:
+    """Find the eigenvalue that decides stability, with empty rows that could be invaded.
+
+    `modes` are those of the present state, if they have been estimated already.
+    """
     counted = dynamics.signed | (dynamics.state() > 0) | ~dynamics.occupied()[dynamics.row]
     counted &= ~dynamics.has_no_carriers()
     free, scale = dynamics.inside & counted, dynamics.invading_scale()
     if free.sum() > _FEW_CELLS and is_slow(dynamics):
         values = _slow_eigenvalues(_jacobian(dynamics, free, scale, is_central=False))
         # The transform could miss a quick oscillation, which a run of the equations would not.
-        if values.size and values.real.max() > Modes(dynamics).estimates()[0].value.real - 0.05:
+        rough = (modes or Modes(dynamics)).estimates[0].value
+        if values.size and values.real.max() > rough.real - 0.05:
             return complex(values[values.real.argmax()])
     values = eigenvalues(dynamics, free, scale)
     return complex(values[values.real.argmax()])
+
+
+def leading_mode(dynamics: Dynamics) -> Mode:
+    """Find that eigenvalue to about 1e-4, by the quick search wherever that leaves no doubt.
+
+    The search may miss a slow decay, and does not see an absent species return. The mode has a
+    vector only if the search has found it.
+    """
+    if not (is_slow(dynamics) and dynamics.occupied().all()):
+        value, mode = leading_eigenvalue(dynamics), None
+    elif (mode := (modes := Modes(dynamics)).leading(LOOSE)) and modes.is_clear(mode):
+        return mode
+    else:
+        value = leading_eigenvalue(dynamics, modes)
+    value = complex(value.real, abs(value.imag))
+    return Mode(value, mode.vector if mode and abs(mode.value - value) < 0.002 else np.empty(0))
 
 
 def living_cells(dynamics: Dynamics) -> Array:
@@ -209,7 +234,8 @@ def solve(
             if not moving.any() or (years >= _LONGEST and (moving & ~responds).any()):
                 break  # all rest, or nothing holds one back
         span = min(years, 0.5 / max(jacobian.diagonal()[moving].max(), 1e-300)) if stable else years
-        if totals is None or len(totals) > dynamics.closed:  # empty cells may have feigned some
+        # Empty cells may have feigned some. But near rest, new rounding would only stir it up.
+        if totals is None or (len(totals) > dynamics.closed and np.abs(speed).max() > 1e-6):
             totals = _conserved(dynamics, jacobian, free, scale)
         responds |= stable & (speed != 0)
         jacobian, kept, follow = _independent(jacobian, responds, totals * scale[free])

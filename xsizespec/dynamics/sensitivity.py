@@ -13,7 +13,17 @@ from xsizespec._messages import listed, warn_user
 from xsizespec.dynamics.equations import Array
 from xsizespec.dynamics.equilibrium import Equilibrium, along, plan_of_one
 from xsizespec.dynamics.varying import Varied, varied
-from xsizespec.engine.api import InputCells, Keep, Member, SimulationError, release, same_labels
+from xsizespec.engine.api import (
+    InputCells,
+    Keep,
+    Member,
+    Record,
+    SimulationError,
+    as_model,
+    plan_of,
+    release,
+    same_labels,
+)
 from xsizespec.indicators.combined import INDICATORS
 
 _NUDGE = 1e-5
@@ -125,6 +135,17 @@ def _indicator(result: xr.Dataset, of: Any) -> xr.DataArray:
     return values.reset_coords(drop=True)
 
 
+def _joined(members: list[xr.DataArray], dim: xr.DataArray | str) -> xr.DataArray:
+    """Join members, of which some may lack a parameter, because it is zero there."""
+    jumps: dict[str, bool] = {}
+    for member in members:
+        for name, flag in zip(member[_PARAMETER].values, member["jumps"].values, strict=True):
+            jumps[name] = jumps.get(name, False) or flag
+    names = {_PARAMETER: np.array([*jumps], object)}
+    joined = xr.concat([member.drop_vars("jumps").reindex(names) for member in members], dim)
+    return joined.assign_coords(jumps=(_PARAMETER, [*jumps.values()])).transpose(_PARAMETER, ...)
+
+
 def sensitivity(
     setup: xr.Dataset,
     model: xs.Model,
@@ -136,7 +157,7 @@ def sensitivity(
     Parameters
     ----------
     setup : xarray.Dataset
-        A setup of one member, without forcings.
+        A setup without forcings. It may sweep inputs, but not processes.
     model : Model
         The model that the setup was made for.
     of : str or function
@@ -148,9 +169,10 @@ def sensitivity(
     Returns
     -------
     xarray.DataArray
-        d ln(indicator) / d ln(input) along `parameter`, and NaN where the indicator is zero. The
-        coordinate `jumps` marks inputs that also act through whole size classes, which is left
-        out. If an input acts only so, it has NaN. `.sizespec.plot_ranked()` draws the largest.
+        d ln(indicator) / d ln(input) along `parameter` and any sweep, and NaN where the indicator
+        is zero. The coordinate `jumps` marks inputs that also act through whole size classes, which
+        is left out. If an input acts only so, it has NaN. `.sizespec.plot_ranked()` draws the
+        largest.
 
     Examples
     --------
@@ -160,11 +182,15 @@ def sensitivity(
     """
     if not (callable(of) or isinstance(of, str)):
         raise TypeError(f"of must be the name of an indicator or a function, not {of!r}")
+    keys = [to] if isinstance(to, str) else None if to is None else list(to)
+    if not Record(setup).has_variants and (sweep := plan_of(setup, as_model(model)).sweep):
+        dim = next(iter(sweep))
+        members = [sensitivity(setup.isel({dim: k}), model, of, keys) for k in range(sweep[dim])]
+        return _joined(members, setup[dim] if dim in setup.coords else dim)
     plan = plan_of_one(setup, model, "sensitivity", of)
     Keep(of, INDICATORS).check_names(plan.composition.variables)
     cells = InputCells(plan, member := plan.start())
-    keys = [to] if isinstance(to, str) else list(to or ())
-    named = {one.key: one for key in keys for one in varied(cells, key, is_apart=True)}
+    named = {one.key: one for key in keys or () for one in varied(cells, key, is_apart=True)}
     groups = list(_every_input(cells) if to is None else named.values())
     if not groups:
         raise ValueError("to names no input")

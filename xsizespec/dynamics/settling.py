@@ -67,6 +67,7 @@ class _Search:
         self.now, self.drift, self.period = self.start, 0.0, np.nan
         self.extrapolation = Extrapolation(self.dynamics)
         self._tested: tuple[NDArray[Any], complex | None] | None = None
+        self.modes: Modes | None = None  # of the state that was tested last
         # The last fish of the species that were taken to have died out, and those that came back.
         self._removed = np.zeros_like(self.dynamics.state())
         self._has_returned = np.zeros(len(self.dynamics.highest), bool)
@@ -190,7 +191,8 @@ class _Search:
         def run(step: float, steps: int, samples: int) -> NDArray[Any]:
             return self.member.advance(self.now, step * steps, samples, step).states
 
-        if is_slow(dynamics) and (mode := Modes(dynamics).leading(1e-4, above=0.0)):
+        self.modes = Modes(dynamics) if is_slow(dynamics) else None
+        if self.modes and (mode := self.modes.leading(1e-4, above=0.0)):
             self._tested = state, fastest(np.array([mode.value]))
             if mode.value.real <= 0 or self._tested[1]:
                 return self._tested[1]
@@ -374,7 +376,7 @@ def settle(member: Member, *, tolerance: float, newton: bool, stability: bool) -
                 "year in the equations. A shorter step shows the cycle"
             )
         if stability:
-            found |= stability_of(leading_eigenvalue(dynamics))
+            found |= stability_of(leading_eigenvalue(dynamics, None if newton else search.modes))
     elif np.isnan(search.period):
         status, found["reason"] = (
             NOT_CONVERGED,

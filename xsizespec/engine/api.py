@@ -37,6 +37,7 @@ from xsizespec.engine.results.format import (
 from xsizespec.engine.results.record import Record
 
 if TYPE_CHECKING:
+    from xsizespec.engine.compiler.functions import compiled
     from xsizespec.engine.member.spare import release
     from xsizespec.engine.results.outputs import Output
     from xsizespec.engine.setup.arrays import evaluate_on_grid, flatten, labelled_inputs
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
 
 # These need numba or dask, and are imported on first use to keep `import xsizespec` quick.
 _LAZY = {
+    "compiler.functions": ["compiled"],
     "member.spare": ["release"],
     "results.outputs": ["Output"],
     "setup.arrays": ["evaluate_on_grid", "flatten", "labelled_inputs"],

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 
 from xsizespec.cf.clock import to_years
 from xsizespec.plots.frames import whole_numbers
 from xsizespec.plots.palette import BLUE
+from xsizespec.plots.panels import grid_of
 from xsizespec.plots.words import Words, literal, spaced, with_units
 
 _MOST_PANELS = 60
@@ -43,11 +43,8 @@ def panels(report: xr.Dataset) -> Any:
             f"this would be {len(found)} panels, and there is room for 1 to {_MOST_PANELS}. Select "
             "some, as in report.sel(species=['Cod']).plot()."
         )
-    columns = min(len(found), 3 if len(found) in (5, 6, 9) else 4)
-    rows = -(-len(found) // columns)
-    size = max(5.0, 3.1 * columns), 2.3 * rows + 0.6
-    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
-    for ax, (name, title, along, observed, fitted, band) in zip(axes.flat, found, strict=False):
+    figure, axes = grid_of(len(found))
+    for ax, (name, title, along, observed, fitted, band) in zip(axes, found, strict=True):
         x = observed[along].values if along else np.array([""])
         x = to_years(x, "time") if along == "time" else x
         y, points = np.atleast_1d(fitted.values), np.atleast_1d(observed.values)
@@ -78,12 +75,10 @@ def panels(report: xr.Dataset) -> Any:
         ax.set_xlabel(literal(across, 32))
         ax.set_ylabel(literal(with_units(name, fitted.attrs.get("units")), 22))
         ax.set_title(literal(title, 34), fontsize="medium")
-    for ax in axes.flat[len(found) :]:
-        ax.remove()
     figure.legend(
-        *axes.flat[0].get_legend_handles_labels(),
+        *axes[0].get_legend_handles_labels(),
         loc="outside upper center",
-        ncols=3 if columns > 2 else 2,
+        ncols=3 if len(found) > 2 else 2,
         frameon=False,
     )
     return figure

@@ -30,6 +30,8 @@ class Search:
         self._trials, self._own = posterior.trials, posterior.parameters
         self.runs, self.failures, self.capped = 0, list[str](), False
         self.stuck = np.zeros(len(self._own.names), dtype=bool)  # no slope could be found
+        # Each new steady start costs a search, and the last steps move nothing that the data show.
+        self._least_gain = 1e-6 if self._trials.is_steady else 1e-9  # a share of the cost
         self._last: tuple[Any, Any] = None, None
         self._near: Floats | None = None  # the steady start of the last point
 
@@ -119,11 +121,24 @@ class Search:
                     start,
                     jacobian,
                     bounds,
-                    ftol=1e-9,
+                    ftol=self._least_gain,
                     xtol=1e-11,
                     gtol=1e-14,
                     max_nfev=self.most,
                 )
+
+    def _better_start(self, start: Floats, misfit: Floats) -> Floats:
+        """The answer of a first, rough search, if the model allows one and that fits better."""
+        trials, spare = self._trials.rough(), self.most // 2 - self.runs
+        if trials is None or spare < 5 * (len(start) + 1):
+            return start
+        rough = Search(Posterior(trials), spare, self._scheduler, self._bar)
+        rough._least_gain = 1e-3
+        with suppress(ValueError):  # its long steps may fail where the model's own do not
+            rough.run()
+        self.runs, x = self.runs + rough.runs, getattr(rough, "x", start)
+        cost = self.posterior.cost
+        return x if cost(x, self._misfit(x)) < cost(start, misfit) else start
 
     def run(self) -> None:
         own, posterior = self._own, self.posterior
@@ -137,7 +152,7 @@ class Search:
                 "two runs with the same parameters differ, so there are no slopes to follow. Give "
                 "the model a seed, or use xss.Objective with a method that needs no slopes."
             )
-        self._move_to(start)
+        self._move_to(self._better_start(start, misfit))
         # An estimated error decides how much the data count beside priors and known errors.
         is_mixed = posterior.open.any() and not (
             posterior.open.all() and np.isinf(own.spread).all()

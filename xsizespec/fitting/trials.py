@@ -28,6 +28,7 @@ from xsizespec.fitting.series import Series
 from xsizespec.fitting.timeline import Timeline
 
 MISFIT, START = "misfit", "steady start"
+_ROUGH_STEP = 0.5  # years
 Results = dict[str, NDArray[Any]]
 
 
@@ -66,7 +67,7 @@ class Trials:
         if timeline.has_more and plan.composition.takes_whole_steps:
             raise ValueError("for this model, every observation must be at one of the saved times")
         self.carried = _carried(plan) if spin_up else {}
-        self._is_steady, years = (True, 0.0) if isinstance(spin_up, str) else (False, spin_up)
+        self.is_steady, years = (True, 0.0) if isinstance(spin_up, str) else (False, spin_up)
         skeleton = result_skeleton(plan, labels)
         observed = [one.variable.name for one in series if one.variable]
         wanted = (
@@ -91,6 +92,21 @@ class Trials:
             **{name: self._outputs[name] for name in ("reason", "status")},
         }
         self._runner = Runner(first, self._misfit, outputs)
+        solver = plan.composition.solver
+        can_stride = plan.composition.facts(solver).takes_any_step and not first.timing.has_events
+        is_worth = self.is_steady and can_stride and first.step <= _ROUGH_STEP / 2
+        self._rough_inputs = {f"{solver}__dt": _ROUGH_STEP} if is_worth else {}
+        self._further: dict[str, float] = {}
+
+    def rough(self) -> "Trials | None":
+        """The same trials in long time steps, where the steady start does not depend on those."""
+        rough = copy(self)
+        rough._further, rough._rough_inputs = self._rough_inputs, {}
+        return rough if self._rough_inputs else None
+
+    def _inputs(self, x: Floats) -> dict[str, Any]:
+        further = {name: np.full(x.shape[:-1], value) for name, value in self._further.items()}
+        return self.parameters.inputs(x) | further
 
     def _first_run(self, plan: Plan, timeline: Timeline, series: list[Series]) -> Member:
         """Run the start and set up the measures here, so that a mistake is raised and not noted."""
@@ -121,7 +137,7 @@ class Trials:
     def _records(self, member: Member, near: Floats | None = None) -> Results:
         """Run a member, and return what sets its result apart, as if it began after the spin-up."""
         self.parameters.check(member.inputs)
-        start = Equilibrium(member, False, near).polish() if self._is_steady else None
+        start = Equilibrium(member, False, near).polish() if self.is_steady else None
         records = member.run() | ({} if start is None else {START: start})
         for name in self._totals:
             records[name][0] = 0.0
@@ -142,13 +158,13 @@ class Trials:
             return {"is_stable": np.array(Equilibrium(member).is_stable)}
 
         inputs = self.parameters.inputs(x)
-        return self._is_steady and not self._runner.run(inputs, function=stability).values.get(
+        return self.is_steady and not self._runner.run(inputs, function=stability).values.get(
             "is_stable"
         )
 
     def one(self, x: Floats) -> dict[str, Any]:
         """Try a vector. If its run fails there is only a `status` and a `reason`."""
-        return self._runner.run(self.parameters.inputs(x)).values
+        return self._runner.run(self._inputs(x)).values
 
     def _measured(self, member: Member) -> Results:
         records = self._records(member)
@@ -162,9 +178,8 @@ class Trials:
             )
             for i, m in enumerate(self.measures)
         }
-        runner = copy(self._runner)
-        runner.function = self._measured
-        runner.outputs = series | {name: self._outputs[name] for name in ("reason", "status")}
+        outputs = series | {name: self._outputs[name] for name in ("reason", "status")}
+        runner = self._runner.applying(self._measured, outputs)
         found = map_cases(runner, self.parameters.inputs(points), scheduler)
         if (failed := found["status"] != SUCCESS).any():
             raise SimulationError(found["reason"][failed][0])
@@ -181,6 +196,5 @@ class Trials:
 
         `near` is the steady start of a vector from which they hardly differ.
         """
-        runner = copy(self._runner)
-        runner.function = partial(self._in_sweep, near=near)
-        return map_cases(runner, self.parameters.inputs(points), scheduler, done)
+        runner = self._runner.applying(partial(self._in_sweep, near=near))
+        return map_cases(runner, self._inputs(points), scheduler, done)

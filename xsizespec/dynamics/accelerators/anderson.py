@@ -1,11 +1,13 @@
 """Solves x = f(x) by Anderson acceleration, with more cautious settings in reserve."""
 
 from collections.abc import Callable, Sequence
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dposv
+
+from xsizespec.engine.api import compiled
 
 Array = NDArray[Any]
 
@@ -37,46 +39,107 @@ class History:
     """
 
     def __init__(self, memory: int, size: int) -> None:
-        self._changes, self._steps = np.empty((2, memory, size))
-        self._gram, self.count = np.empty((memory, memory)), 0
+        self.arrays = *np.empty((2, memory, size)), *np.empty((2, memory, memory)), np.empty(memory)
+        self.count = 0
 
-    def add(self, change: Array, step: Array) -> None:
-        if len(self._gram) and (length := np.sqrt(change @ change)):
-            k, self.count = self.count % len(self._gram), self.count + 1
-            self._changes[k], self._steps[k] = change / length, step / length
-            known = self._changes[: self.count]
-            self._gram[k, : len(known)] = self._gram[: len(known), k] = known @ known[k]
-            self._gram[k, k] += 1e-12
 
-    def correction(self, residual: Array) -> Array | float:
-        if not (n := min(self.count, len(self._gram))):
-            return 0.0
-        # Normal equations are several times as quick as a QR, and accurate enough for a step.
-        _, weights, failed = dposv(self._gram[:n, :n], self._changes[:n] @ residual)
-        return 0.0 if failed else weights @ self._steps[:n]
+@compiled
+def _lengths(x: Array, image: Array) -> tuple[float, float]:
+    """The residual's norm, and its largest element."""
+    squares = largest = 0.0
+    for i in range(len(x)):
+        squares += (image[i] - x[i]) ** 2
+        largest = max(largest, abs(image[i] - x[i]))
+    return np.sqrt(squares), largest
+
+
+@compiled
+def _remember(
+    x: Array, image: Array, mixing: float, last: Array, count: int, history: tuple[Array, ...]
+) -> bool:
+    """Add the change since the `last` residual and plain step to a history of `count` changes."""
+    changes, steps, gram, _, _ = history
+    change, step, squares = changes[count % len(gram)], steps[count % len(gram)], 0.0
+    for i in range(len(x)):
+        squares += (image[i] - x[i] - last[0, i]) ** 2
+    if squares == 0:
+        return False
+    per_length = 1 / np.sqrt(squares)
+    for i in range(len(x)):
+        change[i] = (image[i] - x[i] - last[0, i]) * per_length
+        step[i] = (x[i] + mixing * (image[i] - x[i]) - last[1, i]) * per_length
+    for k in range(min(count + 1, len(gram))):
+        overlap = 0.0
+        for i in range(len(x)):
+            overlap += changes[k, i] * change[i]
+        gram[k, count % len(gram)] = gram[count % len(gram), k] = overlap
+    return True
+
+
+@compiled
+def _step(
+    x: Array,
+    image: Array,
+    mixing: float,
+    reach: float,
+    last: Array,
+    count: int,
+    history: tuple[Array, ...],
+    found: Array,
+) -> None:
+    """Take the plain step, less the past steps whose changes come nearest to the residual."""
+    changes, steps, gram, factor, weights = history
+    for i in range(len(x)):
+        last[0, i] = image[i] - x[i]
+        found[i] = mixing * last[0, i]
+        last[1, i] = x[i] + found[i]
+    # Normal equations are several times as quick as a QR, and accurate enough for a step.
+    count = min(count, len(gram))
+    for k in range(count):
+        for j in range(k + 1):
+            rest = gram[k, j] + 1e-12 * (j == k)
+            for i in range(j):
+                rest -= factor[k, i] * factor[j, i]
+            factor[k, j] = rest * factor[j, j] if j < k else 1 / np.sqrt(rest)
+        overlap = 0.0
+        for i in range(len(x)):
+            overlap += changes[k, i] * last[0, i]
+        for j in range(k):
+            overlap -= factor[k, j] * weights[j]
+        weights[k] = overlap * factor[k, k]
+    for k in range(count - 1 if count and np.isfinite(weights[count - 1]) else -1, -1, -1):
+        weight = weights[k] * factor[k, k]
+        for j in range(k):
+            weights[j] -= factor[k, j] * weight
+        for i in range(len(x)):
+            found[i] -= weight * steps[k, i]
+    longest = reach
+    for i in range(len(x)):
+        longest = max(longest, abs(found[i]))
+    for i in range(len(x)):
+        found[i] = x[i] + found[i] * (reach / longest)
 
 
 def iterate(
     f: Callable[[Array], Array], x: Array, tactic: Tactic, tolerance: float, history: History
 ) -> tuple[Array, bool]:
-    least, best, idle, last = np.inf, x, 0, None
+    least, best, idle, has_last, last = np.inf, x, 0, False, np.empty((2, len(x)))
     for count in range(tactic.passes):
-        residual = f(x) - x
-        if not np.isfinite(norm := np.sqrt(residual @ residual)):
+        norm, largest = _lengths(x, image := f(x))
+        if not isfinite(norm):
             break
-        largest, idle = np.abs(residual).max(), 0 if norm < 0.5 * least else idle + 1
+        idle = 0 if norm < 0.5 * least else idle + 1
         if largest < tolerance or (largest < _ROUNDING and idle > 2):
             return x, True
         if norm > tactic.slack * least:
-            history.count, last, least = 0, None, norm
+            history.count, has_last, least = 0, False, norm
         if norm < least or not tactic.memory:
             least, best = norm, x
-        step = tactic.mixing * residual
-        if last is not None and count > tactic.plain:
-            history.add(residual - last[0], x + step - last[1])
-        last = residual, x + step
-        step -= history.correction(residual)
-        x = x + step * min(1.0, tactic.reach / (np.abs(step).max() + 1e-300))
+        if has_last and tactic.memory and count > tactic.plain:
+            history.count += _remember(x, image, tactic.mixing, last, history.count, history.arrays)
+        found = np.empty(len(x))
+        _step(x, image, tactic.mixing, tactic.reach, last, history.count, history.arrays, found)
+        x, has_last = found, True
     return best, False
 
 

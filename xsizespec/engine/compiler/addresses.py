@@ -1,4 +1,4 @@
-"""Calling and copying by address, for the loop."""
+"""Calling, copying and reading by address."""
 
 from typing import Any
 
@@ -30,3 +30,11 @@ def copy_bytes(typing: Any, target: Any, source: Any, size: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def float_at(typing: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.inttoptr(args[0], ir.DoubleType().as_pointer()))
+
+    return types.float64(types.int64), emit

@@ -5,7 +5,6 @@ member in the same memory, wherever that must give the same bits.
 """
 
 from collections.abc import Collection, Mapping
-from contextlib import nullcontext
 from functools import partial
 from math import ceil
 from typing import Any
@@ -61,6 +60,7 @@ class Simulation(Member):
         can_update = not recipe.hooks and self.composition.is_repeatable
         self._updater = Updater(self.instance, first_inputs) if can_update else None
         self._compiled_for: tuple[Any, ...] | None = None
+        self._vector: StateVector | None = None
         self._counted_for: tuple[Any, Any] = None, None  # the clock and the dt behind `_steps`
         # The memory that `live` gave out, and what was in it.
         self._overwritten: dict[Key, tuple[Array, Array]] = {}
@@ -139,13 +139,14 @@ class Simulation(Member):
         else:
             self._compile()
         self._compiled_for, self._revised = needed, None
-        self._vector: StateVector | None = None
         self._stretches: dict[Any, LoopArguments] = {}
         for key, name in self.composition.after_initialize:
             with self.instance.preparing(key):
                 getattr(self.instance.processes[key], name)(self._program)
                 self._program.binder.after_python(key)
         self._hooks.stops(Stage.INITIALIZE, "post")
+        if self._vector and not self._vector.still_fits(self._program):
+            self._vector = None
         self.outputs = {name: self._memory_of(name) for name in recipe.outputs}
         return self
 
@@ -253,15 +254,17 @@ class Simulation(Member):
         self._program.evaluate()
 
     def derivative(self, during: tuple[float, float] | None = None) -> Array:
-        with self._context.during(*during) if during else nullcontext():
-            self._program.evaluate()
+        if during:
+            with self._context.during(*during):
+                return self.derivative()
+        self._program.evaluate()
         return self._state_vector.change()
 
     def loss_rates(self) -> Array:
         return self._state_vector.loss_rates()
 
     def transport(self) -> Array:
-        return self._state_vector.transport()
+        return self._state_vector.transport().reshape(3, -1)
 
     def advance(
         self, start: float, interval: float, count: int, step: float, record: Collection[str] = ()

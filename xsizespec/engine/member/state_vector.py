@@ -1,9 +1,10 @@
 """Reads and writes the states that a solver advances as one flat vector."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
+from operator import is_
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from process_library._numerics.own_states import OwnState
 from process_library._shared import CLASS_MASS, CLOSED_LOOP, CONSUMERS, SPECTRUM_STATES, Spectrum
 from xsizespec.engine.member.interface import Array, StateLayout
 from xsizespec.engine.member.program import Program
+from xsizespec.engine.member.reader import Cells, Product, Reader
 from xsizespec.engine.model.catalogue import declared_class
 from xsizespec.engine.model.code import reach_in_steps
 
@@ -36,10 +38,6 @@ class _Part:
 
     def weights(self) -> Array:
         return np.where(self.grams > 0, self.grams, 1.0) if self.weight is None else self.weight
-
-    def change(self) -> Array:
-        gain = sum(self.gains[1:], self.gains[0]) if self.gains else np.zeros(self.values.size)
-        return gain - sum(self.loss_rates) * self.values if self.loss_rates else gain
 
 
 def _spectrum_part(spectrum: Spectrum, program: Program) -> _Part:
@@ -104,17 +102,25 @@ def _set_by_events(program: Program, parts: list[_Part]) -> tuple[str, ...]:
     return tuple(state.name for state in others if program.binder.buffer(state.key) is not None)
 
 
-def _added(values: Array, cells: Array, more: Array) -> Array:
-    return values + np.bincount(cells, more, len(values))
-
-
 def _slices(names: Iterable[str], lengths: Iterable[int]) -> dict[str, slice]:
     spans = pairwise(accumulate(lengths, initial=0))
     return {name: slice(*span) for name, span in zip(names, spans, strict=True)}
 
 
+def _sources(program: Program) -> tuple[list[Array], list[bytes]]:
+    """The memory that a vector of the two spectra points to, and the values that shape it."""
+    memory, shaping = list(CONSUMERS.moves), [CLASS_MASS, CLOSED_LOOP]
+    for spectrum in SPECTRUM_STATES:
+        memory += spectrum.state, spectrum.gain, spectrum.loss_rate
+        shaping += spectrum.first, spectrum.stop, spectrum.default
+    values = [np.asarray(program.value(name)) for name in shaping if name]
+    values += [program.value(spectrum.state) != 0 for spectrum in SPECTRUM_STATES]
+    return [program.value(name) for name in memory if name], [x.tobytes() for x in values]
+
+
 class StateVector:
     def __init__(self, program: Program) -> None:
+        self._made_from = _sources(program)
         parts = self._parts = [_spectrum_part(spectrum, program) for spectrum in SPECTRUM_STATES]
         for state in program.own_states:
             if state.carried:
@@ -147,13 +153,17 @@ class StateVector:
             set_by_events=_set_by_events(program, parts),
         )
 
+    def still_fits(self, program: Program) -> bool:
+        """Whether it surely serves the same program after some inputs have changed."""
+        (memory, shaping), (now, shaping_now) = self._made_from, _sources(program)
+        is_plain = len(self._parts) == len(SPECTRUM_STATES) and not self._flows
+        return is_plain and shaping == shaping_now and all(map(is_, memory, now))
+
     def gathered(self, arrays: Mapping[str, Array]) -> Array:
         """Make vectors out of arrays that are like `memory` along their last axis."""
         amounts = {p.name: arrays[p.name] * arrays[p.carriers] for p in self._parts if p.carriers}
-        return self._joined({**arrays, **amounts})
-
-    def _joined(self, arrays: Mapping[str, Array]) -> Array:
-        return np.concatenate([arrays[p.name].take(p.cells, -1) for p in self._parts], axis=-1)
+        arrays = {**arrays, **amounts}
+        return np.concatenate([arrays[p.name].take(p.cells, -1) for p in self._parts], -1)
 
     def put(self, state: Array) -> None:
         for part in self._parts:
@@ -163,31 +173,58 @@ class StateVector:
                 cells, values = cells[numbers != 0], values[numbers != 0] / numbers[numbers != 0]
             part.values[cells] = values
 
-    def change(self) -> Array:
-        changes = {part.name: part.change() for part in self._parts}
-        for source, flow in self._flows:
-            moved = flow.rates[flow.rate_cells] * self.memory[source][flow.source_cells]
-            changes[source] = _added(changes[source], flow.source_cells, -moved)
-            arriving = moved * flow.conversion
-            changes[flow.target] = _added(changes[flow.target], flow.target_cells, arriving)
-        return self._joined(changes)
+    def _places(self, name: str, cells: Array) -> Array:
+        """Where these cells of a state's memory lie in the vector, or else -1."""
+        part, span = next(p for p in self._parts if p.name == name), self.layout.cells[name]
+        places = np.full(part.values.size, -1)
+        places[part.cells] = np.arange(span.start, span.stop)
+        return places[cells]
 
-    def loss_rates(self) -> Array:
-        rates = {p.name: sum(p.loss_rates, np.zeros(p.values.size)) for p in self._parts}
+    def _losses(self) -> Iterator[tuple[Array, Cells, Cells]]:
+        """Each rate of loss, with the places that it acts on, and their values."""
+        for part in self._parts:
+            for rate in part.loss_rates:
+                places = self._places(part.name, part.cells)
+                yield places, Cells(rate, part.cells), Cells(part.values, part.cells)
         for source, flow in self._flows:
-            rates[source] = _added(rates[source], flow.source_cells, flow.rates[flow.rate_cells])
-        return self._joined(rates)
-
-    def transport(self) -> Array:
-        fish, rates = self._parts[0], np.zeros((3, len(self.layout.row)))
-        rates[1] = self.loss_rates()
-        for row, values in zip(rates, self._moves, strict=True):
-            row[: len(fish.cells)] = values.take(fish.cells)
-        return rates * self._links
+            values = Cells(self.memory[source], flow.source_cells)
+            yield (
+                self._places(source, flow.source_cells),
+                Cells(flow.rates, flow.rate_cells),
+                values,
+            )
 
     @cached_property
-    def _links(self) -> Array:
-        """Which cells have a neighbour above and below, among the classes of their species."""
-        row, inside = self.layout.row, self.layout.inside
+    def change(self) -> Reader:
+        products = [
+            Product(self._places(part.name, part.cells), 1.0, Cells(gain, part.cells))
+            for part in self._parts
+            for gain in part.gains
+        ]
+        products += [Product(places, -1.0, *factors) for places, *factors in self._losses()]
+        for source, flow in self._flows:
+            moved = (
+                Cells(flow.rates, flow.rate_cells),
+                Cells(self.memory[source], flow.source_cells),
+            )
+            places = self._places(flow.target, flow.target_cells)
+            products.append(Product(places, flow.conversion, *moved))
+        return Reader(len(self.layout.row), products)
+
+    @cached_property
+    def loss_rates(self) -> Reader:
+        products = (Product(places, 1.0, rates) for places, rates, _ in self._losses())
+        return Reader(len(self.layout.row), products)
+
+    @cached_property
+    def transport(self) -> Reader:
+        """The three rows of `Member.transport`, end to end."""
+        row, inside, fish = self.layout.row, self.layout.inside, self._parts[0].cells
         joined = (row[1:] == row[:-1]) & inside[1:] & inside[:-1]
-        return np.array([np.append(joined, 0), inside, np.append(0, joined)], float)
+        links, count = (np.append(joined, 0), inside, np.append(0, joined)), len(row)
+        products = [
+            Product(k * count + np.arange(len(fish)), links[k][: len(fish)], Cells(rates, fish))
+            for k, rates in enumerate(self._moves)
+        ]
+        products += [Product(count + at, inside[at] & (at >= 0), x) for at, x, _ in self._losses()]
+        return Reader(3 * count, products)

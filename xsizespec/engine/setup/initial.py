@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsizespec._messages import warn_user
+from xsizespec._messages import listed, warn_user
 from xsizespec.cf.clock import TOLERANCE, to_years
 from xsizespec.engine.model.catalogue import class_name, declared_class
 from xsizespec.engine.model.composition import Composition
@@ -86,7 +86,7 @@ def _states(
     last: xr.Dataset, time: Any, composition: Composition, chosen: list[str]
 ) -> Iterator[tuple[str, xr.DataArray]]:
     now = np.nan if time is None else to_years(time, "time")[0]
-    outputs = Record(last).fact_or("outputs", last)
+    outputs, lacking = Record(last).fact_or("outputs", last), []
     for name, variable in composition.inputs.items():
         if not variable.is_state:
             continue
@@ -101,9 +101,12 @@ def _states(
                 )
             yield name, last[name].compute().copy()
         elif name not in chosen and _was_in_model(last, variable, composition):
-            raise ValueError(
-                f"initial has no {name}. Keep that among the outputs of the earlier run."
-            )
+            lacking.append(name)
+    if lacking:
+        raise ValueError(
+            f"initial has no {listed(lacking, len(lacking))}. Keep that among the outputs of the "
+            "earlier run."
+        )
 
 
 def _was_in_model(last: xr.Dataset, state: Variable, composition: Composition) -> bool:

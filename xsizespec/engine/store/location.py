@@ -96,6 +96,7 @@ class Location:
         if FORMAT_KEY not in attrs or BUILDING in attrs:
             raise FileNotFoundError(
                 f"{self.name} is not an xsizespec store, or was left before it had results"
+                + ". Open a NetCDF file with xr.open_dataset first." * self.name.endswith(".nc")
             )
         if attrs[FORMAT_KEY] > FORMAT:
             raise ValueError(

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,6 +65,12 @@ class Runner:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_idle": []}
+
+    def applying(self, function: Function, outputs: dict[str, Output] | None = None) -> "Runner":
+        """Make a runner of another function, which shares this one's idle members."""
+        other = copy(self)
+        other.function, other.outputs, other._idle = function, outputs or self.outputs, self._idle
+        return other
 
     def _started(self, inputs: dict[str, Any], number: int) -> tuple[Simulation, Labels | None]:
         member, instance = None, None
