@@ -17,7 +17,7 @@ def kernel_times(setup, model):
     """Seconds per call of each run_step that varies, in the state that the setup ends in."""
     simulation = plan_of(setup, model).start()
     simulation.run()
-    program, times = simulation._program, {}
+    program, times = simulation.program, {}
     for row in program.varying:
         once = best(partial(program._run, np.array([row] * 10 + [(loop.STOP, 0)]))) / 10
         repeats = 1 + int(0.001 / once)

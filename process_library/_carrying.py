@@ -36,6 +36,7 @@ class Carrying(kit.Sized):
     recruits = xs.group("recruitment")
     recruit_factors = xs.group("_recruitment_factor")
     arrivals = xs.group("arrivals")
+    migrants = xs.group("_migrants")
     state_changes = xs.group(STATE_CHANGE)
 
     _process_facts = {"follows_carried": True}
@@ -46,6 +47,7 @@ class Carrying(kit.Sized):
         self._for_each = self._by_class(state.values for state, _ in chosen)
         self._amounts = self._by_class(carried.amounts for _, carried in chosen)
         self._amount_changes = self._by_class(carried.amount_change for _, carried in chosen)
+        self._arriving = self._by_class(carried.arriving for _, carried in chosen)
         self._in_eggs = Arrays(carried.in_eggs for _, carried in chosen)
         terms = [
             (term, number, is_loss)
@@ -99,6 +101,8 @@ def _follow_fish(self: Carrying, number: int) -> None:
         egg, stop = self.first[s], self.stop[s]
         for i in kit.classes(egg, stop):
             amounts[s, i], change[s, i] = q[s, i] * n[s, i], q[s, i] * self.change[s, i]
+            brought = self._arriving[number][s, i] - q[s, i] * kit.summed(self.migrants, s, i)
+            change[s, i] += self.weight[i] * brought
         change[s, egg] += self.births[s] * (in_eggs[s % len(in_eggs)] - q[s, egg])
         for i in kit.classes(egg + 1, stop):
             below = kit.shifted(i, -1)

@@ -22,6 +22,7 @@ class Spectrum(NamedTuple):
     stop: str  # one past the last
     default: str  # its default start
     moves: tuple[str, ...] = ()  # the rates of going up a class, of leaving it, and of going down
+    joined_by: str = ""  # the group through which individuals come and go
 
 
 CONSUMERS = Spectrum(
@@ -32,6 +33,7 @@ CONSUMERS = Spectrum(
     "stop_class",
     "default_abundance",
     ("rising", "loss", "sinking"),
+    "arrivals",
 )
 PLANKTON = Spectrum(
     "plankton_abundance",

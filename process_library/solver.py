@@ -61,7 +61,9 @@ class Solver:
         description="cells shared with the engine's loop", attrs={"units": "1"}
     )
 
-    _process_facts: dict[str, Any] = {}
+    _process_facts: dict[str, Any] = {
+        "scratch": ("_next", "_own_next", "_begin", "_arrived", "_slopes")
+    }
 
     def initialize(self) -> None:
         self.step_control = np.zeros(CELLS)
@@ -272,6 +274,7 @@ class SemiImplicit(Solver, Stepping):
     closed = xs.global_ref("closed_loop")
     supply = xs.global_ref("loop_supply")
     arrivals = xs.group("arrivals")
+    migrants = xs.group("_migrants")  # these hold for the step, and need no look ahead
     births = xs.group("_births")
     shrinking = xs.group("_shrinking")
 

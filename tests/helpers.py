@@ -118,4 +118,4 @@ def north_sea(gears=None):
 
 
 def steps_between_ticks(setup, model):
-    return plan_of(setup, model).start()._steps.tolist()
+    return plan_of(setup, model).start().steps.tolist()

@@ -18,6 +18,7 @@ def lay_out(process: Any, states: list[OwnState], first_cell: int) -> None:
     count = int(process._cells) - first_cell
     process._carried_cells = np.int64(count) if count else None
     process._in_eggs = Arrays(state.carried.in_eggs for state in states if state.carried)
+    process._arriving = Arrays(state.carried.arriving for state in states if state.carried)
     process._from_start, process._from_lower, process._from_upper = np.zeros((3, count))
     process._exposure, process._sweep = np.zeros((2, count))
 
@@ -27,7 +28,8 @@ def follow_fish(self: Any, cells: Any) -> None:
     if cells is None:
         return
     step, n, new, k, plain = self._step, self.abundance, self._next, 0, len(self._unit)
-    for in_eggs in self._in_eggs:
+    for number in range(len(self._in_eggs)):
+        in_eggs, arriving = self._in_eggs[number], self._arriving[number]
         for s in range(len(self.first)):
             for i in range(self.first[s], self.stop[s]):
                 is_first, is_last = i == self.first[s], i + 1 == self.stop[s]
@@ -37,13 +39,15 @@ def follow_fish(self: Any, cells: Any) -> None:
                 shrunk = 0.0 if is_last else rate * n[s, i + 1]
                 # Any other gain is taken to be like those who are there.
                 gained = step * (self.source[s, i] + max(-self.loss[s, i], 0.0) * n[s, i])
-                stayed = n[s, i] + max(gained - born - shrunk, 0.0)
+                moved = step * self.weight[i] * kit.summed(self.migrants, s, i)
+                stayed = n[s, i] + max(gained - born - shrunk - moved, 0.0)
                 amount = stayed * self._start[plain + k] + born * in_eggs[s % len(in_eggs)]
+                amount += step * self.weight[i] * arriving[s * len(self.mass) + i]
                 if not is_last and self._shrinks_implicitly:
                     shrunk = rate * new[s, i + 1]
                 elif not is_last:
                     amount += shrunk * self._start[plain + k + 1]
-                fish = stayed + born + step * grown + shrunk
+                fish = stayed + moved + born + step * grown + shrunk
                 if fish > 0.0 and new[s, i] > 0.0:
                     self._from_start[k], self._exposure[k] = amount / fish, step * new[s, i] / fish
                     self._from_lower[k] = step * grown / fish

@@ -48,6 +48,7 @@ class Carried:
     in_eggs: Array  # one value, or one for each species
     amounts: Array  # in all the fish of each class
     amount_change: Array
+    arriving: Array  # the amount a year that migrants bring, less what they take away
     eaten: tuple[tuple[Array, Array], ...]  # an output, and what a gram of plankton holds
 
 

@@ -223,6 +223,8 @@ class Gears(Fishing):
     Without a species table $b$ is 3, and $a$ is the `condition` of `grid.LengthBased`, or 0.01
     on another grid.
 
+    In a sea of cells, the group `effort_share` multiplies each gear's effort.
+
     `yield_observed` has no effect on a run. It is what `calibrate` compares each gear's catch with.
     """
 
@@ -272,6 +274,7 @@ class Gears(Fishing):
     names = xs.global_ref("species")
     traits = xs.global_ref("traits")
     conditions = xs.group("_condition")
+    effort_shares = xs.group("effort_share")
 
     _process_facts = {"has_gears": True, "formulas": {"catch": "sum of the gears"}}
 
@@ -311,7 +314,8 @@ class Gears(Fishing):
         for s in range(len(self.first)):
             self.catch[s], idle = 0.0, True
             for g in range(len(self.effort)):
-                scale, caught = self.effort[g] * self.catchability[g, s], 0.0
+                effort = self.effort[g] * kit.product(self.effort_shares, g)
+                scale, caught = effort * self.catchability[g, s], 0.0
                 if scale or (idle and g == len(self.effort) - 1):
                     selected = self.selectivity[g]
                     for i in kit.occupied(self, s):

@@ -63,6 +63,11 @@ class Quota(Gears, Yearly):
 
     def initialize(self) -> None:
         super().initialize()
+        if list(self.effort_shares):
+            raise ValueError(
+                "fishing.Quota takes its quota in each cell, so no fleet can move its effort. Use "
+                "fishing.Gears"
+            )
         self._is_mixed, self._is_last = self.stop_at != "each", self.stop_at == "last"
         self._peak = np.zeros(self.selectivity.shape[:2])
         self._quota, self._allowed, self._most = np.zeros((3, len(self.first)))

@@ -4,6 +4,7 @@ Declare variables with `parameter`, `trait`, `state` and `output`, or join a gro
 In a kernel, walk a species' classes with `occupied`, and read a group with `summed` or `product`.
 """
 
+from process_library.kit._exchange import Exchange, gathered
 from process_library.kit._hooks import after_initialize, base, kernel, unused, warn
 from process_library.kit._loops import (
     classes,
@@ -43,6 +44,7 @@ from process_library.kit._variables import (
 __all__ = [
     "SPECTRA",
     "UNSET",
+    "Exchange",
     "Sized",
     "after_initialize",
     "averaged",
@@ -56,6 +58,7 @@ __all__ = [
     "egg_mass",
     "exponent",
     "flow",
+    "gathered",
     "integral_of",
     "is_set",
     "kernel",

@@ -21,6 +21,8 @@ class Group:
     returns_mass: bool = False
     feeds_closed_loop: bool = False  # a process that reads it keeps the model's total mass
     never_negative: bool = False  # a term that is negative or not finite stops the run
+    # A process that also declares this group gets the terms of exchanges there instead.
+    exchanged_as: str = ""
     # The processes that must all read it if it has terms: those in these roles, and any that has
     # all the names of one entry among the shared variables that it reads and the groups it joins.
     binds_roles: tuple[str, ...] = ()
@@ -43,10 +45,13 @@ GROUPS: dict[str, Group] = {
         _BY_SPECIES, amounts=True, zero_is_sound=True, if_ignored="allow", returns_mass=True
     ),
     "recruitment": Group(_BY_SPECIES, amounts=True, zero_is_sound=True, returns_mass=True),
-    "arrivals": Group(_BY_CLASS, amounts=True, zero_is_sound=True, if_ignored="refuse"),
+    "arrivals": Group(
+        _BY_CLASS, amounts=True, zero_is_sound=True, if_ignored="refuse", exchanged_as="_migrants"
+    ),
     "catch": Group(_BY_SPECIES, amounts=True, only_reports=True, takes_mass=True),
     "quota": Group(_BY_SPECIES, amounts=True, if_ignored="refuse"),
     "effort_factor": Group(_BY_SPECIES, multiplies=True, if_ignored="refuse", never_negative=True),
+    "effort_share": Group((("gear",),), multiplies=True, if_ignored="refuse", never_negative=True),
     "recycled": Group(
         _SINGLE, amounts=True, zero_is_sound=True, returns_mass=True, feeds_closed_loop=True
     ),
@@ -73,6 +78,8 @@ GROUPS: dict[str, Group] = {
     # The library's own wiring, which is not public.
     "_recruitment_factor": Group(_BY_SPECIES, multiplies=True, if_ignored="refuse"),
     "_pause": Group(_SINGLE),  # times from a step's start, which the step must not pass
+    "_migrants": Group(_BY_CLASS),
+    "_sessile": Group(_BY_SPECIES),  # above zero for the species that do not move between cells
     "_births": Group(_BY_SPECIES),
     "_shrinking": Group(_BY_CLASS),
     "_egg_share": Group(_BY_SPECIES),

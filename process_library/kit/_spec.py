@@ -69,6 +69,10 @@ class Spec:
     response: str = ""
     eaten: str = ""  # a carried state, of which this is the intake
 
+    # In an exchange: what it is of the cells', and an input that is zero when it is not needed.
+    gathered: str = ""
+    only_if: str = ""
+
     flow: Route | None = None
     # Either is a number, or the name of a variable of the same process.
     in_eggs: float | str | None = None  # only a state that each fish carries has this
@@ -88,7 +92,7 @@ class Spec:
 
     def __getstate__(self) -> dict[str, Any]:
         # Stores hold hashes of users' declarations, which a newer field at its default must keep.
-        newer = ("amount", "eaten", "flow", "in_eggs", "in_plankton", "response")
+        newer = "amount eaten flow gathered in_eggs in_plankton only_if response".split()  # noqa: SIM905
         unset = [name for name in newer if getattr(self, name) is getattr(Spec, name)]
         return {name: value for name, value in vars(self).items() if name not in unset}
 

@@ -38,6 +38,8 @@ class Recycling(Plankton, own_states.Rows):
     change = xs.global_ref("change")
     intake = xs.global_ref("intake")  # only growth that is paid for in food can close the loop
     supplies = xs.group("recycled")
+    migrants = xs.group("_migrants")
+    weight = xs.global_ref("blend_weight")
     state_changes = xs.group(STATE_CHANGE)
 
     _process_facts = {"table_dims": {"_shares": ("plankton_classes",)}}
@@ -58,6 +60,10 @@ class Recycling(Plankton, own_states.Rows):
     @kit.kernel
     def run_step(self) -> None:
         self.supply, eaten = kit.summed(self.supplies), 0.0
+        for migrants in self.migrants:  # their mass comes from other cells
+            for s in range(len(self.first)):
+                for j in range(self.first[s], self.stop[s]):
+                    self.supply += self.weight[j] * migrants[s, j] * self.mass[j]
         recycled = self.supply - own_states.mass_gained(self, self._own_rows)
         for i in kit.classes(0, self.classes):
             deaths = kit.summed(self.deaths, i)

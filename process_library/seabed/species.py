@@ -16,7 +16,9 @@ class PelagicAndBenthic(species.Species):
     alive. Both span the grid from its first class for consumers.
     """
 
-    on_seabed = kit.output("species", "1 for the benthic animals", "1", global_name="on_seabed")
+    on_seabed = kit.output(
+        "species", "1 for the benthic animals", "1", groups="_sessile", global_name="on_seabed"
+    )
 
     def initialize(self) -> None:
         self.species = np.array(["pelagic", "benthic"], dtype=object)

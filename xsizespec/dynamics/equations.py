@@ -125,9 +125,10 @@ class Dynamics:
         return sizes + 1e-250
 
     def relative(self, change: Array) -> float:
-        """The largest change in a cell, over the size of its row."""
+        """The largest change in a cell, over the size of its row in one place."""
+        sizes = self.sizes(change) / self.member.layout.places_in_row
         with np.errstate(over="ignore"):
-            largest = np.abs(change * self.weight / self.sizes(change)[self.row]).max()
+            largest = np.abs(change * self.weight / sizes[self.row]).max()
         return float(largest) if np.isfinite(largest) else np.inf
 
     def residual(self) -> float:

@@ -53,7 +53,8 @@ def _findings(recipe: Recipe, inputs: Mapping[str, Any]) -> list[str]:
         trial = Trial(recipe, inputs, Coverage())
         with suppress(TooLong):
             trial.explore()
-        for check, key in product(_CHECKS, composition.users_processes):
+        in_cells = [key for key in composition.users_processes if key not in composition.exchanges]
+        for check, key in product(_CHECKS, in_cells):
             with suppress(Exception, TooLong):
                 found.extend(check(trial, key))
     return found

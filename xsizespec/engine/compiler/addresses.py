@@ -33,8 +33,8 @@ def copy_bytes(typing: Any, target: Any, source: Any, size: Any) -> Any:
 
 
 @intrinsic
-def float_at(typing: Any, address: Any) -> Any:
+def floats_at(typing: Any, address: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(builder.inttoptr(args[0], ir.DoubleType().as_pointer()))
+        return builder.inttoptr(args[0], ir.DoubleType().as_pointer())
 
-    return types.float64(types.int64), emit
+    return types.CPointer(types.float64)(types.int64), emit

@@ -60,6 +60,7 @@ class Binder:
         self._own_code: list[tuple[str, Fingerprint]] = []
         # By process and name, each buffer of a kernel, and where in the frames it is written down.
         self._places: dict[str, dict[str, tuple[Buffer, list[Buffer]]]] = {}
+        self._listed: dict[Key, Buffer] = {}  # the arrays in lists, numbered after the list's name
         self.has_views: set[Key] = set()  # the variables of which there are views elsewhere
         self.aliases = Aliases(instance, kernels)
         self.aliases.copy_shared_arrays()
@@ -93,7 +94,7 @@ class Binder:
             self.aliases.check_copy(key, state.originals.pop(key))
         return buffer
 
-    def _group(self, name: str, terms: list[Any], ndim: int) -> tuple[Field, list[int]]:
+    def group(self, name: str, terms: list[Any], ndim: int) -> tuple[Field, list[int]]:
         """Lay out a group for a kernel. `ndim` is what the terms would have, were there any."""
         if any(term is None for term in terms) or len({term.dtype for term in terms}) > 1:
             raise KernelError(f"the terms of the group {name!r} must be numbers of one type")
@@ -162,7 +163,7 @@ class Binder:
             if isinstance(inner, property) and not sources:
                 self._check_property(key, name, inner, seen)
 
-    def _kernel(self, key: str, method: FunctionType) -> tuple[FunctionType, Fingerprint]:
+    def kernel_of(self, key: str, method: FunctionType) -> tuple[FunctionType, Fingerprint]:
         """The function to compile for a method."""
         process = self.instance.processes[key]
         quicker = chosen_kernel(process)
@@ -185,7 +186,7 @@ class Binder:
     def bind(self, key: str, method: FunctionType, runtime: dict[str, Buffer]) -> tuple[int, int]:
         """Return the addresses of a kernel's code and frame. The binder keeps the memory alive."""
         process, composition = self.instance.processes[key], self.instance.composition
-        function, fingerprint = self._kernel(key, method)
+        function, fingerprint = self.kernel_of(key, method)
         assigned, own = fingerprint.assigned, key in self.aliases.names
         declared = declared_variables(composition.classes[key])
         state_keys, od_keys = composition.state_keys[key], composition.od_keys[key]
@@ -209,7 +210,7 @@ class Binder:
                 (writes if writable else reads).add(id(buffer))
 
         def add_group(name: str, terms: list[Any], ndim: int, keys: Iterable[Key] = ()) -> None:
-            field, entry = self._group(name, terms, ndim)
+            field, entry = self.group(name, terms, ndim)
             offsets = accumulate((1 + term.ndim for term in terms), initial=len(words))
             holders.extend(zip(keys, terms, offsets, strict=False))
             fields.append(field)
@@ -224,10 +225,11 @@ class Binder:
                     self._shown.setdefault(key, {})[name] = None
                     fields.append(Field(name, "", 0, None, False))
                 elif isinstance(value, Arrays) and value:
-                    field, entries = self._group(name, value, value.ndim)
+                    field, entries = self.group(name, value, value.ndim)
                     fields.append(field._replace(terms=(value.ndim,), listed=True))
                     words.extend([self._entry(np.array(entries, dtype=np.int64))[0], len(value)])
                     reads.update(map(id, value))
+                    self._listed |= {(key, f"{name} {k}"): x for k, x in enumerate(value)}
                 elif isinstance(value, Arrays):
                     add_group(name, value, value.ndim)
                 else:
@@ -251,6 +253,11 @@ class Binder:
         frame = self._entry(table)[0]
         self.reads[frame], self.writes[frame] = reads, writes
         return code, frame
+
+    def memory(self) -> dict[Key, Buffer]:
+        """All that the kernels use, by process and name."""
+        places = self._places.items()
+        return {(key, n): x for key, own in places for n, (x, _) in own.items()} | self._listed
 
     def repoint(self, key: str) -> bool:
         """Point the frames at the memory of a library process that was initialised again.

@@ -9,6 +9,7 @@ import numpy as np
 from xsimlab.process import SimulationStage
 
 from process_library._shared import SPECTRUM_STATES
+from process_library.kit._groups import group_facts
 from process_library.kit._hooks import notes, unused_inputs
 from xsizespec.engine.member import seeding
 from xsizespec.engine.member.context import Context
@@ -102,6 +103,8 @@ class Instance:
     def execute(self, key: str, stage: SimulationStage, context: Context) -> Any:
         """Run one method of one process as plain Python."""
         process = self.processes[key]
+        if key in self.composition.exchanges:  # the sea runs it, and gives each cell its outputs
+            return self._start_neutral(key) if stage is SimulationStage.INITIALIZE else None
         executor = process.__xsimlab_executor__.runtime_executors.get(stage)
         if executor is None:
             return None
@@ -110,6 +113,11 @@ class Instance:
         # What is drawn at the start holds for the member, so a continued run must draw it again.
         with seeding.seeded(stream, 0.0 if stage is SimulationStage.INITIALIZE else context.begun):
             return executor.execute(process, context)
+
+    def _start_neutral(self, key: str) -> None:
+        for target in self.composition.written[key]:
+            if any(group_facts(g).multiplies for g in self.composition.by_key[target].groups):
+                self.state[target] = self.state[target] + 1.0
 
     def stream(self, key: str, stage: SimulationStage) -> int | None:
         """Return what a method's random draws are seeded from; None if they are not seeded."""

@@ -37,6 +37,7 @@ class StateLayout:
     default: Array  # the spectra's default start, and 0 for the others
     conserves_mass: bool  # the sum of `grams` times the state never changes
     set_by_events: tuple[str, ...]  # states that a finalize_step may set, whatever their rates
+    places_in_row: Array | int = 1  # for each row, the cells of a sea that it adds up
 
 
 class Timing(NamedTuple):

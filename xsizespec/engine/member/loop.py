@@ -29,9 +29,10 @@ ROW, TICK, STEP, PASSES, AT_TICK = range(5)
 STEP_START, STEP_END, STEP_DELTA, BEGUN, LENGTH = range(5)
 
 MOST_PASSES = 200_000  # of the solver within one step
+OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def _advance(
+def advance(
     program: Any,
     cursor: Any,
     clock: Any,
@@ -121,13 +122,15 @@ def _advance(
             return WANTS_PYTHON
 
 
+def key() -> str:
+    return digest(file_digest(__file__), file_digest(_control.__file__), toolchain())
+
+
 @cache
 def _compile() -> Any:
     table, whole, real = types.int64[:, ::1], types.int64[::1], types.float64[::1]
     arguments = (table, whole, real, real, real, whole, table, table, table, types.int64)
-    key = digest(file_digest(__file__), file_digest(_control.__file__), toolchain())
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return compile_cached(_advance, key, arguments, **options)  # type: ignore[arg-type]
+    return compile_cached(advance, key(), arguments, **OPTIONS)  # type: ignore[arg-type]
 
 
 def compiled_loop() -> Any:

@@ -66,6 +66,7 @@ class Program:
         finals = {key: self._rows(key, SimulationStage.FINALIZE_STEP) for key in instance.processes}
         for wanted in self.binder.on_demand:
             rates[wanted[0]].append(self.python(partial(self.compute, wanted)))
+        self.rows_of = rates
         self._term_checks = dict(term_checks(self.binder, context))
         self.rates = [row for rows in [*rates.values(), self._term_checks] for row in rows]
         self._unvarying = self._run_only_at_ticks(rates, finals)
@@ -76,6 +77,7 @@ class Program:
         )
         self.solver = [*before, *finals.pop(solver), *after]
         self.finals = [row for rows in finals.values() for row in rows]
+        self.needs_python = bool(self.actions)  # in every step
         self._rates_alone = _table([*self.rates, (loop.STOP, 0)])
 
     def _run_only_at_ticks(
@@ -84,7 +86,7 @@ class Program:
         """The library kernels that read only inputs, or only count, and so run only at ticks."""
         composition, binder = self.instance.composition, self.binder
         varying = {id(buffer) for buffer in binder.on_demand.values()}
-        pure = {key for key in rates if not finals[key] and self._is_pure(key)}
+        pure = {key for key in rates if not finals[key] and self.is_pure(key)}
         written = {target for key in rates.keys() - pure for target in composition.written[key]}
         for target, buffer in self.instance.state.pinned.items():
             if composition.by_key[target].is_state or target in written:
@@ -105,7 +107,7 @@ class Program:
                     varying |= binder.writes[row[1]]
         return hoisted
 
-    def _is_pure(self, key: str) -> bool:
+    def is_pure(self, key: str) -> bool:
         """Whether a process's run_step, if any, is a library kernel that ignores the time."""
         stage = SimulationStage.RUN_STEP
         executor = self.instance.processes[key].__xsimlab_executor__.runtime_executors.get(stage)
@@ -155,7 +157,7 @@ class Program:
     def _rows(self, key: str, stage: SimulationStage) -> list[Row]:
         process = self.instance.processes[key]
         executor = process.__xsimlab_executor__.runtime_executors.get(stage)
-        if executor is None:
+        if executor is None or key in self.instance.composition.exchanges:
             return []
         if not is_kernel(executor.meth):
             action = partial(self.interpret, key, stage)
@@ -209,10 +211,15 @@ class Program:
         self.interpret(key, stage)
         raise RuntimeError(f"the compiled {stage.value} of process {key!r} raised an exception")
 
-    def _run(self, table: NDArray[Any]) -> None:
-        cursor, clock = np.zeros(5, dtype=np.int64), self.context.clock
+    def outcome_of(self, table: NDArray[Any], cursor: NDArray[Any] | None = None) -> int:
+        """Run some kernels and a STOP, until they end or the loop comes back."""
+        cursor, clock = np.zeros(5, np.int64) if cursor is None else cursor, self.context.clock
         unused = (clock, cursor, NO_COPIES, NO_COPIES, NO_COPIES, 1)
-        while (outcome := self.loop(table, cursor, clock, self.control, *unused)) != loop.DONE:
+        return self.loop(table, cursor, clock, self.control, *unused)
+
+    def _run(self, table: NDArray[Any]) -> None:
+        cursor = np.zeros(5, dtype=np.int64)
+        while (outcome := self.outcome_of(table, cursor)) != loop.DONE:
             self.serve(outcome, table, cursor)
 
     def evaluate(self) -> None:
@@ -221,10 +228,14 @@ class Program:
             self.binder.pull(self.instance.being_prepared)
         self._run(self._rates_alone)
 
-    def stepping(self, before: list[Row], after: list[Row]) -> NDArray[Any]:
-        """Lay out the whole program, with extra rows around the rates."""
-        once = [*before, *self._unvarying]
-        start = [(loop.LOAD, len(once)), *once, *self.varying, *after, (loop.RECORD, 0)]
+    def stepping(self, before: list[Row], after: list[Row], hoists: bool = True) -> NDArray[Any]:
+        """Lay out the whole program, with extra rows around the rates.
+
+        If it `hoists`, the rates that cannot change between ticks are computed only at those.
+        """
+        once = [*before, *self._unvarying * hoists]
+        each_step = self.varying if hoists else self.rates
+        start = [(loop.LOAD, len(once)), *once, *each_step, *after, (loop.RECORD, 0)]
         return _table([*start, *self.solver, (loop.CHECK, 0), *self.finals, (loop.NEXT, 0)])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsizespec.engine.compiler.addresses import float_at
+from xsizespec.engine.compiler.addresses import floats_at
 from xsizespec.engine.compiler.functions import compiled
 from xsizespec.engine.member.frames import address
 from xsizespec.engine.member.interface import Array
@@ -36,7 +36,7 @@ class Product(NamedTuple):
 @compiled
 def _add_up(table: Array, weights: Array, found: Array) -> None:
     for k in range(len(weights)):
-        found[table[k, 0]] += weights[k] * float_at(table[k, 1]) * float_at(table[k, 2])
+        found[table[k, 0]] += weights[k] * floats_at(table[k, 1])[0] * floats_at(table[k, 2])[0]
 
 
 class Reader:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xsizespec.cf.clock import Clock
 from xsizespec.engine.member.frames import Kernels
 from xsizespec.engine.member.instance import Instance
+from xsizespec.engine.member.sea_map import SeaMap
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.variable import Key
 
@@ -30,6 +31,7 @@ class Recipe:
     rows: Mapping[str | None, NDArray[np.int64]] = field(default_factory=dict)
     hooks: Sequence[Callable[..., Any]] = ()
     members: int = -1
+    sea: SeaMap | None = None
     floats: frozenset[Key] = frozenset()  # variables that start as integers, and must not stay so
     kernels: Kernels = field(default_factory=dict)
 

@@ -61,7 +61,7 @@ class Simulation(Member):
         self._updater = Updater(self.instance, first_inputs) if can_update else None
         self._compiled_for: tuple[Any, ...] | None = None
         self._vector: StateVector | None = None
-        self._counted_for: tuple[Any, Any] = None, None  # the clock and the dt behind `_steps`
+        self._counted_for: tuple[Any, Any] = None, None  # the clock and the dt behind `steps`
         # The memory that `live` gave out, and what was in it.
         self._overwritten: dict[Key, tuple[Array, Array]] = {}
         # The processes that have changed since the snapshot was restored; None after `start`.
@@ -108,7 +108,7 @@ class Simulation(Member):
             key != self.composition.solver
             and not hooked(self.composition.classes[key], with_own_states)
             and chosen_kernel(self.instance.processes[key]) is self._chosen_kernels[key]
-            and self._program.binder.repoint(key)
+            and self.program.binder.repoint(key)
         )
 
     @property
@@ -129,7 +129,7 @@ class Simulation(Member):
             self._initialise()
         self.state.floats = needed[-1]
         if self._counted_for[0] is not recipe.clock or self._counted_for[1] != self.step:
-            self._steps = step_counts(recipe.clock, self.instance)
+            self.steps = step_counts(recipe.clock, self.instance)
             self._counted_for = recipe.clock, self.step
         self._loads = [
             self._forcing_to_load(name, self.inputs[name]) for name in sorted(recipe.timed)
@@ -142,22 +142,22 @@ class Simulation(Member):
         self._stretches: dict[Any, LoopArguments] = {}
         for key, name in self.composition.after_initialize:
             with self.instance.preparing(key):
-                getattr(self.instance.processes[key], name)(self._program)
-                self._program.binder.after_python(key)
+                getattr(self.instance.processes[key], name)(self.program)
+                self.program.binder.after_python(key)
         self._hooks.stops(Stage.INITIALIZE, "post")
-        if self._vector and not self._vector.still_fits(self._program):
+        if self._vector and not self._vector.still_fits(self.program):
             self._vector = None
         self.outputs = {name: self._memory_of(name) for name in recipe.outputs}
         return self
 
     def _compile(self) -> None:
         recipe, processes = self.recipe, self.instance.processes
-        self._program = Program(
+        self.program = Program(
             self.instance, self._context, self._hooks, recipe.kernels, recipe.outputs
         )
         self._chosen_kernels = {key: chosen_kernel(process) for key, process in processes.items()}
         if self._updater:
-            self._snapshot = Snapshot(self._program)
+            self._snapshot = Snapshot(self.program)
 
     def _forcing_to_load(self, name: str, series: Array) -> tuple[Array, Array]:
         """Pair the memory of an input with its value at each tick."""
@@ -178,8 +178,8 @@ class Simulation(Member):
     def _memory_of(self, name: str) -> Array:
         key = self.composition.variables[name].key
         if key not in self.state and self.state.zeros(key) is None:
-            self._program.evaluate()  # only its process knows its shape
-        buffer = self._program.binder.buffer(key)
+            self.program.evaluate()  # only its process knows its shape
+        buffer = self.program.binder.buffer(key)
         if buffer is None:
             raise ValueError(f"{name} is not numeric, so it cannot be saved")
         return buffer
@@ -187,16 +187,16 @@ class Simulation(Member):
     @property
     def cost(self) -> float:
         """Steps times the numbers in the state: a rough measure of the work in a run."""
-        return float(self._steps.sum()) * self.instance.cells
+        return float(self.steps.sum()) * self.instance.cells
 
     @property
     def first_step(self) -> float:
-        return float(np.diff(self.clock.years[:2])[0] / self._steps[0])
+        return float(np.diff(self.clock.years[:2])[0] / self.steps[0])
 
     @property
     def may_need_floats(self) -> bool:
         """Whether a plain Python process has a variable that is an integer so far."""
-        pinned, plain = self.state.pinned.items(), self._program.interpreted
+        pinned, plain = self.state.pinned.items(), self.program.interpreted
         return any(key[0] in plain and values.dtype.kind in "iu" for key, values in pinned)
 
     @property
@@ -218,12 +218,12 @@ class Simulation(Member):
             executors = (p.__xsimlab_executor__.runtime_executors.get(stage) for p in processes)
             return any(executor and _TIME_ARGUMENTS & set(executor.args) for executor in executors)
 
-        has_events = bool(self._program.finals)
+        has_events = bool(self.program.finals)
         return Timing(reads_time(Stage.RUN_STEP), has_events, reads_time(Stage.FINALIZE_STEP))
 
     @property
     def _state_vector(self) -> StateVector:
-        self._vector = self._vector or StateVector(self._program)
+        self._vector = self._vector or StateVector(self.program)
         return self._vector
 
     @property
@@ -251,13 +251,13 @@ class Simulation(Member):
         self._state_vector.put(state)
 
     def evaluate(self) -> None:
-        self._program.evaluate()
+        self.program.evaluate()
 
     def derivative(self, during: tuple[float, float] | None = None) -> Array:
         if during:
             with self._context.during(*during):
                 return self.derivative()
-        self._program.evaluate()
+        self.program.evaluate()
         return self._state_vector.change()
 
     def loss_rates(self) -> Array:
@@ -279,7 +279,7 @@ class Simulation(Member):
                 rows={"time": np.arange(count + 1)},
             )
             self._stretches[form] = LoopArguments(
-                self._program, recipe, np.ones(count, np.int64), wanted
+                self.program, recipe, np.ones(count, np.int64), wanted
             )
         arguments = self._stretches[form]
         arguments.ticks[:] = start + interval * np.arange(count + 1)
@@ -294,12 +294,12 @@ class Simulation(Member):
     def value(self, name: str) -> Any:
         key = self._key(name)
         if self.composition.by_key[key].kind is VarType.ON_DEMAND:
-            self._program.binder.push(key[0])
+            self.program.binder.push(key[0])
             return getattr(self.instance.processes[key[0]], key[1])
         return self.state[key]
 
     def terms(self, group: str) -> list[tuple[str, Array]]:
-        return self._program.terms(group)
+        return self.program.terms(group)
 
     def live(self, name: str) -> Array:
         key = self._key(name)
@@ -316,9 +316,9 @@ class Simulation(Member):
         return self.instance.notes()
 
     def run(self) -> dict[str, Array]:
-        recipe, program = self.recipe, self._program
+        recipe, program = self.recipe, self.program
         counted = [(program.last_saved, recipe.last_saved)] if program.keeps_means else []
-        arguments = LoopArguments(program, recipe, self._steps, self.outputs, self._loads + counted)
+        arguments = LoopArguments(program, recipe, self.steps, self.outputs, self._loads + counted)
         records = arguments.records
         if not arguments.run(self.on_progress):
             # A hook stopped the run at a tick: that tick is recorded, and later ones stay blank.
@@ -326,23 +326,24 @@ class Simulation(Member):
                 dim = recipe.outputs[name]
                 if (row := recipe.rows[dim][self._context["step"]] if dim else 0) >= 0:
                     records[name][row] = values
-        self._finalize()
+        self.finalize()
         return {name: x if recipe.outputs[name] else x[0] for name, x in records.items()}
 
-    def finish(self) -> dict[str, Array]:
-        outputs = self._present_outputs()
-        self._finalize()
+    def finish(self, with_tables: bool = True) -> dict[str, Array]:
+        outputs = self._present_outputs(with_tables)
+        self.finalize()
         return outputs
 
-    def _present_outputs(self) -> dict[str, Array]:
-        self._program.evaluate()
-        for key in self._program.binder.on_demand:
-            self._program.compute(key)
+    def _present_outputs(self, with_tables: bool = True) -> dict[str, Array]:
+        self.program.evaluate()
+        for key in self.program.binder.on_demand:
+            if with_tables or not self.composition.by_key[key].is_constant_table:
+                self.program.compute(key)
         return {name: live.copy() for name, live in self.outputs.items()}
 
-    def _finalize(self) -> None:
+    def finalize(self) -> None:
         self._hooks.stops(Stage.FINALIZE, "pre")
         for key in self.composition.finalized:
-            finalize = partial(self._program.interpret, key, Stage.FINALIZE)
+            finalize = partial(self.program.interpret, key, Stage.FINALIZE)
             self._hooks.around_process(Stage.FINALIZE, finalize)
         self._hooks.stops(Stage.FINALIZE, "post")

@@ -10,7 +10,7 @@ import xsimlab as xs
 from xsimlab.variable import VarIntent, VarType
 
 from process_library._shared import SPECTRUM_STATES
-from process_library.kit._groups import group_facts
+from process_library.kit._groups import GROUPS, group_facts
 from process_library.kit._hooks import after_initialize, hooked, is_base
 from process_library.kit._process_facts import ProcessFacts, process_facts
 from process_library.kit._spec import TraitTable
@@ -73,6 +73,8 @@ class Composition:
         for v in self.by_key.values():
             for group in sorted(v.groups):
                 self.groups.setdefault(group, []).append(v.name)
+        self.exchanges = [key for key in sorted(self.classes) if self.facts(key).is_exchange]
+        self._set_exchanged_terms_apart()
         self.solver = next(key for key, name in self.by_key if name == "step_control")
         self.written = {
             key: [self.state_keys[key][name] for name in cls.__xsimlab_executor__.out_vars]
@@ -95,6 +97,29 @@ class Composition:
         self._order_around_carried()
         self.shaping = self.ancestors({v.key[0] for v in self.indexes})
         self.order = self._order()
+
+    def _set_exchanged_terms_apart(self) -> None:
+        for key, cls in self.classes.items() if self.exchanges else ():
+            keys, fields = self.state_keys[key], attr.fields(cls)
+            names = {f.metadata["group"]: f.name for f in fields if "group" in f.metadata}
+            for group, facts in GROUPS.items():
+                if facts.exchanged_as in names:
+                    terms = [self.variables[name].key for name in self.groups.get(group, ())]
+                    exchanged = [term for term in terms if term[0] in self.exchanges]
+                    keys[names[facts.exchanged_as]] = exchanged
+                    if group in names:
+                        keys[names[group]] = [k for k in keys[names[group]] if k not in exchanged]
+
+    def sources_of(self, name: str) -> list[Variable]:
+        """Find what `kit.gathered` adds up: the terms of a group, or one variable."""
+        if name in self.groups or name in GROUPS:
+            return [self.variables[term] for term in self.groups.get(name, ())]
+        if found := self.shared.get(name) or self.variables.get(name):
+            return [found]
+        known = [*self.groups, *self.shared, *self.variables]
+        raise ValueError(
+            f"kit.gathered needs {name!r}, which the model lacks.{nearest(name, known)}"
+        )
 
     def _resolved(self, variable: Variable) -> Variable:
         """Complete a variable with what follows from the rest of the model."""
@@ -267,7 +292,9 @@ class Composition:
 
     @cached_property
     def finalized(self) -> list[str]:
-        return [key for key in self.order if hasattr(self.classes[key], "finalize")]
+        """The processes of a cell that have a `finalize`."""
+        own = (key for key in self.order if key not in self.exchanges)
+        return [key for key in own if hasattr(self.classes[key], "finalize")]
 
     @cached_property
     def drawing(self) -> set[str]:

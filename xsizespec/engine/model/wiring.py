@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from xsimlab.variable import VarIntent, VarType
 
 from process_library._shared import CONSUMERS
+from process_library.kit._exchange import Exchange
 from process_library.kit._groups import GROUPS, group_facts, needs_no_reader
-from process_library.kit._hooks import is_base
+from process_library.kit._hooks import after_initialize, hooked, is_base
 from process_library.kit._process_facts import process_facts
 from process_library.kit._spec import SPEC
 from xsizespec._messages import nearest
@@ -95,6 +96,24 @@ def _check_bound_readers(classes: Mapping[str, type], group: str, term: str) -> 
             )
 
 
+def _checked_exchange(who: str, cls: type) -> str:
+    if hasattr(cls, "finalize_step") or hooked(cls, after_initialize):
+        raise ValueError(
+            f"{who} is an exchange, which can have no finalize_step and no kit.after_initialize. "
+            "Put that in another process."
+        )
+    own = declared_variables(cls)
+    for name, variable in own.items():
+        if "group" in variable and name not in declared_variables(Exchange):
+            raise ValueError(f"{who} is an exchange, so declare {name} with kit.gathered")
+        if variable["var_type"] in (VarType.ON_DEMAND, VarType.INDEX):
+            raise ValueError(f"{who} is an exchange, so {name} must be in another process")
+        switch = variable[SPEC].only_if if SPEC in variable else ""
+        if switch and own.get(switch, {}).get("intent") is not VarIntent.IN:
+            raise ValueError(f"{who}: only_if names {switch!r}, which is none of its inputs")
+    return who
+
+
 def with_helpers(classes: Mapping[str, type]) -> dict[str, type]:
     """Add the library's processes that provide what is asked for by name, or seed what is drawn."""
     variables = [v for cls in classes.values() for v in declared_variables(cls).values()]
@@ -150,6 +169,11 @@ def check_wiring(classes: Mapping[str, type], advise: bool = True) -> list[str]:
             raise ValueError(
                 f"process {key!r} ({label(cls)}) is a base class, and its mechanism is missing"
             )
+    exchanges = {
+        _checked_exchange(f"process {key!r} ({label(cls)})", cls)
+        for key, cls in classes.items()
+        if process_facts(cls).is_exchange
+    }
     variables = [
         (f"process {key!r} ({label(cls)})", name, variable)
         for key, cls in classes.items()
@@ -191,7 +215,9 @@ def check_wiring(classes: Mapping[str, type], advise: bool = True) -> list[str]:
         }
         if SPEC in variable and variable[SPEC].needs_reader:
             offers.add(("variable", variable["global_name"]))
-        if offers and not offers & read:
+        # As with eggs, which some models lack. A run says so if the exchange was to act on them.
+        is_optional = who in exchanges and all(group_facts(g).if_ignored == "allow" for g in groups)
+        if offers and not offers & read and not is_optional:
             raise _unread(who, offers) if advise else ValueError(who)
     solvers = [key for key, cls in classes.items() if "step_control" in declared_variables(cls)]
     if len(solvers) != 1:

@@ -97,7 +97,7 @@ def first_edit_since_run(result: xr.Dataset, own_dims: Collection[str]) -> str |
     sweep, outputs = Record(result).sweep, Record(result).outputs
     ours = [v for name, v in result.variables.items() if "__" in str(name) or name == "status"]
     for dim in (dim for variable in ours for dim in variable.dims):
-        if dim not in (*sweep, *own_dims, "time", FORCING_TIME):
+        if dim not in (*sweep, *Record(result).cells, *own_dims, "time", FORCING_TIME):
             return f"its run had no dimension {dim!r}"
     if CHECKSUMS not in result.attrs:  # the first release kept no such record
         return None

@@ -49,6 +49,8 @@ SPAN = "span"
 PER = "amounts_per"
 # On a branch of steady states: the coordinate that has the values of its input.
 CONTINUED = "continued_along"
+# The coordinate that has the areas of a sea's cells, and its attribute that lists their dims.
+AREA, CELL_DIMS = "area", "cell_dims"
 SWEEP_ORDER = "xsizespec_sweep"
 # The clock that forcings lie along, where they have values between the saved times.
 FORCING_TIME = "forcing_time"

@@ -11,10 +11,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xsizespec._shortcuts import new_variable, values_in
-from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.member.stepping import blank
 from xsizespec.engine.results.format import FAILED, PENDING, PROCESS, SAVED_AT, SKIPPED, SUCCESS
 from xsizespec.engine.results.provenance import process_marks
+from xsizespec.engine.sea.starting import Started
 
 CHUNK_BYTES = 4e6
 Results = dict[str, NDArray[Any]]
@@ -74,15 +74,17 @@ class Output:
             block[index + cut] = own.set_dims(self.dims).values
 
 
-def outputs_of(member: Simulation, units: Mapping[str, str], has_time: bool) -> dict[str, Output]:
+def outputs_of(member: Started, units: Mapping[str, str], has_time: bool) -> dict[str, Output]:
     """Lay out every variable that members fill. `status` comes last, and is written last.
 
     `units` has those that are not the declared ones.
     """
     recipe, composition, outputs = member.recipe, member.composition, {}
+    cells = recipe.sea.sizes if recipe.sea else {}
     for name, live in member.outputs.items():
         variable, clock = composition.variables[name], recipe.outputs[name]
-        dims, shape, attrs = variable.dims_of(live.ndim), live.shape, variable.attrs
+        dims, shape = (*cells, *variable.dims_of(live.ndim)), (*cells.values(), *live.shape)
+        attrs = variable.attrs
         if clock is not None:
             dims, shape = (clock, *dims), (int(recipe.rows[clock].max()) + 1, *shape)
         elif has_time and (variable.is_state or not variable.spec.fixed):

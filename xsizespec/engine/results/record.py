@@ -13,6 +13,8 @@ from xsizespec.cf.clock import last_index_at_or_before, to_years
 from xsizespec.engine.model.catalogue import declared_variables, library_classes
 from xsizespec.engine.results import by_variant, kept_inputs, misfits, variants
 from xsizespec.engine.results.format import (
+    AREA,
+    CELL_DIMS,
     FORCING_TIME,
     FORMAT_KEY,
     INPUT_HASHES,
@@ -102,6 +104,13 @@ class Record:
     def sweep(self) -> list[str]:
         """The dimensions of the members, in their order."""
         return self.fact_or("sweep", [])
+
+    @property
+    def cells(self) -> list[str]:
+        """The dimensions of a sea's cells, but for those that were selected away or reduced."""
+        area = self._data.coords.get(AREA) if hasattr(self._data, "coords") else None
+        listed = [] if area is None else json.loads(area.attrs.get(CELL_DIMS, "[]"))
+        return [dim for dim in listed if dim in area.dims]  # type: ignore[union-attr]
 
     @property
     def outputs(self) -> dict[str, str | None]:

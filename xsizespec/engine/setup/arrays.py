@@ -1,6 +1,6 @@
 """Turns the values that users pass to `create_setup` into labelled arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from xsizespec.cf.units import check_units, same_units
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import FORCING_TIME, NO_LABEL, SPAN, same_labels
+from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.amounts import also_accepted
 from xsizespec.engine.setup.crossing import in_one_order
 
@@ -239,14 +240,14 @@ def as_plain(variable: Variable, value: Any) -> Plain | None:
     return None
 
 
-def single_array(variable: Variable, value: Any) -> Any:
+def single_array(variable: Variable, value: Any, cells: Iterable[Any] = ()) -> Any:
     """Read the value of a whole input that is not swept. A function is left for the grid."""
     if callable(value):
         return value
     if plain := as_plain(variable, value):
         return plain
     array, name = labelled_array(variable, value), variable.name
-    known = ["time", *(dim for dims in variable.dims for dim in dims)]
+    known = ["time", *(dim for dims in variable.dims for dim in dims), *cells, *Record(array).cells]
     if extra := [str(dim) for dim in array.dims if dim not in known]:
         if extra[0] == FORCING_TIME or is_time(array, extra[0]):
             raise ValueError(

@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xsizespec.engine.member.interface import Array, Member
-from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.model.variable import Variable, is_size_dim
+from xsizespec.engine.sea.starting import Started
 from xsizespec.engine.setup.arrays import align_to_model, flatten, labelled_array
 from xsizespec.engine.setup.parts import input_name, with_parts
 from xsizespec.engine.setup.plan import Plan
@@ -21,7 +21,7 @@ class InputCells:
     """The inputs of a plan with one member. `first` is that member, which has not run yet."""
 
     def __init__(self, plan: Plan, first: Member) -> None:
-        assert isinstance(first, Simulation)
+        assert isinstance(first, Started)
         self.plan, self._first = plan, first
         self.labels, self._unused = first.labels, first.instance.unused()
         self._arrays = {
@@ -49,6 +49,10 @@ class InputCells:
 
     def given(self, variable: Variable) -> xr.Variable:
         """Return an input as it was given: NaN where the model is left to derive it."""
+        if self.plan.sea and variable.name in self.plan.sea.axes:
+            raise ValueError(
+                f"{variable.name} differs by cell, and only what all cells share can be varied here"
+            )
         return self._arrays.get(variable.name, xr.DataArray(np.nan)).variable
 
     def in_effect(self, variable: Variable) -> xr.Variable:

@@ -92,12 +92,16 @@ def check_gaps(
     coords: Mapping[Any, Any],
     clock: str,
     masks: Collection[Variable] = (),
+    known_land: xr.Variable | None = None,
 ) -> np.ndarray:
     """Refuse NaN, except in members for which a map holds nothing else. Returns those members.
 
-    If any inputs are named as `masks`, only their maps count.
+    If any inputs are named as `masks`, or some land is known, only the maps of those count.
     """
     nowhere = np.zeros(tuple(sweep.values()), dtype=bool)
+    if known_land is not None:
+        nowhere |= known_land.set_dims(tuple(sweep)).values
+    takes_any = not masks and known_land is None
     gappy = []
     for variable, values in inputs.items():
         allowed = variable.has_gaps and clock not in values.dims
@@ -114,7 +118,7 @@ def check_gaps(
     land = xr.Variable(tuple(sweep), nowhere)
     for variable, gaps in gappy:
         # A lone list of values is no map, and a NaN in it is a mistake.
-        if gaps.ndim > 1 and set(gaps.dims) & set(sweep) and (not masks or variable in masks):
+        if gaps.ndim > 1 and set(gaps.dims) & set(sweep) and (takes_any or variable in masks):
             land = land | gaps.all([dim for dim in gaps.dims if dim not in sweep]).compute()
     if land.data.all():
         raise ValueError(f"{gappy[0][0].name} is NaN for every member")
@@ -122,7 +126,7 @@ def check_gaps(
         stray = gaps & ~land.all([dim for dim in sweep if dim not in gaps.dims])
         if stray.data.any():
             advice = ". That cell is sea, so give it a value, such as 0 where there is none."
-            place = _where(stray, coords)[0] + advice * bool(masks and variable not in masks)
+            place = _where(stray, coords)[0] + advice * (not takes_any and variable not in masks)
             raise ValueError(f"{variable.name} is NaN{place}")
     return land.values
 
@@ -138,13 +142,14 @@ def check_all(
     coords: Mapping[Any, Any],
     clock: str,
     masks: Collection[Variable] = (),
+    known_land: xr.Variable | None = None,
 ) -> np.ndarray:
     """Check values and gaps together, so that a sound lazy forcing is read only once."""
 
     def check(inputs: Mapping[Variable, xr.Variable], coords: Mapping[Any, Any]) -> np.ndarray:
         for variable, values in inputs.items():
             check_values(variable, values, coords)
-        return check_gaps(inputs, sweep, coords, clock, masks)
+        return check_gaps(inputs, sweep, coords, clock, masks, known_land)
 
     ranges = {}
     for variable, values in inputs.items():

@@ -37,6 +37,7 @@ def create_setup(
     sweep: Mapping[Any, Any] | None = None,
     outputs: Iterable[str] | Mapping[str, Any] | None = None,
     initial: xr.Dataset | None = None,
+    cells: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """Describe a run, or a sweep of runs, and check its inputs.
 
@@ -69,6 +70,9 @@ def create_setup(
     initial : xarray.Dataset, optional
         An earlier result. The run goes on from its last state and time, and each member with its
         swept values and processes. Give `inputs` again, as they are not carried over.
+    cells : xarray.DataArray, optional
+        The areas of named patches, or of a map with NaN on land. Every cell runs the whole model,
+        and any input may differ along these dimensions. With `initial`, the default is its cells.
 
     Returns
     -------
@@ -99,11 +103,11 @@ def create_setup(
     if not (models or roles or selected or as_recorded or Record(initial).has_variants):
         with suppress(GridChange):
             setup, unused = single_setup(
-                model, years, time, save_every, inputs, sweep, outputs, initial
+                model, years, time, save_every, inputs, sweep, outputs, initial, cells
             )
             report_unused(unused, flatten(sweep, "sweep"))
             return setup
-    clock = {"years": years, "time": time, "save_every": save_every}
+    clock = {"years": years, "time": time, "save_every": save_every, "cells": cells}
     with each_warning_once():
         cases = Variants(model, roles, carried_models(initial, models), selected, as_recorded)
         return setup_of_variants(cases, keys, clock, inputs, sweep, outputs, initial)

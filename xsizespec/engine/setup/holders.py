@@ -51,7 +51,7 @@ def holders_in(setup: xr.Dataset, composition: Composition) -> Iterator[tuple[Va
 def sweep_sizes(
     setup: xr.Dataset, given: Mapping[Variable, xr.Variable], composition: Composition, clock: str
 ) -> dict[str, int]:
-    """Find the dimensions of the inputs that are neither the model's nor the clock."""
+    """Find the dimensions of the inputs that are not the model's, the clock or a sea's cells."""
     used = {dim for values in given.values() for dim in values.dims}
     if clock == FORCING_TIME and "time" in used:
         name = next(v.name for v, values in given.items() if "time" in values.dims)
@@ -59,7 +59,7 @@ def sweep_sizes(
             f"{name} lies along 'time', but this setup's forcings lie along {FORCING_TIME!r}. "
             "Give it to create_setup instead."
         )
-    sweep = in_sweep_order(setup, used - {clock, *composition.dims})
+    sweep = in_sweep_order(setup, used - {clock, *composition.dims, *Record(setup).cells})
     if 0 in sweep.values():
         raise ValueError(f"the sweep has no members: its sizes are {sweep}")
     check_members(sweep)

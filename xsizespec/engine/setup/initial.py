@@ -58,6 +58,7 @@ def taken_over(
     last = last.reset_index(list(stacked)) if stacked else last
     states = dict(_states(last, time, composition, [*given, *tried]))
     members = {str(dim) for state in states.values() for dim in state.dims} - composition.dims
+    members -= {*Record(last).cells}
     found = {
         name: last[output].compute().copy()
         for name, output in left_to_find(composition, [*given, *tried]).items()

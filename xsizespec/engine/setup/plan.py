@@ -15,8 +15,7 @@ from xsizespec._shortcuts import array_in, coords_in, is_lazy, values_in
 from xsizespec.cf.clock import TOLERANCE, Clock, Years, last_index_at_or_before, to_years
 from xsizespec.engine.member.interface import Member
 from xsizespec.engine.member.recipe import Recipe
-from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.member.spare import first_started
+from xsizespec.engine.member.sea_map import AREAS
 from xsizespec.engine.member.updates import signature
 from xsizespec.engine.model.amounts import true_units
 from xsizespec.engine.model.model import Model
@@ -32,6 +31,7 @@ from xsizespec.engine.results.format import (
 )
 from xsizespec.engine.results.outputs import Output, outputs_of
 from xsizespec.engine.results.variants import Place, places
+from xsizespec.engine.sea.starting import Started, first_started
 from xsizespec.engine.setup.amounts import checked_per, with_amounts_per
 from xsizespec.engine.setup.arrays import labelled_inputs
 from xsizespec.engine.setup.checks import check_all, is_sound
@@ -41,6 +41,7 @@ from xsizespec.engine.setup.origins import origins_in
 from xsizespec.engine.setup.own import as_own
 from xsizespec.engine.setup.sampling import Index
 from xsizespec.engine.setup.schedule import listed_outputs, master_clock, rescheduled
+from xsizespec.engine.setup.sea import map_in
 from xsizespec.engine.setup.sources import Source
 
 _MOST_BYTES = 10**6  # of one variable, in a setup whose plan is remembered
@@ -66,8 +67,10 @@ class Plan:
         given = {variable: variables[holder] for variable, holder in self.holders.items()}
         self.sweep = sweep_sizes(setup, given, self.composition, clock)
         self.shape = tuple(self.sweep.values())
-        outer = [*self.sweep, clock]
-        # Each input's values, with the sweep's dims first, then the clock, and then its own.
+        self.sea = map_in(setup, given, self.composition)
+        cells = self.sea.sizes if self.sea else {}
+        outer = [*self.sweep, *cells, clock]
+        # Each input's values: the sweep's dims, then any cells', then the clock, and then its own.
         self.values = {v: arranged(v, x, self.composition, outer) for v, x in given.items()}
         self.sources = {v.name: Source.of(x, self.sweep) for v, x in self.values.items()}
         self.timed = frozenset(v.name for v, x in self.values.items() if clock in x.dims)
@@ -78,9 +81,20 @@ class Plan:
         }
         labels = {name: x for name, x in coords_in(setup).items() if name in x.dims}
         masks = [v for v, x in given.items() if x.attrs.get(MARKS_LAND) == v.name]
+        known = self.sea and self.sea.area.variable.isnull()
+        if self.sea and not masks:  # each member may be a region with a coast of its own
+            masks = [
+                v for v, x in given.items() if {*x.dims} & {*cells} and {*x.dims} & {*self.sweep}
+            ]
         if not check_lazy and any(is_lazy(given[v]) for v in masks):
-            masks = []  # where the land is will be known only once they are read
-        self.skipped = check_all(doubtful, self.sweep, labels, clock, masks)
+            masks, known = [], None  # where the land is will be known only once they are read
+            doubtful = {v: x for v, x in doubtful.items() if not cells.keys() & {*x.dims}}
+        self.skipped = land = check_all(doubtful, self.sweep | cells, labels, clock, masks, known)
+        self.areas: xr.Variable | None = None  # of each member's cells
+        if self.sea:
+            self.areas = xr.Variable((*self.sweep, *cells), np.where(land, np.nan, self.sea.area))
+            self.skipped = self.areas.isnull().all([*cells]).values
+            self.sources[AREAS] = Source.of(self.areas, self.sweep)
         self._save(listed_outputs(setup))
 
     def _save(self, outputs: Mapping[str, str | None]) -> None:
@@ -140,9 +154,34 @@ class Plan:
         """Return one member's inputs as plain arrays, which may be the setup's own memory."""
         return {name: source.at(index) for name, source in self.sources.items()}
 
+    def inputs_of_cell(self, index: Index = ()) -> dict[str, Any]:
+        """As `inputs`, but for only the first of any cells."""
+        return self.sea.of_cell(self.inputs(index)) if self.sea else self.inputs(index)
+
+    def labelled(
+        self,
+        plain: Mapping[str, Any],
+        labels: Mapping[str, np.ndarray],
+        by_cell: Collection[str],
+        outer: tuple[str, ...] = (),
+    ) -> dict[str, Any]:
+        """Label plain values of inputs. In a sea, those `by_cell` have its dims after the `outer`."""
+        if not self.sea:
+            return labelled_inputs(self.composition, plain, labels, outer)
+        found = {}
+        for name, values in plain.items():
+            dims = (*outer, *self.sea.sizes) if name in by_cell else outer
+            found |= labelled_inputs(self.composition, {name: values}, labels, dims)
+        return {name: self.sea.labelled(array) for name, array in found.items()}
+
+    def refuse_cells(self, what: str, advice: str) -> None:
+        if self.sea:
+            raise ValueError(f"{what} does not take a setup with cells. {advice}")
+
     def recipe(self, hooks: Sequence[Callable[..., Any]] = ()) -> Recipe:
         members = prod(self.shape) if self.sweep else -1
-        return Recipe(self.model, self.clock, self.timed, self.outputs, self._rows, hooks, members)
+        schedule = self.clock, self.timed, self.outputs, self._rows
+        return Recipe(self.model, *schedule, hooks, members, self.sea)
 
     def require_length(self) -> None:
         if len(self.clock) < 2:
@@ -161,11 +200,11 @@ class Plan:
         if self.composition.users_processes:
             from xsizespec.engine.checks.each import check_processes  # most models never need it
 
-            check_processes(self.recipe(), partial(self.inputs, index))
+            check_processes(self.recipe(), partial(self.inputs_of_cell, index))
 
     def outputs_of(self, member: Member, has_time: bool = True) -> dict[str, Output]:
         """Lay out what a member of this plan saves."""
-        assert isinstance(member, Simulation)
+        assert isinstance(member, Started)
         return outputs_of(member, self.units, has_time)
 
     def check_labels(self, labels: Mapping[str, np.ndarray]) -> None:
@@ -210,12 +249,13 @@ class Plan:
         """
         if not years:
             return self
-        plan, inputs = copy(self), self.inputs()
+        plan = copy(self)
         plan.clock = self.clock.starting_earlier(years)
         plan._rows = {clock: np.append(-1, rows) for clock, rows in self._rows.items()}
         plan.sources = self.sources | {
-            name: Source(np.concatenate([inputs[name][:1], inputs[name]]), ())
-            for name in self.timed
+            v.name: Source(x.isel({self.clock_name: [0, *range(len(self.clock))]}).values, ())
+            for v, x in self.values.items()
+            if v.name in self.timed
         }
         return plan
 
@@ -249,6 +289,7 @@ class Plan:
             name = variable.name
             first = values.isel({self.clock_name: 0}) if name in self.timed else values
             inputs[name] = as_own(variable, first.compute(), own_labels)
+            inputs[name] = self.sea.labelled(inputs[name]) if self.sea else inputs[name]
             if name in self.timed and name not in given:
                 inputs[name] = self.model.reference_inputs.get(name, inputs[name])
             if self.model._origin(name) is Origin.FIRST:  # the new model is meant for this value

@@ -11,6 +11,7 @@ from xsizespec.engine.setup.at_observations import doubt_about_swap, what_moves
 from xsizespec.engine.setup.origins import origins_in
 from xsizespec.engine.setup.overrides import warn_of_later_edits
 from xsizespec.engine.setup.plan import Plan, remembered
+from xsizespec.engine.setup.sea import require_cells
 from xsizespec.engine.setup.single import Draft
 from xsizespec.engine.setup.swept_roles import model_at, naming
 from xsizespec.engine.setup.unfinished import finished
@@ -18,6 +19,7 @@ from xsizespec.engine.setup.unfinished import finished
 
 def _plan(setup: xr.Dataset, model: Model, check_lazy: bool) -> Plan:
     plan = Plan(setup, model, check_lazy)
+    require_cells(plan.composition, plan.sea)
     warn_of_later_edits(setup, model)
     return plan
 

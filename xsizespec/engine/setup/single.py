@@ -43,6 +43,7 @@ from xsizespec.engine.setup.parts import Labels, input_name, with_parts
 from xsizespec.engine.setup.plan import Plan, remember
 from xsizespec.engine.setup.precedence import resolve
 from xsizespec.engine.setup.schedule import clock_coordinates, output_attrs
+from xsizespec.engine.setup.sea import area_of, on_cells, require_cells
 from xsizespec.engine.setup.survey import Survey
 from xsizespec.engine.setup.unused import (
     Noted,
@@ -67,10 +68,12 @@ class Draft:
         sweep: Mapping[Any, Any] | None = None,
         outputs: Iterable[str] | Mapping[str, Any] | None = None,
         initial: xr.Dataset | None = None,
+        cells: xr.DataArray | None = None,
         is_edit_of_axes: bool = False,
     ) -> None:
         composition, given = model._composition, flatten(inputs, "inputs")
         tried = {n: bounded(v, f"the sweep of {n}") for n, v in flatten(sweep, "sweep").items()}
+        area = area_of(cells, initial, [*(given | tried).values(), *model.reference_inputs.values()])
         attrs = stated_by(given | tried, initial)
         refuse_replaced(composition, given, tried)
         earlier = taken_over(initial, composition, given, tried)
@@ -80,7 +83,7 @@ class Draft:
                 warn_user(loss)
             earlier = continued_on_edited_axes(resolved, earlier)
             all_tried = earlier.sweep | tried
-            self.unclocked = values_on_axes(resolved, all_tried, earlier)
+            self.unclocked = values_on_axes(resolved, all_tried, earlier, getattr(area, "dims", ()))
         arrays, parts, labels = (
             {**self.unclocked.arrays},
             {**self.unclocked.parts},
@@ -90,13 +93,17 @@ class Draft:
         saved_times, ticks = _put_on_clock(
             composition, [arrays, parts], years, time, save_every, earlier
         )
+        if area is not None:
+            arrays, parts = on_cells(arrays, area), on_cells(parts, area)
         arrays |= with_parts(arrays, parts, composition, labels)
         arrays = {name: a for name, a in arrays.items() if not _is_unset(name, a, parts)}
         refuse_forcing_under_curve(composition, arrays)
-        check_crossing({n: a for n, a in arrays.items() if isinstance(a, xr.DataArray)})
+        mapped = arrays | {"cells": area}
+        check_crossing({n: a for n, a in mapped.items() if isinstance(a, xr.DataArray)})
         order = [input_name(name) for name in [*earlier.states, *all_tried]]
         arrays = {name: arrays[name] for name in [*order, *arrays]}
         variables, coords = _assemble(composition, arrays, labels, [*earlier.values, *all_tried])
+        coords |= {} if area is None else coords_of(area)
         if ticks is not saved_times:
             variables, coords = _on_forcing_time(variables), _on_forcing_time(coords)
 
@@ -142,6 +149,7 @@ class Draft:
 def single_setup(model: Model, *args: Any, **options: Any) -> tuple[xr.Dataset, dict[str, Reason]]:
     """Make the setup of one model, warn of what it loses, and find why any input has no effect."""
     draft = Draft(model, *args, **options)
+    require_cells(model._composition, draft.plan.sea)
     said = warn_of_overrides(draft.values, draft.given, draft.tried)
     warn_of_fallbacks(draft.values, draft.earlier, [*draft.chosen, *draft.earlier.states])
     warn_of_stand_ins(model, [*draft.chosen, *draft.earlier.states])
@@ -160,7 +168,9 @@ def single_setup(model: Model, *args: Any, **options: Any) -> tuple[xr.Dataset, 
 def _moved_by_swap(draft: Draft) -> list[str]:
     """Start a calibrated model with only those of a setup's values that its new processes take."""
     plan, model = draft.plan, draft.plan.model
-    first = plan.recipe().at_first_tick(plan.inputs((0,) * len(plan.shape)))
+    first = plan.recipe().at_first_tick(
+        plan.inputs_of_cell(np.unravel_index(plan.skipped.argmin(), plan.shape))
+    )
     chosen = (plan.composition.inputs[input_name(key)] for key in draft.chosen)
     names = {v.name for v in chosen if v.key[0] in (model._swapped or ()) and not v.is_state}
     given = labelled_inputs(

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.member.simulation import Simulation
-from xsizespec.engine.member.spare import axes_of, first_started, initialised, release
+from xsizespec.engine.member.spare import axes_of, initialised, release
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import same_labels
+from xsizespec.engine.sea.starting import Started, first_started
 from xsizespec.engine.setup.plan import Plan
 from xsizespec.engine.setup.sampling import Index, first_that_works, spread_over
 
@@ -56,16 +57,16 @@ class Survey:
         self.notes = list(dict.fromkeys(self.notes))
 
     def _initialised(self, index: Index) -> Simulation:
-        return initialised(self._recipe, self.plan.inputs(index))
+        return initialised(self._recipe, self.plan.inputs_of_cell(index))
 
-    def _started(self, index: Index) -> Simulation:
+    def _started(self, index: Index) -> Started:
         # A sweep starts it again in its turn, and only then should hooks see it.
         in_sweep = bool(self.plan.sweep or self.plan.place)
         return first_started(self._recipe, self.plan.inputs(index), quiet=in_sweep)
 
     def first_inputs(self, index: Index) -> dict[str, Any]:
         """Return a member's inputs at the first tick."""
-        return self._recipe.at_first_tick(self.plan.inputs(index))
+        return self._recipe.at_first_tick(self.plan.inputs_of_cell(index))
 
     def _probe(self, variable: Variable, values: xr.Variable) -> None:
         """See whether the extremes of a swept input change a coordinate."""

@@ -36,11 +36,14 @@ class Values(NamedTuple):
     unswept: dict[str, Any]  # what inputs that differ between members would be without the sweep
 
 
-def values_on_axes(found: Resolved, tried: Mapping[str, Any], earlier: Earlier) -> Values:
-    """Find every input's values. `tried` has the sweep, with that of the earlier run."""
+def values_on_axes(found: Resolved, tried: Mapping[str, Any], earlier: Earlier, cells: tuple[Any, ...] = ()) -> Values:
+    """Find every input's values. `tried` has the sweep, with that of the earlier run.
+
+    Any input may lie along the dims of the `cells`.
+    """
     composition, continued = found.own.composition, earlier.values
     inputs = composition.inputs
-    arrays = {n: single_array(inputs[n], v) for n, v in found.wholes(continued).items()}
+    arrays = {n: single_array(inputs[n], v, cells) for n, v in found.wholes(continued).items()}
     states = {n: labelled_array(inputs[n], a) for n, a in earlier.states.items()}
     swept = {name: swept_array(composition, name, values) for name, values in tried.items()}
     swept = {name: with_edited_cells(found, name, array) for name, array in swept.items()}

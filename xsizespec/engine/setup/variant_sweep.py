@@ -285,8 +285,8 @@ def setup_of_variants(
 ) -> xr.Dataset:
     """Make the joined setup, as `create_setup`.
 
-    `order` has the keys of `sweep` as they were given, and `clock` has `years`, `time` and
-    `save_every`.
+    `order` has the keys of `sweep` as they were given, and `clock` has `years`, `time`,
+    `save_every` and `cells`.
     """
     keys: list[str] = []
     tried: dict[str, Any] = {}
@@ -305,7 +305,7 @@ def setup_of_variants(
     frame, made = ensemble.made(clock)
     ticks = [one.setup["time"].values for one in made]
     if not all(np.array_equal(ticks[0], other) for other in ticks):
-        frame, made = ensemble.made({"time": _one_clock(ticks)})
+        frame, made = ensemble.made({"time": _one_clock(ticks), "cells": clock["cells"]})
     # What one variant ignores is at work if another uses it.
     unused = {name: why for one in made for name, why in one.unused.items()}
     for one in made:

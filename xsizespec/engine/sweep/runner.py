@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from xsizespec.engine.errors import SimulationError, is_environmental
 from xsizespec.engine.member.interface import Member
-from xsizespec.engine.member.simulation import Simulation, ignore_progress
+from xsizespec.engine.member.simulation import ignore_progress
 from xsizespec.engine.member.spare import release
 from xsizespec.engine.results.format import FAILED, same_labels
 from xsizespec.engine.results.outputs import Output
+from xsizespec.engine.sea.starting import Started, new_member
 from xsizespec.engine.setup.sources import Source
 from xsizespec.engine.sweep.method import with_status
 
@@ -55,7 +56,7 @@ class Runner:
     """
 
     def __init__(self, first: Member, function: Function, outputs: dict[str, Output]) -> None:
-        assert isinstance(first, Simulation)
+        assert isinstance(first, Started)
         self.function, self.outputs = function, outputs
         self.labels, self.cost, self._recipe = first.labels, first.cost, first.recipe
         self.free: frozenset[str] = frozenset()  # the coordinates in which a member may differ
@@ -72,7 +73,7 @@ class Runner:
         other.function, other.outputs, other._idle = function, outputs or self.outputs, self._idle
         return other
 
-    def _started(self, inputs: dict[str, Any], number: int) -> tuple[Simulation, Labels | None]:
+    def _started(self, inputs: dict[str, Any], number: int) -> tuple[Started, Labels | None]:
         member, instance = None, None
         with suppress(IndexError):
             member = self._idle.pop()
@@ -80,7 +81,7 @@ class Runner:
             if member:
                 instance = member.instance
                 member.reinitialise(self._recipe, inputs, number)
-            member = (member or Simulation(self._recipe, inputs, number)).start()
+            member = (member or new_member(self._recipe, inputs, number)).start()
         if member.instance is instance:
             return member, None  # it could be updated in place only because its axes stayed
         labels = member.labels

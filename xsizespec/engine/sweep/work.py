@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsizespec.engine.member.sea_map import AREAS
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.joining import joined_outputs, joined_skeleton
 from xsizespec.engine.results.order import in_order
@@ -142,7 +143,10 @@ class Work:
         """Return the inputs of a variant, by the axes of the whole sweep."""
         if not self.is_joined:
             return dict(plan.sources)
-        return {v.name: Source.of(self.values(plan, v), self.sweep) for v in plan.values}
+        values = {variable.name: self.values(plan, variable) for variable in plan.values}
+        if plan.areas is not None:
+            values[AREAS] = plan.areas.isel(dict.fromkeys(plan.place, 0), missing_dims="ignore")
+        return {name: Source.of(x, self.sweep) for name, x in values.items()}
 
     def skipped(self, plan: Plan) -> np.ndarray:
         own = xr.Variable(tuple(plan.sweep), plan.skipped).set_dims(tuple(self.sweep))

@@ -8,9 +8,9 @@ import xarray as xr
 
 from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.errors import KernelError, NotSaved, is_environmental
-from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.results.kept_inputs import kept_skeleton
 from xsizespec.engine.results.variants import with_coordinates_of
+from xsizespec.engine.sea.starting import new_member
 from xsizespec.engine.setup.plan import Plan
 from xsizespec.engine.setup.sampling import Index, spread_over
 from xsizespec.engine.setup.skeleton import result_skeleton
@@ -113,7 +113,7 @@ def _sample(work: Work, survey: Survey, keeper: Keeper) -> xr.Dataset | Exceptio
         only = (0,) * len(block)
         if run:
             inputs = {**first.inputs, **{name: source.at(only) for name, source in cut.items()}}
-            member = Simulation(first.recipe, inputs, quiet=True).start()
+            member = new_member(first.recipe, inputs, quiet=True).start()
             values, labels = work.method(member), member.labels
         else:
             values = {n: np.broadcast_to(x, keeper.own[n].shape) for n, x in first.outputs.items()}

@@ -1,0 +1,1 @@
+"""A member that is a sea of cells, each of which runs the whole model."""
