@@ -50,7 +50,7 @@ class Drawing(Yearly):
     names = xs.global_ref("species")
     seeds = xs.group("_seed")
 
-    _process_facts = {"takes_seed": True}
+    _process_facts = {"takes_seed": True, "is_scenario": True}
     _stream: int  # sets one kind of noise apart from another
 
     def initialize(self) -> None:

@@ -61,6 +61,8 @@ class Quota(Gears, Yearly):
     quotas = xs.group("quota")
     effort_factors = xs.group("effort_factor")
 
+    _process_facts = {"is_scenario": True}
+
     def initialize(self) -> None:
         super().initialize()
         if list(self.effort_shares):

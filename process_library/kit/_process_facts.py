@@ -22,6 +22,7 @@ class ProcessFacts:
     passes_on: tuple[str, ...] = ()  # its terms that are only the sum of the group's `fed_by`
     shown_first: tuple[str, ...] = ()  # its variables that lead when a result is printed
     takes_seed: bool = False  # it makes its own draws, from the model's seed
+    is_scenario: bool = False  # it is added after calibration, and is meant to move the model
     is_exchange: bool = False  # it runs once for all the cells of a sea
     # Private arrays that hold nothing from one step to the next, so the cells of a sea share them.
     scratch: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
+from process_library import fishing
 from tests.helpers import close
 
 SEA = xss.models.multispecies
@@ -65,6 +66,15 @@ def test_the_greatest_revenue_keeps_its_floors():
     is_allowed = (tried.sizespec.ssb() >= floors).all("species")
     assert is_allowed.any()
     assert ((tried.sizespec.catch() @ prices)[is_allowed] < found.report["catch"] @ prices).all()
+
+
+def test_the_unfished_stock_is_spared_by_a_second_fleet_too():
+    model = SEA.update_processes({"poachers": fishing.Unbalanced})
+    setup = xss.create_setup(model, inputs={"fishing__effort": 0.3, "poachers__intensity": 0.2})
+    found = xss.reference_points(setup, model, "single")
+    unfished = xss.steady_state(xss.create_setup(SEA, inputs={"fishing__effort": 0}), SEA)
+    close(found.report["ssb_unfished"], unfished.sizespec.ssb(), rtol=1e-5)
+    assert "poachers stays as it is" in repr(found)
 
 
 def test_a_bound_and_an_uncaught_species_are_told():

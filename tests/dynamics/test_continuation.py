@@ -6,7 +6,7 @@ import xsimlab as xs
 from scipy.optimize import minimize_scalar
 
 import xsizespec as xss
-from process_library import kit
+from process_library import kit, plankton
 from tests.dynamics import depensation
 from tests.helpers import close
 
@@ -78,6 +78,79 @@ def test_a_species_goes_and_returns_where_its_growth_when_rare_is_zero(ends):
     assert (branch["eigenvalue"] < 1e-4).all()
 
 
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (SEA.update_processes({"plankton": plankton.Constant}), "species__kappa"),
+        (xss.models.xia_yamakawa, "community__intercept"),
+    ],
+)
+def test_an_input_may_act_through_what_a_run_keeps_from_its_start(model, name):
+    own = float(xss.create_setup(model)[name])
+    branch = xss.continuation(xss.create_setup(model), model, name, (own, 1.2 * own), points=3)
+    sweep = {name: own * np.exp([-1e-3, 1e-3, np.log(1.2)])}
+    states = xss.steady_state(xss.create_setup(model, sweep=sweep), model, newton=True)
+    less, more, last = states.sizespec.biomass()
+    close(branch.isel(point=-1).sizespec.biomass(), last, rtol=1e-5)
+    found = xss.sensitivity(xss.create_setup(model), model, "biomass", name)
+    close(found.squeeze("parameter").fillna(0), (np.log(more / less) / 2e-3).fillna(0), atol=1e-3)
+
+
+@xs.process
+class Seals:
+    """A logistic population, which dies out at a hunt of 1."""
+
+    count = kit.state((), "seals", "1", default=1.0)
+    change = kit.change_of("count")
+    hunt = kit.parameter(0.1, "hunt", "yr-1")
+    mortality = kit.term("mortality", "deaths by seals", "yr-1")
+
+    @xss.kernel
+    def run_step(self):
+        self.change = self.count * (1 - self.count - self.hunt)
+        self.mortality[:] = 0.1 * self.count
+
+
+@pytest.mark.parametrize("ends", [(0.01, 0.99), (0.01, 1.5), (1.5, 0.01)])
+def test_a_state_of_ones_own_goes_to_zero_and_returns(ends):
+    model = SEA.with_inputs({"grid__classes": 20}).update_processes({"seals": Seals})
+    branch = xss.continuation(xss.create_setup(model), model, "seals__hunt", ends, points=7)
+    close(branch["seals__count"], np.maximum(1 - branch["seals__hunt"], 0), atol=1e-5)
+    assert branch["seals__hunt"][-1] == ends[1]
+    close(events(branch, "extinction", "seals__hunt"), [1] * (max(ends) > 1), atol=1e-4)
+
+
+@xs.process
+class Toxin:
+    amount = kit.state((), "toxin", "1", default=0.0)
+    change = kit.change_of("amount")
+    load = kit.parameter(0.0, "load", "yr-1")
+
+    @xss.kernel
+    def run_step(self):
+        self.change = self.load - 2 * self.amount
+
+
+@pytest.mark.parametrize("ends", [(0, 1), (1, 0)])
+def test_a_state_with_a_supply_is_zero_without_dying_out(ends):
+    model = SEA.with_inputs({"grid__classes": 20}).update_processes({"toxin": Toxin})
+    branch = xss.continuation(xss.create_setup(model), model, "toxin__load", ends, points=4)
+    close(branch["toxin__amount"], np.linspace(*ends, 4) / 2, atol=1e-8)
+
+
+@pytest.mark.parametrize("ends", [(0.1, 2), (2, 0.1)])
+def test_a_species_goes_and_returns_beside_a_state_of_ones_own(ends):
+    plain = SEA.with_inputs({"grid__classes": 40, "species__erepro[Bigmouth]": 2e-6})
+    idle = plain.update_processes({"seals": Seals}).with_inputs({"seals__hunt": 1 - 1e-3})
+    one, other = (
+        xss.continuation(xss.create_setup(model), model, "fishing__effort", ends, points=9)
+        for model in (plain, idle)
+    )
+    edges = (events(branch, "extinction", "fishing__effort") for branch in (one, other))
+    close(*edges, atol=2e-3)
+    close(*(x.isel(point=-1).sizespec.biomass() for x in (one, other)), rtol=2e-3)
+
+
 @xs.process
 class Lake:
     """Turbidity with two stable states."""
@@ -129,6 +202,25 @@ def test_a_fold_is_located_and_turns_the_branch_unstable(folded):
     close(events(folded, "fold", "recruitment__half"), [-top.fun], rtol=1e-6)
     [k] = np.flatnonzero(folded["event"] == "fold")
     assert (folded["eigenvalue"][:k] < 0).all() and (folded["eigenvalue"][k + 1 :] > 0).all()
+
+
+@pytest.mark.parametrize("points", [3, 8, 50])
+def test_the_branch_of_a_stock_that_cannot_return_is_followed_to_the_end(points):
+    model, inputs = depensation.MODEL, depensation.TABLE | {"recruitment__half": 2e9}
+    setup = xss.create_setup(model, inputs=inputs)
+    branch = xss.continuation(setup, model, "fishing__effort", (3, 0), points=points)
+    assert branch["fishing__effort"][-1] == 0 and not branch.sizespec.biomass().any()
+
+
+@pytest.mark.parametrize("points", [2, 3, 5, 8])
+def test_a_fold_is_found_with_few_points(points):
+    model, inputs = depensation.MODEL, depensation.TABLE | {"recruitment__half": 2e9}
+    setup = xss.create_setup(model, inputs=inputs)
+    few, many = (
+        xss.continuation(setup, model, "fishing__effort", (0, 3), points=n) for n in (points, 30)
+    )
+    [fold] = events(many, "fold", "fishing__effort")
+    close(events(few, "fold", "fishing__effort"), [fold], atol=1e-4)
 
 
 def test_the_unstable_part_is_dashed(folded):

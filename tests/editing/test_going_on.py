@@ -9,7 +9,7 @@ import xarray as xr
 import xsimlab as xs
 
 import xsizespec as xss
-from process_library import kit, plankton, recruitment, solver
+from process_library import kit, noise, plankton, recruitment, solver
 from tests.editing.models import (
     COARSE,
     PRESET,
@@ -223,6 +223,11 @@ def test_a_swap_that_stays_at_the_observations_draws_no_warning():
     as_observed(biomass(model, {"old_age__rate": 0.0}))
     harder = calibrated().with_inputs({"fishing__effort": 2})
     assert biomass(harder.update_processes({"solver": solver.Tridiagonal})).sum() > 0
+
+
+def test_noise_is_meant_to_move_a_calibrated_model():
+    model = calibrated().update_processes({"noise": noise.Recruitment})
+    assert biomass(model, {"random__seed": 1}).sum() > 0
 
 
 def test_a_copy_of_a_process_keeps_a_calibrated_models_values(tmp_path, monkeypatch):

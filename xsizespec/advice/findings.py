@@ -65,6 +65,8 @@ def _advice(
         & np.isclose(ssb, search.floors, 2 * SLACK, 0),
         "The floor cannot be met for {}.": search.is_below_floor(answer),
     }
+    if fleets := listed(fishery.other_fleets):
+        yield f"The fishing of {fleets} stays as it is. It counts in the catch, but not in F."
     if fishery.is_unfished:
         yield "The setup has no fishing, so every gear was given an effort of 1."
     yield from (text.format(listed(names[which])) for text, which in points.items() if which.any())

@@ -47,6 +47,7 @@ class Fishery:
         self._set(0 * peaks)
         self._own = Equilibrium(member)
         self.unfished, self.is_stable_unfished = self._measured(0 * peaks), self._own.is_stable
+        self.other_fleets = [key for key, _ in member.terms("catch") if key != self.key]
 
     def catchability(self, f: Array) -> Array:
         return self._for_one * np.where(self.is_fished, f, 1.0)

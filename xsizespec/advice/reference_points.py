@@ -9,14 +9,22 @@ import pandas as pd
 import xarray as xr
 import xsimlab as xs
 
-from xsizespec._messages import listed, warn_user
+from xsizespec._messages import listed, muted, warn_user
 from xsizespec.advice.findings import Joint, points_report
 from xsizespec.advice.fishery import Fishery, Steady
 from xsizespec.advice.optima import Search
 from xsizespec.dynamics.equations import Array, Dynamics
 from xsizespec.dynamics.equilibrium import plan_of_one
 from xsizespec.dynamics.newton import leading_mode
-from xsizespec.engine.api import Model, Origin, Plan, SimulationError, labelled_inputs, units_per
+from xsizespec.engine.api import (
+    Model,
+    Origin,
+    Plan,
+    SimulationError,
+    create_setup,
+    labelled_inputs,
+    units_per,
+)
 from xsizespec.indicators.reading import choice
 
 
@@ -81,6 +89,17 @@ def _fished_model(plan: Plan, fishery: Fishery, steady: Steady) -> tuple[Model, 
     return model, leading_mode(dynamics).value
 
 
+def _without(plan: Plan, fleets: list[str]) -> Plan:
+    """The same sea without the fleets that have no gears, and so cannot be told to stop."""
+    try:
+        with muted():
+            model = plan.to_model().drop_processes(fleets)
+            return plan_of_one(create_setup(model), model, "reference_points")
+    except ValueError as error:
+        error.add_note(f"The unfished stocks need the model without {listed(fleets)}.")
+        raise
+
+
 def reference_points(
     setup: xr.Dataset,
     model: xs.Model,
@@ -130,11 +149,15 @@ def reference_points(
     if prices is not None and objective != "total":
         raise ValueError("prices change no species' own best F, and need objective='total'")
     plan = plan_of_one(setup, model, "reference_points")
+    plan.refuse_cells("reference_points", "Sweep the effort with xss.steady_state instead.")
     labels = (member := plan.start()).labels["species"]
     names = list(map(str, labels))
     values = _by_species("prices", 1 if prices is None else prices, names, np.nan, np.inf)
     shares = _by_species("min_ssb", 0 if min_ssb is None else min_ssb, names, 0.0, 1.0)
     fishery = Fishery(member)
+    if fishery.other_fleets:
+        alone = Fishery(_without(plan, fishery.other_fleets).start())
+        fishery.unfished, fishery.is_stable_unfished = alone.unfished, alone.is_stable_unfished
     search = Search(fishery, objective, values, shares * fishery.unfished.ssb, float(most_f))
     answer, check, _ = found = search.best()
     reached = fishery.reached(answer.f, fishery.start)

@@ -41,13 +41,19 @@ class Branch:
         self, start: Equilibrium, inputs_at: Callable[[float], dict[str, Any]], jumps: bool
     ) -> None:
         self._own, self._inputs_at, self.jumps = start, inputs_at, jumps
-        dynamics, member = start.dynamics, start.member
-        self.species = member.layout.rows[member.composition.shared["abundance"].name]
+        dynamics = start.dynamics
         most, first = dynamics.totals(np.abs(start.state)), dynamics.highest + 1e-250
         # A species that is absent here may come back as large as any other.
-        first[self.species] = np.maximum(first[self.species], most[self.species].max())
+        first[start.species] = np.maximum(first[start.species], most[start.species].max())
+        self._living = np.zeros(len(most), bool)
+        self._living[start.species] = True
         self._most = np.where(most > 0, most, first)
         self.points = [self._point(0.0)]
+        if dynamics.own_rows.any() and not jumps:
+            self._set(0.37)
+            self._living |= (own := start.own_populations())
+            self._most = np.where(own, np.maximum(most, first), self._most)
+            self.visit(self.points[0])
 
     @property
     def _dynamics(self) -> Dynamics:
@@ -67,11 +73,10 @@ class Branch:
         return self._dynamics
 
     def is_alive(self, point: Point) -> Array:
-        return (point.totals > _GONE * self._most)[self.species]
+        return (point.totals > _GONE * self._most)[self._living]
 
     def _without_traces(self, state: Array) -> Array:
-        is_trace = np.zeros(len(self._most), bool)
-        is_trace[self.species] = (self._dynamics.totals(state) < _GONE * self._most)[self.species]
+        is_trace = self._living & (self._dynamics.totals(state) < _GONE * self._most)
         return state * ~is_trace[self._dynamics.row]
 
     def _solved(self, at: float, guess: Array, leader: int | None = None) -> Point | None:
@@ -114,12 +119,18 @@ class Branch:
         guess = np.where(guess != 0, guess, 1e-8 * last.state)
         if (found := self._solved(target if leader is None else at, guess, leader)) is None:
             return None
-        most = np.maximum(self._most, np.abs(found.totals))
+        most, expected = np.maximum(self._most, np.abs(found.totals)), self._dynamics.totals(guess)
+        # Zero is a steady level too, and however small a row is, Newton's method may fall there.
+        if (
+            not self._own.is_direct
+            and (found.totals < 1e-3 * expected)[expected > 10 * _GONE * most].any()
+        ):
+            return None
 
         def distance(at: float, totals: Array) -> float:
             return max(abs(found.at - at), np.abs((found.totals - totals) / most).max())
 
-        missed = distance(at, self._dynamics.totals(guess))
+        missed = distance(at, expected)
         # Beside a fold, a parabola may bend back to the side that has just been left.
         ahead, before = (target - where[-1]) / (where[-1] - where[-2]), recent[-2]
         straight = last.totals + ahead * (last.totals - before.totals)
@@ -129,13 +140,62 @@ class Branch:
     def _extinctions(self, last: Point, new: Point) -> list[Point]:
         """Locate where each species goes or comes back between two points."""
         found = []
-        rows = np.arange(len(self._most))[self.species]
+        rows = np.flatnonzero(self._living)
         for row in rows[self.is_alive(last) != self.is_alive(new)]:
             level = 1.001 * _GONE * self._most[row]
             if (last.totals[row] > level) != (new.totals[row] > level):
-                found.append(self.root(last, new, lambda point: point.totals[row] - level))  # noqa: B023
+                found.append(self._last_of(row, level, last, new))
                 found[-1].event = "extinction"
         return sorted(found, key=lambda point: abs(point.at - last.at))
+
+    def _last_of(self, row: int, level: float, one: Point, other: Point) -> Point:
+        """Find the point between two at which a species has only so much."""
+        if not (self._own.is_direct or self.jumps):  # so that it cannot fall to zero on the way
+            alive = max(one, other, key=lambda point: point.totals[row])
+            factor = np.where(self._dynamics.row == row, level / alive.totals[row], 1.0)
+            found = self._solved((one.at + other.at) / 2, alive.state * factor, row)
+            if found and abs(2 * found.at - one.at - other.at) < 1.5 * abs(one.at - other.at):
+                return found
+        above = [max(one.totals[row], other.totals[row]) - level]
+
+        def excess(point: Point) -> float:
+            above.append(point.totals[row] - level)
+            return above[-1]
+
+        found = self.root(one, other, excess)
+        if not self.jumps and min(x for x in above if x >= 0) > 0.05 * above[0] + 10 * level:
+            raise SimulationError("a species falls to zero at once")
+        return found
+
+    def _return(self, last: Point, new: Point) -> list[Point]:
+        """Where an absent species can first grow between two points, start the branch that has it.
+
+        That gives the event, and two points just beyond it.
+        """
+        if self._own.is_direct or self.is_alive(new).all():
+            return []
+        before, (after, shape) = (self._when_rare(last)[0], self._when_rare(new))
+        if not (rows := np.flatnonzero((0 < before) & (before < 1) & (after > 1))).size:
+            return []
+        shares = (1 - before[rows]) / (after - before)[rows]
+        row, share = int(rows[shares.argmin()]), shares.min()
+        at, state = (
+            last.at + share * (new.at - last.at),
+            last.state + share * (new.state - last.state),
+        )
+        found, is_own = [], self._dynamics.row == row
+        for times in (1.001, 100, 200):
+            state = np.where(is_own, times * _GONE * self._most[row] * shape, state)
+            if (point := self._solved(at, state, row)) is None:
+                raise SimulationError("a species can return, but its steady state was not found")
+            found.append(point)
+            at, state = point.at, point.state
+        found[0].event = "extinction"
+        return found
+
+    def _when_rare(self, point: Point) -> tuple[Array, Array]:
+        self.visit(point)
+        return self._own.when_rare(point.state, self._living)
 
     def _with_fold(self, before: Point, turn: Point, after: Point) -> list[Point]:
         """Put the fold beside the point at which the input has turned back."""
@@ -192,6 +252,11 @@ class Branch:
             ahead = found.at if found else 2 * last.at - recent[-2].at
             if not -1e-9 < ahead < 1 + 1e-9 and (found or leader is not None):
                 found = self._step(recent, None, float(ahead > 1))
+            try:
+                again = self._return(last, found) if found else []
+                events = self._extinctions(last, found) if found and not again else []
+            except SimulationError:  # the step has passed a fold, and landed on another branch
+                found = None
             if found is None:
                 step /= 2
                 if leader is None and abs(step) < spacing / _STEEP:
@@ -199,7 +264,11 @@ class Branch:
                 elif abs(step) < _EXACT:
                     raise SimulationError("the branch cannot be followed further")
                 continue
-            moved, events = found.at - last.at, self._extinctions(last, found)
+            if again:
+                self.points.append(again[0])
+                recent, (leader, step) = again[1:], (again[0].leader, _STRIDE / 16)
+                continue
+            moved = found.at - last.at
             self._most = np.maximum(self._most, np.abs(found.totals))
             was_led = found.leader is not None or last.leader is not None
             if was_led and moved * (last.at - recent[-2].at) < 0:

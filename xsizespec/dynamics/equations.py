@@ -41,10 +41,12 @@ class Dynamics:
 
     def require_equations(self) -> None:
         if self.events:
+            name, composition = min(self.events), self.member.composition
+            is_own = composition.variables[name].key[0] in composition.users_processes
             raise ValueError(
-                f"newton and stability cover states that only the solver changes, not "
-                f"{min(self.events)}, which a finalize_step may set. Give it a kit.change_of "
-                "instead."
+                "newton, stability, continuation and sensitivity cover states that only the solver "
+                f"changes, not {name}, which a finalize_step may set. "
+                + ("Give it a kit.change_of instead." if is_own else "Use a sweep instead.")
             )
 
     def totals(self, states: Array) -> Array:

@@ -169,7 +169,8 @@ def leading_mode(dynamics: Dynamics) -> Mode:
 
 def living_cells(dynamics: Dynamics) -> Array:
     """Those that Newton's method may move. It cannot bring an absent species back."""
-    free = dynamics.inside & (dynamics.signed | dynamics.occupied()[dynamics.row])
+    is_filled = dynamics.occupied() | (dynamics.totals(np.abs(dynamics.change())) > 0)
+    free = dynamics.inside & (dynamics.signed | is_filled[dynamics.row])
     return free & ~dynamics.has_no_carriers()
 
 
@@ -179,13 +180,24 @@ class Chord:
     def __init__(self, dynamics: Dynamics) -> None:
         self.free, scale = (free := living_cells(dynamics)), dynamics.scale()
         jacobian = _jacobian(dynamics, free, scale, is_central=bool(dynamics.own_rows.any()))
-        totals = _conserved(dynamics, jacobian, free, scale) * scale[free]
-        jacobian, kept, follow = _independent(jacobian, np.asarray(jacobian.any(axis=1)), totals)
+        self._totals, responds = _conserved(dynamics, jacobian, free, scale), jacobian.any(axis=1)
+        self.frozen, self._signed = np.flatnonzero(free)[~responds], dynamics.signed[free]
+        self._totals[:, ~responds] = 0.0
+        totals = self._totals * scale[free]
+        jacobian, kept, follow = _independent(jacobian, np.asarray(responds), totals)
         self._cells, self._scale = np.flatnonzero(free), scale[free]
         self._kept, self._follow = kept, follow if len(totals) else None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LinAlgWarning)  # its steps then fail
             self._factors = lu_factor(jacobian, check_finite=False)
+
+    def with_totals_of(self, other: Array, state: Array) -> Array:
+        """Scale a state's cells so that every conserved total is as in another."""
+        if len(totals := self._totals):
+            state, cells = state.copy(), self._cells
+            due = totals @ other[cells]
+            state[cells] = _restore(totals, state[cells], due, self._scale, self._signed)
+        return state
 
     def move(self, change: Array) -> Array:
         """The move that cancels a change, and keeps every conserved total."""

@@ -88,7 +88,7 @@ class _Nudges:
             return np.inf
         if not (fits and all(same_labels(labels[n], self._labels[n]) for n in labels)):
             return np.inf
-        self._member.set_state(self._state)
+        self._member.set_state(self._own.anchored(self._state))
         return self._own.dynamics.relative(self._member.derivative() - self._rates)
 
     def _moved(self) -> dict[str, Array]:

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from xsizespec.fitting.parameters import Floats
 from xsizespec.fitting.posterior import Posterior
-from xsizespec.fitting.trials import MISFIT, START
+from xsizespec.fitting.trials import MISFIT
 
 _STEP = 1e-7  # of a parameter's scale, in a forward difference
 
@@ -43,9 +43,10 @@ class Search:
         if not np.array_equal(x, self._last[0]):
             if self.runs + 1 + len(x) > self.most:  # a better point would need its slopes too
                 raise _OutOfRuns
-            found = self._trials.one(x)
+            starts: list[Floats] = []
+            found = self._trials.one(x, starts.append)
             self._counted(1)
-            self._near = found.get(START)
+            self._near = starts[0] if starts else None
             if MISFIT not in found:
                 self.failures.append(found["reason"])
             self._last = x, found.get(MISFIT, np.full(len(self.posterior.weights), np.nan))

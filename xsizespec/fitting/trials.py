@@ -27,9 +27,14 @@ from xsizespec.fitting.parameters import Floats, Parameters
 from xsizespec.fitting.series import Series
 from xsizespec.fitting.timeline import Timeline
 
-MISFIT, START = "misfit", "steady start"
+MISFIT = "misfit"
 _ROUGH_STEP = 0.5  # years
 Results = dict[str, NDArray[Any]]
+OnStart = Callable[[Floats], Any]  # is given the `Equilibrium.origin` of a steady start
+
+
+def _ignore(origin: Floats) -> None:
+    pass
 
 
 def _carried(plan: Plan) -> dict[str, str]:
@@ -121,7 +126,6 @@ class Trials:
         }
         try:
             records = self._records(first)
-            records.pop(START, None)
         except Exception as error:
             error.add_note("This is the run from which the fit would start.")
             raise
@@ -134,24 +138,27 @@ class Trials:
         self.measures = [Measure(one, timeline, result, records, self._totals) for one in series]
         return first
 
-    def _records(self, member: Member, near: Floats | None = None) -> Results:
+    def _records(
+        self, member: Member, near: Floats | None = None, on_start: OnStart = _ignore
+    ) -> Results:
         """Run a member, and return what sets its result apart, as if it began after the spin-up."""
         self.parameters.check(member.inputs)
-        start = Equilibrium(member, False, near).polish() if self.is_steady else None
-        records = member.run() | ({} if start is None else {START: start})
+        if self.is_steady:
+            steady = Equilibrium(member, False, near)
+            steady.polish()
+            on_start(steady.origin)
+        records = member.run()
         for name in self._totals:
             records[name][0] = 0.0
         return records | {holder: member.inputs[name] for name, holder in self._holders.items()}
 
-    def _misfit(self, member: Member, near: Floats | None = None) -> Results:
-        records = self._records(member, near)
+    def _misfit(
+        self, member: Member, near: Floats | None = None, on_start: OnStart = _ignore
+    ) -> Results:
+        records = self._records(member, near, on_start)
         pairs = zip(self.measures, self.comparisons, strict=True)
         misfit = np.concatenate([one.misfit(measure(records)) for measure, one in pairs])
-        found = {MISFIT: misfit} | {name: records[of][0] for name, of in self.carried.items()}
-        return found | ({START: records[START]} if START in records else {})
-
-    def _in_sweep(self, member: Member, near: Floats | None) -> Results:
-        return {name: x for name, x in self._misfit(member, near).items() if name != START}
+        return {MISFIT: misfit} | {name: records[of][0] for name, of in self.carried.items()}
 
     def starts_unstable(self, x: Floats) -> bool:
         def stability(member: Member) -> Results:
@@ -162,9 +169,10 @@ class Trials:
             "is_stable"
         )
 
-    def one(self, x: Floats) -> dict[str, Any]:
+    def one(self, x: Floats, on_start: OnStart = _ignore) -> dict[str, Any]:
         """Try a vector. If its run fails there is only a `status` and a `reason`."""
-        return self._runner.run(self._inputs(x)).values
+        misfit = partial(self._misfit, on_start=on_start)
+        return self._runner.run(self._inputs(x), function=misfit).values
 
     def _measured(self, member: Member) -> Results:
         records = self._records(member)
@@ -196,5 +204,5 @@ class Trials:
 
         `near` is the steady start of a vector from which they hardly differ.
         """
-        runner = self._runner.applying(partial(self._in_sweep, near=near))
+        runner = self._runner.applying(partial(self._misfit, near=near))
         return map_cases(runner, self._inputs(points), scheduler, done)

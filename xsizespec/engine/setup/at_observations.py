@@ -43,6 +43,15 @@ def what_moves(plan: Plan, changes: Mapping[str, Any] | None = None) -> list[str
     return found
 
 
+def has_doubtful_swap(model: Model) -> bool:
+    """Whether a role has changed since calibration, other than for a scenario."""
+    composition = model._composition
+    return any(
+        key not in composition.classes or not composition.facts(key).is_scenario
+        for key in model._swapped or ()
+    )
+
+
 def doubt_about_swap(model: Model, moving: list[str]) -> str:
     return (
         f"this model was calibrated before its {listed(sorted(model._swapped or ()))} changed, and "

@@ -7,7 +7,7 @@ import xarray as xr
 from xsizespec._messages import muted
 from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.results.variants import has_variants, named_variants
-from xsizespec.engine.setup.at_observations import doubt_about_swap, what_moves
+from xsizespec.engine.setup.at_observations import doubt_about_swap, has_doubtful_swap, what_moves
 from xsizespec.engine.setup.origins import origins_in
 from xsizespec.engine.setup.overrides import warn_of_later_edits
 from xsizespec.engine.setup.plan import Plan, remembered
@@ -27,7 +27,7 @@ def _plan(setup: xr.Dataset, model: Model, check_lazy: bool) -> Plan:
 def doubt_about(plan: Plan) -> str:
     """Say so if a swap has taken a plan's calibrated model off its observations."""
     facts, model = origins_in(plan.setup), plan.model
-    if not model._swapped or "models" in facts or facts.get("model") == model._digest:
+    if not has_doubtful_swap(model) or "models" in facts or facts.get("model") == model._digest:
         return facts.get("doubt", "")
     with muted():  # the setup was made before the swap
         moving = what_moves(Draft(model).plan)

@@ -26,7 +26,7 @@ from xsizespec.engine.results.format import (
 )
 from xsizespec.engine.setup.amounts import accepting_true_units, stated_by, warn_of_other_volumes
 from xsizespec.engine.setup.arrays import coords_of, flatten, labelled_inputs
-from xsizespec.engine.setup.at_observations import doubt_about_swap, what_moves
+from xsizespec.engine.setup.at_observations import doubt_about_swap, has_doubtful_swap, what_moves
 from xsizespec.engine.setup.carried import continued_on_edited_axes
 from xsizespec.engine.setup.crossing import check_crossing
 from xsizespec.engine.setup.fallbacks import warn_of_fallbacks
@@ -73,7 +73,9 @@ class Draft:
     ) -> None:
         composition, given = model._composition, flatten(inputs, "inputs")
         tried = {n: bounded(v, f"the sweep of {n}") for n, v in flatten(sweep, "sweep").items()}
-        area = area_of(cells, initial, [*(given | tried).values(), *model.reference_inputs.values()])
+        area = area_of(
+            cells, initial, [*(given | tried).values(), *model.reference_inputs.values()]
+        )
         attrs = stated_by(given | tried, initial)
         refuse_replaced(composition, given, tried)
         earlier = taken_over(initial, composition, given, tried)
@@ -157,7 +159,7 @@ def single_setup(model: Model, *args: Any, **options: Any) -> tuple[xr.Dataset, 
         warn_of_first_values(model, draft.chosen)
         if not draft.is_time_given:
             warn_of_another_start(model, sorted(draft.plan.timed), draft.plan.clock.start)
-    if model._swapped and (moving := _moved_by_swap(draft)):
+    if has_doubtful_swap(model) and (moving := _moved_by_swap(draft)):
         # A run gives the warning, as the setup may be for calibrating the model again.
         draft.setup.attrs |= with_origins(draft.setup, doubt=doubt_about_swap(model, moving)).attrs
     if not any(map(is_lazy, draft.values.arrays.values())):

@@ -36,7 +36,9 @@ class Values(NamedTuple):
     unswept: dict[str, Any]  # what inputs that differ between members would be without the sweep
 
 
-def values_on_axes(found: Resolved, tried: Mapping[str, Any], earlier: Earlier, cells: tuple[Any, ...] = ()) -> Values:
+def values_on_axes(
+    found: Resolved, tried: Mapping[str, Any], earlier: Earlier, cells: tuple[Any, ...] = ()
+) -> Values:
     """Find every input's values. `tried` has the sweep, with that of the earlier run.
 
     Any input may lie along the dims of the `cells`.
