@@ -21,6 +21,7 @@ NAMES = [
     "fitting",
     "advice",
     "ocean",
+    "space",
     "scaling",
     "startup",
 ]

@@ -9,6 +9,7 @@ from xsizespec.engine.api import CONTINUED, Record
 from xsizespec.indicators.combined import INDICATORS, Indicators
 from xsizespec.indicators.reading import resources, saved
 from xsizespec.indicators.selections import has_fewer_gears, latest
+from xsizespec.indicators.whole_sea import whole_sea
 from xsizespec.plots import by_length
 from xsizespec.plots.baselines import Indicator
 from xsizespec.plots.docstrings import with_shared_docs
@@ -43,6 +44,19 @@ class SizeSpectrum(Indicators):
     do. Dimensions that you leave open become the hue, then columns, then rows. Plots over size
     show the last time, unless `hue`, `col`, `row` or `band` is "time".
     """
+
+    def whole_sea(self) -> xr.Dataset:
+        """Join the cells of a sea, so that the indicators and plots are those of all of it.
+
+        Amounts are averaged by area, and rates for one fish by the number of fish in each cell.
+        Inputs and tables that differ by cell are left out. To get a region, select its cells first.
+
+        Returns
+        -------
+        xarray.Dataset
+            A result without cells. It is lazy if this one is.
+        """
+        return whole_sea(self._result, [name for name, x in INDICATORS.items() if x.is_amount])
 
     @with_shared_docs
     def plot_spectrum(

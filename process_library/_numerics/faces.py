@@ -1,4 +1,4 @@
-"""Finds which cells of a map are neighbours, how far apart they are, and how long their border is."""
+"""Finds which cells of a map are neighbours, how far apart they are, and their borders."""
 
 import re
 from typing import Any, NamedTuple

@@ -15,15 +15,25 @@ from process_library.kit._loops import Array
 MOST_LEAVING = 1 - 1e-9  # of a cell's fish in a step, so that rounding leaves none negative
 
 
+class Linked:
+    """What `lay_out` gives a process to fill."""
+
+    _ends: Array
+    _set_starts: Array
+    _forth: Array
+    _back: Array
+
+
 def lay_out(process: Any, sets: Sequence[Array]) -> None:
     """Prepare for sets of links. Each link is a row with two cells, the lower number first.
 
-    Before `move`, the process fills `_forth` and `_back` with the rates each way, by link and class.
+    Before `move`, the process fills `_forth` and `_back` with the rates, by link and class.
     """
     cells, classes = len(process.area), len(process.mass)
     process._ends = np.concatenate([np.reshape(links, (-1, 2)) for links in sets]).astype(np.int64)
     process._set_starts = np.cumsum([0, *map(len, sets)])
-    later, starts, slots = [], [], []
+    later: list[int] = []
+    starts, slots = [], []
     for links in sets:
         onward: list[set[int]] = [set() for _ in range(cells)]
         for a, b in links.tolist():

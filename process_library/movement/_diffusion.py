@@ -12,7 +12,7 @@ from process_library.movement._patches import Movement, pool_eggs
 
 
 @xs.process
-class Diffusion(Movement):
+class Diffusion(Movement, routes.Linked):
     r"""Fish wander at random, drift with a current, and swim towards food and away from danger.
 
     $$ Φ = -D ∇N + (χ u + C ∇g - P ∇μ) N $$

@@ -36,7 +36,7 @@ class Movement(kit.Exchange):
     sessile = kit.gathered("_sessile")
 
     def initialize(self) -> None:
-        self._swimmers = np.flatnonzero(self.sessile[0] == 0)
+        self._swimmers: Any = np.flatnonzero(self.sessile[0] == 0)
         # By species, how much more a step's movement should have changed its biomass, at the end.
         self._lag = np.zeros(len(self.first))
 
@@ -44,8 +44,8 @@ class Movement(kit.Exchange):
         biomass = self.area @ (self.moving @ self.mass)
         bias = (self._lag / (biomass + 1e-300)).max()
         doubt = (
-            f"fish leave their cells more than once in a step, and cells differ by about {bias:.0%} "
-            "more than they should. Lower solver__dt"
+            f"fish leave their cells more than once in a step, and cells differ by about "
+            f"{bias:.0%} more than they should. Lower solver__dt"
         )
         note_doubts(self, [doubt] * bool(bias > _BIAS))
 
@@ -108,7 +108,7 @@ def _to_each_cell(default: float, description: str, units: str, **limits: Any) -
 
 
 @xs.process
-class Network(Movement):
+class Network(Movement, routes.Linked):
     r"""Fish go from each patch to each other one at a rate of its own.
 
     $$ dN_k / dt = \sum_c (a_c / a_k) m_{ck} N_c - \sum_j m_{kj} N_k, \quad m_{ck} = M L_{ck} $$

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import xsizespec as xss
-from process_library import fishing
+from process_library import fishing, resource
+from tests.dynamics import depensation
 from tests.helpers import close
 
 SEA = xss.models.multispecies
@@ -75,6 +76,30 @@ def test_the_unfished_stock_is_spared_by_a_second_fleet_too():
     unfished = xss.steady_state(xss.create_setup(SEA, inputs={"fishing__effort": 0}), SEA)
     close(found.report["ssb_unfished"], unfished.sizespec.ssb(), rtol=1e-5)
     assert "poachers stays as it is" in repr(found)
+
+
+def test_a_stock_that_cannot_recover_is_not_lost_by_a_trial():
+    model = depensation.MODEL.with_inputs(depensation.TABLE | {"recruitment__half": 2e9})
+    found = xss.reference_points(xss.create_setup(model, inputs={"fishing__effort": 0.01}), model)
+    ratio = (found.report["f"] / found.report["f_now"]).item()
+    setup = xss.create_setup(
+        model, sweep={"fishing__effort": 0.01 * ratio * np.array([0.9, 1, 1.1])}
+    )
+    less, best, more = xss.steady_state(setup, model).sizespec.catch()
+    close(best, found.report["catch"], rtol=1e-5)
+    assert best > max(less, more)
+
+
+def test_a_model_with_a_state_of_its_own_keeps_its_species():
+    model = SEA.with_inputs({"grid__classes": 30}).update_processes(
+        {"benthos": resource.SemiChemostat}
+    )
+    report = xss.reference_points(
+        xss.create_setup(model, inputs={"fishing__effort": 1}), model
+    ).report
+    inputs = {"fishing__effort": 1, "fishing__catchability": (report["f"] / report["f_now"]).values}
+    state = xss.steady_state(xss.create_setup(model, inputs=inputs), model)
+    close(state.sizespec.catch(), report["catch"], rtol=1e-5)
 
 
 def test_a_bound_and_an_uncaught_species_are_told():

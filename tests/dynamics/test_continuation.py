@@ -121,6 +121,42 @@ def test_a_state_of_ones_own_goes_to_zero_and_returns(ends):
 
 
 @xs.process
+class Krill:
+    """Prey and predators, of which the latter need a capacity of d / (1 - d)."""
+
+    prey = kit.state((), "krill", "g", default=0.5)
+    seals = kit.state((), "seals", "g", default=0.5)
+    prey_change, seals_change = kit.change_of("prey"), kit.change_of("seals")
+    capacity = kit.parameter(2.0, "capacity", "g")
+    deaths = kit.parameter(0.5, "death rate (d)", "yr-1")
+
+    @xss.kernel
+    def run_step(self):
+        intake = self.prey / (1 + self.prey)
+        self.prey_change = self.prey * (1 - self.prey / self.capacity) - intake * self.seals
+        self.seals_change = (intake - self.deaths) * self.seals
+
+
+KRILL = SEA.with_inputs({"grid__classes": 20}).update_processes({"own": Krill})
+
+
+@pytest.mark.parametrize(
+    ("name", "ends", "edge"),
+    [("capacity", (0.5, 2.7), 1), ("capacity", (1.3, 0.8), 1), ("deaths", (0.5, 0.9), 2 / 3)],
+)
+def test_a_predator_of_ones_own_has_one_event(name, ends, edge):
+    branch = xss.continuation(xss.create_setup(KRILL), KRILL, f"own__{name}", ends, points=7)
+    close(branch[f"own__{name}"][branch["event"] != ""], [edge], atol=1e-5)
+
+
+def test_a_predator_that_has_died_out_has_no_elasticity():
+    setup = xss.create_setup(KRILL, sweep={"own__capacity": [0.5, 2]})
+    gone, there = xss.sensitivity(setup, KRILL, "own__seals", "own__capacity")[0]
+    assert np.isnan(gone)
+    close(there, 1, 1e-4)  # of 2 (1 - 1 / K)
+
+
+@xs.process
 class Toxin:
     amount = kit.state((), "toxin", "1", default=0.0)
     change = kit.change_of("amount")

@@ -1,7 +1,7 @@
 """The report of `reference_points`."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,6 @@ _TITLES = {
 _GONE = 1e-6  # of the unfished spawning stock
 
 
-class Joint(NamedTuple):
-    """What holds when all species are fished as the answer says."""
-
-    eigenvalue: complex
-    is_reached: bool  # from the setup's state
-
-
 class PointsReport(Report):
     __slots__ = ()
 
@@ -39,9 +32,8 @@ class PointsReport(Report):
 
 def _differing(search: Search, answer: Answer, others: list[Answer], names: Array) -> str:
     if search.objective == "total":
-        least = min(
-            search.total(x) for x in others if not search.is_below_floor(x).any() or x is answer
-        )
+        allowed = (x for x in others if not search.is_below_floor(x).any())
+        least = min(map(search.total, [answer, *allowed]))
         loss = 1 - least / max(search.total(answer), 1e-300)
         return f"one of them gave {percent(loss)} less" * bool(loss > 10 * SLACK)
     differs = np.any([~np.isclose(x.f, answer.f, 0.02, 1e-3) for x in others], axis=0)
@@ -49,7 +41,7 @@ def _differing(search: Search, answer: Answer, others: list[Answer], names: Arra
 
 
 def _advice(
-    search: Search, answer: Answer, others: list[Answer], joint: Joint, names: Array
+    search: Search, answer: Answer, others: list[Answer], value: complex, names: Array
 ) -> Iterator[str]:
     fishery, f, ssb = search.fishery, answer.f, answer.own("ssb")
     is_dead = fishery.unfished.ssb <= 0
@@ -60,6 +52,7 @@ def _advice(
         "may spare the fish until they have spawned.": f == search.most_f,
         "The F of {} is at its bound of 0.": (f == 0) & fishery.is_fished & ~is_dead,
         "This fishing drives {} to extinction. Give min_ssb to prevent that.": ~is_dead
+        & (search.floors == 0)
         & (ssb <= _GONE * fishery.unfished.ssb),
         "The floor is what limits {}.": (search.floors > 0)
         & np.isclose(ssb, search.floors, 2 * SLACK, 0),
@@ -70,7 +63,7 @@ def _advice(
     if fishery.is_unfished:
         yield "The setup has no fishing, so every gear was given an effort of 1."
     yield from (text.format(listed(names[which])) for text, which in points.items() if which.any())
-    if (value := joint.eigenvalue).real > 1e-4:
+    if value.real > 1e-4:
         cycle = (
             f"cycles with a period near {2 * np.pi / abs(value.imag):.3g} years"
             if value.imag
@@ -80,8 +73,11 @@ def _advice(
             f"The steady state is unstable, with an eigenvalue of {value.real:.2g} a year. A run "
             f"{cycle or 'leaves it'}, and its mean catches differ from these."
         )
-    elif not joint.is_reached:
-        yield "From the setup's state, this fishing leads to another steady state than this one."
+    if fishery.is_wary:
+        yield (
+            "The model has several steady states, and these are the ones that the setup's state "
+            "leads to. A little more fishing may make a stock collapse."
+        )
     if not fishery.is_stable_unfished:
         yield "The unfished state is unstable, so ssb_unfished is for the point within its cycle."
     if how := _differing(search, answer, others, names):
@@ -105,7 +101,7 @@ def _verdict(check: Check, names: Array) -> str:
 def points_report(
     search: Search,
     found: tuple[Answer, Check, list[Answer]],
-    joint: Joint,
+    eigenvalue: complex,
     labels: Array,
     units: dict[str, str],
 ) -> Report:
@@ -121,7 +117,7 @@ def points_report(
         "trial_f": (check.f, "other values of F, each tried alone", "yr-1"),
         "trial_catch": (check.catch, "steady yield at those", units["catch"]),
         "eigenvalue": (
-            np.array(joint.eigenvalue.real),
+            np.array(eigenvalue.real),
             "positive if the state is unstable",
             "yr-1",
         ),
@@ -144,6 +140,6 @@ def points_report(
         "SSB of unfished": map(percent, share.values),
     }
     title = _TITLES[search.objective].format("revenue" if has_prices else "yield") + "."
-    advice = [*_advice(search, answer, others, joint, names), _verdict(check, names)]
+    advice = [*_advice(search, answer, others, eigenvalue, names), _verdict(check, names)]
     table = pd.DataFrame({name: list(column) for name, column in cells.items()}, names)
     return report(data, title, table, advice, PointsReport)

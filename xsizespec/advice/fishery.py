@@ -13,6 +13,7 @@ from xsizespec.engine.api import Member, SimulationError
 
 _NUDGE = 1e-4  # of F, or of the least that counts
 _LEAST = 0.01  # a year
+_GONE = 1e-9  # of the unfished stock
 
 
 class Steady(NamedTuple):
@@ -25,8 +26,12 @@ class Steady(NamedTuple):
 class Fishery:
     """Scales a species' catchability in every gear alike, which keeps the mix of gears.
 
-    F is the mortality from all gears together, at the size where that is highest.
+    F is the mortality from all gears together, at the size where that is highest. The steady state
+    for an F is the one that the setup's state leads to. Unless it `is_wary`, it takes that to be
+    the one next to the last, which is far quicker to find.
     """
+
+    is_wary = False
 
     def __init__(self, member: Member) -> None:
         self.member, self.start = member, member.get_state()
@@ -63,19 +68,29 @@ class Fishery:
         ssb = (rates.abundance * mature) @ rates.mass
         return Steady(f, self.member.get_state(), np.array(rates.total("catch")), ssb)
 
-    def reached(self, f: Array, state: Array) -> Steady:
-        """The steady state that a run from this state leads to, or the one within its cycle."""
+    def reached(self, f: Array) -> Steady:
+        """The steady state that a run leads to, or the one within its cycle."""
         self._set(f)
-        self.member.set_state(state)
+        self.member.set_state(self.start)
         if come_to_rest(self.member, is_tested=False) is None:
             raise SimulationError(f"the model has no fixed point where F is {f.round(3).tolist()}")
         return self._measured(f)
 
-    def at(self, f: Array, near: Steady, tolerance: float = 1e-10) -> Steady:
+    def is_reached(self, steady: Steady) -> bool:
+        least = _GONE * self.unfished.ssb.max()
+        return np.allclose(self.reached(steady.f).ssb, steady.ssb, 1e-3, least)
+
+    def _beside(self, f: Array, near: Steady, tolerance: float) -> Steady | None:
         self._set(f)
-        if self._own.solve(near.state, tolerance) is None:
-            return self.reached(f, near.state)
-        return self._measured(f)
+        return None if self._own.solve(near.state, tolerance) is None else self._measured(f)
+
+    def at(self, f: Array, near: Steady, tolerance: float = 1e-10) -> Steady:
+        found = None if self.is_wary else self._beside(f, near, tolerance)
+        # A species that one trial has lost may be unable to return in the next.
+        if found is None or (found.ssb < _GONE * self.unfished.ssb).any():
+            found = self.reached(f)
+            return (self.is_wary and self._beside(f, found, tolerance)) or found
+        return found
 
     def with_f(self, species: int, f: float, near: Steady, tolerance: float = 1e-10) -> Steady:
         return self.at(np.where(np.arange(len(near.f)) == species, f, near.f), near, tolerance)
@@ -86,6 +101,7 @@ class Fishery:
         # The last slopes are nearly these, which spares half of the passes.
         shares = np.clip(step * self._responses.get(species, 0.0), -0.01, 0.01)
         guess = at._replace(state=at.state + np.abs(at.state) * shares)
-        moved = self.with_f(species, at.f[species] + step, guess, 1e-9)
+        f = at.f + step * (np.arange(len(at.f)) == species)
+        moved = self._beside(f, guess, 1e-9) or self.reached(f)
         self._responses[species] = (moved.state - at.state) / (np.abs(at.state) + 1e-250) / step
         return (moved.catch - at.catch) / step, (moved.ssb - at.ssb) / step

@@ -1,5 +1,6 @@
 """Searches for the fishing mortalities that meet an objective, and checks them against it."""
 
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,11 +10,13 @@ from scipy.optimize import minimize
 from xsizespec.advice.fishery import Fishery, Steady
 from xsizespec.dynamics.accelerators.anderson import Tactic, fixed_point
 from xsizespec.dynamics.equations import Array
+from xsizespec.engine.api import SimulationError
 
 LEAST_F = 1e-4  # a year: less counts as no fishing
 SLACK = 1e-3  # the share by which an answer may miss its definition
 _STARTS = 0.1, 1.0  # a year, besides the present F
 _FACTORS = np.array([0.1, 0.3, 0.6, 0.9, 1, 1.1, 1.6, 3])  # on F, in the check
+_ROUGHLY = {"ftol": 1e-6, "maxiter": 15}  # as a search would go on for ever beside a collapse
 _TACTICS = (
     Tactic(5, 0.8, 0.7, 2.0, 30, 1),
     Tactic(0, 0.4, 0.5, np.inf, 30),
@@ -44,7 +47,7 @@ class Search:
         self.fishery, self.objective, self.prices = fishery, objective, prices
         self.floors, self.most_f = floors, most_f
         self._fished: list[int] = np.flatnonzero(fishery.is_fished).tolist()
-        self.now = fishery.reached(fishery.f_now, fishery.start)
+        self.now = fishery.reached(fishery.f_now)
 
     def _answer(self, f: Array, near: Answer) -> Answer:
         if self.objective == "single":
@@ -109,7 +112,7 @@ class Search:
             bounds=[(0, self.most_f)] * len(self._fished),
             constraints=[floors] * bool(held.any()),
             method="SLSQP",
-            options={"ftol": 1e-9, "maxiter": 200},
+            options=_ROUGHLY if self.fishery.is_wary else {"ftol": 1e-9, "maxiter": 200},
         ).x
         found = np.where(best > 0.999 * self.most_f, self.most_f, best * (best > LEAST_F))
         return self._answer(self._spread(found), last)
@@ -149,6 +152,18 @@ class Search:
 
     def best(self) -> tuple[Answer, Check, list[Answer]]:
         """The best answer, its check, and what each start led to."""
+        with suppress(SimulationError):
+            answer, _, _ = found = self._best()
+            states = {id(state): state for state in answer.states}
+            if all(map(self.fishery.is_reached, states.values())):
+                return found
+        self.fishery.is_wary = True  # the model has more than one steady state
+        return self._best()
+
+    def _rank(self, answer: Answer) -> tuple[int, float]:
+        return -self.is_below_floor(answer).sum(), self.total(answer)
+
+    def _best(self) -> tuple[Answer, Check, list[Answer]]:
         starts = [self.now.f] * bool(self.now.f.any()) + [
             np.full(len(self.floors), f) for f in _STARTS
         ]
@@ -159,13 +174,18 @@ class Search:
             f = np.array([found[k].f[s] for s, k in picks])
             answer = Answer(f, [found[k].states[s] for s, k in picks])
         else:
-            answer = max(found, key=lambda x: (-self.is_below_floor(x).sum(), self.total(x)))
+            # A search for the total may end beyond a collapse, and so be worse than its start.
+            is_start = self.objective == "total" and self.now.f.max() <= self.most_f
+            start = [Answer(self.now.f, [self.now] * len(self.floors))] * bool(is_start)
+            answer = max([*found, *start], key=self._rank)
         check = self.check(answer)
         for _ in range(3):
             if not (gains := check.gain.max(axis=1)).max() > SLACK:
                 break
             better = check.f[np.arange(len(gains)), check.gain.argmax(axis=1)]
             moves = gains > SLACK if self.objective == "single" else gains == gains.max()
-            found.append(answer := self._from(np.where(moves, better, answer.f)))
+            tried = self._answer(np.where(moves, better, answer.f), answer)
+            found.append(answer := self._from(tried.f))
+            answer = max(answer, tried, key=self._rank) if self.objective == "total" else answer
             check = self.check(answer)
         return answer, check, found

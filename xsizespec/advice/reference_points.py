@@ -10,7 +10,7 @@ import xarray as xr
 import xsimlab as xs
 
 from xsizespec._messages import listed, muted, warn_user
-from xsizespec.advice.findings import Joint, points_report
+from xsizespec.advice.findings import points_report
 from xsizespec.advice.fishery import Fishery, Steady
 from xsizespec.advice.optima import Search
 from xsizespec.dynamics.equations import Array, Dynamics
@@ -160,15 +160,13 @@ def reference_points(
         fishery.unfished, fishery.is_stable_unfished = alone.unfished, alone.is_stable_unfished
     search = Search(fishery, objective, values, shares * fishery.unfished.ssb, float(most_f))
     answer, check, _ = found = search.best()
-    reached = fishery.reached(answer.f, fishery.start)
-    steady = reached if objective == "single" else answer.states[0]
-    is_reached = bool(np.allclose(reached.ssb, steady.ssb, 1e-3, 1e-9 * fishery.unfished.ssb.max()))
+    steady = fishery.reached(answer.f) if objective == "single" else answer.states[0]
     fished, eigenvalue = _fished_model(plan, fishery, steady)
     units = {
         name: units_per(True, unit, plan.amounts_per)
         for name, unit in [("catch", "g yr-1"), ("ssb", "g")]
     }
-    report = points_report(search, found, Joint(eigenvalue, is_reached), labels, units)
+    report = points_report(search, found, eigenvalue, labels, units)
     if not report["checked"]:
         warn_user(report.attrs["advice"].splitlines()[-1], RuntimeWarning)
     return ReferencePoints(fished, report)

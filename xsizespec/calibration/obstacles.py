@@ -25,6 +25,7 @@ def checked_plan(setup: xr.Dataset, model: Model) -> Plan:
             f"{process_name(composition, composition.shared['species'].key[0])} has none"
         )
     plan = plan_of(setup, model)
+    plan.refuse_cells("calibrate", "Calibrate without them, and every cell starts at that state.")
     if plan.sweep:
         raise ValueError(_ONE_AT_A_TIME.format(", ".join(plan.sweep)))
     if plan.timed:

@@ -49,9 +49,9 @@ class Branch:
         self._living[start.species] = True
         self._most = np.where(most > 0, most, first)
         self.points = [self._point(0.0)]
-        if dynamics.own_rows.any() and not jumps:
+        if dynamics.own_rows.any():
             self._set(0.37)
-            self._living |= (own := start.own_populations())
+            self._living |= (own := self._dynamics.own_populations())
             self._most = np.where(own, np.maximum(most, first), self._most)
             self.visit(self.points[0])
 
@@ -175,7 +175,7 @@ class Branch:
         if self._own.is_direct or self.is_alive(new).all():
             return []
         before, (after, shape) = (self._when_rare(last)[0], self._when_rare(new))
-        if not (rows := np.flatnonzero((0 < before) & (before < 1) & (after > 1))).size:
+        if not (rows := np.flatnonzero((before > 0) & (before < 1) & (after > 1))).size:
             return []
         shares = (1 - before[rows]) / (after - before)[rows]
         row, share = int(rows[shares.argmin()]), shares.min()
@@ -271,7 +271,8 @@ class Branch:
             moved = found.at - last.at
             self._most = np.maximum(self._most, np.abs(found.totals))
             was_led = found.leader is not None or last.leader is not None
-            if was_led and moved * (last.at - recent[-2].at) < 0:
+            is_rounding = events and abs(moved) < 10 * _EXACT
+            if was_led and moved * (last.at - recent[-2].at) < 0 and not is_rounding:
                 self.points[-1:] = self._with_fold(recent[-2], last, found)
             has_lost = self.is_alive(found).sum() < self.is_alive(last).sum()
             if events and has_lost and (moved < 0 or leader is not None):

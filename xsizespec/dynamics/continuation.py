@@ -1,6 +1,7 @@
 """`continuation`: a steady state, followed along an input."""
 
 import json
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +12,7 @@ import xsimlab as xs
 from xsizespec._messages import warn_user
 from xsizespec.dynamics.branch import Branch
 from xsizespec.dynamics.branch_stability import with_eigenvalues
+from xsizespec.dynamics.equations import Array
 from xsizespec.dynamics.equilibrium import Equilibrium, along, plan_of_one
 from xsizespec.dynamics.settling import stability_of
 from xsizespec.dynamics.steady import STABILITY
@@ -45,10 +47,23 @@ def _checked_range(input: Varied, bounds: Any) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
+def _has_a_step(rates_at: Callable[[float], Array]) -> bool:
+    """Close in on the half of the range in which some rate makes most of its change."""
+    ends = [(0.0, first := rates_at(0.0)), (1.0, last := rates_at(1.0))]
+    whole = np.abs(last - first) + 1e-6 * np.abs(first) + 1e-300
+    for _ in range(20):
+        middle = (share := (ends[0][0] + ends[1][0]) / 2), rates_at(share)
+        changes = [(np.abs(rates - middle[1]) / whole).max() for _, rates in ends]
+        ends = [ends[int(np.argmax(changes))], middle]
+    rates_at(0.0)
+    return max(changes) > 0.02
+
+
 def _acts_in_jumps(member: Member, input: Varied, low: float, high: float) -> bool:
     """Look at both ends of the range and the middle, and leave the member at its start."""
-    labels, layouts, rates = member.labels, set(), []
-    for share in (1, 0.37, 0.370001, 0):
+    labels, layouts = member.labels, set()
+
+    def rates_at(share: float) -> Array:
         member.set_inputs({input.variable.name: input.set_to(low + share * (high - low))})
         if changed := [n for n in labels if not same_labels(labels[n], member.labels[n])]:
             raise ValueError(
@@ -56,9 +71,17 @@ def _acts_in_jumps(member: Member, input: Varied, low: float, high: float) -> bo
                 "the grid's range, or sweep the input with keep=."
             )
         layouts.add(member.layout.row.tobytes())
-        rates.append(member.derivative())
+        return member.derivative()
+
+    rates = [rates_at(share) for share in (1, 0.37, 0.370001, 0)]
     is_stepped = not np.array_equal(rates[0], rates[3]) and np.array_equal(rates[1], rates[2])
     is_body = input.is_size and max(low, high) < 1e4 * labels["size"].max()  # and no stock's mass
+    if (
+        is_body
+        and len(layouts) == 1
+        and input.variable.key[0] in member.composition.users_processes
+    ):
+        is_body = _has_a_step(rates_at)
     return is_body or len(layouts) > 1 or is_stepped
 
 

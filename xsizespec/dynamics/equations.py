@@ -57,6 +57,17 @@ class Dynamics:
         """Whether each row holds anything."""
         return np.bincount(self.row, self.state() != 0) > 0
 
+    def own_populations(self) -> Array:
+        """Mark the rows of own states that can die out like a species, as none come from none."""
+        state, layout = self.state(), self.member.layout
+        some = np.where(layout.is_own & (state == 0), 1.0, state) * self.inside
+        found = self.own_rows & (self.totals(self.signed | (layout.carrier >= 0)) == 0)
+        for row in np.flatnonzero(found):
+            self.put(some * (self.row != row))
+            found[row] = not self.change()[self.row == row].any()
+        self.put(state)
+        return found
+
     def has_no_carriers(self) -> Array:
         """Mark the amounts that fish would carry, in classes without fish."""
         carrier = self.member.layout.carrier

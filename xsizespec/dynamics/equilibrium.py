@@ -66,6 +66,8 @@ class Equilibrium:
         self.origin = np.array([start, self.state])  # a start, and the point that it leads to
         totals, first = self.dynamics.totals(np.abs([self.state, start]))
         is_there = (totals > NEGLIGIBLE * first * self.dynamics.own_rows)[self.dynamics.row]
+        self.dynamics.put(self.state * is_there)  # what has faded away is gone
+        self.state = member.get_state()
         self._like = np.where(is_there, self.state, start)  # so that the extinct may return
         is_direct = direct.applies(self.dynamics)
         self._solver = direct.DirectSolver(self.dynamics, self._like) if is_direct else None
@@ -95,15 +97,6 @@ class Equilibrium:
             self._chord = Chord(self.dynamics)
         state[self._chord.frozen] += (self._start - first + point - state)[self._chord.frozen]
         return self._chord.with_totals_of(point + self._start - first, state)
-
-    def own_populations(self) -> Array:
-        """Mark the rows of own states that can die out like a species, as none come from none."""
-        dynamics, found = self.dynamics, self.dynamics.own_rows.copy()
-        found &= dynamics.totals(dynamics.signed | (self.member.layout.carrier >= 0)) == 0
-        for row in np.flatnonzero(found):
-            dynamics.put(self._like * (dynamics.row != row))
-            found[row] = not dynamics.change()[dynamics.row == row].any()
-        return found
 
     def when_rare(self, state: Array, rows: Array) -> tuple[Array, Array]:
         """For those rows that are empty: the growth of a generation, and a spectrum of total 1."""

@@ -23,6 +23,7 @@ _STEP, _STEPS, _VECTORS = 0.15, 4, 24
 _GAMMA = 1 - 0.5**0.5  # of the two-stage Rosenbrock method
 _CLOSE = 0.02  # a year: more than an estimate errs by, where it is near zero
 _SLOW_TURN, _CROWD = 0.6, 0.12  # a year: an estimate that turns more slowly may err by so much
+_FEIGNED = 0.5  # a year
 _MOST_ROUNDS = 25
 _SLOW_STEP = 0.05  # years: a model that is run in shorter steps may have quicker modes than these
 
@@ -178,5 +179,7 @@ class Modes:
         found = [
             self.refined([m, *(x for x in rough[:3] if x is not m)], tolerance) for m in rivals
         ]
-        exact = [mode for mode in found if mode]
+        # Rates that are too quick for the step, as of fish that move, may feign a mode that grows.
+        pairs = zip(found, rivals, strict=True)
+        exact = [m for m, like in pairs if m and m.value.real > like.value.real - _FEIGNED]
         return max(exact, key=lambda m: m.value.real) if len(exact) == len(found) else None

@@ -43,7 +43,12 @@ def varied(cells: InputCells, key: str, is_apart: bool) -> list[Varied]:
         raise ValueError(f"{variable.name} is only where a run starts, and no parameter")
     plain = [dims for dims in variable.dims if not any(map(is_size_dim, dims))]
     is_curve = not plain or any(map(is_size_dim, own.dims))
-    dims = variable.widest if is_curve else max(plain, key=len)
+    if cells.on_map(variable) and not is_apart:
+        raise ValueError(
+            f"{variable.name} differs by cell, so it has no one value to follow. Follow an input "
+            "that all cells share, such as the effort that fleets.Gravity shares out."
+        )
+    dims = cells.on_map(variable) + (variable.widest if is_curve else max(plain, key=len))
     if why := cells.why_unused(key, variable, dims):
         raise ValueError(f"{key} has no effect, as {why}")
     mask = cells.in_use(variable, dims)

@@ -21,20 +21,25 @@ from xsizespec.engine.model.model import Model, as_model
 from xsizespec.engine.model.origin import Origin
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import (
+    AREA,
+    BY_AREA,
+    BY_NUMBERS,
     CONTINUED,
     FAILED,
     FOUND,
     LISTS_PAIRS,
     MARKS_LAND,
+    OVER_CELLS,
     PENDING,
     PER,
     SPAN,
     SUCCESS,
     SWEPT_AS,
     UNCUT_FORCINGS,
+    WHOLE_SEA,
     same_labels,
 )
-from xsizespec.engine.results.record import Record
+from xsizespec.engine.results.record import Record, by_cell_only
 
 if TYPE_CHECKING:
     from xsizespec.engine.compiler.functions import compiled

@@ -16,7 +16,6 @@ from xsizespec.engine.api import (
     Plan,
     create_setup,
     flatten,
-    labelled_inputs,
 )
 
 
@@ -41,7 +40,11 @@ class History:
         self.start = float(plan.clock.start)
         forced = {name: values for name, values in plan.inputs().items() if name in plan.timed}
         labels = {**labels, "time": self._time}
-        self._forcings = labelled_inputs(plan.composition, forced, labels, outer=("time",))
+        self._forcings = plan.labelled(forced, labels)
+        self._shared: dict[str, Any] = {
+            "time": self._time,
+            "cells": plan.sea.area if plan.sea else None,
+        }
         self._found = plan.left_to_find()
         self._longer: dict[str, dict[str, Any]] = {}  # by input, its whole and its parts
         for name in forced:
@@ -60,7 +63,8 @@ class History:
             name
             for name, values in self._forcings.items()
             if not (
-                _is_forcing(model.reference_inputs[name]) or values.variable[0].equals(values[-1])
+                _is_forcing(model.reference_inputs[name])
+                or values.variable.isel(time=0).equals(values.variable.isel(time=-1))
             )
         ]
 
@@ -74,7 +78,7 @@ class History:
         outputs |= dict.fromkeys(found.values())
         with muted():  # the fit's own setup has said it all
             setup = create_setup(
-                model, time=self._time, inputs=self._forcings, sweep=draws, outputs=outputs
+                model, inputs=self._forcings, sweep=draws, outputs=outputs, **self._shared
             )
         return setup.assign_attrs({FOUND: json.dumps(list(found))})
 
@@ -82,7 +86,7 @@ class History:
         """Give a forcing its last value, or its further ones unless the setup was edited since."""
         if pieces := self._longer.get(name):
             with muted():
-                again = create_setup(model, time=self._time, inputs=self._forcings | pieces)
+                again = create_setup(model, inputs=self._forcings | pieces, **self._shared)
             if again[name].variable.equals(self.setup(model)[name].variable):
                 ended = [k for k, v in pieces.items() if _is_forcing(v) and not self._goes_on(v)]
                 return pieces | {key: pieces[key].isel(time=-1, drop=True) for key in ended}

@@ -122,4 +122,4 @@ def _agrees(quick: Callable[[Records], Any], records: Records, values: NDArray[A
         found = quick(records)
     except (KeyError, ValueError):
         return False
-    return np.shape(found) == values.shape and np.allclose(found, values, rtol=1e-12, atol=0)
+    return np.shape(found) == values.shape and np.allclose(found, values, 1e-12, 0, True)

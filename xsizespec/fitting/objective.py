@@ -16,7 +16,6 @@ from xsizespec.engine.api import (
     Record,
     SimulationError,
     choose_scheduler,
-    labelled_inputs,
     plan_of,
     release,
     with_assumed,
@@ -85,7 +84,7 @@ class Objective:
         if Record(setup).has_variants:
             raise ValueError("the setup is a sweep over processes or grids; fit each on its own")
         plan = plan_of(setup, model)
-        self._model = plan.to_model()
+        self._plan, self._model = plan, plan.to_model()
         plan.require_length()
         series = [Series(name, given, plan.composition) for name, given in observed.items()]
         first = plan.start()
@@ -171,7 +170,7 @@ class Objective:
         """
         x, found = self._succeeded(x)
         changes = self._parameters.inputs(x) | {name: found[name] for name in self._trials.carried}
-        inputs = labelled_inputs(self._model._composition, changes, self._trials.labels)
+        inputs = self._plan.labelled(changes, self._trials.labels, outputs=self._trials.carried)
         origins = dict.fromkeys(self._history.left_behind(self._model), Origin.FIRST)
         origins |= dict.fromkeys(inputs, Origin.FITTED)
         model = self._model._with_inputs({**self._model.reference_inputs, **inputs}, origins)
@@ -208,9 +207,10 @@ class Objective:
         changes = self._parameters.inputs(points) | {n: found[n] for n in self._trials.carried}
         labels = {**self._trials.labels, "draw": np.arange(len(points))}
         self._parameters.check(changes)
-        sweep = labelled_inputs(self._model._composition, changes, labels, outer=("draw",))
+        sweep = self._plan.labelled(changes, labels, ("draw",), self._trials.carried)
+        masks = self._plan.labelled(self._parameters.other_cells(), labels)
         others = {name: np.zeros(array.shape[1:], bool) for name, array in sweep.items()}
-        others |= self._parameters.other_cells()
+        others |= {name: np.asarray(mask, bool) for name, mask in masks.items()}
         return {name: with_assumed(sweep[name], cells) for name, cells in others.items()}
 
 

@@ -106,7 +106,12 @@ class Parameters:
 def _dims(variable: Variable, keys: Mapping[str, Any], cells: InputCells) -> tuple[str, ...]:
     """The shape in which the model is given the input."""
     factors = [switch(name, options, "factor") for name, options in keys.items()]
-    own = cells.in_effect(variable).dims
+    own = tuple(d for d in cells.in_effect(variable).dims if d not in cells.on_map(variable))
+    if cells.on_map(variable) and not all(factors):
+        raise ValueError(
+            f"{variable.name} differs by cell. Estimate a factor on it, with "
+            "{'bounds': (0.1, 10), 'factor': True}."
+        )
     if any(map(is_size_dim, own)) or all(any(map(is_size_dim, dims)) for dims in variable.dims):
         if not all(factors):
             raise ValueError(
@@ -124,7 +129,7 @@ def _add_unknowns(
 ) -> _Input:
     """Add an input's unknowns to the list, and return how they make its cells."""
     _refuse_unfit(variable, cells)
-    dims = _dims(variable, keys, cells)
+    dims = cells.on_map(variable) + _dims(variable, keys, cells)
     sizes, spec = cells.sizes(dims), variable.spec
     given, present = (
         np.array(values.set_dims(sizes).values, float)

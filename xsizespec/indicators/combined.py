@@ -38,6 +38,10 @@ class NamedIndicator:
     def synonyms(self) -> tuple[str, ...]:
         return self._method.declared.synonyms
 
+    @property
+    def is_amount(self) -> bool:
+        return self._method.declared.is_amount
+
     def __call__(self, result: xr.Dataset, **options: Any) -> Any:
         return self._method(Indicators(result), **options)
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xsizespec._messages import warn_user
-from xsizespec.engine.api import NotSaved, Record
+from xsizespec.engine.api import NotSaved, Record, by_cell_only
 from xsizespec.indicators.selections import require_own_traits, warn_of_statistic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -59,6 +59,8 @@ class indicator:
     synonyms: tuple[str, ...] = ()  # other words under which users look for it
     over: tuple[str, ...] = ()  # the axes that it sums up, so that it changes with their selection
     per_fish: bool = False  # whether it reads traits or rates, which unlike amounts do not add up
+    is_amount: bool = False  # whether the mean of a sea's cells, by area, is that of the whole sea
+    is_local: bool = False  # whether it depends on which fish meet, so that a whole sea has none
 
     def __call__(self, method: Function) -> Function:
         """Make a method of one model's result work on several variants, and on what was kept."""
@@ -67,6 +69,8 @@ class indicator:
         def of_one(one: xr.Dataset, cls: type, *args: Any, **options: Any) -> Any:
             if self.per_fish:
                 require_own_traits(one)
+            if self.is_local and Record(one).is_whole_sea:
+                raise by_cell_only(f"{method.__name__} depends on what lives in the same cell")
             return method(cls(one), *args, **options)
 
         name, over = method.__name__, self.over
@@ -97,6 +101,7 @@ class indicator:
                 found = record.apply(lambda one: of_one(one, type(self), *args, **options))
             except NotSaved as error:
                 if name in record.kept.get("names", ()) and name not in result.data_vars:
+                    record.require_in_whole_sea(name)
                     raise ValueError(
                         f"keep has made each part of {name} a variable of this result"
                     ) from None

@@ -11,7 +11,7 @@ from xsizespec.indicators.reading import FISH
 
 
 class RateIndicators(OfResult):
-    @indicator(needs=catches.rate_needs, synonyms=("yield",), over=("gear",))
+    @indicator(needs=catches.rate_needs, synonyms=("yield",), over=("gear",), is_amount=True)
     def catch(self, *, by_gear: bool = False) -> xr.DataArray:
         """The yield of each species, as a yearly rate at each saved time.
 
@@ -30,7 +30,7 @@ class RateIndicators(OfResult):
         """
         return catches.rate(self._result, by_gear)
 
-    @indicator(needs=catches.interval_needs, over=("gear",))
+    @indicator(needs=catches.interval_needs, over=("gear",), is_amount=True)
     def interval_catch(self, *, by_gear: bool = False) -> xr.DataArray:
         """The mass that all fleets caught in the interval that ends at each saved time.
 
@@ -92,7 +92,7 @@ class RateIndicators(OfResult):
         """
         return rates.feeding_level(self._result)
 
-    @indicator(needs=rates.critical_feeding_level_needs, per_fish=True)
+    @indicator(needs=rates.critical_feeding_level_needs, per_fish=True, is_local=True)
     def critical_feeding_level(self) -> xr.DataArray:
         """The feeding level at which the food just pays for maintenance.
 
@@ -121,7 +121,7 @@ class RateIndicators(OfResult):
         """
         return rates.mortality(self._result)
 
-    @indicator(needs=diets.needs, per_fish=True)
+    @indicator(needs=diets.needs, per_fish=True, is_local=True)
     def diet(self) -> xr.DataArray:
         """The share of each prey in the food.
 
@@ -135,7 +135,7 @@ class RateIndicators(OfResult):
         """
         return diets.shares(self._result)
 
-    @indicator(needs=trophic.needs, over=("size",), per_fish=True)
+    @indicator(needs=trophic.needs, over=("size",), per_fish=True, is_local=True)
     def trophic_level(
         self, *, by_size: bool = False, producer_mass: float = 1e-10, plankton_ratio: float = 1000.0
     ) -> xr.DataArray:
@@ -166,7 +166,7 @@ class RateIndicators(OfResult):
         """
         return trophic.trophic_level(self._result, by_size, producer_mass, plankton_ratio)
 
-    @indicator(needs=growth.growth_curve_needs, per_fish=True)
+    @indicator(needs=growth.growth_curve_needs, per_fish=True, is_local=True)
     def growth_curve(self, ages: Any = None) -> xr.DataArray:
         """The mass at each age, had the growth rates of the record always held.
 
@@ -185,7 +185,7 @@ class RateIndicators(OfResult):
         """
         return growth.growth_curve(self._result, ages)
 
-    @indicator(needs=budget.mass_budget_needs)
+    @indicator(needs=budget.mass_budget_needs, is_amount=True, is_local=True)
     def mass_budget(self) -> xr.DataArray:
         """The terms that add up to each species' change in biomass.
 

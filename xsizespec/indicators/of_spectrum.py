@@ -11,7 +11,7 @@ from xsizespec.indicators.ranges import Limit, Limits
 
 
 class SpectrumIndicators(OfResult):
-    @indicator(needs=spectra.needs, over=("species",))
+    @indicator(needs=spectra.needs, over=("species",), is_amount=True)
     def spectrum(
         self,
         quantity: str = "numbers",

@@ -27,7 +27,7 @@ def _moments(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 class StockIndicators(OfResult):
-    @indicator(needs=spectra.fish_needs, over=("size",))
+    @indicator(needs=spectra.fish_needs, over=("size",), is_amount=True)
     def biomass(
         self,
         *,
@@ -55,7 +55,7 @@ class StockIndicators(OfResult):
             spectra.amount(self._result, 1, limits), "biomass", amount_units(self._result, "g")
         )
 
-    @indicator(needs=spectra.fish_needs, over=("size",))
+    @indicator(needs=spectra.fish_needs, over=("size",), is_amount=True)
     def numbers(
         self,
         *,
@@ -174,7 +174,7 @@ class StockIndicators(OfResult):
             spectra.large_share(self._result, threshold, limits), "large_fish_proportion", "1"
         )
 
-    @indicator(needs=rates.ssb_needs, over=("size",), per_fish=True)
+    @indicator(needs=rates.ssb_needs, over=("size",), per_fish=True, is_amount=True)
     def ssb(self) -> xr.DataArray:
         """The spawning stock biomass of each species.
 

@@ -15,6 +15,7 @@ FISH, PLANKTON, TABLE = "community__abundance", "plankton__abundance", "species_
 
 def saved(result: xr.Dataset, name: str, add: str | None = None) -> xr.DataArray:
     if name not in result:
+        Record(result).require_in_whole_sea(name)
         error = NotSaved(
             f"this needs {name}, which was not kept. Add it, or the indicator, to keep."
             if Record(result).is_kept
@@ -38,6 +39,7 @@ def require_saved(result: xr.Dataset, wanted: list[str]) -> None:
         if name not in result
     }
     if lacking:
+        Record(result).require_in_whole_sea(next(iter(lacking.values())))
         names, first = ", ".join(map(repr, lacking)), next(iter(lacking.values()))
         error = NotSaved(
             f"this needs {names}, which were not kept. Add the indicator to keep."

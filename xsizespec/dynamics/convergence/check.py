@@ -90,6 +90,7 @@ def convergence(
     """
     plans, checks = plans_of(setup, model), []
     for plan in plans:
+        plan.refuse_cells("convergence", "Check a cell by itself, and halve solver__dt in the sea.")
         with naming(plan.variant):
             checks.append(_Check(plan, _checked(functions), scheduler))
     held = {variable.name for check in checks for variable in check.plan.values}

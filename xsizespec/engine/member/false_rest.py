@@ -8,6 +8,7 @@ import numpy as np
 from xsizespec.engine.member.interface import Array, Member
 
 _MOST_CELLS = 32  # of a state that is looked at
+_MOST_PLACES = 16
 _NUDGE = 1e-6
 _AT_REST = 1e-3  # of the speed that a full swing would have
 _GROWTH = 20.0  # e-foldings during the run: enough for any disturbance to show
@@ -33,6 +34,10 @@ def _small_states(member: Member) -> dict[str, Array]:
 
 def doubts_about_rest(member: Member) -> list[str]:
     """After a run, say if its last state is held in place only by the length of the step."""
+    return next(filter(None, map(_doubts_in_one_place, member.in_places(_MOST_PLACES))), [])
+
+
+def _doubts_in_one_place(member: Member) -> list[str]:
     by_name = _small_states(member)
     if sum(map(len, by_name.values())) < 2:
         return []

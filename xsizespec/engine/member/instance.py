@@ -116,8 +116,11 @@ class Instance:
 
     def _start_neutral(self, key: str) -> None:
         for target in self.composition.written[key]:
-            if any(group_facts(g).multiplies for g in self.composition.by_key[target].groups):
-                self.state[target] = self.state[target] + 1.0
+            is_factor = any(
+                group_facts(g).multiplies for g in self.composition.by_key[target].groups
+            )
+            if is_factor and self.state.zeros(target) is not None:
+                self.state[target] = self.state.zeros(target) + 1.0
 
     def stream(self, key: str, stage: SimulationStage) -> int | None:
         """Return what a method's random draws are seeded from; None if they are not seeded."""
@@ -149,6 +152,10 @@ class Instance:
             if only is None or key in only:
                 self.initialize_process(key, self.composition.inputs_of[key], context, around)
         if only is None:
+            for key in self.composition.exchanges:  # it may come before the axes that it uses
+                for variable in (v for v in self.composition.inputs_of[key] if v.widest):
+                    self._fit(variable)
+                self._start_neutral(key)
             self.complete(self.composition.inputs.values())
             self._check_dims()
 

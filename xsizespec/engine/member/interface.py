@@ -1,7 +1,7 @@
 """A member: all that a method such as a run, a steady state or a fit may ask of the engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -62,6 +62,7 @@ class Member(ABC):
     inputs: Mapping[str, Any]  # as they were given, with a forcing's times as its first axis
     # Called with the model's time every so often. It raises if the work is to stop.
     on_progress: Callable[[float], Any]
+    threads = 1  # how many it may use
 
     @property
     @abstractmethod
@@ -94,6 +95,10 @@ class Member(ABC):
         The values are plain arrays, and are not checked against their limits. Arrays that `value`
         or `live` gave earlier are then out of date.
         """
+
+    def in_places(self, most: int) -> Iterator["Member"]:
+        """Yield some of a sea's cells in turn, or else itself. Changes to a cell do not last."""
+        yield self
 
     @abstractmethod
     def get_state(self) -> Array:

@@ -20,6 +20,10 @@ class SeaMap:
     def sizes(self) -> dict[str, int]:
         return {str(dim): size for dim, size in self.area.sizes.items()}
 
+    def dims_of(self, name: str) -> tuple[str, ...]:
+        """The dims of the cells along which an input lies."""
+        return tuple(str(self.area.dims[axis]) for axis in self.axes.get(name, ()))
+
     def places(self, inputs: Mapping[str, Any]) -> np.ndarray:
         """The index on the map of each cell that is sea in a member, row by row."""
         return np.argwhere(~np.isnan(inputs[AREAS]))

@@ -82,7 +82,7 @@ class _Finder:
             if meal.spec.eaten and meal.about and meal.about.key == state.key
         )
         in_eggs = self._number_or_variable(state, state.spec.in_eggs)
-        return Carried(in_eggs, *(np.zeros(values.size) for _ in range(3)), meals)  # type: ignore[call-arg]
+        return Carried(in_eggs, *(np.zeros(values.size) for _ in range(3)), meals)  # type: ignore[arg-type, call-arg]
 
     def state(self, state: Variable) -> OwnState:
         values, changes = self._memory(state), self.composition.changes[state.key]

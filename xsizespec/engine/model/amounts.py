@@ -32,10 +32,10 @@ def units_per(amount: Amount, units: str, per: str) -> str:
     return f"{per} {units.removeprefix('m3 ')}" if amount == "inverse" else amount_units(units, per)
 
 
-def _amount(variable: Variable) -> Amount:
+def amount_of(variable: Variable) -> Amount:
     """Find whether a variable is an amount: by its declaration, or by what it is shared as."""
     if variable.about and not (variable.spec.loss_rate_of or variable.spec.flow):
-        return _amount(variable.about)
+        return amount_of(variable.about)
     in_group = any(group_facts(group).amounts for group in variable.groups)
     return (
         variable.spec.holds_mass or variable.shared_facts.amount or in_group or variable.spec.amount
@@ -54,6 +54,6 @@ def true_units(composition: Composition, per: str) -> dict[str, str]:
         known[per] = {
             name: units_per(amount, str(v.attrs["units"]), per)
             for name, v in composition.variables.items()
-            if (amount := _amount(v)) and v.attrs.get("units")
+            if (amount := amount_of(v)) and v.attrs.get("units")
         }
     return known[per]

@@ -51,6 +51,9 @@ PER = "amounts_per"
 CONTINUED = "continued_along"
 # The coordinate that has the areas of a sea's cells, and its attribute that lists their dims.
 AREA, CELL_DIMS = "area", "cell_dims"
+# On an output of a sea: how its cells are weighted in a mean, if that has a meaning.
+OVER_CELLS, BY_AREA, BY_NUMBERS = "weighted_by", "area", "numbers"
+WHOLE_SEA = "xsizespec_whole_sea"  # on that mean of a result: the variables that have none
 SWEEP_ORDER = "xsizespec_sweep"
 # The clock that forcings lie along, where they have values between the saved times.
 FORCING_TIME = "forcing_time"

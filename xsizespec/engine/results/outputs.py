@@ -12,7 +12,20 @@ from numpy.typing import NDArray
 
 from xsizespec._shortcuts import new_variable, values_in
 from xsizespec.engine.member.stepping import blank
-from xsizespec.engine.results.format import FAILED, PENDING, PROCESS, SAVED_AT, SKIPPED, SUCCESS
+from xsizespec.engine.model.amounts import amount_of
+from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.variable import Variable, is_size_dim
+from xsizespec.engine.results.format import (
+    BY_AREA,
+    BY_NUMBERS,
+    FAILED,
+    OVER_CELLS,
+    PENDING,
+    PROCESS,
+    SAVED_AT,
+    SKIPPED,
+    SUCCESS,
+)
 from xsizespec.engine.results.provenance import process_marks
 from xsizespec.engine.sea.starting import Started
 
@@ -74,6 +87,20 @@ class Output:
             block[index + cut] = own.set_dims(self.dims).values
 
 
+def _weighting(variable: Variable, dims: tuple[str, ...], composition: Composition) -> str:
+    """Say how to average an output over cells. Empty for a table, or if that is not known."""
+    if amount_of(variable) is True:
+        return BY_AREA
+    if variable.is_constant_table and not variable.groups:
+        return ""
+    if not any(map(is_size_dim, dims)):
+        return "" if variable.spec.fixed else BY_AREA
+    # Of a user's other variables, it is not known whether they are for one fish.
+    is_known = variable.key[0] not in composition.users_processes or variable.groups
+    is_per_fish = variable.is_carried or (is_known and not variable.spec.integral_of)
+    return BY_NUMBERS if is_per_fish and dims[-2:] == ("species", "size") else ""
+
+
 def outputs_of(member: Started, units: Mapping[str, str], has_time: bool) -> dict[str, Output]:
     """Lay out every variable that members fill. `status` comes last, and is written last.
 
@@ -92,6 +119,8 @@ def outputs_of(member: Started, units: Mapping[str, str], has_time: bool) -> dic
         attrs[PROCESS] = process_marks(composition)[variable.key[0]]
         if name in units:
             attrs["units"] = units[name]
+        if cells and (how := _weighting(variable, dims, composition)):
+            attrs[OVER_CELLS] = how
         if variable.shared_facts.holds_traits:
             del attrs["units"]  # each trait has its own
         leads = variable.key[1] in composition.facts(variable.key[0]).shown_first

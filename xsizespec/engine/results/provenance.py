@@ -55,7 +55,7 @@ def _model_attributes(composition: Composition) -> tuple[dict[str, type], dict[s
     for name, variable in composition.variables.items():
         group = variable.key[1]
         is_term = name in (*composition.inputs, *groups.get(group, ()))
-        if group_facts(group).only_reports and not is_term:
+        if group_facts(group).only_reports and not (is_term or variable.spec.gathered):
             named.setdefault(f"_named_{group}", []).append(name)
     facts = {
         "processes": {key: class_name(cls) for key, cls in classes.items()},

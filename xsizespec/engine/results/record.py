@@ -25,6 +25,7 @@ from xsizespec.engine.results.format import (
     PREFIX,
     SAVED_AT,
     VALUES,
+    WHOLE_SEA,
 )
 from xsizespec.engine.results.text import text_as_data
 
@@ -44,6 +45,10 @@ def at_saved_times(result: xr.Dataset) -> xr.Dataset:
         raise ValueError(f"this result's {FORCING_TIME} begins after its time does")
     picked = xr.Variable(time.dims, rows.reshape(time.shape))
     return result.drop_vars(FORCING_TIME).isel({FORCING_TIME: picked})
+
+
+def by_cell_only(why: str) -> ValueError:
+    return ValueError(f"{why}. Take the indicator of each cell, and weight those as you see fit.")
 
 
 class Record:
@@ -111,6 +116,15 @@ class Record:
         area = self._data.coords.get(AREA) if hasattr(self._data, "coords") else None
         listed = [] if area is None else json.loads(area.attrs.get(CELL_DIMS, "[]"))
         return [dim for dim in listed if dim in area.dims]  # type: ignore[union-attr]
+
+    @property
+    def is_whole_sea(self) -> bool:
+        """Whether it is the mean of a sea's cells."""
+        return WHOLE_SEA in self._attrs
+
+    def require_in_whole_sea(self, name: str) -> None:
+        if name in json.loads(self._attrs.get(WHOLE_SEA, "[]")):
+            raise by_cell_only(f"this needs {name}, which differs by cell and has no mean")
 
     @property
     def outputs(self) -> dict[str, str | None]:
@@ -264,6 +278,7 @@ class Record:
         """Return an input's values, or None if it was given none."""
         if holders := [held for held in self.holder_names(name) if held in self._data.variables]:
             return self._data[holders[0]]
+        self.require_in_whole_sea(name)
         if self.input_hashes.keys() & self.holder_names(name):
             raise ValueError(f"this needs {name}, which was not kept. Add the indicator to keep.")
         if self.is_kept:
@@ -316,6 +331,8 @@ class Record:
     def inputs(self) -> xr.Dataset:
         """Return a Dataset with the inputs: the result itself, or those that a kept one packed."""
         self.require_one_model()
+        if self.is_whole_sea:
+            raise ValueError("this needs the result with its cells, and not their mean")
         return kept_inputs.unpacked_inputs(self._data) if self.is_kept else self.plain()
 
     def with_inputs(self) -> xr.Dataset:

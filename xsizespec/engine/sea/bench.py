@@ -166,7 +166,8 @@ class Bench:
             table = np.array([*rows, (loop.STOP, 0)], np.int64)
             self._passes[wanted, side] = table, self._copies_in(side, wanted.given), after
         now.show(program.context)
-        self._run(*self._passes[wanted, side], now, range(len(self.cells)))
+        table, before, after = self._passes[wanted, side]
+        self._run(table, before, after, now, range(len(self.cells)))
 
     def visits(self, now: Moment, keeps: bool) -> Iterator[int]:
         """Put each cell into the member in turn. What then becomes of it stays, if it `keeps`."""

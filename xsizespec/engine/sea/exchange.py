@@ -189,10 +189,10 @@ class SeaExchange:
 
     def _bound(self, executor: Any) -> tuple[Array, Any]:
         """Lay out a program of the kernel alone. The second item must be kept alive with it."""
-        process, declared = self._process, declared_variables(type(self._process))
+        process, declared = self._process, declared_variables(self._composition.classes[self.key])
         binder = self._first.program.binder
         function, fingerprint = binder.kernel_of(self.key, executor.meth)
-        fields, words = [], []
+        fields, words = list[Field](), list[int]()
         arrays = {runtime_field(name): self._context.cells[name] for name in executor.args}
         for name in fingerprint.names:
             if name not in declared:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def joined(layouts: Sequence[StateLayout], shares: Array) -> tuple[StateLayout, 
     order = np.argsort(row, kind="stable")
     places = np.argsort(order)
 
-    def of_all(name: str) -> Array:
+    def of_all(name: str) -> Any:
         return np.concatenate([getattr(layout, name) for layout in layouts])[order]
 
     cell, carrier = np.repeat(np.arange(count), np.diff(lengths))[order], of_all("carrier")

@@ -30,10 +30,9 @@ _VECTORS = 150  # about the most states that a search holds
 class Sea(Member):
     """It is started and reused as a `Simulation` is. Its records have the cells after the time.
 
-    `idle` has members of its cells' model, whose memory it may take. Its steps use up to `threads`.
+    `idle` has members of its cells' model, whose memory it may take.
     """
 
-    threads = 1
     can_update = True
 
     def __init__(
@@ -72,6 +71,12 @@ class Sea(Member):
             error.add_note(f"This is in the cell {self._cell_named(cell)}.")
             raise
 
+    def started_cells(self) -> Iterator[Simulation]:
+        """Yield each cell as it was initialised. Each overwrites the one before."""
+        for cell in range(len(self._places)):
+            yield (member := self._started(cell))
+            self._idle.append(member)
+
     def start(self) -> "Sea":
         used, self._computed = variables_for_exchanges(self.composition)
         self._notes: dict[str, None] = {}
@@ -84,8 +89,9 @@ class Sea(Member):
             for name, values in shared.items():
                 if not np.array_equal(known.setdefault(name, values), values):
                     raise ValueError(
-                        f"all cells must share {name!r}, but the inputs of {self._cell_named(cell)} "
-                        "change it. Fix the grid's range, if that follows the species."
+                        f"all cells must share {name!r}, but the inputs of "
+                        f"{self._cell_named(cell)} change it. Fix the grid's range, if that "
+                        "follows the species."
                     )
             return member
 
@@ -156,6 +162,10 @@ class Sea(Member):
     ) -> Iterator[tuple[int, Simulation]]:
         now = now or self._now()
         return ((k, bench.member) for bench in self._benches for k in bench.visits(now, keeps))
+
+    def in_places(self, most: int) -> Iterator[Member]:
+        stride = ceil(len(self._places) / most)
+        return (member for cell, member in self._visits() if cell % stride == 0)
 
     def _of_each(self, find: Callable[[Simulation], Any], now: Moment | None = None) -> list[Any]:
         found = {cell: find(member) for cell, member in self._visits(now)}

@@ -1,5 +1,6 @@
 """Addresses the cells of a member's inputs, for methods that vary them."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from xsizespec.engine.member.interface import Array, Member
 from xsizespec.engine.model.variable import Variable, is_size_dim
+from xsizespec.engine.sea.sea import Sea
 from xsizespec.engine.sea.starting import Started
 from xsizespec.engine.setup.arrays import align_to_model, flatten, labelled_array
 from xsizespec.engine.setup.parts import input_name, with_parts
@@ -45,29 +47,54 @@ class InputCells:
         return np.array(values.set_dims(sizes), float)
 
     def sizes(self, dims: tuple[str, ...]) -> dict[str, int]:
-        return {dim: self._first.state.size(dim) or 1 for dim in dims}
+        places = self.plan.sea.sizes if self.plan.sea else {}
+        return {dim: places.get(dim) or self._first.state.size(dim) or 1 for dim in dims}
+
+    def on_map(self, variable: Variable) -> tuple[str, ...]:
+        """The dims of a sea along which an input lies. They come before its own."""
+        return self.plan.sea.dims_of(variable.name) if self.plan.sea else ()
 
     def given(self, variable: Variable) -> xr.Variable:
         """Return an input as it was given: NaN where the model is left to derive it."""
-        if self.plan.sea and variable.name in self.plan.sea.axes:
-            raise ValueError(
-                f"{variable.name} differs by cell, and only what all cells share can be varied here"
-            )
         return self._arrays.get(variable.name, xr.DataArray(np.nan)).variable
 
     def in_effect(self, variable: Variable) -> xr.Variable:
         """Return an input with what the model derived, or NaN where its process hides that."""
-        given, composition, state = self.given(variable), self.plan.composition, self._first.state
+        given = self.given(variable)
         if not given.isnull().any():
             return given
-        role, short = variable.key
+        if variable.name in self._unevenly_derived:
+            raise ValueError(
+                f"{variable.name} is derived from inputs that differ by cell. Vary those, or "
+                "give it values of its own."
+            )
+        derived = self._derived(variable, self._first.state)
+        return given.fillna(xr.Variable(variable.dims_of(derived.ndim), derived))
+
+    @cached_property
+    def _unevenly_derived(self) -> set[str]:
+        """The inputs with gaps that the cells of a sea fill differently."""
+        first, found = self._first, set()
+        inputs = self.plan.composition.inputs.values()
+        may_be = [v for v in inputs if v.may_be_unset and not (v.spec.text or v.is_state)]
+        if isinstance(first, Sea) and self.plan.sea and self.plan.sea.axes:
+            known = {v: self._derived(v, first.state) for v in may_be}
+            for cell in first.started_cells():
+                for v, values in known.items():
+                    has_gaps = np.isnan(cell.inputs.get(v.name, np.nan)).any()
+                    if has_gaps and not np.array_equal(self._derived(v, cell.state), values, True):
+                        found.add(v.name)
+        return found
+
+    def _derived(self, variable: Variable, state: Any) -> Array:
+        composition, (role, short) = self.plan.composition, variable.key
         if role == composition.table and short in composition.traits.names:
             derived = np.array(state[composition.traits_key][short], float)
         else:
             derived = np.array(state[variable.key], float)
             if variable.spec.found_as and np.isnan(derived).any():
                 derived = np.array(state[role, variable.spec.found_as], float)
-        return given.fillna(xr.Variable(variable.dims_of(derived.ndim), derived))
+        return derived
 
     def in_use(self, variable: Variable, dims: tuple[str, ...]) -> NDArray[np.bool_]:
         """Mark all cells but the pairs that a table leaves out, and those without effect."""
@@ -95,7 +122,8 @@ class InputCells:
         self, name: str, mask: NDArray[np.bool_], dims: tuple[str, ...]
     ) -> dict[str, NDArray[np.bool_]]:
         """Split some cells into a group for each species, gear or pair, under its own key."""
-        axes = [k for k, dim in enumerate(dims) if not is_size_dim(dim) and mask.shape[k] > 1]
+        whole = {*filter(is_size_dim, dims), *(self.plan.sea.sizes if self.plan.sea else ())}
+        axes = [k for k, dim in enumerate(dims) if dim not in whole and mask.shape[k] > 1]
         groups, places = {}, np.indices(mask.shape)
         for index in np.ndindex(*(mask.shape[axis] for axis in axes)):
             group, words = mask, []

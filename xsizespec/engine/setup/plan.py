@@ -81,7 +81,7 @@ class Plan:
         }
         labels = {name: x for name, x in coords_in(setup).items() if name in x.dims}
         masks = [v for v, x in given.items() if x.attrs.get(MARKS_LAND) == v.name]
-        known = self.sea and self.sea.area.variable.isnull()
+        known = self.sea.area.variable.isnull() if self.sea else None
         if self.sea and not masks:  # each member may be a region with a coast of its own
             masks = [
                 v for v, x in given.items() if {*x.dims} & {*cells} and {*x.dims} & {*self.sweep}
@@ -162,17 +162,19 @@ class Plan:
         self,
         plain: Mapping[str, Any],
         labels: Mapping[str, np.ndarray],
-        by_cell: Collection[str],
         outer: tuple[str, ...] = (),
+        outputs: Collection[str] = (),
     ) -> dict[str, Any]:
-        """Label plain values of inputs. In a sea, those `by_cell` have its dims after the `outer`."""
-        if not self.sea:
-            return labelled_inputs(self.composition, plain, labels, outer)
-        found = {}
+        """Label values of inputs, which are shaped like a member's after any `outer` dims.
+
+        Those that were `outputs` are for one time, and for every cell of a sea.
+        """
+        found, sea = dict[str, Any](), self.sea
         for name, values in plain.items():
-            dims = (*outer, *self.sea.sizes) if name in by_cell else outer
+            cells = () if not sea else sea.sizes if name in outputs else sea.dims_of(name)
+            dims = (*outer, *cells, *["time"] * (name in self.timed and name not in outputs))
             found |= labelled_inputs(self.composition, {name: values}, labels, dims)
-        return {name: self.sea.labelled(array) for name, array in found.items()}
+        return {name: sea.labelled(array) if sea else array for name, array in found.items()}
 
     def refuse_cells(self, what: str, advice: str) -> None:
         if self.sea:

@@ -35,15 +35,26 @@ def _checked(cells: Any) -> xr.DataArray:
     return area
 
 
-def area_of(cells: Any, initial: Any, arrays: Iterable[Any]) -> xr.DataArray | None:
-    """Take the given cells, or else those of an earlier result or of an input that came from one."""
+def _refuse_unfit(composition: Composition, dims: Iterable[Any]) -> None:
+    if not composition.has_equations:
+        raise ValueError(
+            f"cells are for models of size spectra, and {composition.label(composition.solver)} "
+            "moves schools, which have a map of their own"
+        )
+    if taken := {*dims} & {"time", FORCING_TIME, *composition.dims}:
+        raise ValueError(f"cells lies along {taken.pop()!r}, which the model uses. Rename it.")
+
+
+def area_of(cells: Any, composition: Composition, others: Iterable[Any]) -> xr.DataArray | None:
+    """Take the given cells, or else those of an earlier result or of an input taken from one."""
     if cells is None:
-        cells = next((x.coords[AREA] for x in (initial, *arrays) if Record(x).cells), None)
+        cells = next((x.coords[AREA] for x in others if Record(x).cells), None)
         if cells is None:
             return None
         if extra := {*cells.dims} - {*Record(cells).cells}:
             raise ValueError(f"the areas of the cells differ along {extra.pop()!r}; select one sea")
     area = _checked(cells)
+    _refuse_unfit(composition, area.dims)
     area = area.drop_vars([n for n, c in area.coords.items() if n == AREA or NO_LABEL in c.attrs])
     attrs = {"long_name": "area of the cell", "units": str(cells.attrs.get("units", "1"))}
     marked = xr.Variable(area.dims, area.values, attrs | {CELL_DIMS: json.dumps(area.dims)})
@@ -94,21 +105,15 @@ def map_in(
     """Find a setup's cells, if it has any, and refuse a model that cannot have them."""
     if not (dims := Record(setup).cells):
         return None
-    if not composition.has_equations:
-        raise ValueError(
-            f"cells are for models of size spectra, and {composition.label(composition.solver)} "
-            "moves schools, which have a map of their own"
-        )
-    if taken := {*dims} & {"time", FORCING_TIME, *composition.dims}:
-        raise ValueError(f"cells lies along {taken.pop()!r}, which the model uses. Rename it.")
+    _refuse_unfit(composition, dims)
     if extra := {*setup[AREA].dims} - {*dims}:
         raise ValueError(f"the areas of the cells differ along {extra.pop()!r}; select one sea")
     area = _checked(setup[AREA].transpose(*dims))
     axes = {v.name: tuple(k for k, d in enumerate(dims) if d in x.dims) for v, x in given.items()}
-    for variable, values in given.items():
-        if DESTINATION in values.dims and DESTINATION in setup.coords and dims[0] in setup.coords:
-            if setup[DESTINATION].values.tolist() != setup[dims[0]].values.tolist():
-                raise ValueError(f"{variable.name} leads to other cells than the setup has")
+    if {DESTINATION, dims[0]} <= {*setup.coords} and [*setup[DESTINATION].values] != [
+        *area[dims[0]].values
+    ]:
+        raise ValueError(f"the labels along {DESTINATION!r} are not those of the setup's cells")
     return SeaMap(area, {name: own for name, own in axes.items() if own})
 
 

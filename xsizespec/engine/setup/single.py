@@ -73,9 +73,8 @@ class Draft:
     ) -> None:
         composition, given = model._composition, flatten(inputs, "inputs")
         tried = {n: bounded(v, f"the sweep of {n}") for n, v in flatten(sweep, "sweep").items()}
-        area = area_of(
-            cells, initial, [*(given | tried).values(), *model.reference_inputs.values()]
-        )
+        others = initial, *(given | tried).values(), *model.reference_inputs.values()
+        area = area_of(cells, composition, others)
         attrs = stated_by(given | tried, initial)
         refuse_replaced(composition, given, tried)
         earlier = taken_over(initial, composition, given, tried)
@@ -171,7 +170,7 @@ def _moved_by_swap(draft: Draft) -> list[str]:
     """Start a calibrated model with only those of a setup's values that its new processes take."""
     plan, model = draft.plan, draft.plan.model
     first = plan.recipe().at_first_tick(
-        plan.inputs_of_cell(np.unravel_index(plan.skipped.argmin(), plan.shape))
+        plan.inputs_of_cell((*map(int, np.unravel_index(plan.skipped.argmin(), plan.shape)),))
     )
     chosen = (plan.composition.inputs[input_name(key)] for key in draft.chosen)
     names = {v.name for v in chosen if v.key[0] in (model._swapped or ()) and not v.is_state}

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from tqdm import tqdm
@@ -18,8 +18,8 @@ from xsizespec.engine.store.zarr_store import ResultStore, Stored
 from xsizespec.engine.sweep import schedulers
 from xsizespec.engine.sweep.blocks import block_shape, blocks, count_blocks, members_in
 from xsizespec.engine.sweep.job import Job, Task
-from xsizespec.engine.sweep.method import Method, with_status
-from xsizespec.engine.sweep.runner import Outcome, Runner
+from xsizespec.engine.sweep.method import with_status
+from xsizespec.engine.sweep.runner import Function, Outcome, Runner
 from xsizespec.engine.sweep.work import Work
 
 _MOST_BLOCKS = 10**6  # beyond this, it takes many minutes just to open the result
@@ -27,7 +27,10 @@ _MOST_BLOCKS = 10**6  # beyond this, it takes many minutes just to open the resu
 
 def check_size(work: Work, target: ResultStore | None) -> None:
     member = sum(output.nbytes for output in work.whole.values())
-    require_memory(member, "the result of one run", "Raise save_every, or save fewer outputs.")
+    if not (work.keepers and all(keeper.times_at_once for keeper in work.keepers)):
+        keep = " Or pass keep=, which sees a few times at once." * bool(work.plans[0].sea)
+        advice = f"Raise save_every, or save fewer outputs.{keep}"
+        require_memory(member, "the result of one run", advice)
     if target is None and (work.sweep or work.keepers):
         size = sum(output.nbytes for output in work.outputs.values()) * prod(work.shape)
         require_memory(size + work.setup.nbytes, "this result", "Pass store= to write it to disk.")
@@ -62,13 +65,13 @@ def compute(
         return {}
     if work.sweep:
         return _run_sweep(work, scheduler, progress, target, todo)
-    results = _run_alone(work, progress)
+    results = _run_alone(work, scheduler, progress)
     if target:
         target.write((), results)
     return results
 
 
-def _with_progress_bar(method: Method, member: Member, progress: bool | None) -> Results:
+def _with_progress_bar(method: Function, member: Member, progress: bool | None) -> Results:
     start, end = member.clock.start, member.clock.end
     form = "{l_bar}{bar}| {n:.4g}/{total:.4g} yr [{elapsed}<{remaining}]"
     with progress_bar(progress, total=end - start, bar_format=form) as bar:
@@ -78,16 +81,19 @@ def _with_progress_bar(method: Method, member: Member, progress: bool | None) ->
     return values
 
 
-def _run_alone(work: Work, progress: bool | None) -> Results:
+def _run_alone(work: Work, scheduler: Any, progress: bool | None) -> Results:
     """Run the only member here, so that its errors are raised and not only noted."""
-    [survey], method = work.surveys, work.method
-    member = survey.first
+    [survey], method = work.surveys, cast(Function, work.method)
+    member, sources = survey.first, {}
+    member.threads = schedulers.threads_for_each(scheduler, members=1)
+    if work.keepers:
+        sources = {name: source.cut(()) for name, source in work.sources(survey.plan).items()}
+        method = work.keepers[0].running((), sources) or method
     values = _with_progress_bar(method, member, progress) if _is_shown(progress) else method(member)
     notes = [note for note in member.notes() if note not in survey.notes]
     values = with_status(values, notes)
     if work.keepers:
         results = {name: output.blank(()) for name, output in work.outputs.items()}
-        sources = {name: source.cut(()) for name, source in work.sources(survey.plan).items()}
         work.keepers[0].fill(results, (), sources, {(): Outcome(values)})
         return results
     return {
@@ -122,6 +128,7 @@ def _run_sweep(
     shared, swept, stored = zip(*(_sort_inputs(work, p, target) for p in work.plans), strict=True)
     for runner, inputs in zip(work.runners, shared, strict=True):
         runner.shared = inputs
+        runner.threads = schedulers.threads_for_each(scheduler, prod(work.shape))
     skipped = [work.skipped(plan) for plan in work.plans]
     tasks = (
         (n, block, {name: s.cut(block) for name, s in swept[n].items()}, skipped[n][block])

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import add
 from typing import Any
 
 import cloudpickle
@@ -52,13 +53,14 @@ class Job:
         if self.store is not None and not skipped.all():
             sources = sources | self.store.read_inputs(self.stored[variant], block)
 
-        def member(index: tuple[int, ...]) -> Outcome:
+        def member(index: tuple[int, ...], function: Any = None) -> Outcome:
             on_progress()
             if skipped[index]:
                 return _SKIPPED
             place = tuple(cut.start + i for cut, i in zip(block, index, strict=True))
             inputs = {name: source.at(index) for name, source in sources.items()}
-            return runner.run(inputs, int(np.ravel_multi_index(place, self.shape)), on_progress)
+            number = int(np.ravel_multi_index(place, self.shape))
+            return runner.run(inputs, number, on_progress, function)
 
         results = {name: output.blank(members) for name, output in self.outputs.items()}
         if not self.keepers:
@@ -70,13 +72,14 @@ class Job:
             keeper = self.keepers[variant]
             # Only a few members' whole results are in memory at a time.
             for piece in blocks(members, keeper.piece(members)):
+                inputs = {name: source.cut(piece) for name, source in sources.items()}
+                where = within(block, piece), runner.shared | inputs
+                function, starts = keeper.running(*where), [cut.start for cut in piece]
                 outcomes = {
-                    index: member(tuple(cut.start + i for cut, i in zip(piece, index, strict=True)))
+                    index: member(tuple(map(add, starts, index)), function)
                     for index in np.ndindex(members_in(piece))
                 }
-                inputs = {name: source.cut(piece) for name, source in sources.items()}
-                views = {name: values[piece] for name, values in results.items()}
-                keeper.fill(views, within(block, piece), runner.shared | inputs, outcomes)
+                keeper.fill({name: x[piece] for name, x in results.items()}, *where, outcomes)
         if self.store is None:
             return results
         self.store.write(block, results)

@@ -62,7 +62,7 @@ class Runner:
         self.free: frozenset[str] = frozenset()  # the coordinates in which a member may differ
         # The inputs that all members have, unless they are given their own.
         self.shared = {name: Source(values, ()) for name, values in first.inputs.items()}
-        self._idle = [first]
+        self._idle, self.threads = [first], 1
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_idle": []}
@@ -103,7 +103,7 @@ class Runner:
         try:
             inputs = {name: source.values for name, source in self.shared.items()} | dict(changes)
             member, labels = self._started(inputs, number)
-            member.on_progress = on_progress
+            member.on_progress, member.threads = on_progress, self.threads
             values = (function or self.function)(member)
             for name in values.keys() & self.outputs.keys():
                 output, found = self.outputs[name], np.asarray(values[name])

@@ -74,6 +74,11 @@ def _workers(most: int | None) -> int:
     return min(count, most or count)
 
 
+def threads_for_each(scheduler: Any, members: int) -> int:
+    """How many threads each of so many members may use, without taking another's."""
+    return max(_workers(None) // members, 1) if scheduler == "threads" else 1
+
+
 def execute(scheduler: Any, job: Job, given: Iterable[Task], finished: Finished) -> None:
     """Run the tasks, calling `finished` with each one and its result."""
     rest = iter(given)

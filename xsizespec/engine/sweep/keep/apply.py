@@ -1,5 +1,6 @@
 """Reduces members' results to what is kept, where they are computed."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,15 +9,21 @@ import xarray as xr
 
 from xsizespec._shortcuts import with_variables
 from xsizespec.engine.errors import is_environmental
+from xsizespec.engine.member.false_rest import doubts_about_rest
+from xsizespec.engine.member.interface import Member
 from xsizespec.engine.results.format import AXES, FAILED, SKIPPED, same_labels
 from xsizespec.engine.results.outputs import Output, Results, storable
+from xsizespec.engine.sea.sea import Sea
 from xsizespec.engine.setup.sources import Block, Source, lengths_for
 from xsizespec.engine.sweep.blocks import members_in, within
 from xsizespec.engine.sweep.keep.function import Keep
 from xsizespec.engine.sweep.keep.mixing import MixesMembers, refuse_mixing
+from xsizespec.engine.sweep.keep.pieces import Piece, kept_in_pieces
+from xsizespec.engine.sweep.method import with_status
 from xsizespec.engine.sweep.runner import Labels, Outcome, failure
 
 _PIECE_BYTES = 6e7
+KEPT = "kept"  # among a member's values, in place of its outputs: what it has kept as it ran
 Index = tuple[int, ...]
 Form = tuple[tuple[Any, ...], dict[Any, Any]]  # a variable's dims and attributes
 
@@ -36,18 +43,24 @@ class Keeper:
     # What is kept, of all variants. These are known after a trial.
     kept: dict[str, Output] = field(default_factory=dict)
     labels: dict[Any, xr.Variable] = field(default_factory=dict)
+    times_at_once: int = 0  # if a member is a sea that is too large to be seen whole
 
     def piece(self, members: tuple[int, ...]) -> tuple[int, ...]:
         """Choose how many members, along each dim, `keep` is shown at once."""
+        if self.times_at_once:
+            return (1,) * len(members)
         return lengths_for(_PIECE_BYTES / sum(o.nbytes for o in self.outputs.values()), members)
 
     def result(
-        self, block: Block, sources: dict[str, Source], outcomes: dict[Index, Outcome]
+        self,
+        block: Block,
+        sources: dict[str, Source],
+        outcomes: dict[Index, Outcome],
+        times: slice = slice(None),
     ) -> xr.Dataset:
         """Build the result of some members, which must have one grid."""
-        result = self.template.isel(
-            dict(zip(self.sweep, block, strict=True)), missing_dims="ignore"
-        )
+        cuts = dict(zip(self.sweep, block, strict=True), time=times)
+        result = self.template.isel(cuts, missing_dims="ignore")
         labels = next((o.own_labels for o in outcomes.values() if o.own_labels), None)
         result = self._regridded(result, labels) if labels else result
         sizes = dict(result.sizes)
@@ -57,13 +70,19 @@ class Keeper:
         variables: dict[Any, xr.Variable] = {}
         for name, output in self.outputs.items():
             output = output.resized(sizes)
-            values = output.blank(members_in(block))
-            for index, outcome in outcomes.items():
-                if name in outcome.values:
-                    output.put(values, index, outcome.values[name], self.own[name].dims)
+            found = {i: x.values[name] for i, x in outcomes.items() if name in x.values}
+            if self.times_at_once and [np.shape(x) for x in found.values()] == [output.shape]:
+                values = np.expand_dims(
+                    np.asarray(found.popitem()[1], output.dtype), (*range(len(block)),)
+                )
+            else:
+                values = output.blank(members_in(block))
+                for index, own in found.items():
+                    output.put(values, index, own, self.own[name].dims)
             variables[name] = xr.Variable((*self.sweep, *output.dims), values, output.attrs)
         for name, (holder, (dims, attrs)) in self.large.items():
-            variables[holder] = xr.Variable(dims, sources[name].values, attrs)
+            whole = xr.Variable(dims, sources[name].values, attrs)
+            variables[holder] = whole.isel(time=times, missing_dims="ignore")
         return with_variables(result, variables)
 
     def _regridded(self, result: xr.Dataset, labels: Labels) -> xr.Dataset:
@@ -74,6 +93,8 @@ class Keeper:
             for name, (own, attrs) in self.coordinates.items()
             if dims.intersection(own)
         }
+        if not changed:
+            return result
         return result.drop_dims(dims).assign_coords(coords).assign_attrs({AXES: "{}"})
 
     def _reduced(self, result: xr.Dataset) -> xr.Dataset:
@@ -88,6 +109,33 @@ class Keeper:
             refuse_mixing(self._reduced, result, kept, member, places, self.sweep, self.template)
         return kept
 
+    def reduced_in_pieces(
+        self,
+        pieces: Iterable[Piece],
+        block: Block,
+        sources: dict[str, Source],
+        labels: Labels | None,
+    ) -> xr.Dataset:
+        """Reduce the records of a block's only member."""
+        only = (0,) * len(block)
+
+        def result_of(times: slice, values: Results) -> xr.Dataset:
+            outcome = Outcome(with_status(values, []), labels)
+            return self.result(block, sources, {only: outcome}, times)
+
+        return kept_in_pieces(pieces, result_of, lambda result: self.reduced(result, block, only))
+
+    def running(self, block: Block, sources: dict[str, Source]) -> Callable[[Member], Any] | None:
+        """Return what to do with a block's only member in place of a run, if it is so large."""
+
+        def run(sea: Member) -> dict[str, Any]:
+            assert isinstance(sea, Sea)
+            pieces = sea.run_in_pieces(self.times_at_once)
+            kept = self.reduced_in_pieces(pieces, block, sources, sea.labels)
+            return {KEPT: self._laid_out(kept), "doubts": doubts_about_rest(sea)}
+
+        return run if self.times_at_once else None
+
     def fill(
         self,
         results: Results,
@@ -101,7 +149,9 @@ class Keeper:
                 results[name][index] = outcome.values[name]
         ran = ~np.isin(results["status"], [FAILED, SKIPPED])
         alone = len(outcomes) == 1
-        if not ran.any():
+        for name, values in outcome.values.get(KEPT, {}).items():
+            results[name][...] = values
+        if self.times_at_once or not ran.any():
             return
         if alone or not any(outcome.own_labels for outcome in outcomes.values()):
             try:

@@ -6,10 +6,12 @@ from itertools import islice
 import numpy as np
 import xarray as xr
 
+from process_library._numerics.memory import require_memory
 from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.errors import KernelError, NotSaved, is_environmental
 from xsizespec.engine.results.kept_inputs import kept_skeleton
 from xsizespec.engine.results.variants import with_coordinates_of
+from xsizespec.engine.sea.sea import Sea
 from xsizespec.engine.sea.starting import new_member
 from xsizespec.engine.setup.plan import Plan
 from xsizespec.engine.setup.sampling import Index, spread_over
@@ -19,7 +21,8 @@ from xsizespec.engine.setup.swept_roles import naming
 from xsizespec.engine.sweep.keep.apply import Keeper
 from xsizespec.engine.sweep.keep.function import CannotKeep, Keep
 from xsizespec.engine.sweep.keep.layout import kept_layout, refuse_changing_axes
-from xsizespec.engine.sweep.method import with_status
+from xsizespec.engine.sweep.keep.pieces import NeedsAllTimes, made_up, times_at_once
+from xsizespec.engine.sweep.method import Method, with_status
 from xsizespec.engine.sweep.runner import Outcome, Runner
 from xsizespec.engine.sweep.work import Work
 
@@ -63,7 +66,16 @@ def prepare_keeping(work: Work, keep: Keep) -> None:
     for survey, runner in zip(work.surveys, work.runners, strict=True):
         with naming(survey.plan.variant):
             keepers.append(keeper := _keeper(work, survey.plan, runner, keep))
-            sample = _sample(work, survey, keeper)
+            if survey.plan.sea and type(work.method) is Method:
+                keeper.times_at_once = times_at_once(runner.outputs)
+            try:
+                sample = _sample(work, survey, keeper)
+            except NeedsAllTimes as error:
+                require_memory(
+                    sum(o.nbytes for o in work.whole.values()), "this run", f"So {error}"
+                )
+                keeper.times_at_once = 0
+                sample = _sample(work, survey, keeper)
             if isinstance(sample, Exception):
                 errors.append(sample)  # its members fail, unless that leaves none
             else:
@@ -111,16 +123,19 @@ def _sample(work: Work, survey: Survey, keeper: Keeper) -> xr.Dataset | Exceptio
         block = tuple(slice(i := own.get(dim, 0), i + 1) for dim in work.sweep)
         cut = {name: sources[name].cut(block) for name in (sources if run else keeper.large)}
         only = (0,) * len(block)
+        member, length = first, keeper.times_at_once
         if run:
             inputs = {**first.inputs, **{name: source.at(only) for name, source in cut.items()}}
             member = new_member(first.recipe, inputs, quiet=True).start()
-            values, labels = work.method(member), member.labels
-        else:
-            values = {n: np.broadcast_to(x, keeper.own[n].shape) for n, x in first.outputs.items()}
-            labels = None
-        outcome = Outcome(with_status(values, []), labels)
+        labels = member.labels if run else None
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # the real members will warn
+            if isinstance(member, Sea) and length:
+                drifting = made_up(first.outputs, keeper.own, length)
+                pieces = member.run_in_pieces(length) if run else drifting
+                return keeper.reduced_in_pieces(pieces, block, cut, labels)
+            values = {n: np.broadcast_to(x, keeper.own[n].shape) for n, x in first.outputs.items()}
+            outcome = Outcome(with_status(work.method(member) if run else values, []), labels)
             return keeper.reduced(keeper.result(block, cut, {only: outcome}), block, only)
 
     others = islice((i for i in spread_over(plan.shape) if not plan.skipped[i]), _MOST_TRIALS)

@@ -66,6 +66,7 @@ def _tables(model: Model) -> dict[str, rates.Table]:
     roles = find_roles(model._composition)
     _refuse(process_obstacles(model._composition, roles))
     plan = plan_of(create_setup(model, years=1), model)
+    _refuse(["its inputs differ by cell, and mizer has no space"] * bool(plan.sea))
     _refuse(
         [f"{name} varies in time, which a MizerParams cannot hold" for name in sorted(plan.timed)]
         + [f"its inputs are a sweep over {dim!r}, and not one model" for dim in plan.sweep]
