@@ -47,55 +47,44 @@ class Diffusion(Movement, routes.Linked):
                 kit.warn(self, f"movement's {name} has no effect, as no cells meet along that axis")
         self._distance = np.concatenate([faces.distance for faces in across])
         self._openness = np.concatenate([faces.openness for faces in across])
-        self._speed = np.zeros(len(self.mass))
+        curves = self.diffusivity, self.drift, self.towards_food, self.from_danger
+        self._diffusivity, self._drift, self._to_food, self._to_safety = map(routes.by_rows, curves)
+        self._gain, self._deaths = routes.by_rows(self.gain), routes.by_rows(self.deaths)
+        self._per_gram, self._steers = 1 / self.mass, np.zeros(1, bool)
         routes.lay_out(self, [faces.ends for faces in across])
 
     @xs.runtime(args="step_delta")
     @kit.kernel
     def run_step(self, step: float) -> None:
         pool_eggs(self)
-        for s in self._swimmers:
-            steers = _has_any(self, self.towards_food, s) or _has_any(self, self.from_danger, s)
-            for link in range(len(self._ends)):
-                _find_speeds(self, s, link, steers)
-                _find_rates(self, s, link)
-            self._lag[s] = routes.move(self, s, step)
+        self._steers[0] = self._to_food.any() or self._to_safety.any()
+        routes.move(self, step, _find_rates)
 
 
-def _has_any(self: Diffusion, curve: np.ndarray, s: int) -> bool:
-    for c in range(len(self.area) if curve.strides[0] else 1):
-        for i in range(self.first[s], self.stop[s]):
-            if curve[c, s, i] != 0.0:
-                return True
-    return False
-
-
-def _find_speeds(self: Diffusion, s: int, link: int, steers: bool) -> None:
-    """Find how fast each class goes from the link's first cell to its second."""
-    a, b, distance = self._ends[link, 0], self._ends[link, 1], self._distance[link]
-    first, stop = self.first[s], self.stop[s]
-    currents = self.current_x if link < self._set_starts[1] else self.current_y
-    current = 0.5 * (currents[a] + currents[b]) * (1.0 if distance > 0.0 else -1.0)
-    self._speed[first:stop] = 0.0
-    for i in range(first, stop if current != 0.0 else first):
-        self._speed[i] = 0.5 * (self.drift[a, s, i] + self.drift[b, s, i]) * current
-    for i in range(first, stop if steers else first):
-        food = (self.gain[b, s, i] - self.gain[a, s, i]) / self.mass[i]
-        food *= self.towards_food[a, s, i] + self.towards_food[b, s, i]
-        danger = self.deaths[b, s, i] - self.deaths[a, s, i]
-        danger *= self.from_danger[a, s, i] + self.from_danger[b, s, i]
-        self._speed[i] += 0.5 * (food - danger) / abs(distance)
+def _at_ends(self: Diffusion, table: np.ndarray, s: int, link: int) -> tuple[np.ndarray, ...]:
+    a, b = self._ends[link, 0], self._ends[link, 1]
+    return table[routes.row(self, table, a, s)], table[routes.row(self, table, b, s)]
 
 
 def _find_rates(self: Diffusion, s: int, link: int) -> None:
-    first, stop, per_km = self.first[s], self.stop[s], 0.5 / abs(self._distance[link])
-    one = self.diffusivity[self._ends[link, 0], s, first:stop]
-    other = self.diffusivity[self._ends[link, 1], s, first:stop]
-    forth, back, speed = self._forth[link, first:], self._back[link, first:], self._speed[first:]
+    currents = self.current_x if link < self._set_starts[1] else self.current_y
+    current = currents[self._ends[link, 0]] + currents[self._ends[link, 1]]
+    current *= 0.25 if self._distance[link] > 0.0 else -0.25
     out_of_first, out_of_second = self._openness[link, 0], self._openness[link, 1]
-    for i in range(len(one)):
-        forth[i] = (one[i] + other[i]) * per_km
-    for i in range(len(one)):
-        onward = speed[i] if speed[i] > 0.0 else 0.0
-        back[i] = out_of_second * (forth[i] + (onward - speed[i]))
-        forth[i] = out_of_first * (forth[i] + onward)
+    per_km, steers = 0.5 / abs(self._distance[link]), self._steers[0]
+    spread, drift = _at_ends(self, self._diffusivity, s, link), _at_ends(self, self._drift, s, link)
+    gain, to_food = _at_ends(self, self._gain, s, link), _at_ends(self, self._to_food, s, link)
+    deaths, to_safety = (
+        _at_ends(self, self._deaths, s, link),
+        _at_ends(self, self._to_safety, s, link),
+    )
+    forth, back, per_gram = self._forth, self._back, self._per_gram
+    for i in kit.occupied(self, s):
+        speed = current * (drift[0][i] + drift[1][i])  # from the first cell to the second
+        if steers:
+            food = (to_food[0][i] + to_food[1][i]) * (gain[1][i] - gain[0][i]) * per_gram[i]
+            danger = (to_safety[0][i] + to_safety[1][i]) * (deaths[1][i] - deaths[0][i])
+            speed += (food - danger) * per_km
+        either_way, onward = (spread[0][i] + spread[1][i]) * per_km, kit.positive(speed)
+        forth[i] = out_of_first * (either_way + onward)
+        back[i] = out_of_second * (either_way + (onward - speed))

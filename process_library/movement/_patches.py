@@ -76,6 +76,7 @@ class Mixing(Movement):
     def initialize(self) -> None:
         super().initialize()
         self._pool, self._pace = np.zeros((2, len(self.mass)))
+        self._rate = routes.by_rows(self.rate)
 
     @xs.runtime(args="step_delta")
     @kit.kernel
@@ -83,22 +84,24 @@ class Mixing(Movement):
         pool_eggs(self)
         pool, pace, most = self._pool, self._pace, routes.MOST_LEAVING / step
         for s in self._swimmers:
-            classes = range(self.first[s], self.stop[s])
-            for i in classes:
+            for i in kit.occupied(self, s):
                 pool[i], pace[i] = 0.0, most
             for c in range(len(self.area)):
-                for i in classes:
-                    pool[i] += self.area[c] * self.rate[c, s, i] * self.moving[c, s, i]
-                    pace[i] = max(pace[i], self.rate[c, s, i])
-            for i in classes:
+                rate, numbers = self._rate[routes.row(self, self._rate, c, s)], self.moving[c]
+                for i in kit.occupied(self, s):
+                    pool[i] += self.area[c] * rate[i] * numbers[s, i]
+                    pace[i] = kit.where(rate[i] > pace[i], rate[i], pace[i])
+            for i in kit.occupied(self, s):
                 pace[i] = most / pace[i]  # a step can do no more than to mix them all
             lag = 0.0
             for c in range(len(self.area)):
-                for i in classes:
-                    net = pace[i] * (pool[i] - self.rate[c, s, i] * self.moving[c, s, i])
-                    self.arrivals[c, s, i] = net
-                    lag += self.area[c] * abs(net) * (1.0 - pace[i]) * self.mass[i]
-            self._lag[s] = step * lag
+                rate, numbers = self._rate[routes.row(self, self._rate, c, s)], self.moving[c]
+                arrivals = self.arrivals[c]
+                for i in kit.occupied(self, s):
+                    arrivals[s, i] = net = pace[i] * (pool[i] - rate[i] * numbers[s, i])
+                    gained = 2 * self.area[c] * kit.positive(net)  # and as much is lost
+                    lag += gained * (1.0 - pace[i]) * self.mass[i]
+            self._lag[s] = step * kit.total(lag)
 
 
 def _to_each_cell(default: float, description: str, units: str, **limits: Any) -> Any:
@@ -143,6 +146,7 @@ class Network(Movement, routes.Linked):
             )
         if not (self._is_pooled or self.egg_share.any()):
             kit.warn(self, "movement's connectivity has no effect while its egg_share is 0")
+        self._mobility = routes.by_rows(self.mobility)
         routes.lay_out(self, [np.transpose(np.triu_indices(count, 1))])
 
     @xs.runtime(args="step_delta")
@@ -152,13 +156,15 @@ class Network(Movement, routes.Linked):
             pool_eggs(self)
         else:
             _carry_eggs(self)
-        for s in self._swimmers:
-            for link in range(len(self._ends)):
-                a, b = self._ends[link, 0], self._ends[link, 1]
-                for i in range(self.first[s], self.stop[s]):
-                    self._forth[link, i] = self._rates[a, self._places[b]] * self.mobility[a, s, i]
-                    self._back[link, i] = self._rates[b, self._places[a]] * self.mobility[b, s, i]
-            self._lag[s] = routes.move(self, s, step)
+        routes.move(self, step, _find_rates)
+
+
+def _find_rates(self: Network, s: int, link: int) -> None:
+    a, b, mobility = self._ends[link, 0], self._ends[link, 1], self._mobility
+    forth, back = self._rates[a, self._places[b]], self._rates[b, self._places[a]]
+    for i in kit.occupied(self, s):
+        self._forth[i] = forth * mobility[routes.row(self, mobility, a, s), i]
+        self._back[i] = back * mobility[routes.row(self, mobility, b, s), i]
 
 
 def _as_table(values: np.ndarray, count: int) -> np.ndarray:

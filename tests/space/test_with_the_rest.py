@@ -7,7 +7,7 @@ import xarray as xr
 
 import xsizespec as xss
 from process_library import fleets, movement
-from tests.helpers import close, exactly
+from tests.helpers import close, exactly, simulate
 from tests.space.seas import DIFFUSED, EFFORT, FISH, MAP, MIXED, PATCHES, PLAIN, RESERVE, mean, run
 from tests.test_fishmip import NAMES, ocean
 from xsizespec.engine.sea import sea
@@ -33,6 +33,16 @@ def test_a_continued_run_tells_of_a_map_that_it_loses():
     first = run(PLAIN, PATCHES, {"fishing__effort": EFFORT}, 1)
     with pytest.warns(UserWarning, match="other values of fishing__effort"):
         xss.create_setup(PLAIN, 2, initial=first)
+
+
+@pytest.mark.parametrize("preset", ["multispecies", "dbpm", "maury"])
+def test_a_step_that_takes_over_the_exchanges_rates_equals_one_that_records(preset):
+    model = getattr(xss.models, preset).update_processes({"movement": movement.Diffusion})
+    step = float(xss.create_setup(getattr(xss.models, preset))["solver__dt"])
+    start = simulate(getattr(xss.models, preset), step)[FISH].isel(time=0, drop=True)
+    inputs = {FISH: start * MAP, "movement__towards_food": 1e-3, "movement__from_danger": 1e-3}
+    every, last = (run(model, MAP, inputs, 8 * step, save_every=n * step) for n in (1, 8))
+    close(every[FISH][-1].fillna(0), last[FISH][-1].fillna(0), 1e-11)
 
 
 def test_threads_change_nothing(monkeypatch):

@@ -57,6 +57,7 @@ class Binder:
         self._entries: dict[int, tuple[Buffer, tuple[int, ...]]] = {}
         # By process, the undeclared attributes that kernels use, as Python last had them.
         self._shown: dict[str, dict[str, Any]] = {}
+        self.uses: dict[int, dict[Key, bool]] = {}  # by frame, its memory, and if that is writable
         self._own_code: list[tuple[str, Fingerprint]] = []
         # By process and name, each buffer of a kernel, and where in the frames it is written down.
         self._places: dict[str, dict[str, tuple[Buffer, list[Buffer]]]] = {}
@@ -252,6 +253,8 @@ class Binder:
             places.append(table[start : start + 1 + buffer.ndim])
         frame = self._entry(table)[0]
         self.reads[frame], self.writes[frame] = reads, writes
+        listed = {name: False for name, x in self._listed.items() if id(x) in reads}
+        self.uses[frame] = listed | {holder: id(x) in writes for holder, x, _ in holders}
         return code, frame
 
     def memory(self) -> dict[Key, Buffer]:

@@ -20,7 +20,7 @@ from xsizespec.engine.compiler.bytecode import digest, file_digest
 from xsizespec.engine.compiler.cache import compile_cached, toolchain
 
 # Operations.
-PYTHON, PYTHON_AT_TICK, LOAD, RECORD, CHECK, NEXT, STOP = range(7)
+PYTHON, PYTHON_AT_TICK, LOAD, RECORD, CHECK, NEXT, UNLESS_KNOWN, STOP = range(8)
 # Why the loop returned.
 DONE, WANTS_PYTHON, RAISED, FAULTED, STALLED, PAUSED = range(6)
 # Cells of `cursor`.
@@ -116,6 +116,8 @@ def advance(
             if passes <= 0:
                 cursor[ROW] = 0
                 return PAUSED
+        elif operation == UNLESS_KNOWN:  # a sea has the next row's results for a step's start
+            row += cursor[PASSES] == 0 and not cursor[AT_TICK]
         elif operation == STOP:
             return DONE
         elif operation == PYTHON or cursor[AT_TICK]:

@@ -107,6 +107,17 @@ class Program:
                     varying |= binder.writes[row[1]]
         return hoisted
 
+    def settle(self, changing: Collection[Key]) -> list[Row]:
+        """Run the rows whose results stay the same while only this memory changes. Return them."""
+        changing, settled = {*changing}, []
+        for row in self._unvarying:
+            if changing.isdisjoint(uses := self.binder.uses[row[1]]):
+                settled.append(row)
+            else:
+                changing.update(key for key, writes in uses.items() if writes)
+        self._run(_table([*settled, (loop.STOP, 0)]))
+        return settled
+
     def is_pure(self, key: str) -> bool:
         """Whether a process's run_step, if any, is a library kernel that ignores the time."""
         stage = SimulationStage.RUN_STEP

@@ -1,11 +1,14 @@
 """One member's memory, in which some cells of one form take their turns."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from process_library._numerics.control import FAULT, NEGATIVE
+from process_library._shared import CONSUMERS
+from process_library.kit import SPECTRA
 from xsizespec.engine.errors import SimulationError
 from xsizespec.engine.member import loop
 from xsizespec.engine.member.diagnosis import diagnosis
@@ -15,7 +18,9 @@ from xsizespec.engine.member.program import NO_COPIES
 from xsizespec.engine.member.simulation import Simulation
 from xsizespec.engine.model.variable import Key
 from xsizespec.engine.sea import turns
+from xsizespec.engine.sea.exchanges import Gathering
 from xsizespec.engine.sea.forms import Form, changing_on_demand, lasting, memory_of
+from xsizespec.engine.sea.handover import handover
 from xsizespec.engine.sea.store import Store
 
 Copy = tuple[int, ...]
@@ -47,13 +52,21 @@ class Moment(NamedTuple):
         context.cursor[loop.TICK] = self.tick
 
 
-def _copy(live: Array, stored: Array, counted_by: int = turns.IN_SEA, adds: bool = False) -> Copy:
-    stride = live.nbytes * (len(stored) > 1)
-    return address(live), address(stored), stride, live.nbytes, counted_by, adds
+def _table(copies: Iterable[list[Copy]]) -> Array:
+    return np.array([*chain(*copies)], np.int64).reshape(-1, 6)
 
 
-def _table(copies: Iterable[Copy]) -> Array:
-    return np.array([*copies], np.int64).reshape(-1, 6)
+def _by_fish(member: Simulation) -> tuple[set[Key], list[tuple[int, int]]]:
+    """The arrays that matter only where a species lives, and the spans of bytes that hold that."""
+    composition = member.composition
+    first, stop, fish = (
+        member.value(x) for x in (CONSUMERS.first, CONSUMERS.stop, CONSUMERS.state)
+    )
+    starts = 8 * (first + fish.shape[1] * np.arange(len(fish)))
+    rates = (v for v in composition.variables.values() if v.dims == (SPECTRA,))
+    keys = {v.key for v in rates if not composition.users_processes}
+    keys.add(composition.shared[CONSUMERS.state].key)
+    return keys, [*zip(starts.tolist(), (8 * (stop - first)).tolist(), strict=True)]
 
 
 def _outermost(memory: Mapping[Key, Array], keys: Iterable[Key]) -> Iterator[Key]:
@@ -81,8 +94,9 @@ class Bench:
         self.member, self._store, self._name_of = member, store, name_of
         self._program = program = member.program
         self.cells = [form.cells[row] for row in rows]
-        self._cells = np.column_stack([self.cells, rows, spots[self.cells]])
+        self._cells = np.column_stack([self.cells, rows, spots[self.cells], range(len(rows))])
         self._memory = memory = memory_of(member, computed)
+        self._by_fish, self._spans = _by_fish(member)
         lasts = lasting(member, memory)
         self._lasting = {key: store.lasting(form, key) for key in _outermost(memory, lasts)}
         others = {*lasts, *store.given, *store.forced}
@@ -92,24 +106,57 @@ class Bench:
         self._as_started = [(memory[key], memory[key].copy()) for key in swapped if key in memory]
         self._in = [self._copies_in(side, store.given) for side in (0, 1)]
         self._out = [
-            _table(_copy(memory[key], sides[side]) for key, sides in self._lasting.items())
+            _table(self._copy(key, sides[side]) for key, sides in self._lasting.items())
             for side in (0, 1)
         ]
         at_ticks = program.computing_at_ticks(changing_on_demand(member))
-        self._stepping = program.stepping([], at_ticks, hoists=False)
+        self._settled = program.settle([*form.own, *others])
+        every = map(tuple, program.stepping([], at_ticks, hoists=False).tolist())
+        self._stepping = np.array([row for row in every if row not in self._settled], np.int64)
         self._passes: dict[Any, Any] = {}
+        self._handovers: dict[Gathering | None, tuple[Array, list[Array], list[list[Copy]]]] = {}
+        self._handovers[None], self._handed = (self._stepping, self._in, []), list[Array]()
         self._turn, self._take_turns = np.zeros(6, np.int64), turns.compiled_turns()
         self._zeros = {s.name: np.zeros_like(s.values) for s in program.own_states if s.is_integral}
         self.record_into({}, {}, NO_COPIES)
 
+    def _copy(
+        self, key: Key, stored: Array, counted_by: int = turns.IN_SEA, adds: bool = False
+    ) -> list[Copy]:
+        live = self._memory[key]
+        stride, start = live.nbytes * (len(stored) > 1), address(live)
+        spans = (
+            self._spans
+            if key in self._by_fish and counted_by != turns.IN_FORM
+            else [(0, live.nbytes)]
+        )
+        return [(start + k, address(stored) + k, stride, n, counted_by, adds) for k, n in spans]
+
+    def _handover(self, last: Gathering | None) -> tuple[Array, list[Array], list[list[Copy]]]:
+        """A step's program after that pass, its copies in for each side, and the pass's out."""
+        if last not in self._handovers:
+            assert last
+            stepping, keys = handover(self._program, self._stepping, last.final, self._memory)
+            gathered = {keys[0]: total for total, keys in last.sums if len(keys) == 1}
+            copies, out = [], []
+            for key in _outermost(self._memory, {*keys} - {*self._lasting}):
+                if key in gathered:
+                    copies.append(self._copy(key, gathered[key]))
+                    continue
+                live = self._memory[key]
+                self._handed.append(stored := np.zeros((len(self.cells), *live.shape), live.dtype))
+                copies.append(self._copy(key, stored, turns.ON_BENCH))
+                out.append(copies[-1])
+            before = [np.concatenate([_table(copies), table]) for table in self._in]
+            self._handovers[last] = stepping, before, out
+        return self._handovers[last]
+
     def _copies_in(self, side: int, given: Mapping[Key, Array]) -> Array:
         # In this order, as the earlier ones may be views of the later.
-        copies = [_copy(self._memory[key], x, turns.IN_FORM) for key, x in self._own.items()]
+        copies = [self._copy(key, x, turns.IN_FORM) for key, x in self._own.items()]
         stored = {key: sides[side] for key, sides in self._lasting.items()}
         stored = {**stored, **self._store.forced, **given}
-        return _table(
-            copies + [_copy(self._memory[k], x) for k, x in stored.items() if k in self._memory]
-        )
+        return _table(copies + [self._copy(k, x) for k, x in stored.items() if k in self._memory])
 
     def put_back(self) -> Simulation:
         """Leave the member as it was started, so that it can take other inputs."""
@@ -147,26 +194,28 @@ class Bench:
                 )
                 raise
 
-    def step(self, now: Moment) -> None:
+    def step(self, now: Moment, handed_by: Gathering | None) -> None:
         """Take a step in each cell, and record it if the step begins at a tick."""
         now.show(self._program.context)
-        side = self._store.side
-        self._run(self._stepping, self._in[side], self._out[1 - side], now, range(len(self.cells)))
+        side, (stepping, before, _) = self._store.side, self._handover(handed_by)
+        self._run(stepping, before[side], self._out[1 - side], now, range(len(self.cells)))
 
-    def gather(self, wanted: Any, now: Moment) -> None:
-        """Compute in each cell what some exchanges read. `wanted` is a `Gathering`."""
+    def gather(self, wanted: Gathering, now: Moment, hands_over: bool) -> None:
+        """Compute in each cell what some exchanges read."""
         side, program = self._store.side, self._program
-        if (wanted, side) not in self._passes:
+        if (case := (wanted, side, hands_over)) not in self._passes:
             rows = [row for key in wanted.processes for row in program.rows_of[key]]
-            after = _table(
-                _copy(self._memory[key], total, adds=number > 0)
+            rows = [row for row in rows if row not in self._settled]
+            sums = [
+                self._copy(key, total, adds=number > 0)
                 for total, keys in wanted.sums
                 for number, key in enumerate(keys)
-            )
+            ]
+            after = _table([*sums, *self._handover(wanted if hands_over else None)[2]])
             table = np.array([*rows, (loop.STOP, 0)], np.int64)
-            self._passes[wanted, side] = table, self._copies_in(side, wanted.given), after
+            self._passes[case] = table, self._copies_in(side, wanted.given), after
         now.show(program.context)
-        table, before, after = self._passes[wanted, side]
+        table, before, after = self._passes[case]
         self._run(table, before, after, now, range(len(self.cells)))
 
     def visits(self, now: Moment, keeps: bool) -> Iterator[int]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -27,6 +28,7 @@ class Gathering:
     processes: list[str]
     given: dict[Key, Array]  # the exchanges' outputs that those read. Later ones are neutral.
     sums: list[tuple[Array, list[Key]]]
+    final: list[str]  # those of the processes whose rates the later exchanges leave as they are
 
 
 def variables_for_exchanges(composition: Composition) -> tuple[list[Key], list[Key]]:
@@ -70,17 +72,28 @@ class Exchanges:
         shape = store.state(self._fish).shape if self._carried else ()
         self._amounts = np.zeros(shape)
         self._moved = {key: np.zeros(shape) for mover in self._movers for key in mover.terms}
-        self._known: dict[tuple[Key, ...], Gathering | None] = {(): None}
+        self._known: dict[Any, list[Gathering | None]] = {}
         self.plan()
 
     def plan(self) -> None:
         """See what is needed under the present forcing."""
-        self._gatherings = []
-        for number, stage in enumerate(self._stages):
-            sums = {key: x for one in stage for key, x in one.sums.items() if one.needs(key)}
-            if (*sums,) not in self._known:
-                self._known[*sums,] = self._gathering(number, [*sums.values()])
-            self._gatherings.append(self._known[*sums,])
+        by_stage = [
+            {key: x for one in stage for key, x in one.sums.items() if one.needs(key)}
+            for stage in self._stages
+        ]
+        if (case := tuple((*sums,) for sums in by_stage)) not in self._known:
+            for number in range(len(by_stage) - 1, 0, -1):
+                # One pass can serve two stages, if the first does not change what the second reads.
+                owners = {key[0] for _, keys in by_stage[number].values() for key in keys}
+                before = {one.key for one in self._stages[number - 1]}
+                if by_stage[number - 1] and before.isdisjoint(self._composition.ancestors(owners)):
+                    by_stage[number - 1] |= by_stage[number]
+                    by_stage[number] = {}
+            self._known[case] = [
+                self._gathering(number, [*sums.values()]) if sums else None
+                for number, sums in enumerate(by_stage)
+            ]
+        self._gatherings = self._known[case]
 
     def _gathering(self, stage: int, sums: list[tuple[Array, list[Key]]]) -> Gathering:
         composition, read = self._composition, {key for _, keys in sums for key in keys}
@@ -94,7 +107,14 @@ class Exchanges:
             for key, values in self._store.given.items()
             if key in read
         }
-        return Gathering([key for key in composition.order if key in needed], given, sums)
+        later = {*composition.exchanges} - done
+        final = [key for key in needed if later.isdisjoint(composition.ancestors({key}))]
+        return Gathering([key for key in composition.order if key in needed], given, sums, final)
+
+    @property
+    def fullest(self) -> Gathering | None:
+        """The pass that leaves least for the step to compute."""
+        return max(filter(None, self._gatherings), key=lambda one: len(one.final), default=None)
 
     def run(self, gather: Callable[[Gathering], None]) -> None:
         for variable in self._carried:

@@ -13,7 +13,7 @@ from xsizespec.engine.member.program import NO_COPIES
 from xsizespec.engine.member.recipe import Recipe
 from xsizespec.engine.member.stepping import blank
 from xsizespec.engine.sea.bench import Bench, GoesNegative, Moment
-from xsizespec.engine.sea.exchanges import Exchanges
+from xsizespec.engine.sea.exchanges import Exchanges, Gathering
 from xsizespec.engine.sea.store import Store
 
 _MOST_HALVINGS = 10
@@ -53,13 +53,18 @@ class Stepper:
     def exchange(self, now: Moment) -> None:
         """Find the exchanges' terms from the present state."""
         now.show(self._exchanges.context)
-        self._exchanges.run(lambda wanted: self._on_each(lambda bench: bench.gather(wanted, now)))
+        fullest = self._exchanges.fullest
+
+        def gather(wanted: Gathering) -> None:
+            self._on_each(lambda bench: bench.gather(wanted, now, wanted is fullest))
+
+        self._exchanges.run(gather)
 
     def step(self, now: Moment, halvings: int = 0) -> None:
         """Take a step. If frozen exchanges would empty a class in it, take it in two halves."""
         self.exchange(now)
         try:
-            self._on_each(lambda bench: bench.step(now))
+            self._on_each(lambda bench: bench.step(now, self._exchanges.fullest))
         except GoesNegative:
             if not self._may_repeat or halvings == _MOST_HALVINGS:
                 raise

@@ -15,8 +15,8 @@ from xsizespec.engine.member.loop import AT_TICK, DONE, PASSES, PAUSED, ROW, STE
 
 # Cells of `turn`.
 CELL, END, HAS_BEGUN, AT, NUMBER, RECORDS = range(6)
-# Columns of `cells`: a cell's row among all, its row in its form, and its place on the whole map.
-IN_SEA, IN_FORM, ON_MAP = range(3)
+# Columns of `cells`: a cell's row among all, in its form, on the map and on its bench.
+IN_SEA, IN_FORM, ON_MAP, ON_BENCH = range(4)
 # Columns of a table of copies.
 LIVE, STORE, STRIDE, BYTES, COUNTED_BY, ADDS = range(6)
 
