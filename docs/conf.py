@@ -34,6 +34,7 @@ contents = {
         "structural_sweep.ipynb",
         "your_own_sea.ipynb",
         "advice.ipynb",
+        "reserve.ipynb",
         "world_ocean.ipynb",
     ],
     "Guide": [
@@ -49,6 +50,7 @@ contents = {
         "calibration.md",
         "fitting.md",
         "management.md",
+        "space.md",
         "editing.md",
         "convergence.md",
         "ocean.md",
