@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 import xsimlab as xs
 
 import xsizespec as xss
@@ -13,8 +14,13 @@ from process_library import fishing
 from xsizespec.engine.api import plan_of
 
 ROUNDING = 1e-13
+COAST = xr.DataArray([1.0, 2.0], {"x": [0, 10]})
 XIA = xss.models.xia_yamakawa
 FISHED = XIA.update_processes({"fishing": fishing.Balanced})
+
+
+def cells_for(model):
+    return COAST if model._composition.exchanges else None
 
 
 def simulate(model, years=None, inputs=None, **options):

@@ -8,7 +8,7 @@ import numpy as np
 from process_library.kit._loops import Array
 
 _RADIUS = 6371.0  # km
-_KM = {"km": 1.0, "m": 1e-3}
+_UNITS = r"(k|kilo)?(m|metres?|meters?)"
 
 
 class Faces(NamedTuple):
@@ -41,12 +41,13 @@ def _centres(cells: Any, dim: str) -> Array:
     values, units = cells[dim].values.astype(float), cells[dim].attrs.get("units", "km")
     if _kind(cells[dim]):
         values = np.unwrap(np.radians(values)) if _kind(cells[dim]) == "lon" else np.radians(values)
-    elif units in _KM:
-        values = values * _KM[units]
+    elif found := re.fullmatch(_UNITS, str(units)):
+        values = values if found[1] else values / 1e3
     else:
         raise ValueError(f"the cells' {dim!r} must be in km or m, not in {units}")
     if not ((np.diff(values) > 0).all() or (np.diff(values) < 0).all()):
-        raise ValueError(f"the cells' {dim!r} must rise or fall throughout")
+        advice = ". Across the date line, count from 0 to 360" * (_kind(cells[dim]) == "lon")
+        raise ValueError(f"the cells' {dim!r} must rise or fall throughout{advice}")
     return values
 
 

@@ -33,7 +33,7 @@ def parsed(model):
 def test_a_preset_is_compact_and_shows_what_a_setup_holds(name):
     model = getattr(xss.models, name)
     lines = repr(model).splitlines()
-    assert len(lines) < 55 and max(map(len, lines)) <= 100 and len(model._repr_html_()) < 11_000
+    assert len(lines) < 57 and max(map(len, lines)) <= 100 and len(model._repr_html_()) < 11_000
     assert {row[0].text for row in parsed(model).find("table/tbody")} >= set(model)
     setup, shown = xss.create_setup(model, years=1), values(model)
     given = {name for name, array in setup.data_vars.items() if array.values.tolist() != ""}

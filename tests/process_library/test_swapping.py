@@ -17,7 +17,7 @@ from process_library import (
     temperature,
     totals,
 )
-from tests.helpers import FISHED, XIA, close, last_spectrum, simulate, total_mass
+from tests.helpers import FISHED, XIA, cells_for, close, last_spectrum, simulate, total_mass
 from xsizespec.engine.model.catalogue import label, library_processes, public_module
 
 PRESETS = ["xia_yamakawa", "benoit_rochet", "maury", "arino"]
@@ -58,7 +58,8 @@ def test_every_process_in_every_preset(name, process):
         with pytest.raises(ValueError, match="no recruitment process"):
             simulate(model, 0.1)
         return
-    result = simulate(model, 0.1, NEEDED.get(process))
+    result = simulate(model, 0.1, NEEDED.get(process), cells=cells_for(model))
+    result = result.sizespec.whole_sea() if "area" in result.coords else result
     spectrum, biomass = result.sizespec.spectrum(), result.sizespec.biomass().sum("species")
     assert np.isfinite(spectrum).all() and (spectrum >= 0).all()
     # The multispecies model starts far from equilibrium, and counts a whole sea.

@@ -108,6 +108,15 @@ class TestWholeSea:
         part = out.sel(patch=["bank", "shelf"]).sizespec.whole_sea()
         close(part[FISH], mean(out[FISH], PATCHES.where(EFFORT > 0)))
 
+    def test_seas_that_were_joined_stay_apart(self, out):
+        other = run(MIXED, PATCHES[::-1].assign_coords(PATCHES.coords), RESERVE)
+        both = xr.concat(
+            [out[[*other]], other], "plan", data_vars="all", coords="different", compat="equals"
+        )
+        close(both.sizespec.whole_sea()[FISH][1], other.sizespec.whole_sea()[FISH])
+        with pytest.raises(ValueError, match="before you rename"):
+            run(PLAIN, MAP).rename(x="east").sizespec.whole_sea()
+
     def test_of_what_was_kept_only_amounts_are_joined(self, out):
         whole = run(MIXED, PATCHES, RESERVE, keep=["catch", "slope"]).sizespec.whole_sea()
         close(whole.sizespec.catch(), mean(out.sizespec.catch(), PATCHES))

@@ -78,6 +78,11 @@ def test_a_stored_sweep_is_resumed_rebuilt_and_continued(tmp_path):
         xss.run(other, MIXED, store=store, resume=True)
 
 
+def test_a_rebuilt_model_has_its_maps():
+    out = run(MIXED, PATCHES, RESERVE)
+    exactly(simulate(xss.rebuild(out)[1], 3)[FISH], out[FISH])
+
+
 def test_patterns_of_movement_are_variants():
     patterns = {"none": None, "mixing": movement.Mixing}
     out = run(MIXED, PATCHES, RESERVE, sweep={"movement": patterns}).sizespec.whole_sea()

@@ -12,7 +12,7 @@ from process_library.kit._masses import count_at_most
 from xsizespec.cf.calendars import is_whole, to_months
 from xsizespec.cf.time_axis import with_dates
 from xsizespec.cf.units import conversion, same_units
-from xsizespec.engine.api import Record
+from xsizespec.engine.api import BY_AREA, OVER_CELLS, Record
 from xsizespec.fishmip._inputs import THICKNESS
 from xsizespec.indicators.reading import choice, fleets, saved
 from xsizespec.indicators.selections import has_fewer_gears
@@ -122,6 +122,8 @@ def outputs(
             values = part.sum("species", skipna=False)
             attrs = {"long_name": LONG_NAMES[name], "units": "g m-2"}
             attrs["comment"] = f"wet weight {when}"
+            if Record(result).cells and np.nanmin(layer) == np.nanmax(layer):
+                attrs[OVER_CELLS] = BY_AREA  # or else the cells may have been given as volumes
             found[name] = values.dims, values.data.astype(np.float32), attrs
     cells = set(numbers.dims) - {"time", "species", "size"}
     labels = Record(result).plain().coords.drop_dims(set(result.dims) - cells)

@@ -6,9 +6,12 @@ from typing import Any
 
 import xarray as xr
 
+from xsizespec._messages import listed, warn_user
 from xsizespec.engine.api import AREA, BY_AREA, BY_NUMBERS, OVER_CELLS, WHOLE_SEA, Record
 from xsizespec.indicators.reading import FISH
 from xsizespec.indicators.selections import at_last_time
+
+_TEXT = ("reason", "status")  # a join or a mask may have spread them over the cells
 
 
 def _mean(values: xr.DataArray, weights: xr.DataArray, cells: list[str]) -> xr.DataArray:
@@ -26,9 +29,8 @@ def _shared(values: xr.DataArray, cells: list[str]) -> xr.DataArray | None:
 
 
 def _joined(
-    values: xr.DataArray, how: Any, area: xr.DataArray, fish: xr.DataArray | None
+    values: xr.DataArray, how: Any, area: xr.DataArray, fish: xr.DataArray | None, cells: list[str]
 ) -> xr.DataArray | None:
-    cells = [*map(str, area.dims)]
     if how == BY_AREA:
         return _mean(values, area, cells)
     if how == BY_NUMBERS and fish is not None:
@@ -48,6 +50,11 @@ def whole_sea(result: xr.Dataset, amounts: Collection[str]) -> xr.Dataset:
         raise ValueError(
             "whole_sea needs a result with cells, and with the coordinate 'area' along them"
         )
+    if (others := {*result[AREA].dims} - {*cells}) and (gone := record.lost_cell_dims):
+        raise ValueError(
+            f"the cells lay along {gone[0]!r}, and it is not known if they now lie along "
+            f"{min(map(str, others))!r}. Call whole_sea() before you rename or stack them."
+        )
     area = xr.DataArray(result[AREA].variable.fillna(0))
     by_cell = [name for name, x in result.variables.items() if not {*cells}.isdisjoint(x.dims)]
     whole, left_out = result.drop_vars(by_cell), []
@@ -55,13 +62,21 @@ def whole_sea(result: xr.Dataset, amounts: Collection[str]) -> xr.Dataset:
     fish = plain.get(FISH)
     if fish is not None and "time" in result.coords and "time" in fish.dims:
         fish = fish.assign_coords(time=result["time"].variable)
-    for name in (name for name in by_cell if name in result.data_vars or "__" in str(name)):
-        is_kept = name in amounts and name in record.kept.get("names", ())
-        how = BY_AREA if is_kept else "__" in str(name) and plain[name].attrs.get(OVER_CELLS)
-        if (values := _joined(plain[name], how, area, fish)) is None:
+    for name in (
+        name for name in by_cell if name in result.data_vars or name in _TEXT or "__" in str(name)
+    ):
+        # Arithmetic passes attributes on to variables that the user adds.
+        how = (record.is_kept or "__" in str(name)) and plain[name].attrs.get(OVER_CELLS)
+        how = BY_AREA if name in amounts and name in record.kept.get("names", ()) else how
+        if (values := _joined(plain[name], how, area, fish, cells)) is None:
             left_out.append(name)
         else:
             attrs = {key: x for key, x in plain[name].attrs.items() if key != OVER_CELLS}
             dims = (dim for dim in plain[name].dims if dim not in cells)
             whole[name] = xr.Variable(values.dims, values.data, attrs).transpose(*dims, ...)
+    if left_out and "function" in record.kept:  # no indicator will tell that they are missing
+        warn_user(
+            f"it is not known how to join {listed(left_out)} over the cells, so that is left out. "
+            "Weight it yourself, or call whole_sea() within the keep function."
+        )
     return whole.assign_attrs({WHOLE_SEA: json.dumps(left_out)})

@@ -17,7 +17,7 @@ import xsizespec as xss
 from process_library import encounter, fishing, grid, growth, kit, plankton, solver
 from process_library.kit._hooks import is_base
 from tests.calibration.cases import OBSERVED
-from tests.helpers import close, simulate
+from tests.helpers import COAST, cells_for, close, simulate
 from xsizespec.engine.api import plan_of
 from xsizespec.engine.model.catalogue import label, library_processes
 from xsizespec.indicators.combined import INDICATORS
@@ -30,6 +30,7 @@ LIMITS = {"species__temp_min": [0, 2, 4, 6, 10], "species__temp_max": 22}
 KEYS = {"Starvation": "starvation", "ExternalFood": "external_food"}
 RULE = {"random__seed": 1, "fishing__effort": 0.7, "management__error": 0.2}
 RULE |= {"management__trigger": 1e9}
+UNEVEN = {"species__kappa": 1e11 * COAST, "fishing__effort": 0.7}
 INPUTS = {
     "preference.Box": {"species__ppmr_min": 10, "species__ppmr_max": 1000},
     "encounter.ExternalFood": {"external_food__curve": 3.0},
@@ -39,6 +40,10 @@ INPUTS = {
     "fishing.Quota": {"fishing__effort": 0.7, "fishing__quota": 1e6},
     "management.EffortRule": RULE,
     "management.QuotaRule": RULE | {"management__harvest_rate": 0.2},
+    "fleets.Gravity": UNEVEN,
+    "movement.Mixing": UNEVEN | {"movement__rate": 1, "movement__egg_share": 0.5},
+    "movement.Network": UNEVEN | {"movement__links": 1},
+    "movement.Diffusion": UNEVEN | {"movement__diffusivity": 1, "movement__from_danger": 0.1},
     "noise.Recruitment": {"random__seed": 1},
     "resource.Pool": {"resource__supply": 1e11},
     "temperature.Arrhenius": {"temperature__celsius": 20},
@@ -109,7 +114,9 @@ def short_run(model, inputs):
         if name not in model._composition.inputs and v.kind.value in ("variable", "on_demand")
     ]
     years = 1 if "population" in model else 0.02
-    setup = xss.create_setup(model, years, save_every=1, inputs=inputs, outputs=outputs)
+    setup = xss.create_setup(
+        model, years, save_every=1, inputs=inputs, outputs=outputs, cells=cells_for(model)
+    )
     return xss.run(setup.assign_attrs(amounts_per="m2"), model)
 
 
@@ -249,7 +256,7 @@ def test_an_edited_allocation_is_told_what_its_critical_level_assumes():
 @pytest.mark.parametrize("cls", [c for c in library_processes() if not is_base(c)], ids=label)
 def test_its_facts_name_what_it_has(cls):
     model, key, inputs, _ = in_a_host(cls)
-    member = plan_of(xss.create_setup(model, inputs=inputs), model).start()
+    member = plan_of(xss.create_setup(model, inputs=inputs, cells=cells_for(model)), model).start()
     facts, process = member.composition.facts(key), member.instance.processes[key]
     for name in (*facts.may_stay_zero, *facts.passes_on, *facts.shown_first, *facts.follows_pace):
         assert f"{key}__{name}" in member.composition.variables

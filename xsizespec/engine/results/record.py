@@ -111,11 +111,21 @@ class Record:
         return self.fact_or("sweep", [])
 
     @property
-    def cells(self) -> list[str]:
-        """The dimensions of a sea's cells, but for those that were selected away or reduced."""
+    def _cell_dims(self) -> dict[str, bool]:
         area = self._data.coords.get(AREA) if hasattr(self._data, "coords") else None
         listed = [] if area is None else json.loads(area.attrs.get(CELL_DIMS, "[]"))
-        return [dim for dim in listed if dim in area.dims]  # type: ignore[union-attr]
+        return {dim: dim in area.dims for dim in listed}  # type: ignore[union-attr]
+
+    @property
+    def cells(self) -> list[str]:
+        """The dimensions of a sea's cells, but for those that were selected away or reduced."""
+        return [dim for dim, is_there in self._cell_dims.items() if is_there]
+
+    @property
+    def lost_cell_dims(self) -> list[str]:
+        """Those of the others that have left no label behind."""
+        others = (dim for dim, is_there in self._cell_dims.items() if not is_there)
+        return [dim for dim in others if dim not in self._data.coords or self._data[dim].dims]
 
     @property
     def is_whole_sea(self) -> bool:

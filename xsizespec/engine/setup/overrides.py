@@ -70,8 +70,9 @@ def _overridden(values: Values, key: str, is_swept: bool) -> list[str]:
     if variable.is_state or not matched:
         return []
     if is_swept:  # that is what a sweep is for, unless one number stands for unequal ones
-        is_one = "[" not in key and {*values.arrays[name].dims}.isdisjoint(variable.widest)
-        return [n for n in matched if is_one and np.unique(values.resolved.kept[n]).size > 1]
+        dims, kept = {*values.arrays[name].dims}, values.resolved.kept
+        is_one = "[" not in key and dims.isdisjoint([*variable.widest, *values.cells])
+        return [n for n in matched if is_one and np.unique(kept[n]).size > 1]
     changed = changed_cells(values, name)
     for dim in values.resolved.named:  # a new species has nothing to lose
         changed = changed & values.resolved.is_kept(dim)

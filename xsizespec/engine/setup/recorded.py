@@ -8,10 +8,12 @@ import xarray as xr
 
 from xsizespec._shortcuts import is_lazy
 from xsizespec.cf.time_axis import TIME_END
+from xsizespec.engine.member.sea_map import SeaMap
 from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.origin import NOWHERE, Origin, from_words
 from xsizespec.engine.model.variable import Variable
-from xsizespec.engine.results.format import FORCING_TIME, VALUES
+from xsizespec.engine.results.format import AREA, FORCING_TIME, VALUES
+from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.origins import origins_in, unswept_value
 from xsizespec.engine.setup.own import as_own
 
@@ -52,7 +54,10 @@ def recorded_model(classes: Mapping[str, type], setup: xr.Dataset, states: bool 
     composition, matched = model._composition, from_words(facts.get("matched", {}))
     labels = {dim: variables[dim].values for dim in composition.dims if dim in variables}
     clock = FORCING_TIME if FORCING_TIME in setup.dims else "time"
-    inputs, origins = {}, {}
+    inputs, origins, cells = {}, {}, Record(setup).cells
+    is_one_sea = cells and setup[AREA].ndim == len(cells)
+    sea = SeaMap(setup[AREA].transpose(*cells).compute(), {}) if is_one_sea else None
+    own_dims = clock, *composition.dims, *(cells if sea else ())
     for name, variable in composition.inputs.items():
         is_apart = name + VALUES in variables and name + VALUES not in composition.inputs
         values = variables.get(name + VALUES * is_apart)
@@ -61,7 +66,7 @@ def recorded_model(classes: Mapping[str, type], setup: xr.Dataset, states: bool 
         if values is None or (variable.is_state and not states):
             continue
         values, origin = values.to_base_variable(), Origin.SETUP
-        if members := [dim for dim in values.dims if dim not in (clock, *composition.dims)]:
+        if members := [dim for dim in values.dims if dim not in own_dims]:
             attrs = values.attrs
             values, origin = _shared_by_members(variable, values, members, facts.get("unswept", {}))
             values.attrs = attrs
@@ -71,5 +76,6 @@ def recorded_model(classes: Mapping[str, type], setup: xr.Dataset, states: bool 
         if clock in array.dims:
             array = _as_forcing(array.rename({clock: "time"}), variables[clock].values)
         inputs[name] = as_own(variable, array, labels)
+        inputs[name] = sea.labelled(inputs[name]) if sea else inputs[name]
         origins[name] = origin | matched.get(name, NOWHERE)
     return model._with_inputs(inputs, origins)

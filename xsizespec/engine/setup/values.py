@@ -34,6 +34,7 @@ class Values(NamedTuple):
     labels: Labels
     resolved: Resolved
     unswept: dict[str, Any]  # what inputs that differ between members would be without the sweep
+    cells: tuple[Any, ...]  # the dims of a sea
 
 
 def values_on_axes(
@@ -81,7 +82,7 @@ def values_on_axes(
         if not callable(value):
             with suppress(ValueError):  # it is for other species or another grid
                 unswept[name] = value if value is None else align_to_model(name, value, labels)
-    return Values(arrays, parts, labels, found, unswept)
+    return Values(arrays, parts, labels, found, unswept, cells)
 
 
 def _part(composition: Composition, key: str, value: Any) -> Any:
