@@ -45,7 +45,7 @@ def beside_a_sweep(model, area, maps, years, further):
     times = best(
         lambda: xss.run(coupled, sea, scheduler="synchronous"),
         lambda: xss.run(swept, model, scheduler="synchronous"),
-        repeats=2,
+        repeats=1 if area.count() > 100 else 5,
     )
     return np.array(times) / (int(area.count()) * years / float(swept["solver__dt"]))
 
@@ -68,9 +68,10 @@ def main(years=5):
     costs = []
     for cells in (100, 1000, 5000):
         area = region(cells)
-        maps = {"species__kappa": 1e11 * (1 + 0.2 * np.sin(area["lon"])) + 0 * area}
+        uneven = np.random.default_rng(0).uniform(0.5, 1, area.shape)
+        maps = {"fishing__catchability": uneven + 0 * area}
         for what, further in [("eggs", eggs), *[("eggs and taxis", taxis)] * (cells == 1000)]:
-            coupled, swept = beside_a_sweep(fish, area, maps, 20, further)
+            coupled, swept = beside_a_sweep(fish, area, maps, 30, further)
             name, note = f"{cells:,} cells of five species, with {what}", f"{coupled * 1e6:.1f} µs"
             report(name, coupled / swept, "x sweep", most=2, note=note)
             costs += [coupled] * (further is eggs)

@@ -147,6 +147,7 @@ KRILL = SEA.with_inputs({"grid__classes": 20}).update_processes({"own": Krill})
 def test_a_predator_of_ones_own_has_one_event(name, ends, edge):
     branch = xss.continuation(xss.create_setup(KRILL), KRILL, f"own__{name}", ends, points=7)
     close(branch[f"own__{name}"][branch["event"] != ""], [edge], atol=1e-5)
+    close(branch["eigenvalue"][branch["event"] != ""], 0, atol=1e-5)
 
 
 def test_a_predator_that_has_died_out_has_no_elasticity():

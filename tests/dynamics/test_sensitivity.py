@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import xsizespec as xss
+from process_library import resource
+from tests.dynamics.test_continuation import Lake
 from tests.helpers import close
 
 SEA, FISHED = xss.models.multispecies, {"fishing__effort": 0.5}
@@ -46,6 +48,25 @@ def test_an_input_that_acts_in_jumps_is_named():
     with pytest.warns(UserWarning, match="knife_edge_size.* can act only in jumps"):
         found = xss.sensitivity(setup, SEA, "catch", ["fishing__knife_edge_size"])
     assert found.isnull().all() and found["jumps"].all()
+
+
+def test_masses_that_move_a_range_of_classes_are_marked():
+    model = SEA.with_inputs({"grid__classes": 30}).update_processes(
+        {"benthos": resource.SemiChemostat}
+    )
+    to = ["benthos__max_mass", "species__w_min[Flatback]"]
+    with pytest.warns(UserWarning, match="in jumps"):
+        assert xss.sensitivity(xss.create_setup(model), model, "biomass", to)["jumps"].all()
+
+
+def test_beside_a_fold():
+    model = SEA.with_inputs({"grid__classes": 20}).update_processes({"lake": Lake})
+    x = 0.3085
+    load, slope = 0.52 * x - x**2 / (1 + x**2), 0.52 - 2 * x / (1 + x**2) ** 2
+    setup = xss.create_setup(model, inputs={"lake__load": load, "lake__turbidity": x})
+    found = xss.sensitivity(setup, model, "lake__turbidity", "lake__load")
+    assert found > 30
+    close(found, load / x / slope, 1e-4)
 
 
 def test_by_default_every_smooth_input_is_ranked():

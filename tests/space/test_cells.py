@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+import xsimlab as xs
 
 import xsizespec as xss
-from process_library import fishing, fleets, movement, noise, solver
+from process_library import fishing, fleets, kit, movement, noise, solver
 from tests.helpers import PlainSenescence, close, exactly, simulate
 from tests.space.seas import EFFORT, FISH, MAP, MIXED, PATCHES, PLAIN, RESERVE, mean, run
 
@@ -58,6 +59,21 @@ def test_any_process_acts_in_each_cell(swap):
     sea = run(model, PATCHES, inputs | {"fishing__effort": EFFORT + 1}, 2)
     alone = simulate(model, 2, inputs | {"fishing__effort": 2})
     close(sea[FISH].sel(patch="shelf"), alone[FISH], 1e-12)
+
+
+@xs.process
+class Storms:
+    mortality = kit.term("mortality", "deaths in storms", "yr-1")
+
+    @kit.kernel
+    def run_step(self):
+        self.mortality[:] = np.random.random()
+
+
+def test_each_cell_draws_from_its_own_seed():
+    model, seeds = PLAIN.update_processes({"storms": Storms}), PATCHES.copy(data=[1, 2, 3])
+    sea = run(model, PATCHES, {"random__seed": seeds}, 1)
+    exactly(sea[FISH].sel(patch="bank"), simulate(model, 1, {"random__seed": 3})[FISH])
 
 
 def test_forcings_may_differ_by_cell_and_come_in_any_order():

@@ -82,6 +82,20 @@ def test_an_exchange_reads_the_present_rates_of_all_cells():
 
 
 @xs.process
+class Slick(kit.Exchange):
+    oil = kit.state((), "oil", "1", default=0.0)
+    change = kit.change_of("oil")
+
+    def run_step(self):
+        self.change = self.area @ self.oil - self.oil
+
+
+def test_an_exchange_moves_a_state_of_its_own():
+    out = run(PLAIN.update_processes({"slick": Slick}), PATCHES, {"slick__oil": EFFORT})
+    close(out["slick__oil"][-1], 1.1 + (EFFORT - 1.1) * 0.9**30, 1e-9)
+
+
+@xs.process
 class Careless(Stirring):
     def run_step(self):
         self.arrivals = self.moving[0]

@@ -114,6 +114,19 @@ def test_elasticities_to_a_shared_input_and_to_a_map():
         close(found.sel(parameter=key), np.log(more / less) / 2e-3, atol=1e-4)
 
 
+def test_a_cell_that_a_species_could_invade_is_unstable():
+    start = simulate(PLAIN, 0.1)[FISH].isel(time=0, drop=True)
+    start = start * ((start["species"] != "Bigmouth") | (EFFORT > 0))
+    sea, alone = (
+        xss.steady_state(
+            xss.create_setup(PLAIN, inputs={FISH: x}, cells=cells), PLAIN, stability=True
+        )
+        for x, cells in [(start, PATCHES), (start.sel(patch="reserve", drop=True), None)]
+    )
+    assert alone["eigenvalue"] > 0
+    close(sea["eigenvalue"], alone["eigenvalue"], 1e-4)
+
+
 def test_a_branch_along_the_rate_of_mixing():
     setup = xss.create_setup(MIXED, inputs=RESERVE, cells=PATCHES)
     last = xss.continuation(setup, MIXED, "movement__rate", (0.1, 9), points=3).isel(point=-1)
@@ -182,25 +195,32 @@ class TestKeepOfALargeSea:
         close(kept["slope"], whole.sizespec.slope())
         exactly(kept[FISH], whole[FISH])
 
+    @staticmethod
+    def of_ssb(reduce, by_time):
+        def keep(out):
+            return reduce(out.sizespec.whole_sea().sizespec.ssb())
+
+        keep.by_time = by_time
+        return keep
+
     @pytest.mark.parametrize(
-        "of",
+        ("reduce", "by_time"),
         [
-            lambda x: x.diff("time"),
-            lambda x: x.sel(time=slice(1.5, 2.35)),
-            lambda x: x.sum("time"),
-            lambda x: x.cumsum("time"),
-            lambda x: x / x.isel(time=0),
-            lambda x: x.isel(time=slice(None, None, 3)),
-            lambda x: x.rolling(time=3, min_periods=1).mean(),
+            (lambda x: x.diff("time"), True),
+            (lambda x: x.sel(time=slice(1.5, 2.35)), True),
+            (lambda x: x.cumsum("time"), False),
         ],
     )
-    def test_a_function_of_time_is_the_same(self, of):
-        kept, whole = self.both(lambda out: of(out.sizespec.whole_sea().sizespec.ssb()))
-        close(kept["ssb"], of(mean(whole.sizespec.ssb(), PATCHES)), 1e-9)
+    def test_a_function_of_time_is_the_same(self, reduce, by_time):
+        kept, whole = self.both(self.of_ssb(reduce, by_time))
+        close(kept["ssb"], reduce(mean(whole.sizespec.ssb(), PATCHES)), 1e-9)
 
-    def test_what_only_the_run_shows_to_need_all_times_is_refused(self):
-        with pytest.raises(ValueError, match="returns as interval_catch depends on all of them"):
-            self.both(lambda out: out.sizespec.interval_catch().cumsum("time"))
+    @pytest.mark.parametrize(
+        "reduce", [lambda x: x.sum("time"), lambda x: x / x[0], lambda x: x[::3]]
+    )
+    def test_a_function_that_is_wrongly_marked_is_refused(self, reduce):
+        with pytest.raises(ValueError, match="returns as ssb depends on other times"):
+            self.both(self.of_ssb(reduce, True))
 
     def test_fishmips_outputs_are_those_of_a_sweep(self, tmp_path):
         forcing = xr.concat([ocean()] * 3, "time", data_vars="minimal")

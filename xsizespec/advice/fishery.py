@@ -13,7 +13,7 @@ from xsizespec.engine.api import Member, SimulationError
 
 _NUDGE = 1e-4  # of F, or of the least that counts
 _LEAST = 0.01  # a year
-_GONE = 1e-9  # of the unfished stock
+_GOING, _GONE = 1e-3, 1e-9  # of the unfished stock
 
 
 class Steady(NamedTuple):
@@ -72,9 +72,18 @@ class Fishery:
         """The steady state that a run leads to, or the one within its cycle."""
         self._set(f)
         self.member.set_state(self.start)
-        if come_to_rest(self.member, is_tested=False) is None:
-            raise SimulationError(f"the model has no fixed point where F is {f.round(3).tolist()}")
-        return self._measured(f)
+        if come_to_rest(self.member, is_tested=False) is not None:
+            return self._measured(f)
+        # A species may take longer to die out than the search waits.
+        dynamics, last = self._own.dynamics, self._measured(f)
+        is_going = np.zeros(len(dynamics.highest), bool)
+        is_going[self._own.species] = last.ssb < _GOING * self.unfished.ssb
+        is_going &= dynamics.totals(dynamics.change()) < 0
+        if found := self._beside(
+            f, last._replace(state=last.state * ~is_going[dynamics.row]), 1e-10
+        ):
+            return found
+        raise SimulationError(f"no steady state was found where F is {f.round(3).tolist()}")
 
     def is_reached(self, steady: Steady) -> bool:
         least = _GONE * self.unfished.ssb.max()

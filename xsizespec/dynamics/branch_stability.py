@@ -21,6 +21,8 @@ _NEUTRAL = 1e-7
 def _searched(branch: Branch, point: Point) -> Mode:
     """The leading mode. If it has a vector, it can be tracked to the next point."""
     mode = leading_mode(branch.visit(point))
+    if point.event in ("fold", "extinction") and mode.value.real < 0 and not branch.jumps:
+        return Mode(0j, np.empty(0))  # which a search takes for a conserved total, and leaves out
     is_smooth = branch.is_alive(point).all() and not branch.jumps
     return mode if is_smooth else Mode(mode.value, np.empty(0))
 

@@ -57,6 +57,11 @@ class Dynamics:
         """Whether each row holds anything."""
         return np.bincount(self.row, self.state() != 0) > 0
 
+    def is_absent(self) -> Array:
+        """Mark the cells whose row holds nothing, or in a sea nothing in their place."""
+        group = self.row + (self.row.max() + 1) * self.member.layout.place
+        return np.bincount(group, self.state() != 0)[group] == 0
+
     def own_populations(self) -> Array:
         """Mark the rows of own states that can die out like a species, as none come from none."""
         state, layout = self.state(), self.member.layout
@@ -121,10 +126,10 @@ class Dynamics:
 
     def invading_scale(self) -> Array:
         """As `scale`, with a few individuals as the unit of a species that is absent."""
-        absent = ~self.occupied() & ~self.own_rows
+        absent = self.is_absent() & ~self.own_rows[self.row]
         start, classes = self.totals(self.member.layout.default), len(self.member.labels["size"])
         rare = 1e-6 * np.maximum(start, 1e-6)[self.row] / (self.weight * classes)
-        return np.where(absent[self.row], rare, self.scale())
+        return np.where(absent, rare, self.scale())
 
     def sizes(self, change: Array) -> Array:
         """What a change in each row is measured against."""

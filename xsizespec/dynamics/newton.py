@@ -138,7 +138,7 @@ def leading_eigenvalue(dynamics: Dynamics, modes: Modes | None = None) -> comple
 
     `modes` are those of the present state, if they have been estimated already.
     """
-    counted = dynamics.signed | (dynamics.state() > 0) | ~dynamics.occupied()[dynamics.row]
+    counted = dynamics.signed | (dynamics.state() > 0) | dynamics.is_absent()
     counted &= ~dynamics.has_no_carriers()
     free, scale = dynamics.inside & counted, dynamics.invading_scale()
     if free.sum() > _FEW_CELLS and is_slow(dynamics):
@@ -157,7 +157,7 @@ def leading_mode(dynamics: Dynamics) -> Mode:
     The search may miss a slow decay, and does not see an absent species return. The mode has a
     vector only if the search has found it.
     """
-    if not (is_slow(dynamics) and dynamics.occupied().all()):
+    if not is_slow(dynamics) or dynamics.is_absent().any():
         value, mode = leading_eigenvalue(dynamics), None
     elif (mode := (modes := Modes(dynamics)).leading(LOOSE)) and modes.is_clear(mode):
         return mode

@@ -26,7 +26,8 @@ from xsizespec.engine.api import (
 )
 from xsizespec.indicators.combined import INDICATORS
 
-_NUDGE = 1e-5
+_NUDGE, _LEAST_NUDGE = 1e-5, 2e-7
+_STEEP = 3.0  # an elasticity of a row, beyond which a one-sided difference may be 1e-3 off
 _FAR = 2.0  # a factor that takes a mass across a class of any usual grid
 _PARAMETER = "parameter"
 
@@ -62,11 +63,13 @@ class _Nudges:
         self.is_stable, self._given = self._own.is_stable, dict(member.inputs)
         self._state, self.first = self._own.polish(), self._own.outputs()
         self._rates, self._computed = member.derivative(), member.computed()
+        self._sizes = self._own.dynamics.sizes(self._rates)
         # Changes of states are all but zero here, and so give no scale.
         composition = member.composition
         for variable in (composition.shared["change"], *chain(*composition.changes.values())):
             self._computed.pop(variable.name, None)
         self._changed: dict[str, Any] = {}
+        self._moves_classes = False  # the last push did
 
     def restore(self) -> None:
         self._member.set_inputs(self._changed)
@@ -76,7 +79,7 @@ class _Nudges:
 
         It is infinite if the input is refused, or moves the grid or a species' range.
         """
-        name, values = one.variable.name, one.times(factor)
+        name, values, self._moves_classes = one.variable.name, one.times(factor), False
         changes = self._changed | {name: values}
         self._changed = {name: self._given.get(name, np.array(np.nan))}
         if (values > one.variable.spec.maximum).any():
@@ -87,6 +90,7 @@ class _Nudges:
         except ValueError:
             return np.inf
         if not (fits and all(same_labels(labels[n], self._labels[n]) for n in labels)):
+            self._moves_classes = True
             return np.inf
         self._member.set_state(self._own.anchored(self._state))
         return self._own.dynamics.relative(self._member.derivative() - self._rates)
@@ -101,14 +105,35 @@ class _Nudges:
                 if was.dtype.kind == "f" and was.size and np.shape(now.get(name, ())) == was.shape
             }
 
-    def _has_jumps(self, one: Varied, near: dict[str, Array]) -> bool:
-        """Whether a large change moves any cell by much that a nudge leaves alone."""
+    def _has_jumps(self, one: Varied, near: dict[str, Array], is_smooth: bool) -> bool:
+        """Whether a large change moves anything by much that a nudge leaves alone."""
         for factor in (1 / _FAR, _FAR):
-            if np.isinf(self._push(one, factor)):
+            push = self._push(one, factor)
+            if self._moves_classes or (push and not is_smooth):
+                return True
+            if np.isinf(push):
                 continue
             if any(((far > 0.5) & (near[n] == 0)).any() for n, far in self._moved().items()):
                 return True
         return False
+
+    def _settle(self, one: Varied) -> float:
+        """Find the steady state after a push, and the largest share by which a row has changed."""
+        if (state := self._own.solve(self._state)) is None:
+            raise SimulationError(f"no steady state was found for a slightly other {one.key}")
+        return float((np.abs(self._own.dynamics.totals(state - self._state)) / self._sizes).max())
+
+    def _from_both_sides(self, one: Varied, nudge: float) -> tuple[float, dict[str, Any]] | None:
+        """Take a central difference, as a steep response bends too, above all beside a fold."""
+        sides = []
+        for factor in (1 - nudge, 1 + nudge):
+            if np.isinf(self._push(one, factor)):
+                return None
+            self._settle(one)
+            sides.append(self._own.outputs())
+        floats = (name for name, x in self.first.items() if np.asarray(x).dtype == float)
+        halves = {n: self.first[n] + (sides[1][n] - sides[0][n]) / 2 for n in floats}
+        return nudge, sides[1] | halves
 
     def of(self, one: Varied) -> _Found:
         for nudge in (_NUDGE, -_NUDGE):  # the other way, if one meets a limit or a class
@@ -117,10 +142,12 @@ class _Nudges:
             if np.isinf(push) or (smaller is not None and abs(4 * smaller - push) > 0.1 * push):
                 continue
             near = self._moved() if one.is_size else {}
-            if push and self._own.solve(self._state) is None:
-                raise SimulationError(f"no steady state was found for a slightly other {one.key}")
+            response = self._settle(one) / _NUDGE if push else 0.0
             outputs = self._own.outputs()
-            has_jumps = one.is_size and self._has_jumps(one, near)
+            if response > _STEEP:
+                smaller = max(_NUDGE * _STEEP / response, _LEAST_NUDGE)
+                nudge, outputs = self._from_both_sides(one, smaller) or (nudge, outputs)
+            has_jumps = one.is_size and self._has_jumps(one, near, bool(push))
             return _Found(nudge, None if has_jumps and not push else outputs, has_jumps)
         return _Found(_NUDGE, None, True)
 

@@ -133,7 +133,7 @@ def outputs(
 
 outputs.needs = (_ABUNDANCE, _MORTALITY, _CAUGHT)  # type: ignore[attr-defined]
 # Itself, and not True, as functools.wraps would pass that on to a user's function.
-outputs._keeps_apart = outputs  # type: ignore[attr-defined]
+outputs._keeps_apart = outputs.by_time = outputs  # type: ignore[attr-defined]
 
 
 def _whole(caught: NDArray[Any], rate: NDArray[Any]) -> NDArray[Any]:

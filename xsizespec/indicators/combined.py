@@ -39,6 +39,10 @@ class NamedIndicator:
         return self._method.declared.synonyms
 
     @property
+    def reads_all_times(self) -> bool:
+        return "time" in self._method.declared.over
+
+    @property
     def is_amount(self) -> bool:
         return self._method.declared.is_amount
 

@@ -38,6 +38,7 @@ class StateLayout:
     conserves_mass: bool  # the sum of `grams` times the state never changes
     set_by_events: tuple[str, ...]  # states that a finalize_step may set, whatever their rates
     places_in_row: Array | int = 1  # for each row, the cells of a sea that it adds up
+    place: Array | int = 0  # the cell of a sea that it belongs to
 
 
 class Timing(NamedTuple):

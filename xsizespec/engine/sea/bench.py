@@ -95,7 +95,8 @@ class Bench:
         self._program = program = member.program
         self.cells = [form.cells[row] for row in rows]
         self._cells = np.column_stack([self.cells, rows, spots[self.cells], range(len(rows))])
-        self._memory = memory = memory_of(member, computed)
+        given = store.given.keys() & member.composition.by_key.keys()  # kernels may have only views
+        self._memory = memory = memory_of(member, [*computed, *given])
         self._by_fish, self._spans = _by_fish(member)
         lasts = lasting(member, memory)
         self._lasting = {key: store.lasting(form, key) for key in _outermost(memory, lasts)}
@@ -147,7 +148,7 @@ class Bench:
                 self._handed.append(stored := np.zeros((len(self.cells), *live.shape), live.dtype))
                 copies.append(self._copy(key, stored, turns.ON_BENCH))
                 out.append(copies[-1])
-            before = [np.concatenate([_table(copies), table]) for table in self._in]
+            before = [np.concatenate([table, _table(copies)]) for table in self._in]
             self._handovers[last] = stepping, before, out
         return self._handovers[last]
 

@@ -89,8 +89,8 @@ class SeaExchange:
             for target in keys if isinstance(keys, list) else [keys]:
                 if target in store.forms[0].first and by_cell(store.forms, target).strides[0]:
                     raise ValueError(
-                        f"{'__'.join(target)} differs by cell, but an exchange needs each species "
-                        "to have the same size classes in all"
+                        f"{key} needs each species to have the same size classes in all cells, so "
+                        "its largest and its smallest mass cannot differ by cell"
                     )
                 self._variables.update({target: first.state[target]})
         self._variables.update(

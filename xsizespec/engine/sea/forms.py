@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from xsimlab.process import SimulationStage
 from xsimlab.variable import VarType
 
 from process_library._shared import CLOSED_LOOP, SPECTRUM_STATES
@@ -72,6 +73,7 @@ def _signature(member: Simulation, memory: dict[Key, Array]) -> tuple[Any, ...] 
     shaping = [np.asarray(program.value(name)) for name in (*bounds, CLOSED_LOOP)]
     return (
         tuple(code for code, _ in [*program.rates, *program.solver, *program.finals]),
+        tuple(member.instance.stream(key, SimulationStage.RUN_STEP) for key in sorted(users)),
         frozenset((key, x.shape, x.dtype) for key, x in memory.items()),
         tuple(x.tobytes() for x in private + shaping),
     )

@@ -38,6 +38,7 @@ def joined(layouts: Sequence[StateLayout], shares: Array) -> tuple[StateLayout, 
         row=row[order],
         grams=of_all("grams") * shares[cell],
         carrier=np.where(carrier < 0, -1, places[lengths[cell] + carrier]),
+        place=cell,
         places_in_row=np.where(is_spread, count, 1).repeat(np.diff(starts)),
         **{
             n: of_all(n)

@@ -258,7 +258,8 @@ def single_array(variable: Variable, value: Any, cells: Iterable[Any] = ()) -> A
             f"{name} has the dimension {extra[0]!r}, but takes {variable.shapes}."
             + (
                 nearest(extra[0], known)
-                or " To make a run for each of its values, pass it in sweep=."
+                or " To make a run for each of its values, pass it in sweep=. A map goes in the "
+                "inputs of create_setup, with cells=."
             )
         )
     if variable.may_be_unset and not array.ndim and array.isnull():

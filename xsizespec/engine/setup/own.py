@@ -13,6 +13,7 @@ from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.per_model import per_model
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.results.format import LISTS_PAIRS
+from xsizespec.engine.results.record import Record
 from xsizespec.engine.setup.amounts import accepting_true_units
 from xsizespec.engine.setup.arrays import labelled_array, single_array
 from xsizespec.engine.setup.axes import inputs_of_processes, labels_of, of_one_member
@@ -109,12 +110,23 @@ class Own:
         """Return the inputs of some processes, in the form that `Preview` takes."""
         return of_one_member(inputs_of_processes(self.composition, self._read, keys), {})
 
+    @property
+    def traits_by_cell(self) -> list[str]:
+        values, inputs = self.model.reference_inputs, self.composition.inputs
+        table = (name for name in values if inputs[name].key[0] == self.composition.table)
+        return [name for name in table if Record(values[name]).cells]
+
     @cached_property
     def traits(self) -> dict[str, xr.DataArray]:
         """The completed species table, by the names of its inputs."""
         composition = self.composition
         if not (composition.table and self.labels):
             return {}
+        if mapped := self.traits_by_cell:
+            raise ValueError(
+                f"this model's {mapped[0]} differs by cell, so it has no one species table. Edit "
+                "the model without that map, and give the map in the inputs of create_setup."
+            )
         table = Preview(self.model, self.plain([composition.table]), {composition.table}).traits
         return {
             f"{composition.table}__{name}": xr.DataArray(

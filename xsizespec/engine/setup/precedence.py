@@ -53,7 +53,7 @@ class Resolved:
     def former(self, name: str) -> xr.DataArray | None:
         """Return what the model alone has for an input, under the names that are given now."""
         is_trait = self.own.composition.inputs[name].key[0] == self.own.composition.table
-        array = self.own.traits.get(name) if is_trait else None
+        array = self.own.traits.get(name) if is_trait and not self.own.traits_by_cell else None
         array = self.own.array(name) if array is None else array
         if array is None:
             return None

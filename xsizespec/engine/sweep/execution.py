@@ -28,8 +28,8 @@ _MOST_BLOCKS = 10**6  # beyond this, it takes many minutes just to open the resu
 def check_size(work: Work, target: ResultStore | None) -> None:
     member = sum(output.nbytes for output in work.whole.values())
     if not (work.keepers and all(keeper.times_at_once for keeper in work.keepers)):
-        keep = " Or pass keep=, which sees a few times at once." * bool(work.plans[0].sea)
-        advice = f"Raise save_every, or save fewer outputs.{keep}"
+        keep = " Or keep indicators by name, or a function whose attribute by_time is True."
+        advice = "Raise save_every, or save fewer outputs." + keep * bool(work.plans[0].sea)
         require_memory(member, "the result of one run", advice)
     if target is None and (work.sweep or work.keepers):
         size = sum(output.nbytes for output in work.outputs.values()) * prod(work.shape)

@@ -29,6 +29,9 @@ class Indicator(Protocol):
     def synonyms(self) -> Collection[str]:
         """Other words under which users look for it."""
 
+    @property
+    def reads_all_times(self) -> bool: ...
+
     def __call__(self, result: xr.Dataset) -> xr.DataArray | xr.Dataset: ...
 
     def needs(self, skeleton: xr.Dataset) -> list[str]:
@@ -57,6 +60,17 @@ class Keep:
         """Whether it is a function that our own tests have not shown to keep members apart."""
         function = getattr(self.function, "func", self.function)
         return function is not None and getattr(function, "_keeps_apart", None) is not function
+
+    @property
+    def is_by_time(self) -> bool:
+        """Whether what it returns for a time depends only on that time and its neighbour."""
+        if self.function is None:
+            return not any(
+                x.reads_all_times for n, x in self._indicators.items() if n in self.names
+            )
+        function = getattr(self.function, "func", self.function)
+        # functools.wraps would pass a library function's mark on to a user's.
+        return getattr(function, "by_time", False) in (True, function)
 
     def needs(self, skeleton: Callable[[], xr.Dataset]) -> list[str]:
         """Name the outputs and groups that it says it reads. A function may have `needs` too."""

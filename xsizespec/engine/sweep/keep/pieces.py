@@ -1,7 +1,7 @@
 """Shows `keep` a large sea a few saved times at once, so that its records need not fit in memory.
 
-That is right only for a function of each time and its neighbour. Successive pieces overlap, and
-the function is refused unless it gives the same there.
+That is right only for a function of each time and its neighbour, which it must declare. Successive
+pieces overlap, and it is refused unless it gives the same there.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -21,8 +21,8 @@ Piece = tuple[slice, Results]
 class NeedsAllTimes(CannotKeep):
     def __init__(self, name: object) -> None:
         super().__init__(
-            f"this sea is so large that keep sees a few times at once, but what it returns as "
-            f"{name} depends on all of them. Keep a series over time, and reduce that afterwards."
+            f"keep is marked by_time, but what it returns as {name} depends on other times. Keep "
+            "a series over time, and reduce that afterwards."
         )
 
 
@@ -34,16 +34,12 @@ def times_at_once(outputs: Mapping[str, Output]) -> int:
 
 
 def made_up(start: Results, outputs: Mapping[str, Output], length: int) -> Iterator[Piece]:
-    """Yield the pieces of a run in which every number only drifts a little from its start."""
+    """Yield the pieces of a run that stays as it starts."""
     count = max(output.shape[0] for output in outputs.values() if output.dims[:1] == ("time",))
     for first in range(0, count - OVERLAP, length - OVERLAP):
-        times, values = np.arange(first, min(first + length, count)), {}
-        for name, x in start.items():
-            output = outputs[name].resized({"time": len(times)})
-            if output.dims[:1] == ("time",) and x.dtype == float:
-                x = x * (1 + 0.1 * times / count).reshape(-1, *[1] * (len(output.shape) - 1))
-            values[name] = np.broadcast_to(x, output.shape)
-        yield slice(first, times[-1] + 1), values
+        times = {"time": min(length, count - first)}
+        values = {n: np.broadcast_to(x, outputs[n].resized(times).shape) for n, x in start.items()}
+        yield slice(first, first + times["time"]), values
 
 
 def kept_in_pieces(

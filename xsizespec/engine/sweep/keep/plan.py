@@ -6,7 +6,6 @@ from itertools import islice
 import numpy as np
 import xarray as xr
 
-from process_library._numerics.memory import require_memory
 from xsizespec._shortcuts import is_lazy
 from xsizespec.engine.errors import KernelError, NotSaved, is_environmental
 from xsizespec.engine.results.kept_inputs import kept_skeleton
@@ -21,7 +20,7 @@ from xsizespec.engine.setup.swept_roles import naming
 from xsizespec.engine.sweep.keep.apply import Keeper
 from xsizespec.engine.sweep.keep.function import CannotKeep, Keep
 from xsizespec.engine.sweep.keep.layout import kept_layout, refuse_changing_axes
-from xsizespec.engine.sweep.keep.pieces import NeedsAllTimes, made_up, times_at_once
+from xsizespec.engine.sweep.keep.pieces import made_up, times_at_once
 from xsizespec.engine.sweep.method import Method, with_status
 from xsizespec.engine.sweep.runner import Outcome, Runner
 from xsizespec.engine.sweep.work import Work
@@ -66,16 +65,9 @@ def prepare_keeping(work: Work, keep: Keep) -> None:
     for survey, runner in zip(work.surveys, work.runners, strict=True):
         with naming(survey.plan.variant):
             keepers.append(keeper := _keeper(work, survey.plan, runner, keep))
-            if survey.plan.sea and type(work.method) is Method:
+            if survey.plan.sea and type(work.method) is Method and keep.is_by_time:
                 keeper.times_at_once = times_at_once(runner.outputs)
-            try:
-                sample = _sample(work, survey, keeper)
-            except NeedsAllTimes as error:
-                require_memory(
-                    sum(o.nbytes for o in work.whole.values()), "this run", f"So {error}"
-                )
-                keeper.times_at_once = 0
-                sample = _sample(work, survey, keeper)
+            sample = _sample(work, survey, keeper)
             if isinstance(sample, Exception):
                 errors.append(sample)  # its members fail, unless that leaves none
             else:
@@ -131,8 +123,8 @@ def _sample(work: Work, survey: Survey, keeper: Keeper) -> xr.Dataset | Exceptio
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # the real members will warn
             if isinstance(member, Sea) and length:
-                drifting = made_up(first.outputs, keeper.own, length)
-                pieces = member.run_in_pieces(length) if run else drifting
+                still = made_up(first.outputs, keeper.own, length)
+                pieces = member.run_in_pieces(length) if run else still
                 return keeper.reduced_in_pieces(pieces, block, cut, labels)
             values = {n: np.broadcast_to(x, keeper.own[n].shape) for n, x in first.outputs.items()}
             outcome = Outcome(with_status(work.method(member) if run else values, []), labels)
