@@ -17,7 +17,6 @@ class Faces(NamedTuple):
     ends: Array  # the numbers of the two cells at sea, the lower first
     distance: Array  # km from the first to the second, negative if that is against the axis
     openness: Array  # km-1, for each end: the border's length over the cell's area
-    is_x: bool
 
 
 def _kind(coord: Any) -> str:
@@ -29,6 +28,21 @@ def _kind(coord: Any) -> str:
         if re.fullmatch(f"(nav_|geo_?)?{word}s?", name) or re.fullmatch(f"degrees?_?{way}", units):
             return kind
     return ""
+
+
+def _axis(cells: Any, dim: Any) -> str:
+    """Whether a dim is "x" or "y", or "" if nothing tells."""
+    attrs = cells[dim].attrs
+    for text in (attrs.get("axis"), attrs.get("standard_name"), dim):
+        for axis, way in ("x", "east"), ("y", "north"):
+            if {axis, way, f"{way}ing"} & {*re.split(r"[\W_]", str(text).lower())}:
+                return axis
+    return {"lon": "x", "lat": "y"}.get(_kind(cells[dim]), "")
+
+
+def knows_x(cells: Any) -> bool:
+    """A line lies along x, unless it is known to be y."""
+    return cells.ndim == 1 or len({_axis(cells, dim) for dim in cells.dims}) == 2
 
 
 def _centres(cells: Any, dim: str) -> Array:
@@ -68,15 +82,17 @@ def _as_map(cells: Any) -> tuple[Any, str, str]:
         if y not in cells.coords or not {*cells.dims} <= {y, x}:
             raise ValueError("the cells need a lat, and no other dims than lat and lon")
     else:
-        dims = sorted(cells.dims, key=lambda dim: (dim == "x") - (dim == "y"))
-        y, x = dims if len(dims) == 2 else ("y", "x") if dims == ["y"] else ("y", *dims)
+        dims = sorted(cells.dims, key=lambda dim: ["y", "", "x"].index(_axis(cells, dim)))
+        if len(dims) == 1:
+            dims = [*dims, "_across"] if _axis(cells, dims[0]) == "y" else ["_across", *dims]
+        y, x = dims
     for dim in {y, x} - {*cells.dims}:
         cells = cells.expand_dims(dim if dim in cells.coords else {dim: [0.0]})
     return cells, y, x
 
 
 def faces_of(cells: Any) -> list[Faces]:
-    """Find the borders of a labelled array of areas, which has NaN on land.
+    """Find the borders across x and across y, of labelled areas with NaN on land.
 
     A cell with less than its place on the grid has borders that are shorter in proportion.
     """
@@ -99,18 +115,18 @@ def faces_of(cells: Any) -> list[Faces]:
     whole = scale**2 * np.abs(tall)[:, None] * widths
     filled = area / whole
 
-    def borders(a: Any, b: Any, length: Array, distance: Array, is_x: bool) -> Faces:
+    def borders(a: Any, b: Any, length: Array, distance: Array) -> Faces:
         ends = np.stack([numbers[a], numbers[b]], -1)
         length = scale * length * np.minimum(filled[a], filled[b])
         openness = np.stack([length / area[a], length / area[b]], -1)
         is_open, is_turned = (ends >= 0).all(-1), ends[..., 0] > ends[..., 1]
         distance = scale * distance * np.where(is_turned, -1.0, 1.0)
         openness = np.where(is_turned[..., None], openness[..., ::-1], openness)
-        return Faces(np.sort(ends)[is_open], distance[is_open], openness[is_open], is_x)
+        return Faces(np.sort(ends)[is_open], distance[is_open], openness[is_open])
 
     dx = np.append(dx, np.sign(dx[0]) * 2 * np.pi - dx.sum()) if is_ring else dx
     west, heights = np.arange(len(dx)), np.abs(np.diff(y_edges))[:, None]
     return [
-        borders(np.s_[:, west], np.s_[:, (west + 1) % len(x)], heights, along[:, None] * dx, True),
-        borders(np.s_[:-1], np.s_[1:], at_edges[1:-1, None] * widths, np.diff(y)[:, None], False),
+        borders(np.s_[:, west], np.s_[:, (west + 1) % len(x)], heights, along[:, None] * dx),
+        borders(np.s_[:-1], np.s_[1:], at_edges[1:-1, None] * widths, np.diff(y)[:, None]),
     ]

@@ -23,6 +23,7 @@ class ProcessFacts:
     shown_first: tuple[str, ...] = ()  # its variables that lead when a result is printed
     takes_seed: bool = False  # it makes its own draws, from the model's seed
     is_scenario: bool = False  # it is added after calibration, and is meant to move the model
+    viewed: tuple[str, ...] = ()  # its inputs that its steps read through private views
     is_exchange: bool = False  # it runs once for all the cells of a sea
     # Private arrays that hold nothing from one step to the next, so the cells of a sea share them.
     scratch: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ import xsimlab as xs
 
 from process_library import kit
 from process_library._numerics import routes
-from process_library._numerics.faces import faces_of
+from process_library._numerics.faces import faces_of, knows_x
 from process_library.movement._patches import Movement, pool_eggs
 
 
@@ -39,9 +39,11 @@ class Diffusion(Movement, routes.Linked):
     gain = kit.gathered("mass_gain", only_if="towards_food")
     deaths = kit.gathered("mortality", only_if="from_danger")
 
+    _process_facts = {"viewed": ("diffusivity", "drift", "towards_food", "from_danger")}
+
     def initialize(self) -> None:
         super().initialize()
-        across = faces_of(self.cells)
+        across, self._knows_x = faces_of(self.cells), knows_x(self.cells)
         for faces, name in zip(across, ["current_x", "current_y"], strict=True):
             if not len(faces.ends) and getattr(self, name).any():
                 kit.warn(self, f"movement's {name} has no effect, as no cells meet along that axis")
@@ -56,6 +58,8 @@ class Diffusion(Movement, routes.Linked):
     @xs.runtime(args="step_delta")
     @kit.kernel
     def run_step(self, step: float) -> None:
+        if not self._knows_x and (self.current_x.any() or self.current_y.any()):
+            raise ValueError("a current needs to know the cells' axes, so name their dims x and y")
         pool_eggs(self)
         self._steers[0] = self._to_food.any() or self._to_safety.any()
         routes.move(self, step, _find_rates)

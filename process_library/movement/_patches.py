@@ -73,6 +73,8 @@ class Mixing(Movement):
 
     rate = kit.curve(0.0, "rate of mixing (m)", "yr-1")
 
+    _process_facts = {"viewed": ("rate",)}
+
     def initialize(self) -> None:
         super().initialize()
         self._pool, self._pace = np.zeros((2, len(self.mass)))
@@ -130,6 +132,8 @@ class Network(Movement, routes.Linked):
     connectivity = _to_each_cell(
         kit.UNSET, "share of the dispersed eggs that settle in each patch", "1", static=True
     )
+
+    _process_facts = {"viewed": ("links", "mobility")}
 
     def initialize(self) -> None:
         super().initialize()

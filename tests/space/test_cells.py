@@ -81,6 +81,9 @@ def test_forcings_may_differ_by_cell_and_come_in_any_order():
     effort = (years * EFFORT).isel(patch=[2, 0, 1])
     sea = run(PLAIN, PATCHES, {"fishing__effort": effort}, keep=["interval_catch"])
     alone = simulate(PLAIN, 3, {"fishing__effort": years * 2}, outputs=["fishing__interval_catch"])
+    assert (
+        run(PLAIN, PATCHES, {"fishing__effort": effort}).sizespec.whole_sea().sizespec.ssb().all()
+    )
     exactly(sea.sizespec.interval_catch().sel(patch="bank"), alone.sizespec.interval_catch())
 
 

@@ -129,6 +129,31 @@ def test_a_network_is_its_matrix():
     close(numbers[-1, :, 0], totals / PATCHES, 1e-12)
 
 
+@pytest.mark.parametrize(
+    ("cls", "name", "value"),
+    [
+        (movement.Mixing, "rate", 2.0),
+        (movement.Network, "links", 1.0),
+        (movement.Diffusion, "diffusivity", coast(3).copy(data=[100.0, 50, 20])),
+    ],
+)
+def test_movement_may_be_seasonal(cls, name, value):
+    cells, season = coast(3), xr.DataArray([0.0, 1, 0], {"time": [0, 0.3, 0.8]})
+    start = cells.copy(data=[1.0, 0, 0])
+    forced, steady = (
+        moved(cls, cells, start, {name: value * x}, n) for x, n in [(season, 1), (1, 0.5)]
+    )
+    close(forced[-1], steady[-1], 1e-12)
+
+
+def test_a_current_finds_its_axis_or_is_refused():
+    cells, inputs = MAP.rename(x="Easting", y="Northing").T, {"current_x": 20.0}
+    found = moved(movement.Diffusion, cells, cells, inputs).transpose(..., "Easting", "size")
+    close(found.fillna(0), moved(movement.Diffusion, MAP, MAP, inputs).fillna(0))
+    with pytest.raises(ValueError, match="name their dims x and y"):
+        moved(movement.Diffusion, cells := MAP.rename(x="a", y="b"), cells, inputs)
+
+
 def test_a_network_of_all_patches_is_mixing():
     everywhere = links(np.tile(PATCHES, (3, 1)))
     inputs = {"movement__links": 0.5 * everywhere, "movement__connectivity": everywhere}

@@ -8,7 +8,20 @@ import xarray as xr
 import xsizespec as xss
 from process_library import fleets, movement
 from tests.helpers import close, exactly, simulate
-from tests.space.seas import DIFFUSED, EFFORT, FISH, MAP, MIXED, PATCHES, PLAIN, RESERVE, mean, run
+from tests.space.seas import (
+    DIFFUSED,
+    EFFORT,
+    FISH,
+    LINKED,
+    MAP,
+    MIXED,
+    PATCHES,
+    PLAIN,
+    RESERVE,
+    links,
+    mean,
+    run,
+)
 from tests.test_fishmip import NAMES, ocean
 from xsizespec.engine.sea import sea
 from xsizespec.engine.sweep.keep import pieces
@@ -81,6 +94,18 @@ def test_a_stored_sweep_is_resumed_rebuilt_and_continued(tmp_path):
 def test_a_rebuilt_model_has_its_maps():
     out = run(MIXED, PATCHES, RESERVE)
     exactly(simulate(xss.rebuild(out)[1], 3)[FISH], out[FISH])
+
+
+def test_a_models_links_follow_the_labels_of_other_cells():
+    table = links([[0, 1, 0], [0.5, 0, 2], [0.1, 0, 0]]).drop_vars("destination")
+    setup = xss.create_setup(LINKED, 2, inputs={"movement__links": table}, cells=PATCHES)
+    out, factor = xss.run(setup, LINKED), {"bounds": (0.1, 10), "factor": True}
+    objective = xss.Objective(
+        setup, LINKED, {"movement__links": factor}, {"biomass": out.sizespec.biomass()}
+    )
+    assert objective.names[0] == "factor on movement__links[reserve]"
+    for model in (objective.model(objective.start), xss.rebuild(out)[1]):
+        close(run(model, PATCHES[::-1], years=2)[FISH][:, ::-1], out[FISH], 1e-12)
 
 
 def test_patterns_of_movement_are_variants():

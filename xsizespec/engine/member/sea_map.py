@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from process_library.kit._exchange import DESTINATION
+
 AREAS = "cells"  # among a member's inputs: the areas, with NaN wherever this member has land
 
 
@@ -39,8 +41,16 @@ class SeaMap:
         labels = (self.area[dim].values[k] for dim, k in zip(self.area.dims, place, strict=True))
         return ", ".join(f"{dim}={x}" for dim, x in zip(self.area.dims, labels, strict=True))
 
+    @property
+    def destinations(self) -> dict[str, np.ndarray]:
+        """The labels of the dim along which inputs lead to the cells, if those have any."""
+        dim, *others = self.area.dims
+        return {} if others or dim not in self.area.coords else {DESTINATION: self.area[dim].values}
+
     def labelled(self, array: Any) -> Any:
         """Give an array that differs by cell all the cells' dims, with their labels and areas."""
+        if DESTINATION in getattr(array, "dims", ()):
+            array = array.assign_coords(self.destinations)
         if {*getattr(array, "dims", ())}.isdisjoint(self.area.dims):
             return array
         lacking = {dim: size for dim, size in self.sizes.items() if dim not in array.dims}

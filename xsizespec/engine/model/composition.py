@@ -240,7 +240,7 @@ class Composition:
             for key, cls in self.classes.items()
             for name, target in self.state_keys[key].items()
             if (target == variable.key or (isinstance(target, list) and variable.key in target))
-            and name in reach_in_steps(declared_class(cls)).values
+            and name in (*reach_in_steps(declared_class(cls)).values, *self.facts(key).viewed)
         ]
 
     def facts(self, key: str) -> ProcessFacts:

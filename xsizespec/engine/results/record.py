@@ -44,7 +44,7 @@ def at_saved_times(result: xr.Dataset) -> xr.Dataset:
     if (rows < 0).any():
         raise ValueError(f"this result's {FORCING_TIME} begins after its time does")
     picked = xr.Variable(time.dims, rows.reshape(time.shape))
-    return result.drop_vars(FORCING_TIME).isel({FORCING_TIME: picked})
+    return result.drop_vars(FORCING_TIME).isel({FORCING_TIME: picked}, missing_dims="ignore")
 
 
 def by_cell_only(why: str) -> ValueError:

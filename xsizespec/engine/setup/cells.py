@@ -1,12 +1,14 @@
 """Addresses the cells of a member's inputs, for methods that vary them."""
 
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from process_library.kit._exchange import DESTINATION
 from xsizespec.engine.member.interface import Array, Member
 from xsizespec.engine.model.variable import Variable, is_size_dim
 from xsizespec.engine.sea.sea import Sea
@@ -25,7 +27,8 @@ class InputCells:
     def __init__(self, plan: Plan, first: Member) -> None:
         assert isinstance(first, Started)
         self.plan, self._first = plan, first
-        self.labels, self._unused = first.labels, first.instance.unused()
+        self.labels = first.labels | (plan.sea.destinations if plan.sea else {})
+        self._unused = first.instance.unused()
         self._arrays = {
             v.name: xr.DataArray(x.isel({plan.clock_name: 0}, missing_dims="ignore").compute())
             for v, x in plan.values.items()
@@ -48,6 +51,7 @@ class InputCells:
 
     def sizes(self, dims: tuple[str, ...]) -> dict[str, int]:
         places = self.plan.sea.sizes if self.plan.sea else {}
+        places |= {DESTINATION: prod(places.values())} if places else {}
         return {dim: places.get(dim) or self._first.state.size(dim) or 1 for dim in dims}
 
     def on_map(self, variable: Variable) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from process_library.kit._exchange import DESTINATION
 from xsizespec._messages import warn_user
 
 # For each axis of a map: its names, its CF units, and the names of an index that runs along it.
@@ -85,7 +86,7 @@ def check_crossing(arrays: Mapping[str, xr.DataArray]) -> None:
     shapes = {name: array.dims for name, array in arrays.items() if array.ndim}
     # A dimension named after its input comes from a list, which is meant to cross.
     owners = {str(d): name for name, dims in shapes.items() for d in dims if "__" not in str(d)}
-    for dim in ("time", "species", "size"):
+    for dim in ("time", "species", "size", DESTINATION):
         owners.pop(dim, None)
     if len(set(owners.values())) < 2:
         return

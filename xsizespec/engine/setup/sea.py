@@ -68,8 +68,10 @@ def _in_order(name: str, array: xr.DataArray, dim: Any, wanted: xr.DataArray) ->
         raise ValueError(
             f"{name} has {array.sizes[dim]} values along {dim!r}, where cells has {len(wanted)}"
         )
-    if dim not in array.coords or wanted.dims[0] not in wanted.coords:
+    if wanted.dims[0] not in wanted.coords:
         return array
+    if dim not in array.coords:
+        return array.assign_coords({dim: (dim, wanted.values, wanted.attrs)})
     own, labels = array[dim].values, wanted.values
     is_real = own.dtype.kind in "fiu" and labels.dtype.kind in "fiu"
     own, labels = (x if is_real else x.astype(str) for x in (own, labels))
