@@ -60,7 +60,7 @@ def _centres(cells: Any, dim: str) -> Array:
     else:
         raise ValueError(f"the cells' {dim!r} must be in km or m, not in {units}")
     if not ((np.diff(values) > 0).all() or (np.diff(values) < 0).all()):
-        advice = ". Across the date line, count from 0 to 360" * (_kind(cells[dim]) == "lon")
+        advice = ". Order it from west to east, as in 355, 0, 5" * (_kind(cells[dim]) == "lon")
         raise ValueError(f"the cells' {dim!r} must rise or fall throughout{advice}")
     return values
 

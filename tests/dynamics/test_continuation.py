@@ -9,6 +9,8 @@ import xsizespec as xss
 from process_library import kit, plankton
 from tests.dynamics import depensation
 from tests.helpers import close
+from xsizespec.dynamics.equilibrium import Equilibrium
+from xsizespec.engine.api import plan_of
 
 SEA = xss.models.multispecies
 
@@ -33,6 +35,13 @@ def test_a_real_eigenvalue_among_many_is_not_missed():
     swept = xss.create_setup(model, sweep={"fishing__effort": efforts})
     found = branch.swap_dims(point="fishing__effort")["eigenvalue"].interp(fishing__effort=efforts)
     close(found, xss.steady_state(swept, model, stability=True)["eigenvalue"], atol=1e-4)
+
+
+def test_a_class_that_no_fish_reach_is_left_empty_by_a_solve():
+    own = Equilibrium(plan_of(xss.create_setup(SEA), SEA).start())
+    is_empty = own.dynamics.inside & (own.state == 0)
+    traces = 1e-20 * np.random.default_rng(0).random(len(is_empty)) * is_empty
+    assert is_empty.any() and not own.solve(own.state + traces)[is_empty].any()
 
 
 def test_one_cell_of_an_input_falls():

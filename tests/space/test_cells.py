@@ -123,6 +123,10 @@ class TestWholeSea:
         whole = out.sizespec.whole_sea().sizespec
         close(whole.mean_f(), whole.catch() / whole.biomass(), 1e-12)
 
+    def test_maturity_may_differ_by_cell(self):
+        out = run(MIXED, PATCHES, RESERVE | {"species__w_mat[Bigmouth]": 1e3 * (1 + EFFORT)}, 8)
+        close(out.sizespec.whole_sea().sizespec.ssb(), mean(out.sizespec.ssb(), PATCHES))
+
     def test_a_region_is_a_selection(self, out):
         part = out.sel(patch=["bank", "shelf"]).sizespec.whole_sea()
         close(part[FISH], mean(out[FISH], PATCHES.where(EFFORT > 0)))

@@ -83,6 +83,9 @@ class Fishery:
             f, last._replace(state=last.state * ~is_going[dynamics.row]), 1e-10
         ):
             return found
+        self.member.set_state(last.state)
+        if dynamics.residual() < _GOING:  # a species is on the very edge of dying out
+            return last
         raise SimulationError(f"no steady state was found where F is {f.round(3).tolist()}")
 
     def is_reached(self, steady: Steady) -> bool:

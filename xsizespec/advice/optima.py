@@ -147,7 +147,7 @@ class Search:
                 for k in side:
                     at = self.fishery.with_f(s, trials[s, k], at, 1e-7)
                     catch[s, k] = at.catch[s]
-                    gain[s, k] = (self._worth(s, at, least) - worth) / max(worth, 1e-300)
+                    gain[s, k] = (self._worth(s, at, least) - worth) / max(worth, 1e-200)
         return Check(trials, catch, gain)
 
     def best(self) -> tuple[Answer, Check, list[Answer]]:

@@ -45,7 +45,9 @@ def _after_move(
     """The unknowns of a state that has moved, in which each level grows as its row has."""
     starts, small, weight = rows
     for i in range(len(state)):
-        found[i] = max(state[i] + move[i], 0.0) * inside[i] * weight[i] + 0 * move[i]  # NaN stays
+        # What rounding leaves in a class that no fish reach would count as a mode of its own.
+        moved = state[i] + move[i]
+        found[i] = 0.0 if moved < 1e-14 * state[i] else moved * inside[i] * weight[i]
     for row in range(len(small)):
         cells = slice(starts[row], starts[row + 1])
         shares, values, weights, before, total = found[cells], state[cells], weight[cells], 0.0, 0.0

@@ -32,6 +32,7 @@ from xsizespec.engine.results.format import (
     OVER_CELLS,
     PENDING,
     PER,
+    SAVED_AT,
     SPAN,
     SUCCESS,
     SWEPT_AS,

@@ -102,7 +102,9 @@ def outputs(
         caught = over_time(_CAUGHT, slice(1, None)) * layer
         rates = _binned(weights, numbers, over_time(_MORTALITY, slice(-1)))
         total = rates.sum("bins", skipna=False)
-        caught = xr.apply_ufunc(_whole, caught, total, dask="parallelized", output_dtypes=[float])
+        # In the first month, the fish may only just have grown into the gear.
+        later = total * xr.Variable("time", np.arange(len(time)) > 0)
+        caught = xr.apply_ufunc(_whole, caught, later, dask="parallelized", output_dtypes=[float])
         # Where fishing began within the month, the sizes that it caught are not known.
         catch = rates * (caught / total.where(total != 0)).where(caught != 0, 0.0)
     else:

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xsizespec._messages import listed, warn_user
-from xsizespec.engine.api import AREA, BY_AREA, BY_NUMBERS, OVER_CELLS, WHOLE_SEA, Record
+from xsizespec.engine.api import AREA, BY_AREA, BY_NUMBERS, OVER_CELLS, SAVED_AT, WHOLE_SEA, Record
 from xsizespec.indicators.reading import FISH
 from xsizespec.indicators.selections import at_last_time
 
@@ -33,14 +33,20 @@ def _joined(
 ) -> xr.DataArray | None:
     if how == BY_AREA:
         return _mean(values, area, cells)
-    if how == BY_NUMBERS and fish is not None:
-        numbers = fish if "time" in values.dims else at_last_time(fish)
-        if set(numbers.dims) <= set(values.dims):
-            return _mean(values, area * numbers.fillna(0), cells).fillna(_mean(values, area, cells))
-    if values.chunks and "time" in "".join(map(str, values.dims)):
+    is_timed = "time" in "".join(map(str, values.dims))
+    is_table = not (is_timed or SAVED_AT in values.attrs)
+    by_numbers = None
+    if how == BY_NUMBERS and fish is not None and ("time" in fish.dims or not is_timed):
+        # A table that differs by cell has another mean at each time, as the fish have moved.
+        numbers = (fish if is_timed or is_table else at_last_time(fish)).fillna(0)
+        by_numbers = _mean(values, area * numbers, cells).fillna(_mean(values, area, cells))
+        if not (is_table and "time" in fish.dims):
+            return by_numbers
+    if values.chunks and is_timed:
         return None  # too much to read, merely to learn that it differs
     values = values.where(area > 0) if values.dtype.kind in "fiu" else values
-    return _shared(values.compute(), cells)
+    shared = _shared(values.compute(), cells)
+    return by_numbers if shared is None else shared
 
 
 def whole_sea(result: xr.Dataset, amounts: Collection[str]) -> xr.Dataset:
@@ -73,7 +79,7 @@ def whole_sea(result: xr.Dataset, amounts: Collection[str]) -> xr.Dataset:
         else:
             attrs = {key: x for key, x in plain[name].attrs.items() if key != OVER_CELLS}
             dims = (dim for dim in plain[name].dims if dim not in cells)
-            whole[name] = xr.Variable(values.dims, values.data, attrs).transpose(*dims, ...)
+            whole[name] = xr.Variable(values.dims, values.data, attrs).transpose(..., *dims)
     if left_out and "function" in record.kept:  # no indicator will tell that they are missing
         warn_user(
             f"it is not known how to join {listed(left_out)} over the cells, so that is left out. "

@@ -7,7 +7,7 @@ import numpy as np
 
 from xsizespec.engine.member import loop
 from xsizespec.engine.member.interface import Array
-from xsizespec.engine.member.program import Program
+from xsizespec.engine.member.program import Program, Row
 from xsizespec.engine.model.variable import Key
 
 
@@ -25,7 +25,7 @@ def handover(
     spared = {row for key in plain if program.is_pure(key) for row in program.rows_of[key]}
     if program.needs_python or not spared:
         return Handover(stepping, [])
-    rows, written, used = [], set[Key](), set[Key]()
+    rows, written, used = list[Row](), set[Key](), set[Key]()
     for row in map(tuple, stepping.tolist()):
         rows += [(loop.UNLESS_KNOWN, 0), row] if row in spared else [row]
         if row in spared:
