@@ -83,8 +83,8 @@ def main(years=5):
     )
     report("dbpmr's reported cost, over that", DBPMR / coupled, "x")
     call = "from benchmarks.space import whole_region; whole_region({}, {!r})"
-    one, two = (fresh(call.format(3, how))[0] for how in ("synchronous", "threads"))
-    report("a region of 5,000 cells: one core over all", one / two, "x")
+    one, two = (fresh(call.format(10, how))[0] for how in ("synchronous", "threads"))
+    report("5,000 cells of DBPM: one core over all, for 10 years", one / two, "x")
     seconds, megabytes = fresh(call.format(years, "threads"))
     report(f"its FishMIP outputs for {years} years", seconds, "s")
     report("  peak memory", megabytes / 1e3, "GB", most=4)

@@ -58,6 +58,7 @@ class Preference(kit.Sized):
         "summed preference for plankton below the grid",
         "1",
         global_name="unresolved_preference",
+        fixed=True,
     )
     diet = specified(
         xs.on_demand(

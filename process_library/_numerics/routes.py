@@ -71,10 +71,11 @@ def move(self: Any, step: float, find_rates: Callable[..., None]) -> None:
     """
     self._fastest[:] = 0.0
     for b in range(len(self.area)):  # cell by cell, so that memory is read only once
-        arrivals = self.arrivals[b]
+        arrivals, numbers = self.arrivals[b], self.moving[b]
         for s in self._swimmers:
             for i in occupied(self, s):
-                arrivals[s, i] = 0.0
+                arrivals[s, i] = 0.0 * numbers[s, i]  # which fetches them all at once
+        for s in self._swimmers:
             for link in self._by_last_cell[self._cell_starts[b] : self._cell_starts[b + 1]]:
                 find_rates(self, s, link)
                 _flow(self, s, self._ends[link, 0], b)

@@ -1,7 +1,7 @@
 """One member's memory, in which some cells of one form take their turns."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,12 +126,23 @@ class Bench:
     ) -> list[Copy]:
         live = self._memory[key]
         stride, start = live.nbytes * (len(stored) > 1), address(live)
-        spans = (
-            self._spans
-            if key in self._by_fish and counted_by != turns.IN_FORM
-            else [(0, live.nbytes)]
-        )
+        spans = [(0, live.nbytes)] if counted_by == turns.IN_FORM else self._spans_of(key)
         return [(start + k, address(stored) + k, stride, n, counted_by, adds) for k, n in spans]
+
+    def _spans_of(self, key: Key) -> list[tuple[int, int]]:
+        return self._spans if key in self._by_fish else [(0, self._memory[key].nbytes)]
+
+    def _packed(self, keys: list[Key]) -> list[Copy]:
+        """Make room for some memory of each cell, in one stretch, which is quickest to read."""
+        spans = [
+            (address(self._memory[key]) + k, n) for key in keys for k, n in self._spans_of(key)
+        ]
+        *starts, stride = accumulate((n for _, n in spans), initial=0)
+        self._handed.append(room := np.zeros((len(self.cells), stride), np.uint8))
+        return [
+            (live, address(room) + start, stride, n, turns.ON_BENCH, False)
+            for (live, n), start in zip(spans, starts, strict=True)
+        ]
 
     def _handover(self, last: Gathering | None) -> tuple[Array, list[Array], list[list[Copy]]]:
         """A step's program after that pass, its copies in for each side, and the pass's out."""
@@ -139,15 +150,9 @@ class Bench:
             assert last
             stepping, keys = handover(self._program, self._stepping, last.final, self._memory)
             gathered = {keys[0]: total for total, keys in last.sums if len(keys) == 1}
-            copies, out = [], []
-            for key in _outermost(self._memory, {*keys} - {*self._lasting}):
-                if key in gathered:
-                    copies.append(self._copy(key, gathered[key]))
-                    continue
-                live = self._memory[key]
-                self._handed.append(stored := np.zeros((len(self.cells), *live.shape), live.dtype))
-                copies.append(self._copy(key, stored, turns.ON_BENCH))
-                out.append(copies[-1])
+            keys = [*_outermost(self._memory, {*keys} - {*self._lasting})]
+            out = [self._packed([key for key in keys if key not in gathered])]
+            copies = [*out, *(self._copy(key, gathered[key]) for key in keys if key in gathered)]
             before = [np.concatenate([table, _table(copies)]) for table in self._in]
             self._handovers[last] = stepping, before, out
         return self._handovers[last]
