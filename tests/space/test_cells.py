@@ -87,6 +87,15 @@ def test_forcings_may_differ_by_cell_and_come_in_any_order():
     exactly(sea.sizespec.interval_catch().sel(patch="bank"), alone.sizespec.interval_catch())
 
 
+def test_one_species_map_may_be_nan_on_land_alone():
+    key = "fishing__catchability[Bigmouth]"
+    assert run(PLAIN, MAP, {key: MAP}, 1)[FISH].equals(
+        run(PLAIN, MAP, {key: MAP.fillna(0)}, 1)[FISH]
+    )
+    with pytest.raises(ValueError, match="is NaN"):
+        run(PLAIN, MAP.fillna(1), {key: MAP})
+
+
 def test_a_sweep_is_of_whole_seas():
     inputs = {"fishing__effort": EFFORT}
     swept = run(MIXED, PATCHES, inputs, sweep={"movement__rate": [0.1, 2]})
@@ -97,6 +106,9 @@ def test_a_sweep_is_of_whole_seas():
 
 def test_each_region_may_have_its_own_coast():
     effort = xr.concat([EFFORT, EFFORT.where(EFFORT < 2)], "region")
+    with pytest.warns(UserWarning, match="fishing__effort is NaN in some cells of the sea"):
+        xss.create_setup(PLAIN, cells=PATCHES, sweep={"fishing__effort": effort})
+    effort = effort.assign_attrs(marks_land="fishing__effort")
     both = run(MIXED, PATCHES, {"movement__rate": 1}, sweep={"fishing__effort": effort})
     two = run(MIXED, PATCHES[:2], {"movement__rate": 1, "fishing__effort": EFFORT[:2]})
     close(both[FISH].isel(region=1, patch=slice(2)), two[FISH])

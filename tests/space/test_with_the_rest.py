@@ -202,6 +202,21 @@ def test_a_fit_finds_the_mobility_and_is_projected(spin_up):
     assert fitted.project(2, draws=3).sizespec.biomass().std("draw").min() > 0
 
 
+def test_an_index_has_one_scale_in_all_cells():
+    setup = xss.create_setup(MIXED, 2, inputs=RESERVE, cells=PATCHES)
+    true = xss.run(setup, MIXED).sizespec.biomass()
+    alike, apart = (
+        xss.Objective(
+            setup,
+            MIXED,
+            {"species__kappa": (1e9, 1e13)},
+            {"biomass": {"values": x, "relative": True, "error": 1}},
+        )
+        for x in (5 * true, (1 + EFFORT) * true)
+    )
+    close(apart(apart.start) - alike(alike.start), true.size * np.log(1 + EFFORT).var() / 2, 1e-9)
+
+
 class TestKeepOfALargeSea:
     @pytest.fixture(autouse=True)
     def small_pieces(self, monkeypatch):

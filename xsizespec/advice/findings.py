@@ -75,8 +75,8 @@ def _advice(
         )
     if fishery.is_wary:
         yield (
-            "The model has several steady states, and these are the ones that the setup's state "
-            "leads to. A little more fishing may make a stock collapse."
+            "The model may have several steady states. These are the ones that the setup's state "
+            "leads to, and a little more fishing may make a stock collapse."
         )
     if not fishery.is_stable_unfished:
         yield "The unfished state is unstable, so ssb_unfished is for the point within its cycle."

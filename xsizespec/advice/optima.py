@@ -1,5 +1,6 @@
 """Searches for the fishing mortalities that meet an objective, and checks them against it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,11 +18,25 @@ SLACK = 1e-3  # the share by which an answer may miss its definition
 _STARTS = 0.1, 1.0  # a year, besides the present F
 _FACTORS = np.array([0.1, 0.3, 0.6, 0.9, 1, 1.1, 1.6, 3])  # on F, in the check
 _ROUGHLY = {"ftol": 1e-6, "maxiter": 15}  # as a search would go on for ever beside a collapse
+_MOST_TURNS = 40
 _TACTICS = (
     Tactic(5, 0.8, 0.7, 2.0, 30, 1),
     Tactic(0, 0.4, 0.5, np.inf, 30),
     Tactic(8, 0.5, 0.4, 3.0, 40),
 )
+
+
+def _closing_in(better: Callable[[Array], Array], logs: Array) -> Array:
+    """Halve a species' reach whenever it turns back, which also finds a peak that is a corner."""
+    reach, last = np.full(len(logs), 0.5), np.zeros(len(logs))
+    for _ in range(_MOST_TURNS):
+        step = better(logs) - logs
+        reach = np.where(step * last < 0, np.abs(last) / 2, np.minimum(1.2 * reach, 0.5))
+        last = np.clip(step, -reach, reach)
+        if np.abs(last).max() < 1e-4:
+            return logs - 4e-4 * (step < -0.1)  # back from beyond a collapse
+        logs = logs + last
+    return logs
 
 
 class Answer(NamedTuple):
@@ -81,7 +96,10 @@ class Search:
             steps = [self._step_in_log(s, last.states[s]) for s in self._fished]
             return np.clip(logs + steps, *limits)
 
-        logs = fixed_point(better, np.log(f[self._fished]), _TACTICS, 1e-4)[0]
+        logs, is_fixed = np.log(f[self._fished]), False
+        if not self.fishery.is_wary:
+            logs, is_fixed = fixed_point(better, logs, _TACTICS, 1e-4)
+        logs = logs if is_fixed else _closing_in(better, logs)
         found = np.exp(np.clip(logs, *limits))
         found = np.where(found > 0.999 * self.most_f, self.most_f, found * (found > 1.01 * LEAST_F))
         return self._answer(self._spread(found), last)

@@ -85,6 +85,7 @@ def _fished_model(plan: Plan, fishery: Fishery, steady: Steady) -> tuple[Model, 
             "from it in initialize. Read it in run_step."
         )
     model, origins = plan.to_model(), dict.fromkeys(inputs, Origin.EDITED)
+    origins |= dict.fromkeys(member.layout.cells, Origin.SETUP)  # for initial= to override
     model = model._with_inputs({**model.reference_inputs, **inputs}, origins)
     return model, leading_mode(dynamics).value
 

@@ -44,8 +44,8 @@ class Dynamics:
             name, composition = min(self.events), self.member.composition
             is_own = composition.variables[name].key[0] in composition.users_processes
             raise ValueError(
-                "newton, stability, continuation and sensitivity cover states that only the solver "
-                f"changes, not {name}, which a finalize_step may set. "
+                "newton, stability, continuation, sensitivity and reference points cover states "
+                f"that only the solver changes, not {name}, which a finalize_step may set. "
                 + ("Give it a kit.change_of instead." if is_own else "Use a sweep instead.")
             )
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from xsizespec._messages import nearest, warn_user
 from xsizespec.cf.clock import to_years
 from xsizespec.cf.units import check_units
+from xsizespec.engine.api import Record
 from xsizespec.fitting.labelling import COLUMNS
 from xsizespec.fitting.series import Series
 from xsizespec.fitting.timeline import NEAR
@@ -94,6 +95,9 @@ class Comparison:
         others = [1 if dim == "time" else size for dim, size in like.sizes.items()]
         lines = np.arange(np.prod(others), dtype=int).reshape(others)
         self._line_of = np.broadcast_to(lines, like.shape)
+        # An index has one scale in all cells of a sea, so that their differences count.
+        cuts = tuple(slice(1 if dim in Record(like).cells else None) for dim in like.dims)
+        self._level_of = np.broadcast_to(self._line_of[cuts], like.shape)
         if series.log:
             self._refuse(
                 laid < 0, "is negative", " Make it NaN if it is a gap, or set 'log': False."
@@ -122,7 +126,7 @@ class Comparison:
         # What a misfit is to be compared with, to tell whether it is only rounding.
         self.size = 1.0 if series.log else float(np.abs(self._target).max()) or 1.0
         self.lines = self._line_of[used]
-        self.levels = len(set(self.lines)) if series.relative else 0  # estimated on the way
+        self.levels = len(set(self._level_of[used])) if series.relative else 0  # estimated too
         if not series.relative:
             self._doubt_units()
 
@@ -181,9 +185,11 @@ class Comparison:
 
     def _levels(self, misfit: Floats) -> Floats:
         """By line, the mean misfit of an index, which its unknown catchability takes up."""
-        count, squares = self._line_of.size, self.weights**2
-        total = np.bincount(self.lines, squares, count)
-        return np.bincount(self.lines, squares * misfit, count) / np.where(total, total, 1)
+        count, squares = self._level_of.size, self.weights**2
+        total = np.bincount(self._level_of[self.used], squares, count)
+        return np.bincount(self._level_of[self.used], squares * misfit, count) / np.where(
+            total, total, 1
+        )
 
     def misfit(self, modelled: Floats) -> Floats:
         """Modelled less observed, for each observation in use, without its weight."""
@@ -191,7 +197,11 @@ class Comparison:
             misfit = self.scaled(modelled[self.used]) - self._target
         if not np.isfinite(misfit).all():
             raise ValueError(f"the modelled {self.series.name} is zero or has no value")
-        return misfit - self._levels(misfit)[self.lines] if self.series.relative else misfit
+        return (
+            misfit - self._levels(misfit)[self._level_of[self.used]]
+            if self.series.relative
+            else misfit
+        )
 
     def spread(self, scatter: bool) -> Floats:
         """The deviation that draws lack: of an index's level, and with `scatter` of an observation.
@@ -200,8 +210,8 @@ class Comparison:
         """
         variance = self._all_weights**-2.0 if scatter else np.zeros(self.like.shape)
         if self.series.relative:
-            total = np.bincount(self.lines, self.weights**2, self._line_of.size)
-            variance = variance + 1 / np.where(total, total, np.nan)[self._line_of]
+            total = np.bincount(self._level_of[self.used], self.weights**2, self._level_of.size)
+            variance = variance + 1 / np.where(total, total, np.nan)[self._level_of]
         return np.sqrt(variance)
 
     def fitted(self, modelled: Floats) -> xr.DataArray:
@@ -210,7 +220,9 @@ class Comparison:
             return self.like.copy(data=modelled)
         levels = self._levels(self.scaled(modelled[self.used]) - self._target)
         factors = np.where(
-            np.isin(self._line_of, self.lines), np.exp(-levels[self._line_of]), np.nan
+            np.isin(self._level_of, self._level_of[self.used]),
+            np.exp(-levels[self._level_of]),
+            np.nan,
         )
         fitted = self.like.copy(data=modelled * factors)
         return fitted.assign_attrs(units=self.series.values.attrs.get("units", "1"))

@@ -110,6 +110,7 @@ def with_parts(
     parts: Mapping[str, xr.DataArray | None],
     composition: Composition,
     labels: Labels,
+    is_land: Any = False,
 ) -> dict[str, xr.DataArray]:
     """Put the parts into the inputs that have some, and return those inputs.
 
@@ -122,7 +123,7 @@ def with_parts(
         whole = xr.DataArray(arrays.get(variable.name, np.nan))
         if part is not None and variable.spec.gaps and part.notnull().any() and whole.dims:
             part = part.where(part.notnull(), whole) if part.isnull().any() else part
-        elif part is not None and part.isnull().any():
+        elif part is not None and (part.isnull().variable > is_land).any():
             raise ValueError(f"{name} is NaN. For its default or its formula, give None.")
         cells, *others = _choices(name, variable, labels)
         if (pairs := _pairs_in_use(variable, arrays, whole)) is not None:

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from process_library.kit._exchange import DESTINATION
-from xsizespec._messages import listed
+from xsizespec._messages import listed, warn_user
 from xsizespec.engine.member.sea_map import SeaMap
 from xsizespec.engine.model.composition import Composition
 from xsizespec.engine.model.variable import Variable
-from xsizespec.engine.results.format import AREA, CELL_DIMS, FORCING_TIME, NO_LABEL
+from xsizespec.engine.results.format import AREA, CELL_DIMS, FORCING_TIME, MARKS_LAND, NO_LABEL
 from xsizespec.engine.results.record import Record
 
 
@@ -117,6 +117,23 @@ def map_in(
     ]:
         raise ValueError(f"the labels along {DESTINATION!r} are not those of the setup's cells")
     return SeaMap(area, {name: own for name, own in axes.items() if own})
+
+
+def warn_of_new_land(
+    sea: SeaMap | None, areas: xr.Variable | None, values: Mapping[Variable, xr.Variable]
+) -> None:
+    """Tell where NaN in a swept map takes cells out of a member, unless the map says it may."""
+    if sea is None or areas is None or not (areas.isnull() & sea.area.variable.notnull()).any():
+        return
+    if not any(x.attrs.get(MARKS_LAND) == v.name for v, x in values.items()):
+        swept = (v for v, x in values.items() if {*x.dims} & {*areas.dims} - {*sea.area.dims})
+        name = next(
+            v.name for v in swept if (values[v].isnull() & sea.area.variable.notnull()).any()
+        )
+        warn_user(
+            f"{name} is NaN in some cells of the sea, which are then land in those members. To "
+            f"close a cell, give it 0. If you mean land, add .assign_attrs({MARKS_LAND}={name!r})."
+        )
 
 
 def require_cells(composition: Composition, sea: SeaMap | None) -> None:

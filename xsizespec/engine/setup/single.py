@@ -43,7 +43,7 @@ from xsizespec.engine.setup.parts import Labels, input_name, with_parts
 from xsizespec.engine.setup.plan import Plan, remember
 from xsizespec.engine.setup.precedence import resolve
 from xsizespec.engine.setup.schedule import clock_coordinates, output_attrs
-from xsizespec.engine.setup.sea import area_of, on_cells, require_cells
+from xsizespec.engine.setup.sea import area_of, on_cells, require_cells, warn_of_new_land
 from xsizespec.engine.setup.survey import Survey
 from xsizespec.engine.setup.unused import (
     Noted,
@@ -96,7 +96,9 @@ class Draft:
         )
         if area is not None:
             arrays, parts = on_cells(arrays, area), on_cells(parts, area)
-        arrays |= with_parts(arrays, parts, composition, labels)
+        arrays |= with_parts(
+            arrays, parts, composition, labels, area is not None and area.variable.isnull()
+        )
         arrays = {name: a for name, a in arrays.items() if not _is_unset(name, a, parts)}
         refuse_forcing_under_curve(composition, arrays)
         mapped = arrays | {"cells": area}
@@ -151,6 +153,7 @@ def single_setup(model: Model, *args: Any, **options: Any) -> tuple[xr.Dataset, 
     """Make the setup of one model, warn of what it loses, and find why any input has no effect."""
     draft = Draft(model, *args, **options)
     require_cells(model._composition, draft.plan.sea)
+    warn_of_new_land(draft.plan.sea, draft.plan.areas, draft.plan.values)
     said = warn_of_overrides(draft.values, draft.given, draft.tried)
     warn_of_fallbacks(draft.values, draft.earlier, [*draft.chosen, *draft.earlier.states])
     warn_of_stand_ins(model, [*draft.chosen, *draft.earlier.states])
