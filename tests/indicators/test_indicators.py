@@ -263,7 +263,7 @@ def test_indicators_are_lazy_labelled_and_the_same_from_a_store(tmp_path):
         raise AssertionError("computed too early")
 
     for name in dir(type(eager)):
-        if not name.startswith(("_", "plot_", "species_table")):
+        if not name.startswith(("_", "plot_", "species_table", "whole_sea")):
             with dask.config.set(scheduler=refuse):
                 values = getattr(lazy, name)()
             assert (

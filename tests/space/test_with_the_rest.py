@@ -1,5 +1,7 @@
 """A sea of cells, crossed with the other features."""
 
+import pickle
+
 import dask
 import numpy as np
 import pytest
@@ -197,6 +199,7 @@ def test_a_fit_finds_the_mobility_and_is_projected(spin_up):
     }
     setup = xss.create_setup(MIXED, 4, inputs=true | guess, cells=PATCHES)
     fitted = xss.fit(setup, MIXED, parameters, observed, spin_up=spin_up)
+    fitted = pickle.loads(pickle.dumps(fitted))
     close(fitted.report["estimate"], [0.5, 1.25], 1e-3)
     close(fitted.project(2).sizespec.biomass()[-1], whole.sizespec.biomass()[-1], 1e-3)
     assert fitted.project(2, draws=3).sizespec.biomass().std("draw").min() > 0

@@ -40,7 +40,7 @@ class History:
         self.start = float(plan.clock.start)
         forced = {name: values for name, values in plan.inputs().items() if name in plan.timed}
         labels = {**labels, "time": self._time}
-        self._forcings = plan.labelled(forced, labels)
+        self._forcings = plan.labeller(forced, labels)
         self._shared: dict[str, Any] = {
             "time": self._time,
             "cells": plan.sea.area if plan.sea else None,

@@ -84,7 +84,8 @@ class Objective:
         if Record(setup).has_variants:
             raise ValueError("the setup is a sweep over processes or grids; fit each on its own")
         plan = plan_of(setup, model)
-        self._plan, self._model = plan, plan.to_model()
+        self._model = plan.to_model()
+        self._labelled = plan.labeller._replace(model=self._model)
         plan.require_length()
         series = [Series(name, given, plan.composition) for name, given in observed.items()]
         first = plan.start()
@@ -170,7 +171,7 @@ class Objective:
         """
         x, found = self._succeeded(x)
         changes = self._parameters.inputs(x) | {name: found[name] for name in self._trials.carried}
-        inputs = self._plan.labelled(changes, self._trials.labels, outputs=self._trials.carried)
+        inputs = self._labelled(changes, self._trials.labels, outputs=self._trials.carried)
         origins = dict.fromkeys(self._history.left_behind(self._model), Origin.FIRST)
         origins |= dict.fromkeys(inputs, Origin.FITTED)
         model = self._model._with_inputs({**self._model.reference_inputs, **inputs}, origins)
@@ -207,8 +208,8 @@ class Objective:
         changes = self._parameters.inputs(points) | {n: found[n] for n in self._trials.carried}
         labels = {**self._trials.labels, "draw": np.arange(len(points))}
         self._parameters.check(changes)
-        sweep = self._plan.labelled(changes, labels, ("draw",), self._trials.carried)
-        masks = self._plan.labelled(self._parameters.other_cells(), labels)
+        sweep = self._labelled(changes, labels, ("draw",), self._trials.carried)
+        masks = self._labelled(self._parameters.other_cells(), labels)
         others = {name: np.zeros(array.shape[1:], bool) for name, array in sweep.items()}
         others |= {name: np.asarray(mask, bool) for name, mask in masks.items()}
         return {name: with_assumed(sweep[name], cells) for name, cells in others.items()}

@@ -41,7 +41,7 @@ from xsizespec.engine.setup.origins import origins_in
 from xsizespec.engine.setup.own import as_own
 from xsizespec.engine.setup.sampling import Index
 from xsizespec.engine.setup.schedule import listed_outputs, master_clock, rescheduled
-from xsizespec.engine.setup.sea import map_in
+from xsizespec.engine.setup.sea import Labeller, map_in
 from xsizespec.engine.setup.sources import Source
 
 _MOST_BYTES = 10**6  # of one variable, in a setup whose plan is remembered
@@ -158,23 +158,9 @@ class Plan:
         """As `inputs`, but for only the first of any cells."""
         return self.sea.of_cell(self.inputs(index)) if self.sea else self.inputs(index)
 
-    def labelled(
-        self,
-        plain: Mapping[str, Any],
-        labels: Mapping[str, np.ndarray],
-        outer: tuple[str, ...] = (),
-        outputs: Collection[str] = (),
-    ) -> dict[str, Any]:
-        """Label values of inputs, which are shaped like a member's after any `outer` dims.
-
-        Those that were `outputs` are for one time, and for every cell of a sea.
-        """
-        found, sea = dict[str, Any](), self.sea
-        for name, values in plain.items():
-            cells = () if not sea else sea.sizes if name in outputs else sea.dims_of(name)
-            dims = (*outer, *cells, *["time"] * (name in self.timed and name not in outputs))
-            found |= labelled_inputs(self.composition, {name: values}, labels, dims)
-        return {name: sea.labelled(array) if sea else array for name, array in found.items()}
+    @property
+    def labeller(self) -> Labeller:
+        return Labeller(self.model, self.sea, self.timed)
 
     def refuse_cells(self, what: str, advice: str) -> None:
         if self.sea:

@@ -1,8 +1,8 @@
 """Reads the argument `cells`, lays inputs on those cells, and finds them again in a setup."""
 
 import json
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,9 +11,11 @@ from process_library.kit._exchange import DESTINATION
 from xsizespec._messages import listed, warn_user
 from xsizespec.engine.member.sea_map import SeaMap
 from xsizespec.engine.model.composition import Composition
+from xsizespec.engine.model.model import Model
 from xsizespec.engine.model.variable import Variable
 from xsizespec.engine.results.format import AREA, CELL_DIMS, FORCING_TIME, MARKS_LAND, NO_LABEL
 from xsizespec.engine.results.record import Record
+from xsizespec.engine.setup.arrays import labelled_inputs
 
 
 def _checked(cells: Any) -> xr.DataArray:
@@ -99,6 +101,29 @@ def on_cells(arrays: Mapping[str, Any], area: xr.DataArray) -> dict[str, Any]:
         if dims:
             placed[name] = placed[name].drop_vars(AREA, errors="ignore")
     return placed
+
+
+class Labeller(NamedTuple):
+    """Labels values of inputs that are shaped like a member's. Unlike a plan, it can be pickled."""
+
+    model: Model
+    sea: SeaMap | None
+    timed: Collection[str]
+
+    def __call__(
+        self,
+        plain: Mapping[str, Any],
+        labels: Mapping[str, np.ndarray],
+        outer: tuple[str, ...] = (),
+        outputs: Collection[str] = (),
+    ) -> dict[str, Any]:
+        """Any `outer` dims come first. Those that were `outputs` are for one time and all cells."""
+        found, sea = dict[str, Any](), self.sea
+        for name, values in plain.items():
+            cells = () if not sea else sea.sizes if name in outputs else sea.dims_of(name)
+            dims = (*outer, *cells, *["time"] * (name in self.timed and name not in outputs))
+            found |= labelled_inputs(self.model._composition, {name: values}, labels, dims)
+        return {name: sea.labelled(array) if sea else array for name, array in found.items()}
 
 
 def map_in(
