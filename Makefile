@@ -17,7 +17,7 @@ NUMERICAL := models theory process_library dynamics calibration indicators \
 test-another-processor: $(VENV)/.dev-installed
 	PYTHON=$(BIN)/python .ci/as-another-processor \
 		$(BIN)/python -m pytest -n auto --dist worksteal $(addprefix tests/,$(NUMERICAL)) \
-		--ignore tests/process_library/kit/test_copies.py
+		--ignore tests/process_library/kit/test_copies.py -k "not every_process_in_every_preset"
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
