@@ -126,7 +126,8 @@ class Comparison:
         # What a misfit is to be compared with, to tell whether it is only rounding.
         self.size = 1.0 if series.log else float(np.abs(self._target).max()) or 1.0
         self.lines = self._line_of[used]
-        self.levels = len(set(self._level_of[used])) if series.relative else 0  # estimated too
+        self._levels_used = self._level_of[used]
+        self.levels = len(set(self._levels_used)) if series.relative else 0  # estimated too
         if not series.relative:
             self._doubt_units()
 
@@ -186,10 +187,8 @@ class Comparison:
     def _levels(self, misfit: Floats) -> Floats:
         """By line, the mean misfit of an index, which its unknown catchability takes up."""
         count, squares = self._level_of.size, self.weights**2
-        total = np.bincount(self._level_of[self.used], squares, count)
-        return np.bincount(self._level_of[self.used], squares * misfit, count) / np.where(
-            total, total, 1
-        )
+        total = np.bincount(self._levels_used, squares, count)
+        return np.bincount(self._levels_used, squares * misfit, count) / np.where(total, total, 1)
 
     def misfit(self, modelled: Floats) -> Floats:
         """Modelled less observed, for each observation in use, without its weight."""
@@ -197,11 +196,7 @@ class Comparison:
             misfit = self.scaled(modelled[self.used]) - self._target
         if not np.isfinite(misfit).all():
             raise ValueError(f"the modelled {self.series.name} is zero or has no value")
-        return (
-            misfit - self._levels(misfit)[self._level_of[self.used]]
-            if self.series.relative
-            else misfit
-        )
+        return misfit - self._levels(misfit)[self._levels_used] if self.series.relative else misfit
 
     def spread(self, scatter: bool) -> Floats:
         """The deviation that draws lack: of an index's level, and with `scatter` of an observation.
@@ -210,7 +205,7 @@ class Comparison:
         """
         variance = self._all_weights**-2.0 if scatter else np.zeros(self.like.shape)
         if self.series.relative:
-            total = np.bincount(self._level_of[self.used], self.weights**2, self._level_of.size)
+            total = np.bincount(self._levels_used, self.weights**2, self._level_of.size)
             variance = variance + 1 / np.where(total, total, np.nan)[self._level_of]
         return np.sqrt(variance)
 
@@ -220,9 +215,7 @@ class Comparison:
             return self.like.copy(data=modelled)
         levels = self._levels(self.scaled(modelled[self.used]) - self._target)
         factors = np.where(
-            np.isin(self._level_of, self._level_of[self.used]),
-            np.exp(-levels[self._level_of]),
-            np.nan,
+            np.isin(self._level_of, self._levels_used), np.exp(-levels[self._level_of]), np.nan
         )
         fitted = self.like.copy(data=modelled * factors)
         return fitted.assign_attrs(units=self.series.values.attrs.get("units", "1"))

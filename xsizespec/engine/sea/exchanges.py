@@ -33,15 +33,12 @@ class Gathering:
 
 def variables_for_exchanges(composition: Composition) -> tuple[list[Key], list[Key]]:
     """List the cells' variables that exchanges use, and those of them that change in a run."""
-    read = [
-        v for e in composition.exchanges for vs in reads_of(composition, e).values() for v in vs
-    ]
+    sums = [vs for e in composition.exchanges for vs in reads_of(composition, e).values()]
     written = (composition.by_key[k] for e in composition.exchanges for k in composition.written[e])
     outputs = [v.key for v in written if v.widest or v.dims]
     bounds = [composition.shared[name].key for name in (CONSUMERS.first, CONSUMERS.stop)]
-    sums = [vs for e in composition.exchanges for vs in reads_of(composition, e).values()]
     changing = [v.key for vs in sums for v in vs if len(vs) > 1 or is_computed(composition, v)]
-    return [v.key for v in read] + outputs + bounds, changing
+    return [v.key for vs in sums for v in vs] + outputs + bounds, changing
 
 
 def _stages(composition: Composition) -> list[list[str]]:

@@ -47,14 +47,18 @@ def _refuse_unfit(composition: Composition, dims: Iterable[Any]) -> None:
         raise ValueError(f"cells lies along {taken.pop()!r}, which the model uses. Rename it.")
 
 
+def _require_one_sea(area: xr.DataArray) -> None:
+    if extra := {*area.dims} - {*Record(area).cells}:
+        raise ValueError(f"the areas of the cells differ along {extra.pop()!r}; select one sea")
+
+
 def area_of(cells: Any, composition: Composition, others: Iterable[Any]) -> xr.DataArray | None:
     """Take the given cells, or else those of an earlier result or of an input taken from one."""
     if cells is None:
         cells = next((x.coords[AREA] for x in others if Record(x).cells), None)
         if cells is None:
             return None
-        if extra := {*cells.dims} - {*Record(cells).cells}:
-            raise ValueError(f"the areas of the cells differ along {extra.pop()!r}; select one sea")
+        _require_one_sea(cells)
     area = _checked(cells)
     _refuse_unfit(composition, area.dims)
     area = area.drop_vars([n for n, c in area.coords.items() if n == AREA or NO_LABEL in c.attrs])
@@ -65,7 +69,7 @@ def area_of(cells: Any, composition: Composition, others: Iterable[Any]) -> xr.D
 
 
 def _in_order(name: str, array: xr.DataArray, dim: Any, wanted: xr.DataArray) -> xr.DataArray:
-    """Put an array's labels along a dim in the order of the cells', and take them off."""
+    """Put an array's labels along a dim in the order of the cells', and give it their labels."""
     if array.sizes[dim] != len(wanted):
         raise ValueError(
             f"{name} has {array.sizes[dim]} values along {dim!r}, where cells has {len(wanted)}"
@@ -133,8 +137,7 @@ def map_in(
     if not (dims := Record(setup).cells):
         return None
     _refuse_unfit(composition, dims)
-    if extra := {*setup[AREA].dims} - {*dims}:
-        raise ValueError(f"the areas of the cells differ along {extra.pop()!r}; select one sea")
+    _require_one_sea(setup[AREA])
     area = _checked(setup[AREA].transpose(*dims))
     axes = {v.name: tuple(k for k, d in enumerate(dims) if d in x.dims) for v, x in given.items()}
     if {DESTINATION, dims[0]} <= {*setup.coords} and [*setup[DESTINATION].values] != [

@@ -87,14 +87,14 @@ class Keeper:
 
     def _regridded(self, result: xr.Dataset, labels: Labels) -> xr.Dataset:
         changed = [n for n in labels if not same_labels(result.variables[n].values, labels[n])]
+        if not changed:
+            return result
         dims = {dim for name in changed for dim in self.coordinates[name][0]}
         coords = {
             name: storable(xr.Variable(own, labels[name], attrs))
             for name, (own, attrs) in self.coordinates.items()
             if dims.intersection(own)
         }
-        if not changed:
-            return result
         return result.drop_dims(dims).assign_coords(coords).assign_attrs({AXES: "{}"})
 
     def _reduced(self, result: xr.Dataset) -> xr.Dataset:
@@ -147,10 +147,10 @@ class Keeper:
         for index, outcome in outcomes.items():
             for name in ("status", "reason"):
                 results[name][index] = outcome.values[name]
+            for name, values in outcome.values.get(KEPT, {}).items():
+                results[name][...] = values
         ran = ~np.isin(results["status"], [FAILED, SKIPPED])
         alone = len(outcomes) == 1
-        for name, values in outcome.values.get(KEPT, {}).items():
-            results[name][...] = values
         if self.times_at_once or not ran.any():
             return
         if alone or not any(outcome.own_labels for outcome in outcomes.values()):

@@ -44,6 +44,8 @@ class Keep:
     def __init__(self, given: Any, indicators: Mapping[str, Indicator]) -> None:
         self._indicators = indicators
         self.function = given if callable(given) else None
+        # A partial has the function, and so its marks, in `func`.
+        self._marked: Any = getattr(self.function, "func", self.function)
         self.names: list[str] = []
         if self.function is None:
             names = [given] if isinstance(given, str) else given
@@ -58,8 +60,7 @@ class Keep:
     @property
     def may_mix_members(self) -> bool:
         """Whether it is a function that our own tests have not shown to keep members apart."""
-        function = getattr(self.function, "func", self.function)
-        return function is not None and getattr(function, "_keeps_apart", None) is not function
+        return getattr(self._marked, "_keeps_apart", None) is not self._marked
 
     @property
     def is_by_time(self) -> bool:
@@ -68,15 +69,13 @@ class Keep:
             return not any(
                 x.reads_all_times for n, x in self._indicators.items() if n in self.names
             )
-        function = getattr(self.function, "func", self.function)
         # functools.wraps would pass a library function's mark on to a user's.
-        return getattr(function, "by_time", False) in (True, function)
+        return getattr(self._marked, "by_time", False) in (True, self._marked)
 
     def needs(self, skeleton: Callable[[], xr.Dataset]) -> list[str]:
         """Name the outputs and groups that it says it reads. A function may have `needs` too."""
         if self.function:
-            # A partial has the function in `func`.
-            return list(getattr(getattr(self.function, "func", self.function), "needs", ()))
+            return list(getattr(self._marked, "needs", ()))
         indicators = [self._indicators[name] for name in self.names if name in self._indicators]
         result = skeleton() if indicators else xr.Dataset()
         return [need for indicator in indicators for need in indicator.needs(result)]
